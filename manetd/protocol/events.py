@@ -1,0 +1,148 @@
+"""What a driver, the daemon or the simulator, tells a node.
+
+Times are seconds on any clock that never goes back. Data packets are opaque: the node stores
+whatever object the driver gave it, and hands the same object back in an action.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import TypeAlias
+
+from manetd.wire.address import Address
+
+TRAFFIC_INTERVAL = 0.25
+"""Seconds between `Traffic` reports while data flows."""
+
+
+@dataclass(slots=True)
+class Start:
+    """The first event. `sequence` is the last `SaveSequence` value, if one survived."""
+
+    sequence: int | None = None
+
+
+@dataclass(slots=True)
+class Stop:
+    """Leave the mesh. Keep driving the node until it answers `Stopped`, within a second."""
+
+
+@dataclass(slots=True)
+class Tick:
+    """`Node.deadline` has come."""
+
+
+@dataclass(slots=True)
+class Radio:
+    """What the radio offers. Until told, a node assumes that it offers neither."""
+
+    overhearing: bool
+    feedback: bool
+    """Every unicast frame that is not acknowledged comes back as `TransmitFailed`."""
+
+
+@dataclass(slots=True)
+class Datagram:
+    """A UDP payload from port 654 of a neighbour, with the IP TTL that it arrived with."""
+
+    sender: Address
+    payload: bytes
+    ttl: int
+    broadcast: bool
+    signal: float | None = None
+    """In dBm, where the radio reports it."""
+
+
+@dataclass(slots=True)
+class Packet:
+    """A data packet in the node's hands."""
+
+    source: Address
+    destination: Address
+    size: int
+    data: object
+
+
+@dataclass(slots=True)
+class Unrouted:
+    """The kernel has no route for this packet, be it local or in transit."""
+
+    packet: Packet
+
+
+@dataclass(slots=True)
+class FlowCount:
+    """Data packets that this node sent, relayed or received since the last report."""
+
+    source: Address
+    destination: Address
+    previous_hop: Address | None
+    """None for the node's own packets, and where the sender's link address is unknown."""
+    packets: int
+
+
+@dataclass(slots=True)
+class Traffic:
+    """The flows that moved. Control messages do not count. An empty report may be left out."""
+
+    flows: Sequence[FlowCount]
+
+
+@dataclass(slots=True)
+class Overheard:
+    """A unicast data frame that a neighbour sent to anyone, seen while `Listen` is on.
+
+    A sample is enough: about twenty a second for each flow and transmitter.
+    """
+
+    source: Address
+    destination: Address
+    transmitter: Address
+    receiver: Address | None
+    """None when the frame went to a link address that no neighbour has."""
+    ttl: int
+
+
+@dataclass(slots=True)
+class TransmitFailed:
+    """The radio gave up on a unicast frame. `packet` is its data, if it held any."""
+
+    neighbor: Address
+    packet: Packet | None = None
+
+
+@dataclass(slots=True)
+class BatteryReading:
+    """The answer to `ReadBattery`: 0 to 100, or None when unknown."""
+
+    percent: float | None
+
+
+@dataclass(slots=True)
+class Position:
+    """Where this node is, in metres on a plane that all nodes share."""
+
+    x: float
+    y: float
+
+
+@dataclass(slots=True)
+class RouteRefused:
+    """The kernel would not take an `InstallRoute`."""
+
+    destination: Address
+
+
+Event: TypeAlias = (
+    Start
+    | Stop
+    | Tick
+    | Radio
+    | Datagram
+    | Unrouted
+    | Traffic
+    | Overheard
+    | TransmitFailed
+    | BatteryReading
+    | Position
+    | RouteRefused
+)

@@ -1,0 +1,41 @@
+"""IPv4 addresses, held as plain integers because every table is keyed by them."""
+
+from dataclasses import dataclass
+from ipaddress import IPv4Address, IPv4Network
+from typing import Self, TypeAlias
+
+Address: TypeAlias = int
+
+BROADCAST: Address = 0xFFFFFFFF
+
+
+def parse_address(text: str) -> Address:
+    return int(IPv4Address(text))
+
+
+def format_address(address: Address) -> str:
+    return f"{address >> 24}.{address >> 16 & 255}.{address >> 8 & 255}.{address & 255}"
+
+
+@dataclass(frozen=True, slots=True)
+class Prefix:
+    """The mesh's address range. `address in prefix` asks whether a node could have it."""
+
+    network: Address
+    length: int
+
+    @classmethod
+    def parse(cls, text: str) -> Self:
+        """Read `10.0.0.0/24`, or an interface's `10.0.0.7/24`."""
+        network = IPv4Network(text, strict=False)
+        return cls(int(network.network_address), network.prefixlen)
+
+    def __contains__(self, address: Address) -> bool:
+        size = 1 << (32 - self.length)
+        offset = address - self.network
+        if size <= 2:  # RFC 3021: a /31 has no network or broadcast address
+            return 0 <= offset < size
+        return 0 < offset < size - 1
+
+    def __str__(self) -> str:
+        return f"{format_address(self.network)}/{self.length}"
