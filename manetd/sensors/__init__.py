@@ -1,0 +1,1 @@
+"""What a node knows about itself from outside the network: its battery."""
