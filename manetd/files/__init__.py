@@ -1,0 +1,25 @@
+"""Files that people write: config, scenarios, sweeps and traces.
+
+`text` turns bytes into text, `toml` turns text into tables, and `schema` turns tables into typed
+dataclasses. Each fails with a `FileError`. Only the standard library is used, because the daemon
+reads its config through this package on machines that have no compiler.
+"""
+
+from manetd.files.error import FileError, located, suggest
+from manetd.files.schema import build, check_fields, convert, option
+from manetd.files.text import decode_text, read_text
+from manetd.files.toml import load, read_toml
+
+__all__ = [
+    "FileError",
+    "build",
+    "check_fields",
+    "convert",
+    "decode_text",
+    "load",
+    "located",
+    "option",
+    "read_text",
+    "read_toml",
+    "suggest",
+]
