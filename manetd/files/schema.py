@@ -4,7 +4,7 @@ A dataclass is its own schema. Its annotations give the types: bool, int, float,
 Literal, tuple, dict, unions of those, other dataclasses, and Any for a value checked later.
 A field's metadata may give `within`, the range of a number, and `key`, its name in the file
 where that is a Python keyword; the key None keeps a field out of files. Checks that span fields
-belong in `__post_init__`, which raises `FileError` or `SettingError`.
+belong in `__post_init__`, which raises `FileError`, `SettingError` or a plain `ValueError`.
 """
 
 import math
@@ -26,15 +26,20 @@ def option(
     return field(default=default, metadata={"within": within, "key": key})
 
 
-def build(cls: type[T], table: object) -> T:
-    """An instance of the dataclass `cls`, from a table that must hold every required key."""
-    values = check_fields(cls, table)
+def build(cls: type[T], table: object, **given: object) -> T:
+    """An instance of the dataclass `cls`, from a table and the fields that no file holds."""
+    values = check_fields(cls, table) | given
     for key, (spec, _) in _schema(cls).items():
         required = spec.default is MISSING and spec.default_factory is MISSING
         if required and spec.name not in values:
             raise FileError("is missing", key)
-    with located():
-        return cls(**values)
+    try:
+        with located():
+            return cls(**values)
+    except FileError:
+        raise
+    except ValueError as error:
+        raise FileError(str(error)) from None
 
 
 def check_fields(cls: type, table: object) -> dict[str, Any]:

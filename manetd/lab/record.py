@@ -1,0 +1,101 @@
+"""What a medium saw: raw observations, with no figure worked out yet.
+
+Times are seconds of scenario time; they are negative while a real medium starts its daemons.
+Nodes go by name. Lists need not be in order of time. The limits on a scenario's nodes, duration
+and packets are what bounds them.
+"""
+
+from dataclasses import dataclass, field
+from typing import Literal, NamedTuple, TypeAlias
+
+from manetd.lab.scenario import Scenario, Stream
+from manetd.lab.topology import LinkChange
+
+HEADER_BYTES = 42
+"""Ethernet, IP and UDP."""
+INITIAL_TTL = 64
+
+PowerCause: TypeAlias = Literal["start", "stop", "power-off", "battery"]
+
+
+class Arrival(NamedTuple):
+    number: int
+    time: float
+    hops: int | None = None
+    """`INITIAL_TTL` less the TTL on arrival, plus one."""
+
+
+@dataclass
+class StreamRecord:
+    """A TCP transfer counts as numbered blocks of the stream's size, written and then read."""
+
+    stream: Stream
+    sent: list[float] = field(default_factory=list)
+    """When each packet, by its number, was offered, even if the sender was down or refused it."""
+    arrivals: list[Arrival] = field(default_factory=list)
+    """In order of arrival, duplicates included."""
+    retransmits: int | None = None
+    """TCP segments sent again."""
+
+
+class RouteChange(NamedTuple):
+    """A change to a kernel table. Those toward nodes that end no flow may be left out."""
+
+    time: float
+    node: str
+    destination: str
+    next_hop: str | None
+
+
+class ControlMessage(NamedTuple):
+    """One message put on the air, whether or not anyone heard it."""
+
+    time: float
+    sender: str
+    addressee: str | None
+    """None for a broadcast."""
+    kind: str
+    ttl: int
+    size: int
+    """With `HEADER_BYTES`."""
+
+
+class NodeEvent(NamedTuple):
+    """A line of a node's log."""
+
+    time: float
+    node: str
+    event: str
+    fields: dict[str, object]
+
+
+class PowerChange(NamedTuple):
+    """A node came up or went down. Until told, it is up. A restart is a power-off and a start."""
+
+    time: float
+    node: str
+    cause: PowerCause
+
+
+class Energy(NamedTuple):
+    joules: float
+    idle_joules: float
+    """The part that any scheme would have spent, just by being on."""
+
+
+@dataclass
+class Record:
+    scenario: Scenario
+    medium: str
+    streams: list[StreamRecord] = field(default_factory=list)
+    routes: list[RouteChange] = field(default_factory=list)
+    control: list[ControlMessage] = field(default_factory=list)
+    events: list[NodeEvent] = field(default_factory=list)
+    power: list[PowerChange] = field(default_factory=list)
+    energy: dict[str, Energy] = field(default_factory=dict)
+    links: list[LinkChange] | None = None
+    """None when they were just what `link_changes(scenario)` gives."""
+    drops: dict[str, int] = field(default_factory=dict)
+    """Data packets dropped, by reason, where the medium can tell."""
+    problems: list[str] = field(default_factory=list)
+    """What went wrong with the run itself, such as a daemon that crashed. Any of them fails it."""

@@ -1,0 +1,108 @@
+"""The report. Its field names are those of the JSON form; None is a figure with no data."""
+
+from dataclasses import asdict, dataclass
+from typing import Any
+
+FORMAT = 1
+
+
+@dataclass(frozen=True)
+class PathChange:
+    time: float
+    path: str | None
+    """`A-B-C`, or None while the kernels' next hops lead nowhere or over a dead link."""
+
+
+@dataclass(frozen=True)
+class FlowReport:
+    name: str
+    source: str
+    destination: str
+    kind: str
+    sent: int
+    delivered: int
+    lost: int
+    duplicates: int
+    reordered: int
+    retransmits: int | None
+    delivery: float | None
+    outage: float
+    first_packet: float | None
+    delay: float | None
+    hops: float | None
+    paths: list[PathChange]
+    first_path: str | None
+    final_path: str | None
+    path_changes: int
+    repair_delays: list[float]
+    """Seconds for which the path was broken, each time that it became whole again."""
+
+
+@dataclass(frozen=True)
+class Volume:
+    packets: int
+    bytes: int
+
+
+@dataclass(frozen=True)
+class Totals:
+    """The figures that a sweep keeps of each run."""
+
+    sent: int
+    delivered: int
+    lost: int
+    duplicates: int
+    reordered: int
+    delivery: float | None
+    outage: float | None
+    delay: float | None
+    hops: float | None
+    control_packets: int
+    control_bytes: int
+    hello_packets: int
+    hello_bytes: int
+    overhead: float | None
+    """Control packets, hellos apart, for each packet delivered."""
+    breaks: int
+    repair_delay: float | None
+    repair_delay_median: float | None
+    energy: float | None
+    active_energy: float | None
+    first_death: float | None
+
+
+@dataclass(frozen=True)
+class Verdict:
+    flow: str
+    check: str
+    expected: float | str
+    actual: float | str | None
+    passed: bool
+    detail: str = ""
+
+
+@dataclass(frozen=True)
+class Report:
+    scenario: str
+    medium: str
+    scheme: str
+    overhear: str
+    seed: int
+    duration: float
+    passed: bool
+    totals: Totals
+    flows: list[FlowReport]
+    control: dict[str, Volume]
+    """By kind, hellos apart."""
+    repairs: list[dict[str, object]]
+    """The nodes' own `repair` events, with names for addresses."""
+    events: dict[str, int]
+    """How often the nodes logged each event."""
+    deaths: dict[str, float]
+    energy: dict[str, float]
+    drops: dict[str, int]
+    expectations: list[Verdict]
+    problems: list[str]
+
+    def to_json(self) -> dict[str, Any]:
+        return {"format": FORMAT} | asdict(self)
