@@ -1,0 +1,44 @@
+"""`manetd run`: the daemon."""
+
+import signal
+import sys
+from pathlib import Path
+
+import click
+
+from manetd.cli.check import checked_config
+from manetd.daemon.config import DEFAULT_FILE
+from manetd.protocol.schemes import SCHEMES
+
+
+@click.command()
+@click.option("--interface", "-i", metavar="IF", help="The mesh interface. It gives the address.")
+@click.option(
+    "--config", "path", type=Path, metavar="FILE", help=f"TOML.  [default: {DEFAULT_FILE}]"
+)
+@click.option("--name", metavar="NAME", help="The node's name in logs.  [default: the host's]")
+@click.option("--scheme", metavar="NAME", help=f"{', '.join(SCHEMES)}.  [default: auto]")
+@click.option(
+    "--battery", metavar="SOURCE", help="auto, none, file:PATH or emulated:...  [default: auto]"
+)
+@click.option("--overhear", metavar="MODE", help="auto, promiscuous or off.  [default: auto]")
+@click.option("--socket", metavar="PATH", help="The control socket.  [default: in /run/manetd]")
+@click.option("--state-dir", metavar="DIR", help="For saved state.  [default: /var/lib/manetd]")
+@click.option("--log-format", metavar="FORMAT", help="text or json.  [default: text]")
+@click.option(
+    "--log-level", metavar="LEVEL", help="debug, info, warning or error.  [default: info]"
+)
+def run(path: Path | None, **flags: str | None) -> None:
+    """Route on an interface until stopped.
+
+    Each option but --config is also a key in the config file. The option wins.
+    """
+    signal.signal(signal.SIGTERM, lambda *_: sys.exit(0))  # until the daemon takes it over
+    signal.signal(signal.SIGHUP, signal.SIG_IGN)  # a lost ssh session must not take a relay down
+    config = checked_config(path, {key: value for key, value in flags.items() if value is not None})
+    if config.interface is None:
+        raise click.UsageError("name the mesh interface: --interface wlan0, or in the config file")
+
+    from manetd.daemon.service import serve  # slow to load, and not needed for --help
+
+    sys.exit(serve(config.interface, config))

@@ -1,0 +1,40 @@
+"""`manetd status`: one node at a glance."""
+
+from pathlib import Path
+from typing import Any
+
+import click
+
+from manetd.cli.query import aligned, cell, json_option, show, socket_option
+
+
+@click.command()
+@socket_option
+@json_option
+def status(socket: Path | None, as_json: bool) -> None:
+    """Show the node's state and counters."""
+    show("status", socket, as_json, render)
+
+
+def render(node: dict[str, Any]) -> str:
+    state = "routing" if node["ready"] else "starting"
+    battery = "unknown" if node["battery"] is None else f"{node['battery']:.0f}%"
+    overhearing = f"{node['overhear']} ({node['overhear_reason']})"
+    if node["overhear"] != "off":
+        overhearing += f", listening {node['listening_share']:.0%} of the time"
+    minutes, seconds = divmod(int(node["uptime"]), 60)
+    lines = {
+        "Node": f"{node['name']}, {node['address']} in {node['prefix']} on {node['interface']}",
+        "State": state if node["interface_up"] else "interface down",
+        "Uptime": f"{minutes // 60}:{minutes % 60:02}:{seconds:02}",
+        "Scheme": node["scheme"],
+        "Battery": f"{battery}{', low' if node['low'] else ''} ({node['battery_source']})",
+        "Overhearing": overhearing,
+        "Neighbors": node["neighbors"],
+        "Routes": node["routes"],
+        "Flows": node["flows"],
+        "Held packets": node["queued_packets"],
+    }
+    counters = {name: count for name, count in node["counters"].items() if count}
+    parts = ([(name, cell(value)) for name, value in part.items()] for part in (lines, counters))
+    return "\n\n".join(aligned(part) for part in parts if part)

@@ -1,0 +1,1 @@
+"""The asyncio program around the protocol core. `service.serve` is the way in."""

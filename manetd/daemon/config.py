@@ -1,0 +1,101 @@
+"""The daemon's settings: the config file, with the command line on top.
+
+Everything is checked here, before the daemon changes anything on the machine.
+"""
+
+import re
+import socket
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+from typing import Any, Literal
+
+from manetd.files import FileError, build, check_fields, located, read_toml, suggest
+from manetd.files.error import quote
+from manetd.monitoring.records import Level
+from manetd.protocol.schemes import SCHEMES, settings_for
+from manetd.protocol.settings import Settings
+from manetd.sensors.battery import parse_source
+
+DEFAULT_FILE = Path("/etc/manetd/manetd.toml")
+MAX_SOCKET_PATH = 107
+
+# Names go into logs, file names and MQTT topics, and must be harmless in all of them.
+_NAME = re.compile(r"\w[\w.-]{0,63}")
+_INTERFACE = re.compile(r"[!-.0-9;-~]{1,15}")  # printable ASCII but for / and :
+
+
+def _host_name() -> str:
+    return re.sub(r"[^\w.-]", "-", socket.gethostname()).lstrip(".-")[:64] or "node"
+
+
+@dataclass(frozen=True)
+class Config:
+    interface: str | None = None
+    name: str = field(default_factory=_host_name)
+    scheme: str = "auto"
+    battery: str = "auto"
+    overhear: Literal["auto", "monitor", "promiscuous", "off"] = "auto"
+    socket: Path | None = None
+    state_dir: Path = Path("/var/lib/manetd")
+    log_format: Literal["text", "json"] = "text"
+    log_level: Level = "info"
+    protocol: dict[str, Any] = field(default_factory=dict)
+
+    def __post_init__(self) -> None:
+        if self.interface is not None and not _INTERFACE.fullmatch(self.interface):
+            problem = f"must be an interface's name, such as wlan0, not {quote(self.interface)}"
+            raise FileError(problem, "interface")
+        if not _NAME.fullmatch(self.name):
+            problem = f"must be 1 to 64 letters, digits, '_', '.' or '-', not {quote(self.name)}"
+            raise FileError(problem, "name")
+        if self.scheme not in SCHEMES:
+            problem = f"cannot be {quote(self.scheme)}; {suggest(self.scheme, SCHEMES)}"
+            raise FileError(problem, "scheme")
+        if self.overhear == "monitor":
+            problem = "this version cannot use a monitor interface; choose auto, promiscuous or off"
+            raise FileError(problem, "overhear")
+        try:
+            parse_source(self.battery)
+        except ValueError as error:
+            raise FileError(str(error), "battery") from None
+        for key, path in (("socket", self.socket), ("state_dir", self.state_dir)):
+            if "\0" in str(path):
+                raise FileError("must not hold a null character", key)
+        if self.socket and len(bytes(self.socket)) > MAX_SOCKET_PATH:
+            raise FileError(f"must be a path of at most {MAX_SOCKET_PATH} bytes", "socket")
+
+    def settings(self) -> Settings:
+        with located("protocol"):
+            for key in self.protocol:
+                if key.replace("-", "_") in self.__dataclass_fields__:
+                    raise FileError("belongs at the top of the file, above [protocol]", key)
+            return settings_for(self.scheme, **check_fields(Settings, self.protocol))
+
+
+def load_config(path: Path | None, flags: Mapping[str, object]) -> Config:
+    """Read `path`, or the default file if it exists. `flags` are keyed as the file is."""
+    if path is None and DEFAULT_FILE.exists():
+        path = DEFAULT_FILE
+    with located(file=path or ""):
+        config = build(Config, _with_underscores(read_toml(path)) if path else {})
+    try:
+        config = replace(config, **check_fields(Config, flags))
+    except FileError as error:
+        raise FileError(error.problem, f"--{error.key.replace('_', '-')}") from None
+    with located(file=path or ""):
+        config.settings()  # only now, since a flag may have changed the scheme under [protocol]
+    return config
+
+
+def _with_underscores(table: dict[str, Any]) -> dict[str, Any]:
+    """A key may be spelled as its flag is: `log-level` for `log_level`."""
+    spelled: dict[str, Any] = {}
+    for key, value in table.items():
+        name = key.replace("-", "_")
+        if name in spelled:
+            raise FileError("is given twice, once with - and once with _", key)
+        if name in Settings.__dataclass_fields__ and name not in Config.__dataclass_fields__:
+            raise FileError("belongs under a [protocol] heading", key)
+        spelled[name] = value
+    return spelled

@@ -1,0 +1,132 @@
+"""The protocol's actions as system calls, and the kernel's flow counters as `Traffic`.
+
+A packet that cannot be sent is counted and forgotten, as one lost on the air would be. Only a
+refused route is the protocol's concern.
+"""
+
+import time
+from collections import Counter
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from typing import cast
+
+from manetd.daemon.inbox import Inbox
+from manetd.linux.kernel import Kernel
+from manetd.linux.ruleset import Flow
+from manetd.linux.trap import BATCH, QUEUE_LENGTH
+from manetd.monitoring.bucket import Bucket
+from manetd.protocol.actions import Send
+from manetd.protocol.events import FlowCount, Packet, Unrouted
+from manetd.wire.address import Address, format_address
+from manetd.wire.frames import LinkAddress
+
+REMOTE_REJECTS = 50
+"""ICMP errors a second to other nodes. Those to local programs cost no airtime, and all go."""
+
+
+class DataPlane:
+    def __init__(
+        self,
+        kernel: Kernel,
+        inbox: Inbox,
+        counters: Counter[str],
+        report: Callable[..., None],
+    ) -> None:
+        self._kernel = kernel
+        self._inbox = inbox
+        self._counters = counters
+        self._report = report
+        self._remote_rejects = Bucket(REMOTE_REJECTS, REMOTE_REJECTS)
+        self._released: Counter[Flow] = Counter()
+
+    def send(self, message: Send) -> None:
+        if self._kernel.transport is None:
+            self._counters["send_errors"] += 1
+            return
+        with self._counting("send_errors"):
+            self._kernel.transport.send(message.to, message.payload, message.ttl)
+
+    def forward(self, packet: Packet, next_hop: Address) -> None:
+        link_address = self._kernel.neighbors.link_addresses.get(next_hop)
+        if link_address is None:
+            self._counters["forward_errors"] += 1
+            return
+        with self._counting("forward_errors"):
+            self._kernel.outlet.forward(cast(bytes, packet.data), link_address)
+            # The kernel counted a packet in transit as it came in, but one of ours not at all.
+            if packet.source == self._kernel.interface.address:
+                self._released[Flow(packet.source, packet.destination, None)] += 1
+
+    def reject(self, packet: Packet) -> None:
+        local = packet.source == self._kernel.interface.address
+        if not local and not self._remote_rejects.take(time.monotonic()):
+            self._counters["rejects_limited"] += 1
+            return
+        with self._counting("reject_errors"):
+            self._kernel.outlet.reject(cast(bytes, packet.data))
+
+    async def install_route(self, destination: Address, next_hop: Address) -> bool:
+        if self._kernel.transport is None:
+            return False
+        if destination not in self._kernel.routes.next_hops:
+            self._empty_trap(destination, next_hop)
+        with self._reporting("install route", destination):
+            await self._kernel.routes.install(destination, next_hop)
+            return True
+        return False
+
+    async def remove_route(self, destination: Address) -> None:
+        with self._reporting("remove route", destination):
+            await self._kernel.routes.remove(destination)
+
+    async def add_neighbor(self, address: Address, link_address: LinkAddress) -> None:
+        with self._reporting("add neighbor", address):
+            await self._kernel.neighbors.pin(address, link_address)
+
+    async def remove_neighbor(self, address: Address) -> None:
+        with self._reporting("remove neighbor", address):
+            await self._kernel.neighbors.unpin(address)
+
+    def traffic(self) -> list[FlowCount]:
+        moved, self._released = self._released, Counter()
+        try:
+            moved.update(self._kernel.ruleset.moved())
+        except OSError:  # as after `nft flush ruleset`
+            self._kernel.doubt()
+        prefix, neighbors = self._kernel.interface.prefix, self._kernel.neighbors.addresses
+        return [
+            FlowCount(source, destination, neighbors.get(transmitter or b""), packets)
+            for (source, destination, transmitter), packets in moved.items()
+            if destination in prefix  # not the prefix's broadcast address
+        ]
+
+    def _empty_trap(self, destination: Address, next_hop: Address) -> None:
+        """Send on what the core has yet to see, or the new route's packets would overtake it."""
+        for event in self._inbox.take_packets(destination):
+            self.forward(event.packet, next_hop)
+        for _ in range(QUEUE_LENGTH // BATCH):
+            packets = self._kernel.trap.receive()
+            if not packets:
+                return
+            for packet in packets:
+                if packet.destination == destination:
+                    self.forward(packet, next_hop)
+                else:
+                    self._inbox.post(Unrouted(packet))
+
+    @contextmanager
+    def _counting(self, counter: str) -> Iterator[None]:
+        try:
+            yield
+        except OSError:
+            self._counters[counter] += 1
+
+    @contextmanager
+    def _reporting(self, action: str, address: Address) -> Iterator[None]:
+        try:
+            yield
+        except OSError as error:
+            self._counters["kernel_errors"] += 1
+            self._report(
+                "kernel_error", action=action, address=format_address(address), error=error.strerror
+            )

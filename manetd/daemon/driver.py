@@ -1,0 +1,179 @@
+"""The driver: feeds events to the protocol core, and carries out its actions in order.
+
+One task does both, with one timer, so no action of one event interleaves with those of another.
+Sockets are read as soon as they are ready, into the inbox; only this task calls the core.
+"""
+
+import asyncio
+import math
+from collections import Counter
+from collections.abc import Callable
+from typing import assert_never
+
+from manetd.daemon.config import Config
+from manetd.daemon.dataplane import DataPlane
+from manetd.daemon.gauge import EmulatedBattery, Gauge
+from manetd.daemon.inbox import Inbox
+from manetd.daemon.overhearing import Overhearing
+from manetd.daemon.state import SavedState
+from manetd.linux.interface import Interface
+from manetd.linux.kernel import Kernel
+from manetd.linux.transport import Received
+from manetd.protocol import actions, events
+from manetd.protocol.node import Node
+from manetd.sensors.battery import parse_source
+from manetd.sensors.drain import Drain
+from manetd.wire.address import Address
+from manetd.wire.frames import LinkAddress
+
+TURN = 128
+"""Packets, and other events, handled before control messages get their turn again."""
+FAREWELL = 1.2
+"""Seconds that the core may take to answer `Stop`."""
+
+
+class Driver:
+    def __init__(
+        self,
+        node: Node,
+        kernel: Kernel,
+        config: Config,
+        counters: Counter[str],
+        report: Callable[..., None],
+    ) -> None:
+        self._node = node
+        self._kernel = kernel
+        self._report = report
+        self._loop = asyncio.get_running_loop()
+        self._inbox = inbox = Inbox(counters)
+        self._plane = DataPlane(kernel, inbox, counters, report)
+        self._state = SavedState(config.state_dir, kernel.interface.address, report)
+        self.overhearing = Overhearing(
+            config.overhear, config.settings().overhearing, kernel.neighbors, inbox.post, report
+        )
+        source = parse_source(config.battery)
+        if isinstance(source, Drain):
+            meters = (self._loop.time, self.overhearing.listened, kernel.ruleset.totals)
+            source = EmulatedBattery(source, *meters)
+        self._gauge = Gauge(source, inbox.post, report)
+        self._traffic_at = 0.0
+        self._exit_at = math.inf
+
+    async def run(self) -> None:
+        """Route until `stop` is called and the core has told its neighbours."""
+        await self._kernel.start(self)
+        await self._handle(events.Start(self._state.load()))
+        while self._loop.time() < self._exit_at:
+            await self._wait()
+            await self._turn()
+        await self._state.flush()
+
+    def stop(self) -> None:
+        if self._exit_at == math.inf:
+            self._exit_at = self._loop.time() + FAREWELL
+            self._inbox.post(events.Stop())
+
+    # What the kernel calls: see `linux.kernel.Listener`.
+
+    def read_datagrams(self) -> None:
+        if self._kernel.transport:
+            for received in self._kernel.transport.receive():
+                self._inbox.post_datagram(received)
+
+    def read_trapped(self) -> None:
+        packets = self._kernel.trap.receive()
+        for packet in packets:
+            self._inbox.post(events.Unrouted(packet))
+        if not packets and not self._kernel.trap.exists():
+            self._loop.remove_reader(self._kernel.trap)  # a deleted device is for ever readable
+
+    def interface_changed(self, interface: Interface | None) -> None:
+        if interface:
+            self.overhearing.attach(interface)
+        else:
+            self.overhearing.detach()
+
+    def wake(self) -> None:
+        self._inbox.stirred.set()
+
+    async def _wait(self) -> None:
+        if self._inbox:
+            await asyncio.sleep(0)  # let the sockets be read
+            return
+        self._inbox.stirred.clear()
+        due = min(self._tick_at, self._traffic_at, self._kernel.deadline, self._exit_at)
+        timer = self._loop.call_at(due, self.wake)
+        await self._inbox.stirred.wait()
+        timer.cancel()
+
+    @property
+    def _tick_at(self) -> float:
+        deadline = self._node.deadline
+        return math.inf if deadline is None else deadline
+
+    async def _turn(self) -> None:
+        inbox, now = self._inbox, self._loop.time()
+        tick_is_due = self._tick_at <= now
+        if tick_is_due:
+            self.read_datagrams()  # an answer that came in time must not be taken for silence
+        for _ in range(len(inbox.datagrams)):
+            await self._receive(inbox.datagrams.popleft())
+        for lane in (inbox.others, inbox.packets):
+            for _ in range(TURN):
+                if not lane:
+                    break
+                await self._handle(lane.popleft())
+        if self._traffic_at <= now:
+            self._traffic_at = now + events.TRAFFIC_INTERVAL
+            if flows := self._plane.traffic():
+                await self._handle(events.Traffic(flows))
+        if tick_is_due and self._tick_at <= now:
+            await self._handle(events.Tick())
+        if self._kernel.deadline <= now:
+            await self._kernel.mend()
+
+    async def _receive(self, received: Received) -> None:
+        datagram, link_address = received
+        now = self._loop.time()
+        if link_address and self._kernel.neighbors.has_moved(datagram.sender, link_address, now):
+            await self._plane.add_neighbor(datagram.sender, link_address)
+        await self._handle(datagram, link_address)
+
+    async def _handle(self, event: events.Event, heard_from: LinkAddress | None = None) -> None:
+        if self._exit_at == -math.inf:
+            return
+        plane = self._plane
+        refused: list[Address] = []
+        for action in self._node.handle(event, self._loop.time()):
+            match action:
+                case actions.Send():
+                    if not refused:
+                        plane.send(action)
+                case actions.Forward(packet, next_hop):
+                    plane.forward(packet, next_hop)
+                case actions.Report(name, fields):
+                    self._report(name, **fields)
+                case actions.InstallRoute(destination, next_hop):
+                    if not await plane.install_route(destination, next_hop):
+                        refused.append(destination)
+                case actions.RemoveRoute(destination):
+                    await plane.remove_route(destination)
+                case actions.AddNeighbor(address):
+                    if heard_from:
+                        await plane.add_neighbor(address, heard_from)
+                case actions.RemoveNeighbor(address):
+                    await plane.remove_neighbor(address)
+                case actions.Reject(packet):
+                    plane.reject(packet)
+                case actions.Listen(on):
+                    self.overhearing.listen(on)
+                case actions.ReadBattery():
+                    self._gauge.read()
+                case actions.SaveSequence(sequence):
+                    self._state.save(sequence)
+                case actions.Stopped():
+                    self._exit_at = -math.inf
+                case _:
+                    assert_never(action)
+        for destination in refused:
+            self._inbox.others.appendleft(events.RouteRefused(destination))

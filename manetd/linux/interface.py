@@ -1,0 +1,81 @@
+"""The mesh interface, as the kernel has it at one moment. We read it and never change it."""
+
+import fcntl
+import socket
+from contextlib import suppress
+from dataclasses import dataclass
+from pathlib import Path
+
+from pyroute2 import AsyncIPRoute
+
+from manetd.linux import SetupError
+from manetd.linux.rtnetlink import os_errors
+from manetd.wire.address import Address, Prefix, parse_address
+from manetd.wire.frames import LinkAddress
+
+ARPHRD_ETHER = 1
+IFF_UP = 0x1
+_SIOCGIWNAME = 0x8B01
+
+
+@dataclass(frozen=True, slots=True)
+class Interface:
+    name: str
+    index: int
+    link_address: LinkAddress
+    address: Address
+    prefix: Prefix
+    mtu: int
+    up: bool
+
+
+async def read_interface(netlink: AsyncIPRoute, name: str) -> Interface:
+    """Raises `SetupError` if it is missing, or cannot carry a mesh."""
+    try:
+        index = socket.if_nametoindex(name)
+        with os_errors():
+            (link,) = await netlink.link("get", index=index)
+            found = await netlink.addr("dump", index=index, family=socket.AF_INET)
+            addresses = [(entry.get("IFA_LOCAL"), entry["prefixlen"]) async for entry in found]
+    except OSError:
+        others = ", ".join(other for _, other in socket.if_nameindex()[:12])
+        raise SetupError(f"there is no interface {name}; this machine has {others}") from None
+    if link["ifi_type"] != ARPHRD_ETHER:
+        raise SetupError(f"{name} is neither a Wi-Fi nor an Ethernet interface")
+    if not addresses:
+        raise SetupError(
+            f"{name} has no IPv4 address; give it one, as in: ip address add 10.0.0.1/24 dev {name}"
+        )
+    # A DHCP client that found no server may have added a link-local address before ours.
+    address, length = min(addresses, key=lambda entry: entry[0].startswith("169.254."))
+    prefix = Prefix.parse(f"{address}/{length}")
+    if not 0 < length < 32 or parse_address(address) not in prefix:
+        raise SetupError(
+            f"{name} has {address}/{length}, which is not a host in a mesh; "
+            "give it an address and the whole mesh's prefix, such as 10.0.0.1/24"
+        )
+    return Interface(
+        name=name,
+        index=index,
+        link_address=bytes.fromhex(link.get("IFLA_ADDRESS").replace(":", "")),
+        address=parse_address(address),
+        prefix=prefix,
+        mtu=link.get("IFLA_MTU"),
+        up=bool(link["flags"] & IFF_UP),
+    )
+
+
+def is_wireless(interface: Interface) -> bool:
+    with socket.socket(socket.AF_INET, socket.SOCK_DGRAM) as probe, suppress(OSError):
+        fcntl.ioctl(probe, _SIOCGIWNAME, interface.name.encode().ljust(40, b"\0"))
+        return True
+    # The kernel may lack wireless extensions. /sys may be another namespace's, hence the check.
+    folder = Path("/sys/class/net", interface.name)
+    with suppress(OSError):
+        same = (folder / "address").read_text().strip() == interface.link_address.hex(":")
+        return same and (folder / "phy80211").exists()
+    return False
+
+
+def netmask(prefix: Prefix) -> int:
+    return (1 << 32) - (1 << 32 - prefix.length)

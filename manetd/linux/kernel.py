@@ -1,0 +1,228 @@
+"""The kernel as one node sees it: taken over on entry, kept in repair, and put back on exit.
+
+Starting, recovering from a crash and recovering from someone's `ip route flush` are the same
+work: `_settle` makes the kernel hold what it should, whatever it holds now. Notices and a slow
+audit only mark what is in doubt. The driver calls `mend` between events, so that a repair never
+interleaves with the protocol's own changes.
+
+While the interface is down or missing there is no `transport`. The trap stays, so applications
+are told that the mesh is unreachable, and its packets do not leak out by a default route.
+"""
+
+import asyncio
+import math
+import re
+from collections import Counter
+from collections.abc import Callable
+from contextlib import AsyncExitStack, suppress
+from pathlib import Path
+from typing import Protocol, Self
+
+from pyroute2 import AsyncIPRoute
+
+from manetd.linux import SetupError, explained
+from manetd.linux.interface import Interface, read_interface
+from manetd.linux.neighbors import NeighborTable
+from manetd.linux.outlet import Outlet
+from manetd.linux.routes import RouteTable
+from manetd.linux.ruleset import Ruleset
+from manetd.linux.sysctls import Sysctls
+from manetd.linux.transport import Transport
+from manetd.linux.trap import Trap
+from manetd.linux.watch import Watch
+from manetd.wire.address import Prefix, format_address
+
+AUDIT_INTERVAL = 2.0
+"""Seconds between checks of the sysctls and the ruleset, whose changes raise no notice."""
+SETTLE_SPACING = 0.1
+MEND_BATCH = 16
+
+_CAPABILITIES = {"CAP_NET_ADMIN": 12, "CAP_NET_RAW": 13, "CAP_NET_BIND_SERVICE": 10}
+
+
+class Listener(Protocol):
+    def read_datagrams(self) -> None: ...
+    def read_trapped(self) -> None: ...
+    def interface_changed(self, interface: Interface | None) -> None: ...
+    def wake(self) -> None: ...
+
+
+class Kernel:
+    """`async with Kernel(...)` claims the interface, and `start` takes it over."""
+
+    def __init__(
+        self, name: str, max_flows: int, counters: Counter[str], report: Callable[..., None]
+    ) -> None:
+        self._name = name
+        self._max_flows = max_flows
+        self._counters = counters
+        self._report = report
+        self._loop = asyncio.get_running_loop()
+        self._undo = AsyncExitStack()
+        self._unsettled = False
+        self._settled_at = -math.inf
+        self._audit_at = self._loop.time() + AUDIT_INTERVAL
+        self._outage: str | None = None
+        self.transport: Transport | None = None
+
+    async def __aenter__(self) -> Self:
+        check_privileges()
+        async with AsyncExitStack() as undo:
+            self._netlink = AsyncIPRoute()
+            undo.callback(self._netlink.close)
+            self._watch = Watch()  # before the first look, so that no change falls in between
+            undo.callback(self._watch.close)
+            self.interface = await read_interface(self._netlink, self._name)
+            self.trap = Trap(self._name)
+            undo.callback(lambda: self.trap.close())
+            self.routes = RouteTable(self._netlink, self.interface)
+            self.neighbors = NeighborTable(self._netlink, self.interface)
+            with explained("read the routing tables"):
+                await self.routes.check_unclaimed()
+            with explained("open a packet socket"):
+                self.outlet = Outlet(self._name, self.interface.address)
+                undo.callback(self.outlet.close)
+            with explained("use nftables (is the nf_tables module available?)"):
+                self.ruleset = Ruleset(self._name, self.interface.prefix, self._max_flows)
+                undo.callback(self.ruleset.close)
+                self._inherited = self.ruleset.read_notes()
+            self._sysctls = Sysctls(self._name, self._inherited)
+            self._undo = undo.pop_all()
+        return self
+
+    async def __aexit__(self, *_: object) -> None:
+        with explained("put the kernel back as it was"):
+            await self._undo.aclose()
+
+    async def start(self, listener: Listener) -> None:
+        self._listener = listener
+        prefix = self.interface.prefix
+        # Undone in reverse: the notes in the ruleset go last, in case we are killed meanwhile.
+        self._undo.callback(self.ruleset.remove)
+        self._undo.callback(self._sysctls.restore)
+        self._undo.push_async_callback(self.neighbors.clear, prefix)
+        self._undo.push_async_callback(self.routes.clear, prefix)
+        self._undo.callback(self._stop_reading)
+        stale = {prefix}
+        if self._inherited:
+            self._report("recovered", interface=self._name)
+            with suppress(KeyError, ValueError):
+                stale.add(Prefix.parse(self._inherited["prefix"]))
+        with explained(f"set {self._name} up for routing"):
+            for each in stale:
+                await self.routes.clear(each)
+                await self.neighbors.clear(each)
+            await self._settle()
+        self._loop.add_reader(self._watch, self._read_notices)
+
+    @property
+    def deadline(self) -> float:
+        """When `mend` next has work."""
+        if self._unsettled:
+            return self._settled_at + SETTLE_SPACING
+        if self.transport and (self.routes.doubted or self.neighbors.doubted):
+            return 0.0
+        return self._audit_at
+
+    def doubt(self) -> None:
+        self._unsettled = True
+        self._listener.wake()
+
+    async def mend(self) -> None:
+        """Do a few milliseconds of repair. Raises `SetupError` if the node cannot go on."""
+        self._audit_at = self._loop.time() + AUDIT_INTERVAL
+        try:
+            if self._unsettled:
+                await self._settle()
+            elif self.transport and (self.routes.doubted or self.neighbors.doubted):
+                table = self.neighbors if self.neighbors.doubted else self.routes
+                for _ in range(min(MEND_BATCH, len(table.doubted))):
+                    await table.mend()
+                    self._counters["kernel_rewrites"] += 1
+            else:
+                self._configure()
+        except OSError as error:
+            # Most likely the interface changed under us. Look again, but not in a tight loop.
+            self._report("kernel_error", action="repair", error=error.strerror)
+            self._unsettled, self._settled_at = True, self._loop.time() + 0.5
+
+    async def _settle(self) -> None:
+        self._unsettled, self._settled_at = False, self._loop.time()
+        self._outage, known_outage = await self._follow_interface(), self._outage
+        if self._outage != known_outage:
+            if self._outage:
+                self._report("interface_down", interface=self._name, reason=self._outage)
+            else:
+                self._report("interface_up", interface=self._name)
+        if not self.trap.exists():
+            self._loop.remove_reader(self.trap)
+            deleted, self.trap = self.trap, Trap(self._name)
+            deleted.close()
+        self._loop.add_reader(self.trap, self._listener.read_trapped)
+        await self.trap.bring_up(self._netlink, self.interface.mtu)
+        self._configure()
+        await self.routes.divert(self.trap.index, with_source=self._outage is None)
+        self.routes.doubted.update(self.routes.next_hops)
+        self.neighbors.doubted.update(self.neighbors.link_addresses)
+
+    async def _follow_interface(self) -> str | None:
+        """Keep the transport on the interface as it now is. If it cannot be used, say why."""
+        try:
+            found = await read_interface(self._netlink, self._name)
+        except SetupError as problem:
+            self._detach()
+            return str(problem)
+        if (found.address, found.prefix) != (self.interface.address, self.interface.prefix):
+            address = f"{format_address(found.address)}/{found.prefix.length}"
+            raise SetupError(f"{self._name} now has the address {address}; start manetd again")
+        if found.index != self.interface.index:
+            self._sysctls.forget_interface()
+        if found != self.interface:
+            self._detach()
+        self.interface = self.routes.interface = self.neighbors.interface = found
+        if not found.up:
+            return f"{self._name} is down"
+        if self.transport is None:
+            self.transport = Transport(found, self._counters)
+            self._loop.add_reader(self.transport, self._listener.read_datagrams)
+            self._listener.interface_changed(found)
+        return None
+
+    def _configure(self) -> None:
+        changes = {} if self._outage else self._sysctls.plan()
+        if changes or not self.ruleset.is_intact():
+            # The notes first: a crash between the two steps must not lose the original values.
+            notes = {"prefix": str(self.interface.prefix), **self._sysctls.originals}
+            self.ruleset.install(notes, fenced=self._sysctls.opened_forwarding)
+            self._sysctls.apply(changes)
+            self._report("kernel_configured", sysctls=changes)
+
+    def _read_notices(self) -> None:
+        changes = self._watch.receive()
+        ours = {self.interface.index, self.trap.index}
+        # An interface that comes back has a new index, so while it is away any link may be it.
+        if changes.everything or changes.links & ours or (changes.links and not self.transport):
+            self._unsettled = True
+        self.routes.doubted |= changes.routes & self.routes.next_hops.keys()
+        self.neighbors.doubted |= changes.neighbors & self.neighbors.link_addresses.keys()
+        if self.deadline < self._audit_at:
+            self._listener.wake()
+
+    def _detach(self) -> None:
+        if self.transport:
+            self._loop.remove_reader(self.transport)
+            self.transport.close()
+            self.transport = None
+            self._listener.interface_changed(None)
+
+    def _stop_reading(self) -> None:
+        self._loop.remove_reader(self._watch)
+        self._loop.remove_reader(self.trap)
+        self._detach()
+
+
+def check_privileges() -> None:
+    found = re.search(r"^CapEff:\s*(\w+)", Path("/proc/self/status").read_text(), re.MULTILINE)
+    held = int(found[1], 16) if found else -1
+    if missing := [name for name, bit in _CAPABILITIES.items() if not held >> bit & 1]:
+        raise SetupError(f"routing needs root: run it with sudo, or grant {', '.join(missing)}")

@@ -1,0 +1,59 @@
+"""Netlink framing by hand, for the two jobs that pyroute2 does too slowly.
+
+Flow counters are read four times a second, and pyroute2 needs 30 ms for a thousand of them:
+longer than a neighbour waits for the answer to a probe. Change notices come in bursts, nearly
+all of no interest, and an overflow leaves pyroute2's socket unusable.
+"""
+
+import struct
+from collections.abc import Iterator
+
+REQUEST, ACK, DUMP, CREATE, APPEND = 0x1, 0x4, 0x300, 0x400, 0x800
+ERROR, DONE = 2, 3
+
+_MESSAGE = struct.Struct("=IHHII")
+_ATTRIBUTE = struct.Struct("=HH")
+_NESTED = 0x8000
+_TYPE_BITS = 0x3FFF
+
+
+def message(kind: int, flags: int, sequence: int, body: bytes) -> bytes:
+    return _MESSAGE.pack(_MESSAGE.size + len(body), kind, flags, sequence, 0) + body
+
+
+def split_messages(data: bytes) -> Iterator[tuple[int, int, bytes]]:
+    """The type, sequence number and body of each message in a datagram."""
+    offset = 0
+    while offset < len(data):
+        length, kind, _, sequence, _ = _MESSAGE.unpack_from(data, offset)
+        yield kind, sequence, data[offset + _MESSAGE.size : offset + length]
+        offset += _aligned(length)
+
+
+def attribute(kind: int, value: bytes | str | int) -> bytes:
+    """Numbers are 32 bits in network order, as netfilter has them."""
+    if isinstance(value, str):
+        value = value.encode() + b"\0"
+    elif isinstance(value, int):
+        value = value.to_bytes(4)
+    return _ATTRIBUTE.pack(_ATTRIBUTE.size + len(value), kind) + value + bytes(-len(value) % 4)
+
+
+def nested(kind: int, *attributes: bytes) -> bytes:
+    return attribute(kind | _NESTED, b"".join(attributes))
+
+
+def split_attributes(data: bytes) -> Iterator[tuple[int, bytes]]:
+    offset = 0
+    while offset < len(data):
+        length, kind = _ATTRIBUTE.unpack_from(data, offset)
+        yield kind & _TYPE_BITS, data[offset + _ATTRIBUTE.size : offset + length]
+        offset += _aligned(length)
+
+
+def attributes(data: bytes) -> dict[int, bytes]:
+    return dict(split_attributes(data))
+
+
+def _aligned(length: int) -> int:
+    return (length + 3) & ~3

@@ -1,0 +1,155 @@
+"""Our nftables table: it counts traffic, fences the mesh in, and remembers what to undo.
+
+The kernel counts each flow in a set, so the cost of knowing which routes are in use depends on
+the number of flows and not on the number of packets.
+
+The `undo` chain is hooked nowhere. Its rules are notes, in comments, of what the daemon changed.
+They are kept here and not in a file because they then last exactly as long as the changes do:
+through a SIGKILL, whatever becomes of the state folder, and not through a reboot.
+"""
+
+import socket
+import sys
+from collections.abc import Mapping
+from typing import NamedTuple
+
+from manetd.linux import nftables as nft
+from manetd.linux.interface import ARPHRD_ETHER, netmask
+from manetd.linux.nftables import Command, Header, Hook, Meta
+from manetd.linux.transport import PORT
+from manetd.wire.address import Address, Prefix
+from manetd.wire.frames import LinkAddress
+
+FLOW_LIFETIME = 2.0
+"""Seconds that the kernel keeps the counter of a flow that has stopped."""
+
+_NOTE_VERSION = "v1"
+_IPV4_TYPE, _ETHER_TYPE, _TYPE_BITS = 7, 9, 6  # how `nft list` learns to print the keys
+_PAIR_TYPE = _IPV4_TYPE << _TYPE_BITS | _IPV4_TYPE
+_SOURCE, _DESTINATION = (Header.NETWORK, 12, 4), (Header.NETWORK, 16, 4)
+
+
+class Flow(NamedTuple):
+    source: Address
+    destination: Address
+    transmitter: LinkAddress | None
+    """None for this node's own packets."""
+
+
+class Totals(NamedTuple):
+    """IP traffic that the interface sent, or received for this node. Overhearing is not in it."""
+
+    sent_bytes: int = 0
+    received_bytes: int = 0
+    sent_packets: int = 0
+    received_packets: int = 0
+
+
+class Ruleset:
+    def __init__(self, interface: str, prefix: Prefix, max_flows: int) -> None:
+        self._interface = interface
+        self._prefix = prefix
+        self._max_flows = max_flows
+        self._table = nft.Table(f"manetd-{interface}")
+        self._rule_count: int | None = None
+        self._counts: dict[bytes, tuple[int, int]] = {}
+
+    def close(self) -> None:
+        self._table.close()
+
+    def remove(self) -> None:
+        self._table.delete()
+
+    def read_notes(self) -> dict[str, str]:
+        """What a daemon that was killed left to be undone."""
+        notes = (rule.comment.split() for rule in self._table.rules() if rule.chain == "undo")
+        return {note[1]: note[2] for note in notes if len(note) == 3 and note[0] == _NOTE_VERSION}
+
+    def install(self, notes: Mapping[str, str], fenced: bool) -> None:
+        """`fenced` drops what the mesh sends through us to anywhere outside its prefix."""
+        table = self._table
+        contents = [*self._counting(), table.chain("undo")]
+        for name, value in notes.items():
+            note = f"{_NOTE_VERSION} {name} {value}"
+            contents.append(table.rule("undo", nft.verdict(accept=True), comment=note))
+        if fenced:
+            leaving = self._on(Meta.IIFNAME) + self._to_mesh(False)
+            contents.append(table.chain("fence", Hook.FORWARD))
+            contents.append(table.rule("fence", leaving, nft.count(), nft.verdict(accept=False)))
+        table.replace(contents)
+        self._rule_count = len(table.rules())
+        self._counts = {}
+
+    def is_intact(self) -> bool:
+        return len(self._table.rules()) == self._rule_count
+
+    def totals(self) -> Totals:
+        """Since the last `install`."""
+        rules = {rule.comment: rule for rule in self._table.rules()}
+        if "sent" not in rules or "received" not in rules:
+            return Totals()
+        sent, received = rules["sent"], rules["received"]
+        return Totals(sent.octets, received.octets, sent.packets, received.packets)
+
+    def moved(self) -> dict[Flow, int]:
+        """Packets of each flow since the last call. `FileNotFoundError` if the table is gone."""
+        before = self._counts
+        self._counts = {
+            key: (packets, life)
+            for name in ("arriving", "leaving")
+            for key, packets, life in self._table.elements(name)
+        }
+        flows = {}
+        for key, (packets, life) in self._counts.items():
+            old_packets, old_life = before.get(key, (0, 0))
+            if packets > old_packets:
+                flows[_flow(key)] = packets - old_packets
+            elif packets and life > old_life:  # it expired and began again between two calls
+                flows[_flow(key)] = packets
+        return flows
+
+    def _counting(self) -> list[Command]:
+        table, limits = self._table, (FLOW_LIFETIME, self._max_flows)
+        arrives, leaves = self._on(Meta.IIFNAME), self._on(Meta.OIFNAME)
+        skip_control = (
+            nft.load_meta(Meta.L4PROTO),
+            nft.compare(bytes([socket.IPPROTO_UDP])),
+            nft.load(Header.TRANSPORT, 2, 2),
+            nft.compare(PORT.to_bytes(2)),
+            nft.verdict(accept=True),
+        )
+        by_transmitter = (
+            nft.load_meta(Meta.IIFTYPE),
+            nft.compare(ARPHRD_ETHER.to_bytes(2, sys.byteorder)),
+            nft.load(Header.LINK, 6, 6),
+            nft.load(*_SOURCE, word=2),
+            nft.load(*_DESTINATION, word=3),
+        )
+        by_ends = (nft.load(*_SOURCE), nft.load(*_DESTINATION, word=1))
+        to_mesh = self._to_mesh(True)
+        return [
+            table.timed_set("arriving", _ETHER_TYPE << 2 * _TYPE_BITS | _PAIR_TYPE, 16, *limits),
+            table.timed_set("leaving", _PAIR_TYPE, 8, *limits),
+            table.chain("arrive", Hook.PREROUTING),
+            table.rule("arrive", arrives, nft.count(), comment="received"),
+            table.rule("arrive", *skip_control),
+            table.rule("arrive", arrives, to_mesh, *by_transmitter, nft.count_in("arriving")),
+            table.chain("originate", Hook.OUTPUT),
+            table.rule("originate", *skip_control),
+            table.rule("originate", leaves, to_mesh, *by_ends, nft.count_in("leaving")),
+            table.chain("leave", Hook.POSTROUTING),
+            table.rule("leave", leaves, nft.count(), comment="sent"),
+        ]
+
+    def _on(self, direction: Meta) -> bytes:
+        # By name, so that the rules outlive an interface that is unplugged and comes back.
+        return nft.load_meta(direction) + nft.compare(self._interface.encode().ljust(16, b"\0"))
+
+    def _to_mesh(self, inside: bool) -> bytes:
+        network = nft.compare(self._prefix.network.to_bytes(4), equal=inside)
+        return nft.load(*_DESTINATION) + nft.mask(netmask(self._prefix).to_bytes(4)) + network
+
+
+def _flow(key: bytes) -> Flow:
+    transmitter = key[:6] if len(key) > 8 else None
+    return Flow(int.from_bytes(key[-8:-4]), int.from_bytes(key[-4:]), transmitter)

@@ -1,0 +1,29 @@
+"""What our sockets share: deep buffers, and reading a bounded batch without waiting."""
+
+import socket
+from collections.abc import Callable
+from typing import TypeVar
+
+SOL_PACKET = 263
+_FORCED = {socket.SO_SNDBUF: 32, socket.SO_RCVBUF: 33}
+
+T = TypeVar("T")
+
+
+def set_buffer(sock: socket.socket, option: int, size: int) -> None:
+    """Ask past the system's limit, which only root outside a user namespace may do."""
+    try:
+        sock.setsockopt(socket.SOL_SOCKET, _FORCED[option], size)
+    except PermissionError:
+        sock.setsockopt(socket.SOL_SOCKET, option, size)
+
+
+def read_batch(read: Callable[[], T], limit: int) -> list[T]:
+    """Read until nothing is left, or `limit` times, so that no source starves the others."""
+    batch: list[T] = []
+    try:
+        while len(batch) < limit:
+            batch.append(read())
+    except OSError:
+        pass  # empty; or the interface went down, which is reported once here and by `watch`
+    return batch

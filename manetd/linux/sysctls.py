@@ -1,0 +1,71 @@
+"""The kernel settings that relaying needs, and what they were before.
+
+All but one belong to the mesh interface alone. `all/send_redirects` must be off too, because
+the kernel ORs it with the interface's; other interfaces still go by their own setting.
+"""
+
+from collections.abc import Mapping
+from contextlib import suppress
+from pathlib import Path
+
+IPV4_CONF = Path("/proc/sys/net/ipv4/conf")
+_STRICT, _LOOSE = "1", "2"
+
+
+class Sysctls:
+    """Settings are named as under `IPV4_CONF`, such as `wlan0/forwarding`."""
+
+    def __init__(self, interface: str, inherited: Mapping[str, str]) -> None:
+        """`inherited` holds the original values that an earlier daemon never put back."""
+        self._interface = interface
+        self._rp_filter = f"{interface}/rp_filter"
+        self._wanted = {
+            f"{interface}/forwarding": "1",
+            # Every relayed packet leaves by the interface it came in on, which begs a redirect.
+            f"{interface}/send_redirects": "0",
+            "all/send_redirects": "0",
+            f"{interface}/accept_redirects": "0",
+            # With the trap's route, a proxy would answer ARP for every address in the mesh.
+            f"{interface}/proxy_arp": "0",
+        }
+        self.originals = {
+            name: value
+            for name, value in inherited.items()
+            if (name in self._wanted or name == self._rp_filter) and value.isdecimal()
+        }
+
+    @property
+    def opened_forwarding(self) -> bool:
+        """Whether the interface forwards only because we asked."""
+        return f"{self._interface}/forwarding" in self.originals
+
+    def plan(self) -> dict[str, str]:
+        """The changes needed now. The values that they will replace go into `originals`."""
+        wanted = dict(self._wanted)
+        # A strict filter drops packets from any node that we have no route to yet. The kernel
+        # takes the greater of the two values, so the interface can be loosened on its own.
+        if max(_read("all/rp_filter"), _read(self._rp_filter)) == _STRICT:
+            wanted[self._rp_filter] = _LOOSE
+        present = {name: _read(name) for name in wanted}
+        changes = {name: value for name, value in wanted.items() if present[name] != value}
+        self.originals |= {name: present[name] for name in changes}
+        return changes
+
+    def apply(self, changes: Mapping[str, str]) -> None:
+        for name, value in changes.items():
+            (IPV4_CONF / name).write_text(value)
+
+    def forget_interface(self) -> None:
+        """The interface was made anew, with settings of its own."""
+        self.originals = {k: v for k, v in self.originals.items() if k.startswith("all/")}
+
+    def restore(self) -> None:
+        for name, value in self.originals.items():
+            with suppress(FileNotFoundError):  # the interface has gone
+                if _read(name) != value:
+                    (IPV4_CONF / name).write_text(value)
+
+
+def _read(name: str) -> str:
+    with open(f"{IPV4_CONF}/{name}", "rb", buffering=0) as file:
+        return file.read(32).decode().strip()

@@ -1,0 +1,1 @@
+"""How a node tells people what it is doing."""
