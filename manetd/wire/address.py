@@ -1,6 +1,7 @@
 """IPv4 addresses, held as plain integers because every table is keyed by them."""
 
 from dataclasses import dataclass
+from functools import cached_property
 from ipaddress import IPv4Address, IPv4Network
 from typing import Self, TypeAlias
 
@@ -17,7 +18,7 @@ def format_address(address: Address) -> str:
     return f"{address >> 24}.{address >> 16 & 255}.{address >> 8 & 255}.{address & 255}"
 
 
-@dataclass(frozen=True, slots=True)
+@dataclass(frozen=True)
 class Prefix:
     """The mesh's address range. `address in prefix` asks whether a node could have it."""
 
@@ -30,12 +31,17 @@ class Prefix:
         network = IPv4Network(text, strict=False)
         return cls(int(network.network_address), network.prefixlen)
 
+    @cached_property
+    def hosts(self) -> tuple[Address, Address]:
+        """The first and last address that a node can have."""
+        last = self.network + (1 << (32 - self.length)) - 1
+        if self.length >= 31:  # RFC 3021: a /31 has no network or broadcast address
+            return self.network, last
+        return self.network + 1, last - 1
+
     def __contains__(self, address: Address) -> bool:
-        size = 1 << (32 - self.length)
-        offset = address - self.network
-        if size <= 2:  # RFC 3021: a /31 has no network or broadcast address
-            return 0 <= offset < size
-        return 0 < offset < size - 1
+        first, last = self.hosts
+        return first <= address <= last
 
     def __str__(self) -> str:
         return f"{format_address(self.network)}/{self.length}"

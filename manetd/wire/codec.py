@@ -1,0 +1,65 @@
+"""Any message to bytes and back. A payload is parsed whole, or not at all."""
+
+from functools import lru_cache
+from typing import NamedTuple
+
+from manetd.wire import messages as m
+from manetd.wire import own, rfc
+from manetd.wire.address import BROADCAST, Address
+from manetd.wire.reader import U8, Reader
+
+KINDS: dict[type[m.Message], str] = {
+    m.Hello: "hello",
+    m.Request: "request",
+    m.Reply: "reply",
+    m.ReplyAck: "reply_ack",
+    m.Error: "error",
+    m.Probe: "probe",
+    m.ProbeAck: "probe_ack",
+    m.Help: "help",
+    m.Splice: "splice",
+    m.Spliced: "spliced",
+    m.Redirect: "redirect",
+    m.Relieve: "relieve",
+    m.Volunteer: "volunteer",
+    m.LowWarning: "warning",
+    m.PathUpdate: "path_update",
+}
+"""The name of each message in counters and reports."""
+
+
+class Parsed(NamedTuple):
+    message: m.Message
+    lowest: Address
+    highest: Address
+    """The range of the addresses that it names, to be checked against the mesh's prefix.
+    If it names none, the range is empty: `lowest` is above `highest`."""
+
+
+def encode(message: m.Message) -> bytes:
+    if isinstance(message, m.RfcMessage):
+        return rfc.encode(message)
+    return own.encode(message)
+
+
+@lru_cache(maxsize=64)  # In the simulator, every neighbour parses the same broadcast.
+def parse(payload: bytes) -> Parsed:
+    """Raises `MalformedError`."""
+    reader = Reader(payload)
+    number = reader.number(U8)
+    decoder = rfc.DECODERS.get(number)
+    message = decoder(reader) if decoder else own.decode(number, reader)
+    named = reader.addresses
+    return Parsed(message, min(named, default=BROADCAST), max(named, default=0))
+
+
+def decode(payload: bytes) -> m.Message:
+    """Raises `MalformedError`."""
+    return parse(payload).message
+
+
+def kind_of(payload: bytes) -> str:
+    try:
+        return KINDS[type(decode(payload))]
+    except m.MalformedError:
+        return "malformed"

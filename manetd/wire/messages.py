@@ -1,0 +1,230 @@
+"""The control messages: those of RFC 3561, then manetd's own. docs/wire.md has the bytes.
+
+Messages are immutable, so one decoded copy can be shared. A `path` in a request, a reply or a
+path update lists the nodes after the sender, as far toward the route's end as they are known.
+It is a hint for repairs, and never grounds for a route.
+"""
+
+from dataclasses import dataclass
+from enum import IntEnum
+from typing import TypeAlias
+
+from manetd.wire.address import Address
+from manetd.wire.label import Label
+
+PORT = 654
+MAX_PATH = 60
+"""The longest list of nodes in a message."""
+MAX_LINKS = 200
+"""The most neighbours that a hello lists, so that it fits in one frame."""
+MAX_UNREACHABLE = 150
+"""The most destinations in one route error, likewise."""
+
+Path: TypeAlias = tuple[Address, ...]
+
+
+class MalformedError(ValueError):
+    """The bytes are not a message. The text says what is wrong with them."""
+
+
+class UnknownTypeError(MalformedError):
+    """A message or a mandatory extension of a type that this release does not know."""
+
+
+@dataclass(frozen=True, slots=True)
+class Request:
+    """RREQ (RFC 3561 5.1)."""
+
+    id: int
+    hops: int
+    destination: Address
+    destination_sequence: int | None
+    originator: Address
+    originator_sequence: int
+    gratuitous: bool = False
+    destination_only: bool = False
+    path: Path = ()
+    avoid_low: bool = False
+    """No node with a low battery may pass this on, not even as a last resort."""
+
+
+@dataclass(frozen=True, slots=True)
+class Reply:
+    """RREP (5.2)."""
+
+    hops: int
+    destination: Address
+    sequence: int
+    originator: Address
+    lifetime: float
+    ack_required: bool = False
+    path: Path = ()
+
+
+@dataclass(frozen=True, slots=True)
+class Presence:
+    """The extension of a hello that says that its sender speaks manetd's messages."""
+
+    boot: int
+    """Chosen at random on each start. A change says that the sender has lost its routes."""
+    count: int
+    """Hellos sent, modulo 256. The gaps measure the link."""
+    battery: int | None = None
+    low: bool = False
+    greeting: bool = False
+    """The sender has just started, and wants to hear from its neighbours now."""
+    leaving: bool = False
+
+
+@dataclass(frozen=True, slots=True)
+class Hello:
+    """A reply about the sender itself (6.9)."""
+
+    address: Address
+    sequence: int
+    lifetime: float
+    presence: Presence | None = None
+    links: tuple[tuple[Address, int], ...] | None = None
+    """Whom the sender hears, and how well, out of 255. None says nothing new."""
+
+
+@dataclass(frozen=True, slots=True)
+class Error:
+    """RERR (5.3): destinations and their sequence numbers."""
+
+    unreachable: tuple[tuple[Address, int], ...]
+    no_delete: bool = False
+
+
+@dataclass(frozen=True, slots=True)
+class ReplyAck:
+    """RREP-ACK (5.4)."""
+
+
+@dataclass(frozen=True, slots=True)
+class Probe:
+    id: int
+
+
+@dataclass(frozen=True, slots=True)
+class ProbeAck:
+    id: int
+
+
+@dataclass(frozen=True, slots=True)
+class Splice:
+    """Asks for a route along `path`, whose first node wants it."""
+
+    id: int
+    destination: Address
+    bound: Label
+    """The best label that any node on the way holds. The answer must beat it."""
+    fresh: bool
+    """A node on the way has just started, so only a new number will do."""
+    avoid: Address | None
+    path: Path
+
+
+@dataclass(frozen=True, slots=True)
+class Spliced:
+    """Retraces a splice's path. Each sender has the route in its kernel, with this label."""
+
+    id: int
+    destination: Address
+    bound: Label
+    label: Label
+    hops: int
+    path: Path
+    onward: Path
+
+
+class HelpMode(IntEnum):
+    """What a node that is not itself a target does with a call for help."""
+
+    ASSIST = 0
+    """Carry it to a target in range; failing that, repeat it."""
+    REPEAT = 1
+    """Only repeat it."""
+
+
+@dataclass(frozen=True, slots=True)
+class Help:
+    """A splice in search of its path: `path` is the way so far, and any of `targets` ends it."""
+
+    id: int
+    destination: Address
+    bound: Label
+    fresh: bool
+    avoid: Address | None
+    path: Path
+    targets: Path
+    mode: HelpMode
+    repeats: int
+    """How many more times it may be broadcast."""
+
+
+class Cause(IntEnum):
+    REVERSE = 0
+    """The other direction of the flow has moved."""
+    HANDOVER = 1
+
+
+@dataclass(frozen=True, slots=True)
+class Redirect:
+    """Invites `path[0]` to splice along `path`, if its next hop is still `instead_of`."""
+
+    destination: Address
+    instead_of: Address
+    cause: Cause
+    path: Path
+
+
+@dataclass(frozen=True, slots=True)
+class Relieve:
+    """A relay with a low battery asks who hears both of these neighbours."""
+
+    id: int
+    one: Address
+    other: Address
+
+
+@dataclass(frozen=True, slots=True)
+class Volunteer:
+    """The answer to `Relieve`."""
+
+    id: int
+
+
+@dataclass(frozen=True, slots=True)
+class LowWarning:
+    """Travels up a flow to tell its source that `relay` is low and found no helper."""
+
+    source: Address
+    destination: Address
+    relay: Address
+    hops: int
+
+
+@dataclass(frozen=True, slots=True)
+class PathUpdate:
+    """Tells the previous hop that the nodes after the sender have changed."""
+
+    destination: Address
+    hops: int
+    path: Path
+
+
+RfcMessage: TypeAlias = Request | Reply | Hello | Error | ReplyAck
+OwnMessage: TypeAlias = (
+    Probe
+    | ProbeAck
+    | Splice
+    | Spliced
+    | Help
+    | Redirect
+    | Relieve
+    | Volunteer
+    | LowWarning
+    | PathUpdate
+)
+Message: TypeAlias = RfcMessage | OwnMessage
