@@ -81,6 +81,11 @@ class Settings:
                 raise SettingError(switch, "needs manetd's own messages: set extensions = true")
 
     @property
+    def path_depth(self) -> int:
+        """How many nodes of a route's path the node before needs to have right."""
+        return 3 if self.volunteer else 1
+
+    @property
     def net_traversal_time(self) -> float:
         return 2 * self.node_traversal_time * self.net_diameter
 

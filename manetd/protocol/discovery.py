@@ -1,0 +1,211 @@
+"""Searches that this node originates (RFC 3561 6.3, 6.4).
+
+A search is a plan: a list of attempts, each a TTL and the time to wait for an answer.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING, NamedTuple
+
+from manetd.protocol.limits import Recent, TokenBucket
+from manetd.protocol.routes import Route, State
+from manetd.protocol.settings import Settings
+from manetd.protocol.timers import Timer
+from manetd.protocol.vocabulary import Drop
+from manetd.wire.address import Address, format_address
+from manetd.wire.label import advance, is_newer
+
+if TYPE_CHECKING:
+    from manetd.protocol.node import Node
+
+TTL_START, TTL_INCREMENT, TTL_THRESHOLD, TIMEOUT_BUFFER = 1, 2, 7, 2  # RFC 3561 section 10
+
+_BRISK_WAITS = (0.1, 0.2, 0.4, 0.7, 0.7)
+"""Without the ring: shares of NET_TRAVERSAL_TIME. A lost request must not cost seconds."""
+_RESCUE_DELAY = 0.2
+"""The source searches first, and its answer leaves routes near us."""
+_REMIND_GAP = 2.0
+
+
+class Attempt(NamedTuple):
+    ttl: int
+    wait: float
+
+
+def ring_attempt(settings: Settings, ttl: int) -> Attempt:
+    ttl = min(ttl, settings.net_diameter)
+    return Attempt(ttl, 2 * settings.node_traversal_time * (ttl + TIMEOUT_BUFFER))
+
+
+def ring_plan(settings: Settings, last_hops: int | None) -> list[Attempt]:
+    first = TTL_START if last_hops is None else last_hops + TTL_INCREMENT
+    ttls = list(range(first, TTL_THRESHOLD + 1, TTL_INCREMENT)) or [first]
+    rings = [ring_attempt(settings, ttl) for ttl in ttls if ttl < settings.net_diameter]
+    return rings + [
+        Attempt(settings.net_diameter, settings.net_traversal_time * 2**retry)
+        for retry in range(settings.request_retries + 1)
+    ]
+
+
+def brisk_plan(settings: Settings) -> list[Attempt]:
+    return [Attempt(settings.net_diameter, settings.net_traversal_time * w) for w in _BRISK_WAITS]
+
+
+@dataclass(slots=True)
+class Search:
+    destination: Address
+    attempts: Iterator[Attempt]
+    started: float
+    on_failure: Callable[[], object]
+    purpose: str
+    """`route` for our own packets, `rescue` for others', or `avoid` to get around a low relay."""
+    rediscovery: bool
+    requests: int = 0
+    timer: Timer = field(default_factory=Timer)
+
+
+class Discoveries:
+    def __init__(self, node: Node) -> None:
+        self._node = node
+        self._searches: dict[Address, Search] = {}
+        self._rate = TokenBucket(node.settings.request_rate, node.settings.request_rate)
+        self._failed: Recent[Address, bool] = Recent(node.settings.delete_period, 1024)
+        self._reminded: Recent[Address, bool] = Recent(_REMIND_GAP, 1024)
+
+    @property
+    def searching(self) -> bool:
+        return bool(self._searches)
+
+    def find(self, destination: Address) -> None:
+        """Search for a route that this node's own packets wait for."""
+        node, settings = self._node, self._node.settings
+        search = self._searches.get(destination)
+        if search and search.purpose == "route":
+            return
+        if settings.expanding_ring:
+            route = node.routes.get(destination)
+            plan = ring_plan(settings, route.hops if route else None)
+        else:
+            plan = brisk_plan(settings)
+            if self._failed.get(destination, node.now):  # No hurry: it is probably still gone.
+                plan = [plan[-1]] * (settings.request_retries + 1)
+        self._begin(destination, plan, "route", lambda: node.forwarding.give_up(destination))
+
+    def rescue(self, destination: Address) -> None:
+        """Search, once, for a route for packets that were stranded here."""
+        node, settings = self._node, self._node.settings
+        if destination in self._searches:
+            return
+        route = node.routes.get(destination)
+        ttl = route.hops + TTL_INCREMENT if route else settings.net_diameter
+        plan = [ring_attempt(settings, ttl)]
+        self._begin(
+            destination,
+            plan,
+            "rescue",
+            lambda: node.forwarding.give_up(destination),
+            delay=_RESCUE_DELAY,
+        )
+
+    def avoid_low(self, destination: Address, on_failure: Callable[[], object]) -> bool:
+        """Search for a route without low relays, while the present one stays in use."""
+        if destination in self._searches:
+            return False
+        self._begin(destination, brisk_plan(self._node.settings)[:3], "avoid", on_failure)
+        return True
+
+    def remind(self, route: Route, ttl: int) -> None:
+        """Ask a node that has lost its sequence number for one above the last that we knew."""
+        node = self._node
+        if node.ready and not self._reminded.get(route.destination, node.now):
+            self._reminded.put(route.destination, True, node.now)
+            self.request(route.destination, ttl, destination_only=True)
+
+    def request(
+        self,
+        destination: Address,
+        ttl: int,
+        *,
+        destination_only: bool = False,
+        avoid_low: bool = False,
+    ) -> bool:
+        """Send one request for a newer number than ours, if RREQ_RATELIMIT allows."""
+        node = self._node
+        if not self._rate.take(node.now):
+            return False
+        route = node.routes.get(destination)
+        wanted = advance(route.label.sequence) if route else None
+        node.requests.originate(destination, wanted, ttl, destination_only, avoid_low)
+        return True
+
+    def on_route(self, route: Route) -> None:
+        search = self._searches.get(route.destination)
+        if search and search.purpose != "avoid":
+            self._finish(search, "found")
+
+    def on_reply(self, route: Route, old_sequence: int) -> None:
+        """A reply to one of our requests has been admitted."""
+        search = self._searches.get(route.destination)
+        if search and is_newer(route.label.sequence, old_sequence):
+            self._finish(search, "found")
+
+    def _begin(
+        self,
+        destination: Address,
+        plan: list[Attempt],
+        purpose: str,
+        on_failure: Callable[[], object],
+        delay: float = 0.0,
+    ) -> None:
+        node = self._node
+        if replaced := self._searches.pop(destination, None):
+            replaced.timer.cancel()
+        if len(self._searches) >= node.settings.max_discoveries:
+            node.drop(Drop.TABLE_FULL)
+            on_failure()
+            return
+        route = node.routes.get(destination)
+        again = route is not None and route.state is State.BROKEN
+        search = Search(destination, iter(plan), node.now, on_failure, purpose, again)
+        self._searches[destination] = search
+        delay = max(delay, node.ready_at - node.now)
+        if delay > 0:
+            search.timer = node.after(delay, lambda: self._next(search))
+        else:
+            self._next(search)
+
+    def _next(self, search: Search) -> None:
+        if attempt := next(search.attempts, None):
+            self._try(search, attempt)
+        else:
+            self._failed.put(search.destination, True, self._node.now)
+            self._finish(search, "failed")
+            search.on_failure()
+
+    def _try(self, search: Search, attempt: Attempt) -> None:
+        node, avoid = self._node, search.purpose == "avoid"
+        if self.request(search.destination, attempt.ttl, destination_only=avoid, avoid_low=avoid):
+            search.requests += 1
+            search.timer = node.after(attempt.wait, lambda: self._next(search))
+        else:
+            # The more searches wait, the less often each asks for its turn.
+            pause = len(self._searches) / node.settings.request_rate * node.rng.uniform(0.1, 1)
+            search.timer = node.after(pause, lambda: self._try(search, attempt))
+
+    def _finish(self, search: Search, outcome: str) -> None:
+        node = self._node
+        search.timer.cancel()
+        del self._searches[search.destination]
+        if outcome == "found":
+            self._failed.pop(search.destination, node.now)
+        node.report(
+            "discovery",
+            destination=format_address(search.destination),
+            purpose=search.purpose,
+            outcome=outcome,
+            duration=round(node.now - search.started, 6),
+            requests=search.requests,
+            rediscovery=search.rediscovery,
+        )

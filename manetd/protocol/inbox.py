@@ -1,0 +1,88 @@
+"""The door for control messages: what fails a check here is counted, and changes nothing."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from typing import TYPE_CHECKING, Any
+
+from manetd.protocol.events import Datagram
+from manetd.protocol.neighbors import Neighbor
+from manetd.protocol.vocabulary import Drop
+from manetd.wire import messages as m
+from manetd.wire.codec import KINDS, parse
+
+if TYPE_CHECKING:
+    from manetd.protocol.node import Node
+
+_KEEPALIVES = frozenset({m.Hello, m.Probe, m.ProbeAck})
+"""These have an allowance of their own, so that a flood of the rest cannot take a link down."""
+_RFC = frozenset({m.Hello, m.Request, m.Reply, m.ReplyAck, m.Error})
+_COUNTERS = {kind: f"received.{name}" for kind, name in KINDS.items()}
+
+
+class Inbox:
+    def __init__(self, node: Node) -> None:
+        self._node = node
+        self._handlers: dict[type[m.Message], Callable[[Any, Neighbor], None]] = {
+            m.Hello: node.hellos.on_hello,
+            m.Reply: node.replies.on_reply,
+            m.ReplyAck: node.replies.on_ack,
+            m.Error: node.errors.on_error,
+            m.Probe: node.liveness.on_probe,
+            m.ProbeAck: node.liveness.on_ack,
+            m.Splice: node.splicer.on_splice,
+            m.Spliced: node.splicer.on_spliced,
+            m.PathUpdate: node.splicer.on_path_update,
+            m.Redirect: node.repairs.on_redirect,
+            m.Relieve: node.handover.on_relieve,
+            m.Volunteer: node.handover.on_volunteer,
+            m.LowWarning: node.warnings.on_warning,
+        }
+
+    def on_datagram(self, datagram: Datagram) -> None:
+        node = self._node
+        message = self._read(datagram)
+        if message is None:
+            return
+        kind = type(message)
+        neighbor = node.neighbors.get(datagram.sender) or node.neighbors.add(datagram.sender)
+        if neighbor is None:
+            return
+        neighbor.heard = node.now
+        keepalive = kind in _KEEPALIVES
+        if not (neighbor.keepalives if keepalive else neighbor.messages).take(node.now):
+            node.drop(Drop.FLOOD)
+            return
+        node.counters[_COUNTERS[kind]] += 1
+        if datagram.signal is not None:
+            neighbor.link.note_signal(datagram.signal)
+        if not (keepalive or node.ready):
+            node.drop(Drop.STARTING)
+        elif isinstance(message, m.Request):
+            node.requests.on_request(message, neighbor, datagram.ttl)
+        elif isinstance(message, m.Help):
+            node.assist.on_help(message, neighbor, datagram.broadcast)
+        else:
+            self._handlers[kind](message, neighbor)
+
+    def _read(self, datagram: Datagram) -> m.Message | None:
+        node = self._node
+        try:
+            message, lowest, highest = parse(datagram.payload)
+        except m.UnknownTypeError:
+            reason = Drop.UNKNOWN_TYPE
+        except m.MalformedError:
+            reason = Drop.MALFORMED
+        else:
+            first, last = node.prefix.hosts
+            sender = datagram.sender
+            if lowest < first or highest > last or not first <= sender <= last:
+                reason = Drop.FOREIGN_ADDRESS
+            elif sender == node.address:
+                reason = Drop.INCONSISTENT
+            elif not node.settings.extensions and type(message) not in _RFC:
+                reason = Drop.NOT_SPOKEN
+            else:
+                return message
+        node.drop(reason)
+        return None

@@ -1,0 +1,55 @@
+"""Two small bounds that several parts of the node share."""
+
+from collections import OrderedDict
+from collections.abc import Hashable
+from typing import Generic, TypeVar
+
+K = TypeVar("K", bound=Hashable)
+V = TypeVar("V")
+
+
+class TokenBucket:
+    """Allows `rate` things a second, and `burst` at once."""
+
+    __slots__ = ("_burst", "_filled", "_rate", "_tokens")
+
+    def __init__(self, rate: float, burst: float) -> None:
+        self._rate = rate
+        self._burst = self._tokens = burst
+        self._filled = float("-inf")
+
+    def take(self, now: float) -> bool:
+        tokens = self._tokens + (now - self._filled) * self._rate
+        if tokens > self._burst:
+            tokens = self._burst
+        self._filled = now
+        allowed = tokens >= 1
+        self._tokens = tokens - allowed
+        return allowed
+
+
+class Recent(Generic[K, V]):
+    """Remembers at most `limit` things, each for `lifetime` seconds. The oldest goes first."""
+
+    def __init__(self, lifetime: float, limit: int) -> None:
+        self._lifetime = lifetime
+        self._limit = limit
+        self._entries: OrderedDict[K, tuple[float, V]] = OrderedDict()
+
+    def __len__(self) -> int:
+        return len(self._entries)
+
+    def put(self, key: K, value: V, now: float) -> None:
+        entries = self._entries
+        entries[key] = (now + self._lifetime, value)
+        entries.move_to_end(key)
+        while len(entries) > self._limit or next(iter(entries.values()))[0] <= now:
+            entries.popitem(last=False)
+
+    def get(self, key: K, now: float) -> V | None:
+        entry = self._entries.get(key)
+        return entry[1] if entry and entry[0] > now else None
+
+    def pop(self, key: K, now: float) -> V | None:
+        entry = self._entries.pop(key, None)
+        return entry[1] if entry and entry[0] > now else None

@@ -1,0 +1,194 @@
+"""Fast detection of a dead link, paid for only by links that carry traffic.
+
+A busy link must show a sign of life every so often: the more packets, the more often. Signs that
+cost nothing come first. Failing those, a round of probes begins, and ends with an answer or with
+two verdicts in turn:
+
+- *suspect*, after more misses than the link's loss explains. Repairs begin, but the link stays
+  in use, so a false alarm costs a few messages and no packet.
+- *barred*, after as many again. Its routes are withdrawn, and packets wait for the repair.
+
+A radio that reports failed frames makes the routine probes needless: a failure starts the round.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING
+
+from manetd.protocol.events import TRAFFIC_INTERVAL, TransmitFailed
+from manetd.protocol.limits import TokenBucket
+from manetd.protocol.neighbors import Neighbor
+from manetd.protocol.timers import Timer
+from manetd.wire.address import Address
+from manetd.wire.messages import Probe, ProbeAck
+
+if TYPE_CHECKING:
+    from manetd.protocol.node import Node
+
+PACKETS_PER_PROBE = 2
+ONE_WAY_TRUST = 1.0
+"""Seconds for which hearing a neighbour stands in for proof that it hears us."""
+BAR_TIME = 60.0
+"""Or until it answers a probe, which it is sent whenever the link is wanted."""
+_FAILURES_TO_SUSPECT, _FAILURES_TO_BAR = 2, 4
+_POOR_RETRY = (1.0, 16.0)
+"""Seconds between tries to get traffic off a poor link: at first, and at most."""
+
+
+@dataclass(slots=True)
+class Watch:
+    neighbor: Neighbor
+    confirmed: float
+    """When the neighbour was last known to have heard us."""
+    carried: float
+    """When the link last carried data."""
+    interval: float = 0.0
+    probes: dict[int, float] = field(default_factory=dict)
+    """The round under way: when each probe was sent."""
+    failures: int = 0
+    retries: TokenBucket = field(default_factory=lambda: TokenBucket(10, 20))
+    """Bounds the frames that fail although probes get through, as large ones may."""
+    move_after: float = 0.0
+    move_gap: float = _POOR_RETRY[0]
+    timer: Timer = field(default_factory=Timer)
+
+
+class Liveness:
+    def __init__(self, node: Node) -> None:
+        self._node = node
+        self._watches: dict[Address, Watch] = {}
+        self._id = 0
+
+    def on_carried(self, next_hop: Address, packets: int) -> None:
+        node, settings = self._node, self._node.settings
+        neighbor = node.neighbors.get(next_hop)
+        if neighbor is None or neighbor.presence is None:
+            return
+        watch = self._watch(neighbor)
+        elapsed = max(node.now - watch.carried, TRAFFIC_INTERVAL)
+        watch.interval = max(settings.probe_interval, PACKETS_PER_PROBE * elapsed / packets)
+        watch.carried = node.now
+        if settings.fast_detection and not node.radio.feedback and not watch.probes:
+            self._probe_when_due(watch)
+        if settings.link_quality and neighbor.link.poor and node.now >= watch.move_after:
+            watch.move_after = node.now + watch.move_gap
+            watch.move_gap = min(2 * watch.move_gap, _POOR_RETRY[1])
+            node.repairs.link_doubted(next_hop, "poor_link")
+
+    def on_forward_overheard(self, neighbor: Address) -> None:
+        """The neighbour passed on a packet of ours, so it both hears and is heard."""
+        watch = self._watches.get(neighbor)
+        if watch and not watch.probes:
+            watch.confirmed = self._node.now
+
+    def on_transmit_failed(self, event: TransmitFailed) -> None:
+        node = self._node
+        neighbor = node.neighbors.get(event.neighbor)
+        can_probe = neighbor and neighbor.presence and node.settings.fast_detection
+        if neighbor and not can_probe:
+            node.neighbors.remove(neighbor, "feedback")  # RFC 3561 6.10
+        if event.packet:
+            node.forwarding.salvage(event.packet, event.neighbor)
+        if neighbor and can_probe and node.now >= neighbor.barred_until:
+            watch = self._watch(neighbor)
+            watch.failures += 1
+            self.check(neighbor)
+            if watch.failures >= _FAILURES_TO_BAR or not watch.retries.take(node.now):
+                self._bar(watch, "feedback")
+            elif watch.failures >= _FAILURES_TO_SUSPECT:
+                self._suspect(watch, "feedback")
+
+    def check(self, neighbor: Neighbor) -> None:
+        """Begin a round of probes now, unless one is under way."""
+        if self._node.settings.fast_detection and neighbor.presence:
+            watch = self._watch(neighbor)
+            if not watch.probes:
+                self._probe(watch)
+
+    def on_probe(self, probe: Probe, neighbor: Neighbor) -> None:
+        self._node.send(neighbor.address, ProbeAck(probe.id))
+        if not self._node.neighbors.usable(neighbor.address):
+            self.check(neighbor)  # It wants the link, which may have mended.
+
+    def on_ack(self, ack: ProbeAck, neighbor: Neighbor) -> None:
+        node = self._node
+        watch = self._watches.get(neighbor.address)
+        if watch is None or ack.id not in watch.probes:
+            return
+        link, was_poor = neighbor.link, neighbor.link.poor
+        link.round_trip.add(node.now - watch.probes[ack.id])
+        link.note_probes(list(watch.probes).index(ack.id), node.now)
+        if link.poor != was_poor:
+            node.neighbors.report_link(neighbor)
+        watch.probes.clear()
+        watch.confirmed, watch.failures = node.now, 0
+        if not node.neighbors.usable(neighbor.address):
+            node.hellos.hurry()  # Our list has been leaving it out.
+        doubted = neighbor.suspect or node.now < neighbor.barred_until
+        node.neighbors.confirm(neighbor)
+        if doubted:
+            node.repairs.link_recovered(neighbor.address)
+        node.forwarding.release_through(neighbor.address)
+        self._probe_when_due(watch)
+
+    def forget(self, address: Address) -> None:
+        if watch := self._watches.pop(address, None):
+            watch.timer.cancel()
+
+    def _watch(self, neighbor: Neighbor) -> Watch:
+        if neighbor.address not in self._watches:
+            never = float("-inf")
+            self._watches[neighbor.address] = Watch(neighbor, never, self._node.now)
+        return self._watches[neighbor.address]
+
+    def _probe_when_due(self, watch: Watch) -> None:
+        node = self._node
+        watch.timer.cancel()
+        if node.radio.feedback or not watch.interval:
+            return
+        alive = max(watch.confirmed, min(watch.neighbor.heard, watch.confirmed + ONE_WAY_TRUST))
+        due = alive + watch.interval
+        # Traffic is reported late, so a link counts as busy a little beyond its last report.
+        if max(due, node.now) > watch.carried + 2 * TRAFFIC_INTERVAL:
+            return
+        if due <= node.now:
+            self._probe(watch)
+        else:
+            watch.timer = node.timers.at(due, lambda: self._probe_when_due(watch))
+
+    def _probe(self, watch: Watch) -> None:
+        node, neighbor = self._node, watch.neighbor
+        self._id = (self._id + 1) & 0xFFFF
+        watch.probes[self._id] = node.now
+        node.send(neighbor.address, Probe(self._id))
+        wait = max(node.settings.probe_timeout, neighbor.link.round_trip.limit)
+        if neighbor.suspect:  # Leave a neighbour that is merely slow the time to answer.
+            wait *= 2
+        watch.timer.cancel()
+        watch.timer = node.after(wait, lambda: self._on_miss(watch))
+
+    def _on_miss(self, watch: Watch) -> None:
+        node, neighbor = self._node, watch.neighbor
+        misses, enough = len(watch.probes), neighbor.link.misses_to_suspect
+        if not node.neighbors.usable(neighbor.address) and misses >= 2:
+            watch.probes.clear()
+        elif misses >= 2 * enough + 1:
+            self._bar(watch, "probe")
+        else:
+            if misses >= enough:
+                self._suspect(watch, "probe")
+            self._probe(watch)
+
+    def _suspect(self, watch: Watch, trigger: str) -> None:
+        if not watch.neighbor.suspect:
+            watch.neighbor.suspect = True
+            self._node.neighbors.report_link(watch.neighbor)
+            self._node.repairs.link_doubted(watch.neighbor.address, trigger)
+
+    def _bar(self, watch: Watch, trigger: str) -> None:
+        watch.timer.cancel()
+        watch.probes.clear()
+        watch.failures, watch.interval, watch.neighbor.suspect = 0, 0.0, False
+        self._node.neighbors.bar(watch.neighbor, BAR_TIME)
+        self._node.repairs.link_failed(watch.neighbor.address, trigger)

@@ -1,0 +1,204 @@
+"""The node: its parts, the events that drive them, and its life from start to stop.
+
+    actions = node.handle(event, now)   # carry these out, in order
+    node.deadline                       # and send a Tick then
+
+Each part keeps its own data, and reaches the others, the clock and the driver through the node.
+"""
+
+from collections import Counter
+from collections.abc import Callable
+from random import Random
+from typing import Any
+
+from manetd.protocol import events
+from manetd.protocol.actions import Action, Report, Send, Stopped
+from manetd.protocol.discovery import Discoveries
+from manetd.protocol.energy import Energy
+from manetd.protocol.errors import Errors
+from manetd.protocol.flows import FlowTable
+from manetd.protocol.forwarding import Forwarding
+from manetd.protocol.handover import Handover
+from manetd.protocol.hellos import Hellos
+from manetd.protocol.inbox import Inbox
+from manetd.protocol.liveness import Liveness
+from manetd.protocol.neighbors import NeighborTable
+from manetd.protocol.numbering import OwnNumber
+from manetd.protocol.overhearing import Overhearing
+from manetd.protocol.repair.assist import Assist
+from manetd.protocol.repair.ladder import Repairs
+from manetd.protocol.replies import Replies
+from manetd.protocol.requests import Requests
+from manetd.protocol.routes import Route, RouteTable
+from manetd.protocol.settings import Settings
+from manetd.protocol.splice import Splicer
+from manetd.protocol.timers import Timer, Timers
+from manetd.protocol.vocabulary import Drop
+from manetd.protocol.warnings import Warnings
+from manetd.wire.address import Address, Prefix, format_address
+from manetd.wire.codec import KINDS, encode
+from manetd.wire.messages import Message
+
+QUIET_START = 0.25
+"""Seconds in which a starting node only meets its neighbours. By then no request that it may
+have passed on in its last life is still about."""
+LINGER = 0.5
+"""Seconds that a leaving relay goes on forwarding, while its neighbours move their routes."""
+SWEEP_INTERVAL = 1.0
+
+
+class Node:
+    def __init__(self, address: Address, prefix: Prefix, settings: Settings, rng: Random) -> None:
+        self.address = address
+        self.prefix = prefix
+        self.settings = settings
+        self.rng = rng
+        self.radio = events.Radio(overhearing=False, feedback=False)
+        self.position: events.Position | None = None
+        self.now = self.started = self.ready_at = 0.0
+        self.running = self.ready = self.leaving = False
+        self.counters: Counter[str] = Counter()
+        self.timers = Timers()
+        self._actions: list[Action] = []
+        self._id = rng.getrandbits(16)
+
+        self.number = OwnNumber(self)
+        self.neighbors = NeighborTable(self)
+        self.routes = RouteTable(self)
+        self.flows = FlowTable(self)
+        self.forwarding = Forwarding(self)
+        self.hellos = Hellos(self)
+        self.discoveries = Discoveries(self)
+        self.requests = Requests(self)
+        self.replies = Replies(self)
+        self.errors = Errors(self)
+        self.liveness = Liveness(self)
+        self.overhearing = Overhearing(self)
+        self.splicer = Splicer(self)
+        self.repairs = Repairs(self)
+        self.assist = Assist(self)
+        self.energy = Energy(self)
+        self.handover = Handover(self)
+        self.warnings = Warnings(self)
+
+        self._handlers: dict[type[events.Event], Callable[[Any], None]] = {
+            events.Start: self._on_start,
+            events.Stop: self._on_stop,
+            events.Tick: lambda _: self.timers.run(self.now),
+            events.Radio: self._on_radio,
+            events.Datagram: Inbox(self).on_datagram,
+            events.Unrouted: self.forwarding.on_unrouted,
+            events.Traffic: self.flows.on_traffic,
+            events.Overheard: self.overhearing.on_overheard,
+            events.TransmitFailed: self.liveness.on_transmit_failed,
+            events.BatteryReading: self.energy.on_reading,
+            events.Position: self._on_position,
+            events.RouteRefused: self._on_route_refused,
+        }
+
+    # For the driver.
+
+    def handle(self, event: events.Event, now: float) -> list[Action]:
+        self.now = now
+        if self.running or isinstance(event, events.Start | events.Radio | events.Position):
+            self._handlers[type(event)](event)
+        actions, self._actions = self._actions, []
+        return actions
+
+    @property
+    def deadline(self) -> float | None:
+        return self.timers.deadline
+
+    # For the parts.
+
+    @property
+    def withdrawing(self) -> bool:
+        """Low or leaving: this node takes on no traffic of others."""
+        return self.energy.low or self.leaving
+
+    def is_local(self, source: Address) -> bool:
+        """Whether packets from this source enter the mesh here."""
+        return source == self.address or source not in self.prefix
+
+    def act(self, action: Action) -> None:
+        self._actions.append(action)
+
+    def send(self, to: Address, message: Message, ttl: int = 1) -> None:
+        kind = KINDS[type(message)]
+        self.counters[f"sent.{kind}"] += 1
+        self._actions.append(Send(to, encode(message), ttl, kind))
+
+    def report(self, event: str, **fields: object) -> None:
+        self._actions.append(Report(event, fields))
+
+    def drop(self, reason: Drop, count: int = 1) -> None:
+        if count:
+            self.counters[f"dropped.{reason}"] += count
+
+    def after(self, delay: float, callback: Callable[[], object]) -> Timer:
+        return self.timers.at(self.now + delay, callback)
+
+    def next_id(self) -> int:
+        self._id = (self._id + 1) & 0xFFFF
+        return self._id
+
+    def on_route(self, route: Route) -> None:
+        """A route is valid: whatever was looking for one may stop."""
+        self.discoveries.on_route(route)
+        self.repairs.on_route(route)
+
+    # The node's life.
+
+    def _on_start(self, start: events.Start) -> None:
+        self.running = True
+        self.started, self.ready_at = self.now, self.now + QUIET_START
+        self.number.start(start.sequence)
+        self.energy.start()
+        self.hellos.send()
+        self.overhearing.restart()
+        self.timers.at(self.ready_at, self._become_ready)
+        self.after(SWEEP_INTERVAL, self._sweep)
+
+    def _become_ready(self) -> None:
+        self.ready = True
+        self.report(
+            "ready",
+            address=format_address(self.address),
+            prefix=str(self.prefix),
+            scheme=self.settings.scheme,
+        )
+
+    def _sweep(self) -> None:
+        self.routes.sweep()
+        self.flows.sweep()
+        self.overhearing.sweep()
+        self.after(SWEEP_INTERVAL, self._sweep)
+
+    def _on_stop(self, _: events.Stop) -> None:
+        if self.leaving:
+            return
+        self.leaving = True
+        if self.settings.repair and any(map(self.flows.is_relayed, self.flows)):
+            self.hellos.say_leaving(LINGER)
+            self.after(LINGER, self._finish)
+        else:
+            self._finish()
+
+    def _finish(self) -> None:
+        self.errors.break_all()
+        self.hellos.say_goodbye()
+        self.running = self.ready = False
+        self.timers.clear()
+        self.act(Stopped())
+
+    def _on_radio(self, radio: events.Radio) -> None:
+        self.radio = radio
+        if self.running:
+            self.overhearing.restart()
+
+    def _on_position(self, position: events.Position) -> None:
+        self.position = position
+
+    def _on_route_refused(self, event: events.RouteRefused) -> None:
+        if route := self.routes.valid(event.destination):
+            self.repairs.routes_failed([route], "refused", repairable=False)

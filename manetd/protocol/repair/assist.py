@@ -1,0 +1,77 @@
+"""Answering a neighbour's call for help.
+
+A helper approves by carrying the call to a target as a splice. The caller hears from it only
+when the target has answered and the helper's kernel has the route, so an approval is never a
+guess about a node that has gone.
+"""
+
+from __future__ import annotations
+
+from dataclasses import replace
+from typing import TYPE_CHECKING
+
+from manetd.protocol.limits import Recent
+from manetd.protocol.neighbors import Neighbor
+from manetd.protocol.vocabulary import Drop
+from manetd.wire.address import BROADCAST, Address
+from manetd.wire.messages import MAX_PATH, Help, HelpMode, Path, Splice
+
+if TYPE_CHECKING:
+    from manetd.protocol.node import Node
+
+MAX_REPEATS = 8
+
+
+class Assist:
+    def __init__(self, node: Node) -> None:
+        self._node = node
+        self._seen: Recent[tuple[Address, int], bool] = Recent(2.0, 8192)
+
+    def on_help(self, call: Help, neighbor: Neighbor, broadcast: bool) -> None:
+        node = self._node
+        if call.path[-1] != neighbor.address or len(call.path) + 2 > MAX_PATH:
+            node.drop(Drop.INCONSISTENT)
+            return
+        key = (call.path[0], call.id)
+        if node.address in call.path or self._seen.get(key, node.now):
+            return
+        # The lost node may hear the caller still, over the very link that is to be replaced.
+        if node.address == call.avoid and (len(call.path) == 1 or node.address not in call.targets):
+            return
+        if not node.neighbors.fit_for_detour(neighbor.address):
+            node.drop(Drop.BAD_LINK)
+            return
+        self._seen.put(key, True, node.now)
+        call = replace(call, path=(*call.path, node.address))
+        if node.address in call.targets or node.address == call.destination:
+            node.splicer.arrive(_as_splice(call, call.path))
+        elif not broadcast:  # We are the previous node, and on the route already.
+            self._repeat(call, delay=0)
+        elif node.withdrawing:
+            node.drop(Drop.LOW_BATTERY)
+        elif call.mode is HelpMode.ASSIST and (target := self._target_in_range(call)):
+            node.send(target, node.splicer.join(_as_splice(call, (*call.path, target))))
+        else:
+            self._repeat(call, delay=node.rng.uniform(0, node.settings.jitter))
+
+    def _target_in_range(self, call: Help) -> Address | None:
+        node, targets = self._node, call.targets
+        if node.overhearing.enabled:
+            if not (node.settings.volunteer or node.overhearing.knows(call.destination)):
+                return None
+            # What we overheard is newer than the caller's list, which may also be empty.
+            lost = None if call.avoid in targets else call.avoid
+            if lost and (successor := node.overhearing.successor(call.destination, lost)):
+                targets = (successor, *targets)
+        reachable = (t for t in reversed(targets) if node.neighbors.fit_for_detour(t))
+        return next((target for target in reachable if target not in call.path), None)
+
+    def _repeat(self, call: Help, delay: float) -> None:
+        node = self._node
+        if call.repeats:
+            onward = node.splicer.join(replace(call, repeats=min(call.repeats, MAX_REPEATS) - 1))
+            node.after(delay, lambda: node.send(BROADCAST, onward))
+
+
+def _as_splice(call: Help, path: Path) -> Splice:
+    return Splice(call.id, call.destination, call.bound, call.fresh, call.avoid, path)

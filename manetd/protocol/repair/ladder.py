@@ -1,0 +1,213 @@
+"""The repairs under way, and the ladder of steps that each climbs.
+
+A route whose link is only doubted stays in the kernel while it is repaired, and stays there if
+the repair fails. A route whose link has failed is withdrawn, so that its packets wait; if the
+ladder runs out, it is broken, and a route error goes toward the source.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Sequence
+from typing import TYPE_CHECKING
+
+from manetd.protocol.neighbors import Neighbor
+from manetd.protocol.repair import aodv, auto, patch, qlr
+from manetd.protocol.repair.attempt import Repair, StepFunction, Waits
+from manetd.protocol.routes import Advert, Route, State
+from manetd.protocol.vocabulary import Drop
+from manetd.wire.address import Address, format_address
+from manetd.wire.messages import Cause, Path, Redirect, Spliced
+
+if TYPE_CHECKING:
+    from manetd.protocol.node import Node
+
+STEPS: dict[str, StepFunction] = {
+    "helper": qlr.helper,
+    "bridge": auto.bridge,
+    "previous": qlr.previous,
+    "search": auto.search,
+    "patch": patch.patch,
+    "local_repair": aodv.local_repair,
+}
+
+_GENTLE_STEPS = ("helper", "bridge")
+"""All that is worth trying for a link that still works."""
+_GENTLE_TRIGGERS = ("poor_link",)
+_REDIRECT_TRIGGERS = {Cause.REVERSE: "reverse", Cause.HANDOVER: "handover"}
+_BY_CHOICE = (*_GENTLE_TRIGGERS, *_REDIRECT_TRIGGERS.values())
+"""Triggers of repairs that do not climb the whole ladder."""
+_REDIRECT_ATTEMPTS = 3
+
+
+class Repairs:
+    def __init__(self, node: Node) -> None:
+        self._node = node
+        self._repairs: dict[Address, Repair] = {}
+        self._steps = (*node.settings.repair, *["local_repair"] * node.settings.local_repair)
+
+    def under_way(self, destination: Address) -> bool:
+        return destination in self._repairs
+
+    def note_packet(self, destination: Address, held: bool) -> None:
+        if repair := self._repairs.get(destination):
+            repair.held += held
+            repair.dropped += not held
+
+    def link_doubted(self, neighbor: Address, trigger: str) -> None:
+        """Look for something better for each route in use over this link."""
+        node = self._node
+        steps = [s for s in self._steps if trigger not in _GENTLE_TRIGGERS or s in _GENTLE_STEPS]
+        for route in node.routes.through(neighbor):
+            busy = route.valid and node.flows.in_use(route.destination)
+            if steps and busy and not self.under_way(route.destination):
+                self._climb(self._open(route, trigger), steps)
+
+    def link_failed(self, neighbor: Address, trigger: str) -> None:
+        self.routes_failed(self._node.routes.through(neighbor), trigger, repairable=True)
+
+    def link_recovered(self, neighbor: Address) -> None:
+        for repair in list(self._repairs.values()):
+            if repair.lost == neighbor and repair.trigger in ("probe", "feedback"):
+                if repair.route.valid:
+                    self._close(repair, "cancelled")
+                else:
+                    self._node.routes.resume(repair.route)
+
+    def routes_failed(self, routes: Iterable[Route], trigger: str, *, repairable: bool) -> None:
+        node = self._node
+        # After an error or a restart the next hop no longer stands behind its label.
+        waiting = State.BROKEN if trigger in ("error", "restart") else State.REPAIRING
+        for route in routes:
+            repair = self._repairs.get(route.destination)
+            wanted = route.state is not State.EXPIRED and node.flows.in_use(route.destination)
+            if repair and repair.trigger not in _BY_CHOICE:
+                node.routes.withdraw(route, waiting, trigger)
+                continue
+            if repair:
+                self._close(repair, "cancelled")
+            if repairable and wanted and self._steps and not node.leaving:
+                node.routes.withdraw(route, waiting, trigger)
+                self._climb(self._open(route, trigger), self._steps)
+            else:
+                node.errors.break_routes([route], trigger)
+
+    def on_redirect(self, redirect: Redirect, _: Neighbor) -> None:
+        node, path = self._node, redirect.path
+        if node.address not in path:
+            node.drop(Drop.INCONSISTENT)
+            return
+        if here := path.index(node.address):
+            if node.neighbors.speaks(path[here - 1]):
+                node.send(path[here - 1], redirect)
+            return
+        route = node.routes.get(redirect.destination)
+        if not route or route.next_hop != redirect.instead_of or path[1] == redirect.instead_of:
+            return
+        if node.neighbors.fit_for_detour(path[1]):
+            self.redirect(route, path, _REDIRECT_TRIGGERS[redirect.cause])
+
+    def redirect(self, route: Route, path: Path, trigger: str) -> None:
+        """Move a route onto a given path, if that can be done."""
+
+        def attempts(repair: Repair) -> Waits:
+            repair.step = "redirect"
+            for _ in range(_REDIRECT_ATTEMPTS):
+                repair.splice(path)
+                yield 2 * repair.patience
+
+        repair = self._repairs.get(route.destination)
+        if repair is None and route.valid:
+            repair = self._open(route, trigger)
+            repair.waits = attempts(repair)
+            self._advance(repair)
+        elif repair and "redirect" not in repair.asked.values():
+            repair.splice(path, step="redirect")
+
+    def on_spliced(self, spliced: Spliced, advert: Advert) -> None:
+        """A detour for one of this node's repairs stands ready."""
+        node = self._node
+        repair = self._repairs.get(spliced.destination)
+        if repair is None or spliced.id not in repair.asked:
+            return
+        step, repair.step = repair.step, repair.asked[spliced.id]
+        if node.routes.admit(advert, wanted=True):
+            if repair.trigger != "reverse":
+                self._turn_reverse_routes(repair, spliced.path)
+        else:
+            repair.step = step
+            node.drop(Drop.STALE)
+
+    def on_route(self, route: Route) -> None:
+        """A route has been admitted or resumed, by a step or by anything else."""
+        repair = self._repairs.get(route.destination)
+        if repair is None:
+            return
+        if route.next_hop != repair.lost:
+            self._close(repair, "repaired")
+            self._node.splicer.announce_path(route)
+            if repair.step == "local_repair" and route.hops > repair.old_hops:
+                self._node.errors.note_longer(route)
+        elif repair.trigger not in ("leaving", *_BY_CHOICE):
+            self._close(repair, "cancelled")
+
+    def _open(self, route: Route, trigger: str) -> Repair:
+        node = self._node
+        neighbor = node.neighbors.get(route.next_hop)
+        round_trip = neighbor.link.round_trip.limit if neighbor else 0.0
+        patience = max(node.settings.repair_timeout, 2 * round_trip)
+        repair = Repair(node, route, trigger, node.now, route.path, route.hops, patience)
+        repair.held = node.forwarding.queue.count(route.destination)
+        self._repairs[route.destination] = repair
+        return repair
+
+    def _climb(self, repair: Repair, steps: Sequence[str]) -> None:
+        def ladder() -> Waits:
+            for repair.step in steps:
+                yield from STEPS[repair.step](repair)
+
+        repair.waits = ladder()
+        self._advance(repair)
+
+    def _advance(self, repair: Repair) -> None:
+        wait = next(repair.waits, None)
+        if wait is not None:
+            repair.timer = self._node.after(wait, lambda: self._advance(repair))
+            return
+        if not repair.route.valid:
+            repair.dropped += self._node.errors.break_routes([repair.route], repair.trigger)
+        self._close(repair, "failed")
+
+    def _turn_reverse_routes(self, repair: Repair, path: Path) -> None:
+        """Invite the node where the detour rejoins to send its replies back the same way."""
+        node, destination = self._node, repair.route.destination
+        old = (node.address, *repair.old_path)
+        joint = next((hop for hop in path[1:] if hop in old), path[-1])
+        instead_of = old[old.index(joint) - 1] if joint in old else repair.lost
+        detour = path[: path.index(joint) + 1]
+        if detour[1] in node.flows.upstream(destination):  # The traffic no longer comes here.
+            detour = detour[1:]
+        if len(detour) < 2 or instead_of == detour[-2]:
+            return
+        for flow in node.flows.toward(destination):
+            if flow.source in node.prefix:
+                node.send(path[1], Redirect(flow.source, instead_of, Cause.REVERSE, detour[::-1]))
+
+    def _close(self, repair: Repair, outcome: str) -> None:
+        node, route = self._node, repair.route
+        repair.timer.cancel()
+        del self._repairs[route.destination]
+        for id_ in repair.asked:
+            node.splicer.abandon(id_)
+        repaired = outcome == "repaired"
+        node.report(
+            "handover" if repair.trigger == "handover" else "repair",
+            destination=format_address(route.destination),
+            trigger=repair.trigger,
+            outcome=outcome,
+            step=repair.step if repaired else None,
+            old_next_hop=format_address(repair.lost),
+            new_next_hop=format_address(route.next_hop) if repaired else None,
+            duration=round(node.now - repair.started, 6),
+            held=repair.held,
+            dropped=repair.dropped,
+        )
