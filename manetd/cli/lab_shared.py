@@ -1,0 +1,73 @@
+"""What the `manetd lab` commands share: options, progress on stderr, and one-line errors."""
+
+import sys
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from functools import partial
+from typing import Self, get_args
+
+import click
+
+from manetd.files import FileError
+from manetd.lab.media import MEDIA, MediumError, Unsupported
+from manetd.lab.scenario import Overhear
+
+medium_option = partial(
+    click.option,
+    "--medium",
+    type=click.Choice(list(MEDIA)),
+    show_default=True,
+    help="The simulator, or real daemons in network namespaces.",
+)
+overhear_option = click.option(
+    "--overhear", type=click.Choice(get_args(Overhear)), help="In place of the scenario's."
+)
+json_option = click.option("--json", "as_json", is_flag=True, help="Print JSON.")
+
+
+class _BadInput(click.ClickException):
+    exit_code = 2
+
+
+@contextmanager
+def plain_errors() -> Iterator[None]:
+    try:
+        yield
+    except (FileError, Unsupported) as error:
+        raise _BadInput(str(error)) from None
+    except MediumError as error:
+        raise click.ClickException(str(error)) from None
+
+
+class Progress:
+    """Lines that stay, above one that is redrawn. Without a terminal there are only the former."""
+
+    def __init__(self) -> None:
+        self.live = sys.stderr.isatty()
+        self._status = ""
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.show("")
+
+    def say(self, line: str) -> None:
+        self.show("")
+        click.echo(line, err=True)
+
+    def show(self, status: str) -> None:
+        if self.live and status != self._status:
+            click.echo(f"\r\x1b[K{status}", err=True, nl=False)
+            self._status = status
+
+    def of_run(self, duration: float) -> Callable[[float | None, str], None]:
+        """The progress callback for one run of a scenario."""
+
+        def watch(time: float | None, message: str) -> None:
+            if message:
+                self.say(message if time is None else f"{time:5.1f} s  {message}")
+            elif time is not None:
+                self.show(f"{time:5.1f} s of {duration:g}")
+
+        return watch

@@ -1,0 +1,37 @@
+"""The simulator: the daemon's own protocol core, driven in virtual time.
+
+A `Simulation` holds a `clock`, a `radio` (or `wifi`) and one `host` to a node. A host stands in
+for the daemon, its `kernel` for Linux, and its `battery` for the hardware. The same scenario and
+seed give the same record, to the bit.
+"""
+
+from manetd.lab.media import RunOptions, refuse
+from manetd.lab.record import Record
+from manetd.lab.scenario import Scenario
+from manetd.lab.sim.frames import Transmission
+from manetd.lab.sim.host import Host
+from manetd.lab.sim.loops import RoutingLoop
+from manetd.lab.sim.simulation import Simulation
+
+__all__ = ["Host", "RoutingLoop", "Simulation", "Transmission", "run"]
+
+MAX_LOOPS_REPORTED = 10
+PROGRESS_STEPS = 100
+
+
+def run(scenario: Scenario, options: RunOptions) -> Record:
+    refuse("sim", scenario, options, "tcp", "pcap", "shell", "hold")
+    simulation = Simulation(scenario)
+    loops: list[str] = []
+
+    def note(loop: RoutingLoop) -> None:
+        if len(loops) < MAX_LOOPS_REPORTED:
+            loops.append(str(loop))
+
+    simulation.on_loop = note
+    for step in range(1, PROGRESS_STEPS + 1):
+        simulation.run_until(scenario.duration * (step / PROGRESS_STEPS))
+        options.progress(simulation.now, "")
+    record = simulation.record()
+    record.problems = loops
+    return record

@@ -1,0 +1,205 @@
+"""A scenario in virtual time, and the handles that tests need on it.
+
+    simulation = Simulation(make_scenario(duration=9, links=["A-B-C", "A-K-C"]))
+    simulation.run_until(1)
+    arrivals = simulation.send_packet("A", "C")
+    simulation.apply("cut", link="B-C")
+    simulation.run_until(5)
+    simulation.path("A", "C"), simulation["A"].routes, simulation.reports("repair")
+
+Nothing happens, not even the nodes' start, before the first `run_until`, so hooks can be set.
+"""
+
+from collections import Counter
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+from typing import Any, TypeAlias
+
+from manetd.files import build
+from manetd.lab.record import (
+    HEADER_BYTES,
+    INITIAL_TTL,
+    Arrival,
+    ControlMessage,
+    NodeEvent,
+    PowerChange,
+    Record,
+    RouteChange,
+    StreamRecord,
+)
+from manetd.lab.scenario import Scenario, TimedEvent
+from manetd.lab.sim.clock import Clock
+from manetd.lab.sim.frames import LINK_HEADER, DataPacket, Transmission
+from manetd.lab.sim.host import Host
+from manetd.lab.sim.loops import RoutingLoop, find_loop
+from manetd.lab.sim.radio import PlainRadio, Radio
+from manetd.lab.sim.wifi import WifiRadio
+from manetd.lab.topology import LinkChange, Topology
+from manetd.protocol.actions import Action, Send
+from manetd.protocol.events import Datagram, Event
+from manetd.wire.address import BROADCAST, Address, format_address
+
+EventHook: TypeAlias = Callable[[Host, Event, list[Action]], None]
+Tamper: TypeAlias = Callable[[Transmission], Sequence[float] | None]
+
+
+def _fail(loop: RoutingLoop) -> None:
+    raise loop
+
+
+class Simulation:
+    def __init__(self, scenario: Scenario) -> None:
+        self.after_event: list[EventHook] = []
+        """Each is called when a core has handled an event and its actions are carried out."""
+        self.tamper: Tamper | None = None
+        """Gives a control message's delays, one for each copy: () drops it. None leaves it be."""
+        self.on_loop: Callable[[RoutingLoop], None] = _fail
+
+        self.scenario = scenario
+        self.clock = Clock()
+        self.topology = Topology(scenario)
+        self.log = Record(scenario, "sim", [StreamRecord(stream) for stream in scenario.streams])
+        self.drops: Counter[str] = Counter()
+        self.hosts = {name: Host(self, setup) for name, setup in scenario.setups.items()}
+        self.by_address = {host.address: host for host in self.hosts.values()}
+        self.radio: Radio = (WifiRadio if scenario.radio.model == "wifi" else PlainRadio)(self)
+        self._flow_ends = {self[stream.destination].address for stream in scenario.streams}
+        self._links: list[LinkChange] = []
+        self._relink(self.topology.links(0.0))
+
+        for host in self.hosts.values():
+            empty = host.battery.percent(0.0) == 0
+            if host.setup.start or empty:
+                self.log.power.append(PowerChange(0.0, host.name, "battery" if empty else "stop"))
+            else:
+                self.clock.at(0.0, host.start)
+        for event in scenario.script:
+            self.clock.at(event.at, self._play, event)
+        for each in self.log.streams:
+            self.clock.at(each.stream.start, self._offer, each)
+
+    @property
+    def now(self) -> float:
+        return self.clock.now
+
+    def __getitem__(self, name: str) -> Host:
+        return self.hosts[name]
+
+    def name(self, address: Address) -> str:
+        return self.scenario.name_of.get(address) or format_address(address)
+
+    def run_until(self, time: float) -> None:
+        """`time` may lie beyond the scenario's duration."""
+        self.clock.run_until(time)
+
+    def run(self) -> Record:
+        self.run_until(self.scenario.duration)
+        return self.record()
+
+    def record(self) -> Record:
+        """What has happened so far."""
+        self.follow_motion()
+        energy = {name: host.battery.energy(self.now) for name, host in self.hosts.items()}
+        return replace(self.log, energy=energy, links=self._links, drops=dict(+self.drops))
+
+    def apply(self, do: str | TimedEvent, **keys: Any) -> None:
+        """Play an event now, as in `apply("restart", node="B", state="lost")`."""
+        if isinstance(do, TimedEvent):
+            self._play(replace(do, at=self.now))
+        else:
+            self._play(build(TimedEvent, {"at": self.now, "do": do, **keys}))
+
+    def send_packet(self, source: str, destination: str, size: int = 64) -> list[Arrival]:
+        """Send one data packet now. The list fills as it, and any copy, arrives."""
+        arrivals: list[Arrival] = []
+        self._originate(source, destination, size, 0, arrivals)
+        return arrivals
+
+    def inject(
+        self, sender: str, hearer: str, payload: bytes, ttl: int = 1, broadcast: bool = False
+    ) -> None:
+        """Hand a node a datagram now, whatever the links are."""
+        self[hearer].tell(Datagram(self[sender].address, payload, ttl, broadcast))
+
+    def path(self, source: str, destination: str) -> str | None:
+        """`A-B-C` by the kernels' next hops, whether or not the links exist."""
+        names = [source]
+        while names[-1] != destination:
+            hop = self[names[-1]].routes.get(destination)
+            if hop not in self.hosts or hop in names:
+                return None
+            names.append(hop)
+        return "-".join(names)
+
+    def reports(self, event: str | None = None, node: str | None = None) -> list[NodeEvent]:
+        return [e for e in self.log.events if event in (None, e.event) and node in (None, e.node)]
+
+    # What hosts and radios call.
+
+    def follow_motion(self) -> None:
+        """Bring every host's `hearers` up to date. Motion matters only when somebody sends."""
+        if self.clock.now >= self._next_look:
+            self._relink(self.topology.advance(self.clock.now))
+
+    def send(self, host: Host, send: Send) -> None:
+        now, size = self.clock.now, len(send.payload) + HEADER_BYTES
+        name = None if send.to == BROADCAST else self.name(send.to)
+        self.log.control.append(ControlMessage(now, host.name, name, send.kind, send.ttl, size))
+        addressee = self.by_address.get(send.to)
+        if name and not addressee:
+            return
+        message = Transmission(host.name, name, send.kind, send.payload, send.ttl)
+        delays = self.tamper(message) if self.tamper else None
+        for delay in (0.0,) if delays is None else delays:
+            if delay > 0:
+                self.clock.at(now + delay, self.radio.transmit, host, addressee, message, size)
+            else:
+                self.radio.transmit(host, addressee, message, size)
+
+    def route_changed(self, host: Host, destination: Address, next_hop: Address | None) -> None:
+        if destination in self._flow_ends:
+            hop = None if next_hop is None else self.name(next_hop)
+            self.log.routes.append(RouteChange(self.now, host.name, self.name(destination), hop))
+        if next_hop in (None, destination):
+            return
+        if loop := find_loop(self.by_address, host, destination):
+            where = f"toward {self.name(destination)} at {self.now:.6f} s"
+            self.on_loop(RoutingLoop(f"routing loop {where}: {'-'.join(loop)}"))
+
+    def _relink(self, changes: list[LinkChange]) -> None:
+        self._links += changes
+        self._next_look = self.topology.next_look
+        for _, sender, hearer, channel in changes:
+            if channel:
+                self[sender].hearers[self[hearer]] = channel
+            else:
+                del self[sender].hearers[self[hearer]]
+
+    def _play(self, event: TimedEvent) -> None:
+        self.follow_motion()
+        self._relink(self.topology.apply(event))
+        if event.do in ("power-off", "restart"):
+            self[event.node].power_off()
+        if event.do in ("start", "restart"):
+            self[event.node].start(keep_state=event.state == "kept")
+        elif event.do == "stop":
+            self[event.node].stop()
+        elif event.level is not None:
+            self[event.node].set_battery(event.level)
+
+    def _offer(self, record: StreamRecord) -> None:
+        stream, number = record.stream, len(record.sent)
+        record.sent.append(self.now)
+        if number + 1 < stream.count:
+            self.clock.at(stream.start + (number + 1) / stream.rate, self._offer, record)
+        self._originate(stream.source, stream.destination, stream.size, number, record.arrivals)
+
+    def _originate(
+        self, source: str, destination: str, size: int, number: int, arrivals: list[Arrival]
+    ) -> None:
+        host, size = self[source], size + HEADER_BYTES - LINK_HEADER
+        if host.core is None:
+            self.drops["node_down"] += 1
+            return
+        ends = (host.address, self[destination].address)
+        host.kernel.originate(DataPacket(*ends, size, INITIAL_TTL, number, arrivals))
