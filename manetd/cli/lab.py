@@ -12,14 +12,16 @@ from manetd.cli.lab_shared import (
     overhear_option,
     plain_errors,
 )
+from manetd.cli.lab_sweep import compare, sweep
 from manetd.files import located, read_toml
 from manetd.lab import media
 from manetd.lab.report import format_report, make_report
 from manetd.lab.scenario import Overhear, find_scenario, load_scenario, shipped
+from manetd.lab.sweep.experiment import EXPERIMENTS
 from manetd.protocol.schemes import SCHEMES
 
 
-@click.group()
+@click.group(commands=[compare, sweep])
 def lab() -> None:
     """Play scenarios on real daemons or in the simulator."""
 
@@ -65,7 +67,7 @@ def run(
 @json_option
 def list_shipped(as_json: bool) -> None:
     """List the scenarios and experiments that come with manetd."""
-    groups = {"scenarios": shipped()}
+    groups = {"scenarios": shipped(), "experiments": shipped(EXPERIMENTS)}
     listing = {
         group: [
             {"name": name, "description": read_toml(path)["description"], "file": str(path)}
@@ -77,7 +79,7 @@ def list_shipped(as_json: bool) -> None:
         click.echo(json.dumps(listing, indent=2))
         return
     width = max(len(name) for files in groups.values() for name in files)
-    for group, command in zip(groups, ("run", "sweep"), strict=False):
+    for group, command in zip(groups, ("run", "sweep"), strict=True):
         click.echo(f"{group.capitalize()}, for `manetd lab {command} NAME`:")
         for entry in listing[group]:
             click.echo(f"  {entry['name']:{width}}  {entry['description']}")

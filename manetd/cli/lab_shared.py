@@ -37,6 +37,10 @@ def plain_errors() -> Iterator[None]:
         raise _BadInput(str(error)) from None
     except MediumError as error:
         raise click.ClickException(str(error)) from None
+    except OSError as error:
+        if error.filename is None:
+            raise
+        raise click.ClickException(f"{error.filename}: {error.strerror}") from None
 
 
 class Progress:

@@ -59,6 +59,9 @@ def read_trace(path: Path) -> dict[int, Track]:
 def _parse(line: str) -> tuple[float, int, str, list[float]]:
     timed = _TIMED.fullmatch(line) if len(line) < 500 else None
     command = _COMMAND.fullmatch(timed[2] if timed else line)
+    if not command and re.search(r"setdest(\s+\S+){4}", line[:500]):
+        # BonnMotion's fourth value is a height before the speed, or a status after it.
+        raise FileError("setdest has four values; write the trace in 2D, with `bm NSFile -d`")
     if not command:
         raise FileError(
             f"{quote(line)} is neither `set X_` nor `setdest`; "
