@@ -1,0 +1,22 @@
+"""Tests marked `kernel` get the right to make namespaces, or fail saying why they cannot."""
+
+import pytest
+
+from manetd.lab.media import MediumError
+from manetd.lab.netns.privilege import acquire_privilege
+
+_REFUSAL = pytest.StashKey[str]()
+
+
+def pytest_collection_finish(session: pytest.Session) -> None:
+    # Now, because an ordinary user can get that right only before any test has made a thread.
+    if any(item.get_closest_marker("kernel") for item in session.items):
+        try:
+            acquire_privilege()
+        except MediumError as error:
+            session.stash[_REFUSAL] = str(error)
+
+
+def pytest_runtest_setup(item: pytest.Item) -> None:
+    if item.get_closest_marker("kernel") and _REFUSAL in item.session.stash:
+        pytest.fail(item.session.stash[_REFUSAL], pytrace=False)
