@@ -16,6 +16,7 @@ from manetd.lab.netns.air import Air
 from manetd.lab.netns.director import Director
 from manetd.lab.netns.medium import Medium
 from manetd.lab.netns.mesh import Mesh
+from manetd.lab.netns.privilege import acquire_privilege
 from manetd.lab.netns.programs import Manetd, Program
 from manetd.lab.netns.routes import RouteWatch
 from manetd.lab.netns.station import CRASHED, OUTPUT
@@ -44,6 +45,7 @@ class Stage:
         self.scenario = scenario
         self._options = options = options or RunOptions()
         programs = {name: peer or _manetd(setup) for name, setup in scenario.setups.items()}
+        acquire_privilege()
         with ExitStack() as stack:
             options.progress(None, f"building {len(programs)} nodes")
             self.mesh = stack.enter_context(Mesh(scenario.names, medium))

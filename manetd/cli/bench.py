@@ -1,0 +1,87 @@
+"""`manetd lab bench`: the long measurements on real daemons."""
+
+import json
+import os
+import platform
+from dataclasses import asdict
+from typing import Any
+
+import click
+
+from manetd import __version__
+from manetd.cli.lab_shared import Progress, json_option, plain_errors
+from manetd.cli.query import table
+from manetd.lab.bench import BENCHMARKS
+from manetd.lab.bench.harness import Plan
+from manetd.lab.bench.result import Result
+
+FORMAT = 1
+
+
+@click.command()
+@click.argument("names", nargs=-1, type=click.Choice(list(BENCHMARKS)))
+@click.option("--runs", type=click.IntRange(1, 1000), help="Of each trial.  [default: its own]")
+@click.option("--duration", type=click.IntRange(5, 900), help="Seconds of lossy and of saturation.")
+@click.option(
+    "--jobs",
+    type=click.IntRange(1, 64),
+    default=Plan.jobs,
+    show_default=True,
+    help="Meshes side by side.",
+)
+@click.option(
+    "--seed",
+    type=click.IntRange(min=0),
+    default=Plan.seed,
+    show_default=True,
+    help="For the times of faults.",
+)
+@json_option
+def bench(
+    names: tuple[str, ...],
+    runs: int | None,
+    duration: int | None,
+    jobs: int,
+    seed: int,
+    as_json: bool,
+) -> None:
+    """Run the named benchmarks on real daemons, or all, which takes about half an hour.
+
+    Exits with 1 when a target is missed.
+    """
+    results: dict[str, Result] = {}
+    for name in dict.fromkeys(names or BENCHMARKS):
+        measure, usual_runs = BENCHMARKS[name]
+        with plain_errors(), Progress() as progress:
+            progress.say(f"{name}:")
+            results[name] = measure(Plan(runs or usual_runs, seed, jobs, duration, progress.say))
+        if not as_json:
+            click.echo(_as_text(results[name]))
+    if as_json:
+        click.echo(json.dumps(_as_json(results, seed, jobs), indent=2))
+    if not all(target.met for result in results.values() for target in result.targets):
+        raise SystemExit(1)
+
+
+def _as_text(result: Result) -> str:
+    verdicts = [f"{'met' if each.met else 'MISSED':8}{each.text}" for each in result.targets]
+    return "\n".join(["", table(result.rows, result.columns), "", *verdicts, ""])
+
+
+def _as_json(results: dict[str, Result], seed: int, jobs: int) -> dict[str, Any]:
+    return {
+        "format": FORMAT,
+        "version": __version__,
+        "machine": {
+            "kernel": platform.release(),
+            "architecture": platform.machine(),
+            "cores": len(os.sched_getaffinity(0)),
+            "python": platform.python_version(),
+        },
+        "seed": seed,
+        "jobs": jobs,
+        "benchmarks": {
+            name: {"rows": result.rows, "targets": [asdict(each) for each in result.targets]}
+            for name, result in results.items()
+        },
+    }

@@ -1,0 +1,30 @@
+"""The long measurements on real daemons, each with its targets.
+
+To add one, write a function from a `Plan` to a `Result`, and name it here. Most are no more than
+a list of trials for `harness.play`, and the figures taken from their reports.
+"""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+from manetd.lab.bench.handover import handover
+from manetd.lab.bench.harness import Plan
+from manetd.lab.bench.outage import outage
+from manetd.lab.bench.result import Result
+from manetd.lab.bench.start import start
+from manetd.lab.bench.steadiness import lossy, saturation
+
+
+class Benchmark(NamedTuple):
+    measure: Callable[[Plan], Result]
+    runs: int
+    """Unless the user asks for another number."""
+
+
+BENCHMARKS = {
+    "handover": Benchmark(handover, 20),
+    "outage": Benchmark(outage, 20),
+    "lossy": Benchmark(lossy, 5),
+    "saturation": Benchmark(saturation, 1),
+    "start": Benchmark(start, 10),
+}

@@ -1,0 +1,34 @@
+"""What a benchmark finds. The field names are those of the JSON form."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple
+
+
+class Column(NamedTuple):
+    heading: str
+    key: str
+    style: str = "{}"
+
+
+@dataclass(frozen=True)
+class Target:
+    text: str
+    met: bool
+
+
+@dataclass
+class Result:
+    columns: Sequence[Column]
+    rows: list[dict[str, Any]] = field(default_factory=list)
+    """A row may hold more than the columns show, such as the figure of each run."""
+    targets: list[Target] = field(default_factory=list)
+
+    def require(self, text: str, met: bool) -> None:
+        self.targets.append(Target(text, met))
+
+
+def percentile(values: Sequence[float], percent: float) -> float:
+    """By nearest rank, so that it is a figure that was measured."""
+    return sorted(values)[math.ceil(len(values) * percent / 100) - 1]

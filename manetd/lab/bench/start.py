@@ -1,0 +1,55 @@
+"""The only relay is started. How long, Python's loading included, until a packet gets through?"""
+
+from statistics import median
+
+from manetd.lab.bench.harness import Plan
+from manetd.lab.bench.result import Column, Result
+from manetd.lab.media import MediumError
+from manetd.lab.netns.medium import both_ways
+from manetd.lab.netns.mesh import Mesh
+from manetd.lab.netns.programs import Manetd
+from manetd.lab.netns.udp import UdpStream
+
+_PATIENCE = 60.0
+_COLUMNS = (
+    Column("Saved state", "state"),
+    Column("runs", "runs"),
+    Column("ready, median", "ready", "{:.2f} s"),
+    Column("useful, median", "useful", "{:.2f} s"),
+    Column("useful, worst", "worst", "{:.2f} s"),
+)
+
+
+def start(plan: Plan) -> Result:
+    result = Result(_COLUMNS)
+    with Mesh("ABC") as mesh:
+        mesh.set_links(both_ways([("A", "B"), ("B", "C")]))
+        mesh.start(Manetd())
+        for state in ("kept", "lost"):
+            plan.progress(f"restarts with the saved state {state}")
+            ready, useful = zip(*(_restart(mesh, state) for _ in range(plan.runs)), strict=True)
+            result.rows.append(
+                {
+                    "state": state,
+                    "runs": plan.runs,
+                    "ready": median(ready),
+                    "useful": median(useful),
+                    "worst": max(useful),
+                }
+            )
+            result.require(f"state {state}: useful within 3 s", max(useful) <= 3)
+    return result
+
+
+def _restart(mesh: Mesh, state: str) -> tuple[float, float]:
+    relay = mesh["B"]
+    mesh.power_off(relay.name)
+    if state == "lost":
+        relay.lose_state()
+    mesh.power_on(relay.name)
+    relay.start(Manetd())
+    with UdpStream(mesh["A"], mesh["C"], rate=100) as stream:
+        first = stream.arrivals.wait(lambda arrival: True, _PATIENCE)
+    if first is None:
+        raise MediumError(f"nothing got through within {_PATIENCE:g} s of the relay's start")
+    return relay.wait_ready().time - relay.started, first.time - relay.started
