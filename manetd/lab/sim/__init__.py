@@ -5,6 +5,10 @@ for the daemon, its `kernel` for Linux, and its `battery` for the hardware. The 
 seed give the same record, to the bit.
 """
 
+import gc
+from collections.abc import Iterator
+from contextlib import contextmanager
+
 from manetd.lab.media import RunOptions, refuse
 from manetd.lab.record import Record
 from manetd.lab.scenario import Scenario
@@ -29,9 +33,21 @@ def run(scenario: Scenario, options: RunOptions) -> Record:
             loops.append(str(loop))
 
     simulation.on_loop = note
-    for step in range(1, PROGRESS_STEPS + 1):
-        simulation.run_until(scenario.duration * (step / PROGRESS_STEPS))
-        options.progress(simulation.now, "")
+    with _lazy_collector():
+        for step in range(1, PROGRESS_STEPS + 1):
+            simulation.run_until(scenario.duration * (step / PROGRESS_STEPS))
+            options.progress(simulation.now, "")
     record = simulation.record()
     record.problems = loops
     return record
+
+
+@contextmanager
+def _lazy_collector() -> Iterator[None]:
+    """A run keeps millions of small records and makes few cycles: hunting for them is wasted."""
+    thresholds = gc.get_threshold()
+    gc.set_threshold(200_000)
+    try:
+        yield
+    finally:
+        gc.set_threshold(*thresholds)

@@ -55,11 +55,14 @@ class Kernel:
             self._route(DataPacket(source, destination, size, ttl - 1, number, arrivals))
 
     def overhear(self, packet: DataPacket, transmitter: Address, receiver: Address) -> None:
-        key, now = (packet.source, packet.destination, transmitter), self._clock.now
+        source, destination, _, ttl, _, _ = packet
+        key, now = (source, destination, transmitter), self._clock.now
         if transmitter in self.neighbors and now >= self._next_sample.get(key, 0.0):
             self._next_sample[key] = now + SAMPLE_INTERVAL
-            known = receiver in self.neighbors or receiver == self._host.address
-            self._host.tell(Overheard(*key, receiver if known else None, packet.ttl))
+            known = (
+                receiver if receiver in self.neighbors or receiver == self._host.address else None
+            )
+            self._host.tell(Overheard(source, destination, transmitter, known, ttl))
 
     def _route(self, packet: DataPacket) -> None:
         next_hop = self.routes.get(packet.destination)

@@ -12,14 +12,14 @@ effect, fading or choice of rate.
 import math
 from collections import deque
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, TypeAlias, cast
 
-from manetd.lab.sim.frames import Content, DataPacket
+from manetd.lab.sim.frames import Content, DataPacket, Transmission
 from manetd.lab.sim.host import Host
 from manetd.lab.sim.kernel import held
 from manetd.lab.sim.radio import Radio
 from manetd.lab.topology import Channel
-from manetd.protocol.events import TransmitFailed
+from manetd.protocol.events import Datagram, TransmitFailed
 
 if TYPE_CHECKING:
     from manetd.lab.sim.simulation import Simulation
@@ -61,6 +61,9 @@ class _Station:
     """The frame on the air here, as long as it is the only one."""
     place: tuple[float, float] = (0.0, 0.0)
     place_until: float = -1.0
+
+
+_Audience: TypeAlias = list[tuple[_Station, Channel]]
 
 
 class WifiRadio(Radio):
@@ -132,21 +135,44 @@ class WifiRadio(Radio):
         bits = (frame.size + EXTRA_HEADER) * 8
         return PREAMBLE + bits / (kbps * 1000) + (ACK if frame.addressee else 0.0)
 
-    def _end(
-        self, station: _Station, frame: _Frame, audience: list[tuple[_Station, Channel]]
-    ) -> None:
+    def _end(self, station: _Station, frame: _Frame, audience: _Audience) -> None:
         if station.sending is not frame:
             return
-        sender, addressee, content = station.host, frame.addressee, frame.content
-        data, unicast = isinstance(content, DataPacket), addressee is not None
-        acknowledged = False
+        if frame.addressee is None:
+            self._spread(station, frame, audience)
+            self._take_next(station)
+        elif self._hand_over(station, frame, audience):
+            self._take_next(station)
+        elif frame.attempts <= self._spec.retries:
+            self._back_off(station, frame)
+        else:
+            self._give_up(station, frame, frame.addressee)
+
+    def _spread(self, station: _Station, frame: _Frame, audience: _Audience) -> None:
+        """Deliver a broadcast. Most of a large run is spent here, so it is spelled out."""
+        _, _, _, payload, ttl = cast(Transmission, frame.content)
+        sender, size, signal = station.host.address, frame.size, self._signal
         for other, channel in audience:
             hearer = other.host
             if other.receiving is not frame or hearer.core is None:
                 continue
-            if unicast and hearer is not addressee and not (data and hearer.listening):
+            if channel.loss and self._random() < channel.loss:
                 continue
-            if not self._survives(channel, unicast):
+            battery = hearer.battery
+            battery.received_packets += 1
+            battery.received_bytes += size
+            hearer.tell(Datagram(sender, payload, ttl, True, signal(station, other)))
+
+    def _hand_over(self, station: _Station, frame: _Frame, audience: _Audience) -> bool:
+        """Deliver a unicast frame, and let listeners overhear it. Was it acknowledged?"""
+        sender, addressee, content = station.host, frame.addressee, frame.content
+        data = isinstance(content, DataPacket)
+        acknowledged = False
+        for other, channel in audience:
+            hearer = other.host
+            if not (hearer is addressee or (data and hearer.listening)):
+                continue
+            if other.receiving is not frame or not hearer.core or not self._survives(channel, True):
                 continue
             if hearer is addressee:
                 back = hearer.hearers.get(sender)
@@ -156,13 +182,7 @@ class WifiRadio(Radio):
                 frame.received = True
             signal = None if data else self._signal(station, other)
             self._deliver(sender, addressee, hearer, content, frame.size, signal)
-
-        if addressee is None or acknowledged:
-            self._take_next(station)
-        elif frame.attempts <= self._spec.retries:
-            self._back_off(station, frame)
-        else:
-            self._give_up(station, frame, addressee)
+        return acknowledged
 
     def _give_up(self, station: _Station, frame: _Frame, addressee: Host) -> None:
         packet = held(frame.content) if isinstance(frame.content, DataPacket) else None
