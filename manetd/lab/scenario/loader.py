@@ -33,6 +33,8 @@ def load_scenario(name: str | PathLike[str]) -> Scenario:
     with located(file=path):
         table = read_toml(path)
         check_format(table)
+        if "scenario" in table:
+            raise FileError("is an experiment, not a scenario; try `manetd lab sweep`")
         return scenario_from(table, path)
 
 

@@ -1,0 +1,177 @@
+"""`manetd lab run`, `list`, `compare` and `sweep`, as a user meets them."""
+
+import csv
+import json
+import sys
+from pathlib import Path
+
+import pytest
+from click.testing import CliRunner
+
+from manetd.cli.lab import lab
+from manetd.lab import media
+from manetd.lab.scenario import shipped
+from manetd.lab.sweep import journal
+from manetd.lab.sweep.experiment import EXPERIMENTS, load_experiment
+from manetd.lab.sweep.results import estimate
+
+SCENARIO = """format = 1
+duration = 3
+links = ["A-B-C"]
+flows = [{ from = "A", to = "C", rate = 20 }]
+"""
+EXPERIMENT = """format = 1
+scenario = "line.toml"
+schemes = ["aodv", "chatty"]
+seeds = 2
+variants.chatty = { scheme = "aodv", protocol.hello_interval = 0.25 }
+[vary]
+radio.loss = [0, 0.1]
+"flows.1.rate" = [10]
+"""
+
+
+@pytest.fixture(autouse=True)
+def folder(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    Path("line.toml").write_text(SCENARIO)
+    Path("trial.toml").write_text(EXPERIMENT)
+
+
+@pytest.fixture
+def no_plots(monkeypatch):
+    monkeypatch.setattr("manetd.cli.lab_sweep.find_spec", lambda _: None)
+
+
+def call(line, status=0):
+    result = CliRunner().invoke(lab, line.split(), catch_exceptions=False)
+    assert result.exit_code == status, result.output
+    return result
+
+
+def test_run_prints_both_paths_and_the_loss():
+    text = call("run handover --medium sim").stdout
+    assert text.index("A-B-C-D-E-F-G-H") < text.index("A-B-C-D-E-K-G-H")
+    assert "PASSED: 0 lost" in text
+
+
+def test_run_takes_its_flags_and_exits_1_on_a_failed_expectation():
+    Path("line.toml").write_text(SCENARIO + "expect = [{ min_lost = 1 }]")
+    line = "run line.toml --medium sim --scheme qlr --overhear off --seed 7 --json"
+    report = json.loads(call(line, 1).stdout)
+    assert [report[key] for key in ("scheme", "overhear", "seed")] == ["qlr", "off", 7]
+    assert (report["passed"], report["totals"]["delivered"]) == (False, 30)
+
+
+@pytest.mark.parametrize(
+    ("line", "message"),
+    [
+        ("run handovr", "did you mean 'handover'?"),
+        ("run missing.toml", "missing.toml: cannot be read"),
+        ("run trial.toml", "trial.toml: is an experiment"),
+        ("run handover --shell Z", "--shell: there is no node 'Z'"),
+        ("run handover-tcp --medium sim --pcap x", "sim medium cannot do TCP flows, --pcap"),
+        ("compare handover-tcp --jobs 2", "sim medium cannot do TCP flows"),
+        ("compare line.toml --scheme aodb", "did you mean 'aodv'?"),
+        ("compare line.toml --seeds 5-2", "give a count such as 10"),
+        ("compare line.toml --set flows.2.rate=1", "needs a number from 1 to 1"),
+        ("compare line.toml --medium netns --jobs 2", "one scenario at a time"),
+        ("sweep line.toml", "is a scenario, not an experiment"),
+        ("sweep trial.toml --set radio.los=1", "radio.los: unknown key; did you mean 'loss'?"),
+    ],
+)
+def test_bad_input_exits_2_before_anything_is_written(line, message):
+    assert message in call(line, 2).stderr
+    assert sorted(path.name for path in Path().iterdir()) == ["line.toml", "trial.toml"]
+
+
+def test_list_describes_everything_that_ships():
+    listing = json.loads(call("list --json").stdout)
+    assert {"handover", "qlr-table", "lossy"} <= {each["name"] for each in listing["scenarios"]}
+    assert "LSNEC's Table 1" in call("list").stdout
+
+
+@pytest.mark.parametrize("name", shipped(EXPERIMENTS))
+def test_shipped_experiments_run_when_made_small(no_plots, name):
+    small = "--set mobility.nodes=12 --set duration=17 --set flows.1.stop=16"
+    fixed = "--set mobility.area=[300,300] --set mobility.model=random-walk --set mobility.pause=0"
+    output = call(f"sweep {name} {small} {fixed} --seeds 1 --jobs 1 --json").stdout
+    runs = json.loads(output)["runs"]
+    assert tuple(run["scheme"] for run in runs) == load_experiment(name).schemes
+    assert all(run["sent"] > 0 and run["hello_packets"] > 0 for run in runs)
+
+
+def test_compare_sets_schemes_side_by_side():
+    rows = call("compare handover --scheme aodv,auto --jobs 1").stdout.splitlines()[1:]
+    (_, _, aodv_lost, *_), (name, _, auto_lost, *_) = map(str.split, rows)
+    assert int(aodv_lost) > 100
+    assert (name, auto_lost) == ("auto", "0")
+
+
+def test_sweep_writes_csv_json_and_plots():
+    call("sweep trial.toml --jobs 1")
+    out = Path("trial-results")
+    runs = list(csv.DictReader((out / "runs.csv").read_text().splitlines()))
+    summary = list(csv.DictReader((out / "summary.csv").read_text().splitlines()))
+    assert len(runs) == len(json.loads((out / "results.json").read_text())["runs"]) == 8
+    assert {run["sent"] for run in runs} == {"15"}
+    cases = [(row["scheme"], row["radio.loss"]) for row in summary]
+    assert cases == [("aodv", "0"), ("chatty", "0"), ("aodv", "0.1"), ("chatty", "0.1")]
+    assert float(summary[1]["hello_packets"]) > 3 * float(summary[0]["hello_packets"])
+    assert (summary[0]["delivery"], summary[0]["first_death_n"]) == ("1.0", "0")
+    assert (out / "plot-1-flows.1.rate-10.png").read_bytes().startswith(b"\x89PNG")
+
+
+def test_an_interrupted_sweep_carries_on_to_the_same_results(no_plots, monkeypatch):
+    whole = call("sweep trial.toml --jobs 1 --json --out whole").stdout
+    played, run = [], media.run
+
+    def interrupted_once(*arguments):
+        played.append(arguments)
+        if len(played) == 4:
+            raise KeyboardInterrupt
+        return run(*arguments)
+
+    monkeypatch.setattr(media, "run", interrupted_once)
+    call("sweep trial.toml --jobs 1", 1)
+    with Path("trial-results/journal.jsonl").open("a") as file:
+        file.write('{"key": "torn')
+    resumed = call("sweep trial.toml --jobs 1 --json")
+    assert "8 runs, of which 3 were done before" in resumed.stderr
+    assert (resumed.stdout, len(played)) == (whole, 9)
+    assert "of which 8 were done" in call("sweep trial.toml --jobs 1").stderr
+
+
+def test_results_of_another_scenario_or_version_are_not_reused(no_plots, monkeypatch):
+    call("sweep trial.toml --jobs 1")
+    assert "done before" not in call("sweep trial.toml --jobs 1 --set duration=4").stderr
+    monkeypatch.setattr(journal, "source_digest", lambda: "newer")
+    assert "done before" not in call("sweep trial.toml --jobs 1").stderr
+
+
+def test_a_run_that_crashes_spares_the_others_and_is_tried_again(no_plots, monkeypatch):
+    run = media.run
+    with monkeypatch.context() as patch:
+        patch.setattr(media, "run", lambda s, medium: run(s, medium) if s.seed == 1 else 1 / 0)
+        assert "4 of 8 runs went wrong" in call("sweep trial.toml --jobs 1", 1).stderr
+    assert "of which 4 were done" in call("sweep trial.toml --jobs 1").stderr
+
+
+@pytest.mark.parametrize("workers", ["--jobs 2", "--jobs 1 --dask local"])
+def test_workers_give_the_results_of_a_single_process(no_plots, workers):
+    alone = call("sweep trial.toml --jobs 1 --json --out alone").stdout
+    assert call(f"sweep trial.toml --json {workers}").stdout == alone
+
+
+def test_a_missing_extra_is_named(no_plots, monkeypatch):
+    monkeypatch.setitem(sys.modules, "distributed", None)
+    assert "pip install 'manetd[dask]'" in call("sweep trial.toml --dask local", 1).stderr
+    assert "pip install 'manetd[plots]'" in call("sweep trial.toml --jobs 1").stderr
+
+
+@pytest.mark.parametrize(("count", "student"), [(2, 12.706), (10, 2.262), (12, 2.201), (30, 2.045)])
+def test_intervals_follow_the_printed_tables_of_t(count, student):
+    # Half at 4 and half at 6: the standard error is 1 / sqrt(count - 1).
+    result = estimate([4, 6] * (count // 2))
+    assert result.mean == 5
+    assert result.ci95 * (count - 1) ** 0.5 == pytest.approx(student, abs=0.001)
