@@ -5,6 +5,7 @@ from pathlib import Path
 
 import click
 
+from manetd.cli.bench import bench
 from manetd.cli.lab_shared import (
     Progress,
     json_option,
@@ -21,7 +22,7 @@ from manetd.lab.sweep.experiment import EXPERIMENTS
 from manetd.protocol.schemes import SCHEMES
 
 
-@click.group(commands=[compare, sweep])
+@click.group(commands=[bench, compare, sweep])
 def lab() -> None:
     """Play scenarios on real daemons or in the simulator."""
 

@@ -22,6 +22,7 @@ _ADVICE = (
     (r"=\s*(?!true|false)([A-Za-z/]|\d+\.\d+\.)", "put text in double quotes"),
     (r"^\s*[\w.-]+\s*:", "write key = value"),
     (r"^\s*(;|//)", "start a comment with #"),
+    ("^```", "remove the Markdown fence"),
 )
 
 

@@ -5,7 +5,7 @@ from os import PathLike
 from pathlib import Path
 from typing import Any
 
-from manetd.files import FileError, build, located, read_toml, suggest
+from manetd.files import FileError, build, convert, located, read_toml, suggest
 from manetd.lab.scenario.model import FORMAT, Scenario
 
 SCENARIOS = Path(__file__).parent.parent / "scenarios"
@@ -47,7 +47,9 @@ def check_format(table: Mapping[str, Any]) -> None:
     """Comes before every other check: a newer file's unknown keys are not its mistakes."""
     if "format" not in table:
         raise FileError(f"is missing; begin the file with format = {FORMAT}", "format")
-    if table["format"] != FORMAT:
+    with located("format"):
+        version = convert(int, table["format"])
+    if version != FORMAT:
         raise FileError(f"must be {FORMAT}, the only one that this manetd reads", "format")
 
 
