@@ -97,7 +97,7 @@ class ControlServer:
                 return
             if writer.transport.get_write_buffer_size() > MAX_UNREAD:
                 missed += 1
-                self._counters["events_suppressed"] += 1
+                self._counters["suppressed.event"] += 1
                 return
             _reply(writer, result=record | {"suppressed": missed} if missed else record)
             missed = 0

@@ -41,17 +41,17 @@ class DataPlane:
 
     def send(self, message: Send) -> None:
         if self._kernel.transport is None:
-            self._counters["send_errors"] += 1
+            self._counters["failed.send"] += 1
             return
-        with self._counting("send_errors"):
+        with self._counting("failed.send"):
             self._kernel.transport.send(message.to, message.payload, message.ttl)
 
     def forward(self, packet: Packet, next_hop: Address) -> None:
         link_address = self._kernel.neighbors.link_addresses.get(next_hop)
         if link_address is None:
-            self._counters["forward_errors"] += 1
+            self._counters["failed.forward"] += 1
             return
-        with self._counting("forward_errors"):
+        with self._counting("failed.forward"):
             self._kernel.outlet.forward(cast(bytes, packet.data), link_address)
             # The kernel counted a packet in transit as it came in, but one of ours not at all.
             if packet.source == self._kernel.interface.address:
@@ -60,9 +60,9 @@ class DataPlane:
     def reject(self, packet: Packet) -> None:
         local = packet.source == self._kernel.interface.address
         if not local and not self._remote_rejects.take(time.monotonic()):
-            self._counters["rejects_limited"] += 1
+            self._counters["suppressed.reject"] += 1
             return
-        with self._counting("reject_errors"):
+        with self._counting("failed.reject"):
             self._kernel.outlet.reject(cast(bytes, packet.data))
 
     async def install_route(self, destination: Address, next_hop: Address) -> bool:
@@ -126,7 +126,7 @@ class DataPlane:
         try:
             yield
         except OSError as error:
-            self._counters["kernel_errors"] += 1
+            self._counters["failed.kernel"] += 1
             self._report(
                 "kernel_error", action=action, address=format_address(address), error=error.strerror
             )

@@ -27,7 +27,7 @@ class Inbox:
         if len(self.datagrams) < MAX_DATAGRAMS:
             self.datagrams.append(received)
         else:
-            self._counters["dropped_datagram_backlog"] += 1
+            self._counters["dropped.datagram_backlog"] += 1
         self.stirred.set()
 
     def post(self, event: Event) -> None:
@@ -35,7 +35,7 @@ class Inbox:
             if len(self.packets) < MAX_PACKETS:
                 self.packets.append(event)
             else:
-                self._counters["dropped_packet_backlog"] += 1
+                self._counters["dropped.packet_backlog"] += 1
         # Samples may be shed. The other events are few, and each of them matters.
         elif len(self.others) < MAX_OTHERS or not isinstance(event, Overheard):
             self.others.append(event)

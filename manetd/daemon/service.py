@@ -102,7 +102,7 @@ class Service:
         }
 
     def _status(self, now: float) -> dict[str, object]:
-        node = describe_node(self._node, now)
+        counters = self._node.counters + self._counters
         return {
             "name": self._config.name,
             "version": __version__,
@@ -113,6 +113,6 @@ class Service:
             "overhear": self._driver.overhearing.mode,
             "overhear_reason": self._driver.overhearing.reason,
             "battery_source": self._config.battery,
-            **node,
-            "counters": dict(sorted({**node["counters"], **self._counters}.items())),
+            **describe_node(self._node, now),
+            "counters": dict(sorted(counters.items())),
         }

@@ -138,7 +138,7 @@ class Kernel:
                 table = self.neighbors if self.neighbors.doubted else self.routes
                 for _ in range(min(MEND_BATCH, len(table.doubted))):
                     await table.mend()
-                    self._counters["kernel_rewrites"] += 1
+                    self._counters["kernel.rewrites"] += 1
             else:
                 self._configure()
         except OSError as error:

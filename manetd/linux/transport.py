@@ -83,7 +83,7 @@ class Transport:
             if sender == self._interface.address:
                 continue  # the kernel hands us our own broadcasts
             if port != PORT:  # any user of a node could have sent it
-                self._counters["dropped_wrong_port"] += 1
+                self._counters["dropped.wrong_port"] += 1
                 continue
             details = {kind: value for _, kind, value in options}
             (ttl,) = struct.unpack("i", details[socket.IP_TTL])

@@ -43,7 +43,7 @@ class Log:
         event = record["event"]
         if self._lines.qsize() >= QUEUE_LENGTH or not self._limits[event].take(time.monotonic()):
             self._suppressed[event] += 1
-            self._counters["log_suppressed"] += 1
+            self._counters["suppressed.log"] += 1
             return
         if missed := self._suppressed.pop(event, 0):
             record = record | {"suppressed": missed}
