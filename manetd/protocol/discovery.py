@@ -16,6 +16,7 @@ from manetd.protocol.timers import Timer
 from manetd.protocol.vocabulary import Drop
 from manetd.wire.address import Address, format_address
 from manetd.wire.label import advance, is_newer
+from manetd.wire.messages import Request
 
 if TYPE_CHECKING:
     from manetd.protocol.node import Node
@@ -23,7 +24,7 @@ if TYPE_CHECKING:
 TTL_START, TTL_INCREMENT, TTL_THRESHOLD, TIMEOUT_BUFFER = 1, 2, 7, 2  # RFC 3561 section 10
 
 _BRISK_WAITS = (0.1, 0.2, 0.4, 0.7, 0.7)
-"""Without the ring: shares of NET_TRAVERSAL_TIME. A lost request must not cost seconds."""
+"""Shares of NET_TRAVERSAL_TIME. A lost request must not cost seconds."""
 _RESCUE_DELAY = 0.2
 """The source searches first, and its answer leaves routes near us."""
 _REMIND_GAP = 2.0
@@ -32,6 +33,7 @@ _REMIND_GAP = 2.0
 class Attempt(NamedTuple):
     ttl: int
     wait: float
+    prunable: bool = False
 
 
 def ring_attempt(settings: Settings, ttl: int) -> Attempt:
@@ -43,14 +45,17 @@ def ring_plan(settings: Settings, last_hops: int | None) -> list[Attempt]:
     first = TTL_START if last_hops is None else last_hops + TTL_INCREMENT
     ttls = list(range(first, TTL_THRESHOLD + 1, TTL_INCREMENT)) or [first]
     rings = [ring_attempt(settings, ttl) for ttl in ttls if ttl < settings.net_diameter]
-    return rings + [
+    return rings * settings.expanding_ring + [
         Attempt(settings.net_diameter, settings.net_traversal_time * 2**retry)
         for retry in range(settings.request_retries + 1)
     ]
 
 
 def brisk_plan(settings: Settings) -> list[Attempt]:
-    return [Attempt(settings.net_diameter, settings.net_traversal_time * w) for w in _BRISK_WAITS]
+    return [
+        Attempt(settings.net_diameter, settings.net_traversal_time * share, prunable=retry != 1)
+        for retry, share in enumerate(_BRISK_WAITS)
+    ]
 
 
 @dataclass(slots=True)
@@ -70,6 +75,7 @@ class Discoveries:
     def __init__(self, node: Node) -> None:
         self._node = node
         self._searches: dict[Address, Search] = {}
+        self._id = node.rng.getrandbits(32)
         self._rate = TokenBucket(node.settings.request_rate, node.settings.request_rate)
         self._failed: Recent[Address, bool] = Recent(node.settings.delete_period, 1024)
         self._reminded: Recent[Address, bool] = Recent(_REMIND_GAP, 1024)
@@ -84,7 +90,7 @@ class Discoveries:
         search = self._searches.get(destination)
         if search and search.purpose == "route":
             return
-        if settings.expanding_ring:
+        if not settings.brisk_search:
             route = node.routes.get(destination)
             plan = ring_plan(settings, route.hops if route else None)
         else:
@@ -100,7 +106,7 @@ class Discoveries:
             return
         route = node.routes.get(destination)
         ttl = route.hops + TTL_INCREMENT if route else settings.net_diameter
-        plan = [ring_attempt(settings, ttl)]
+        plan = [ring_attempt(settings, ttl)._replace(prunable=True)]
         self._begin(
             destination,
             plan,
@@ -130,14 +136,27 @@ class Discoveries:
         *,
         destination_only: bool = False,
         avoid_low: bool = False,
+        prunable: bool = False,
     ) -> bool:
         """Send one request for a newer number than ours, if RREQ_RATELIMIT allows."""
         node = self._node
         if not self._rate.take(node.now):
             return False
         route = node.routes.get(destination)
-        wanted = advance(route.label.sequence) if route else None
-        node.requests.originate(destination, wanted, ttl, destination_only, avoid_low)
+        self._id = advance(self._id)
+        request = Request(
+            id=self._id,
+            hops=0,
+            destination=destination,
+            destination_sequence=advance(route.label.sequence) if route else None,
+            originator=node.address,
+            originator_sequence=node.number.increment(),
+            gratuitous=True,
+            destination_only=destination_only or node.settings.base == "abr",
+            avoid_low=avoid_low and node.settings.extensions,
+            prunable=prunable and node.settings.pruning,
+        )
+        node.requests.broadcast(request, ttl)
         return True
 
     def on_route(self, route: Route) -> None:
@@ -186,7 +205,13 @@ class Discoveries:
 
     def _try(self, search: Search, attempt: Attempt) -> None:
         node, avoid = self._node, search.purpose == "avoid"
-        if self.request(search.destination, attempt.ttl, destination_only=avoid, avoid_low=avoid):
+        if self.request(
+            search.destination,
+            attempt.ttl,
+            destination_only=avoid,
+            avoid_low=avoid,
+            prunable=attempt.prunable and not avoid,
+        ):
             search.requests += 1
             search.timer = node.after(attempt.wait, lambda: self._next(search))
         else:

@@ -25,6 +25,9 @@ class Energy:
         self._node = node
         self.percent: float | None = None
         self.low = False
+        self.drain = 0.0
+        """The share of the battery used each second, since it was last at its fullest."""
+        self._fullest: tuple[float, float] | None = None
 
     def start(self) -> None:
         node = self._node
@@ -38,6 +41,10 @@ class Energy:
             self.percent = None
             return
         self.percent = percent
+        if self._fullest is None or percent > self._fullest[0]:
+            self._fullest, self.drain = (percent, node.now), 0.0
+        elif node.now > self._fullest[1]:
+            self.drain = (self._fullest[0] - percent) / 100 / (node.now - self._fullest[1])
         threshold = node.settings.battery_low
         low = percent < threshold + RECOVERY_MARGIN if self.low else percent <= threshold
         if node.settings.handover and low != self.low:

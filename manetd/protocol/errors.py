@@ -47,7 +47,9 @@ class Errors:
                 self.note_longer(route)
         else:
             # A plain AODV node has tried no repair of ours, so one may still work from here.
-            node.repairs.routes_failed(routes, "error", repairable=neighbor.presence is None)
+            # ABR backs up hop by hop.
+            repairable = neighbor.presence is None or "query" in node.settings.repair
+            node.repairs.routes_failed(routes, "error", repairable=repairable)
 
     def break_routes(self, routes: Iterable[Route], reason: str) -> int:
         """Give routes up and tell those who use them. Returns the held packets dropped."""

@@ -48,6 +48,9 @@ class FlowTable:
     def toward(self, destination: Address) -> list[Flow]:
         return list(self._by_destination.get(destination, {}).values())
 
+    def destinations(self) -> list[Address]:
+        return list(self._by_destination)
+
     def in_use(self, destination: Address) -> bool:
         return destination in self._by_destination
 

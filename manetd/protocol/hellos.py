@@ -36,7 +36,7 @@ class Hellos:
         self._node = node
         self._boot = node.rng.getrandbits(32)
         self._sent = 0
-        self._listed: frozenset[Address] = frozenset()
+        self._listed: dict[Address, bool] = {}
         self._list_due = 0
         self._timer = Timer()
         self._due = 0.0
@@ -52,7 +52,9 @@ class Hellos:
             count = self._sent & 0xFF
             presence = Presence(self._boot, count, battery, node.energy.low, greeting, node.leaving)
             links = self._links()
-        node.send(BROADCAST, Hello(node.address, node.number.value, lifetime, presence, links))
+        condition = node.vitals.own_condition()
+        hello = Hello(node.address, node.number.value, lifetime, presence, links, condition)
+        node.send(BROADCAST, hello)
         self._sent += 1
         # Never later than the interval, which is what the neighbours count on.
         gap = GREETING_GAP if greeting else settings.hello_interval
@@ -99,15 +101,23 @@ class Hellos:
     def _links(self) -> tuple[tuple[Address, int], ...] | None:
         now = self._node.now
         heard = [n for n in self._node.neighbors if now >= n.barred_until][:MAX_LINKS]
-        listed = frozenset(n.address for n in heard)
+        links = tuple((n.address, self._share(n)) for n in heard)
+        listed = {address: share >= HEARD_WELL for address, share in links}
         if listed == self._listed and self._sent < self._list_due:
             return None
         self._listed, self._list_due = listed, self._sent + LIST_EVERY
-        return tuple((n.address, round(255 * n.link.inbound.value)) for n in heard)
+        return links
+
+    def _share(self, neighbor: Neighbor) -> int:
+        share = round(255 * neighbor.link.inbound.value)
+        # A link about to be lost must not be counted on by those who plan two hops ahead.
+        failing = neighbor.link.fading and self._node.settings.link_quality
+        return min(share, HEARD_WELL - 1) if failing else share
 
     def _note_presence(self, hello: Hello, neighbor: Neighbor) -> None:
         node, before, presence = self._node, neighbor.presence, hello.presence
-        neighbor.presence = presence
+        neighbor.presence, neighbor.condition = presence, hello.condition
+        neighbor.beacons += 1
         if before and (presence is None or presence.boot != before.boot):
             self._note_restart(neighbor)
         if presence is None:
@@ -171,9 +181,9 @@ class Hellos:
         proven = neighbor.two_way or (neighbor.presence is None and node.radio.feedback)
         if not proven or not node.neighbors.usable(neighbor.address):
             return False
-        if not node.settings.link_quality:
+        if not (node.settings.link_quality or node.settings.shortening):
             return True
-        if neighbor.link.poor or neighbor.suspect:
+        if neighbor.state(node.now) != "good":
             return False
         # Traffic stays on a path that works. One hello does not show that this link is better.
         return not (node.routes.valid(neighbor.address) and node.flows.in_use(neighbor.address))

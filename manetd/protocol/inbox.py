@@ -17,6 +17,7 @@ if TYPE_CHECKING:
 _KEEPALIVES = frozenset({m.Hello, m.Probe, m.ProbeAck})
 """These have an allowance of their own, so that a flood of the rest cannot take a link down."""
 _RFC = frozenset({m.Hello, m.Request, m.Reply, m.ReplyAck, m.Error})
+_WEAKEST, _STRONGEST = -128, 30
 _COUNTERS = {kind: f"received.{name}" for kind, name in KINDS.items()}
 
 
@@ -29,7 +30,8 @@ class Inbox:
             m.ReplyAck: node.replies.on_ack,
             m.Error: node.errors.on_error,
             m.Probe: node.liveness.on_probe,
-            m.ProbeAck: node.liveness.on_ack,
+            m.ProbeAck: self._on_probe_ack,
+            m.Offer: node.repairs.on_offer,
             m.Splice: node.splicer.on_splice,
             m.Spliced: node.splicer.on_spliced,
             m.PathUpdate: node.splicer.on_path_update,
@@ -54,8 +56,8 @@ class Inbox:
             node.drop(Drop.FLOOD)
             return
         node.counters[_COUNTERS[kind]] += 1
-        if datagram.signal is not None:
-            neighbor.link.note_signal(datagram.signal)
+        if datagram.signal is not None and _WEAKEST <= datagram.signal <= _STRONGEST:
+            neighbor.link.note_signal(datagram.signal, node.settings.signal_floor, node.now)
         if not (keepalive or node.ready):
             node.drop(Drop.STARTING)
         elif isinstance(message, m.Request):
@@ -64,6 +66,10 @@ class Inbox:
             node.assist.on_help(message, neighbor, datagram.broadcast)
         else:
             self._handlers[kind](message, neighbor)
+
+    def _on_probe_ack(self, ack: m.ProbeAck, neighbor: Neighbor) -> None:
+        self._node.liveness.on_ack(ack, neighbor)
+        self._node.trials.on_ack(ack, neighbor)
 
     def _read(self, datagram: Datagram) -> m.Message | None:
         node = self._node

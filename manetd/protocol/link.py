@@ -7,6 +7,10 @@ meets, a unicast round trip, and take over where there are enough recent ones.
 import math
 from dataclasses import dataclass
 
+from manetd.protocol.signal import Signal
+
+FADING_WITHIN = 2.0
+"""Seconds. A link expected to be lost this soon is fading, until it is given twice as long."""
 POOR_ABOVE = 0.45
 GOOD_BELOW = 0.25
 """Round-trip loss. The gap between the two keeps a middling link from flapping."""
@@ -60,6 +64,7 @@ class Link:
         "_count",
         "_probe_loss",
         "_probed",
+        "fading",
         "inbound",
         "loss",
         "outbound",
@@ -76,7 +81,8 @@ class Link:
         self.loss = 0.0
         self.poor = False
         self.round_trip = RoundTrip()
-        self.signal: float | None = None
+        self.signal: Signal | None = None
+        self.fading = False
         self._count: int | None = None
         self._probe_loss = Average(0.0, weight=2, span=48)
         self._probed = -math.inf
@@ -99,8 +105,11 @@ class Link:
         self._probed = now
         self._judge(now)
 
-    def note_signal(self, dbm: float) -> None:
-        self.signal = dbm if self.signal is None else (self.signal + dbm) / 2
+    def note_signal(self, dbm: float, floor: float, now: float) -> None:
+        if self.signal is None:
+            self.signal = Signal(dbm, now)
+        self.signal.add(dbm, now)
+        self.fading = self.signal.time_above(floor, now) < FADING_WITHIN * (1 + self.fading)
 
     @property
     def misses_to_suspect(self) -> int:

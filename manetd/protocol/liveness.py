@@ -58,7 +58,6 @@ class Liveness:
     def __init__(self, node: Node) -> None:
         self._node = node
         self._watches: dict[Address, Watch] = {}
-        self._id = 0
 
     def on_carried(self, next_hop: Address, packets: int) -> None:
         node, settings = self._node, self._node.settings
@@ -71,10 +70,11 @@ class Liveness:
         watch.carried = node.now
         if settings.fast_detection and not node.radio.feedback and not watch.probes:
             self._probe_when_due(watch)
-        if settings.link_quality and neighbor.link.poor and node.now >= watch.move_after:
+        link = neighbor.link
+        if settings.link_quality and (link.poor or link.fading) and node.now >= watch.move_after:
             watch.move_after = node.now + watch.move_gap
             watch.move_gap = min(2 * watch.move_gap, _POOR_RETRY[1])
-            node.repairs.link_doubted(next_hop, "poor_link")
+            node.repairs.link_doubted(next_hop, "fading" if link.fading else "poor_link")
 
     def on_forward_overheard(self, neighbor: Address) -> None:
         """The neighbour passed on a packet of ours, so it both hears and is heard."""
@@ -159,9 +159,9 @@ class Liveness:
 
     def _probe(self, watch: Watch) -> None:
         node, neighbor = self._node, watch.neighbor
-        self._id = (self._id + 1) & 0xFFFF
-        watch.probes[self._id] = node.now
-        node.send(neighbor.address, Probe(self._id))
+        probe = Probe(node.next_id())
+        watch.probes[probe.id] = node.now
+        node.send(neighbor.address, probe)
         wait = max(node.settings.probe_timeout, neighbor.link.round_trip.limit)
         if neighbor.suspect:  # Leave a neighbour that is merely slow the time to answer.
             wait *= 2

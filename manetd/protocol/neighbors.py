@@ -16,7 +16,7 @@ from manetd.protocol.link import Link
 from manetd.protocol.timers import Timer
 from manetd.protocol.vocabulary import Drop
 from manetd.wire.address import Address, format_address
-from manetd.wire.messages import Presence
+from manetd.wire.messages import Condition, Presence
 
 if TYPE_CHECKING:
     from manetd.protocol.node import Node
@@ -34,6 +34,8 @@ class Neighbor:
     timeout: float
     presence: Presence | None = None
     """From its last hello. A plain AODV node has none, and is sent RFC messages only."""
+    condition: Condition | None = None
+    beacons: int = 0
     two_way: bool | None = None
     hears: frozenset[Address] = frozenset()
     """The nodes that it says it hears well."""
@@ -57,6 +59,8 @@ class Neighbor:
             return "one-way"
         if self.suspect:
             return "suspect"
+        if self.link.fading:
+            return "fading"
         return "poor" if self.link.poor else "good"
 
 
@@ -134,7 +138,8 @@ class NeighborTable:
         if not (self.usable(address) and self.speaks(address)):
             return False
         neighbor = self._neighbors[address]
-        return not (neighbor.suspect or (self._node.settings.link_quality and neighbor.link.poor))
+        failing = neighbor.link.poor or neighbor.link.fading
+        return not (neighbor.suspect or (failing and self._node.settings.link_quality))
 
     def _check_by(self, when: float) -> None:
         if not self._timer.pending or when < self._next_check:

@@ -31,8 +31,11 @@ from manetd.protocol.replies import Replies
 from manetd.protocol.requests import Requests
 from manetd.protocol.routes import Route, RouteTable
 from manetd.protocol.settings import Settings
+from manetd.protocol.shortening import Shortening
 from manetd.protocol.splice import Splicer
 from manetd.protocol.timers import Timer, Timers
+from manetd.protocol.trials import Trials
+from manetd.protocol.vitals import VitalsTable
 from manetd.protocol.vocabulary import Drop
 from manetd.protocol.warnings import Warnings
 from manetd.wire.address import Address, Prefix, format_address
@@ -54,7 +57,6 @@ class Node:
         self.settings = settings
         self.rng = rng
         self.radio = events.Radio(overhearing=False, feedback=False)
-        self.position: events.Position | None = None
         self.now = self.started = self.ready_at = 0.0
         self.running = self.ready = self.leaving = False
         self.counters: Counter[str] = Counter()
@@ -80,6 +82,9 @@ class Node:
         self.energy = Energy(self)
         self.handover = Handover(self)
         self.warnings = Warnings(self)
+        self.vitals = VitalsTable(self)
+        self.trials = Trials(self)
+        self.shortening = Shortening(self)
 
         self._handlers: dict[type[events.Event], Callable[[Any], None]] = {
             events.Start: self._on_start,
@@ -92,7 +97,7 @@ class Node:
             events.Overheard: self.overhearing.on_overheard,
             events.TransmitFailed: self.liveness.on_transmit_failed,
             events.BatteryReading: self.energy.on_reading,
-            events.Position: self._on_position,
+            events.Position: self.vitals.on_position,
             events.RouteRefused: self._on_route_refused,
         }
 
@@ -158,6 +163,8 @@ class Node:
         self.overhearing.restart()
         self.timers.at(self.ready_at, self._become_ready)
         self.after(SWEEP_INTERVAL, self._sweep)
+        if self.settings.shortening:
+            self.shortening.review()
 
     def _become_ready(self) -> None:
         self.ready = True
@@ -195,9 +202,6 @@ class Node:
         self.radio = radio
         if self.running:
             self.overhearing.restart()
-
-    def _on_position(self, position: events.Position) -> None:
-        self.position = position
 
     def _on_route_refused(self, event: events.RouteRefused) -> None:
         if route := self.routes.valid(event.destination):

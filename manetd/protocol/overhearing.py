@@ -7,6 +7,7 @@ life. No route is ever made from it.
 
 from __future__ import annotations
 
+from collections.abc import Iterator
 from dataclasses import dataclass, field
 from itertools import combinations
 from typing import TYPE_CHECKING
@@ -100,6 +101,24 @@ class Overhearing:
         """To whom `relay` was last seen passing this destination's packets."""
         seen = [flow[relay] for flow in self._flows.get(destination, {}).values() if relay in flow]
         return max(seen, key=lambda sighting: sighting.heard).receiver if seen else None
+
+    def ttls(self, destination: Address) -> dict[Address, int]:
+        """The TTL at which each neighbour sends the best-heard flow to this destination."""
+        flows = self._flows.get(destination, {}).values()
+        flow: dict[Address, Sighting] = max(flows, key=len, default={})
+        return {by: max(seen.ttls) for by, seen in flow.items()}
+
+    def stretches(self, longer_than: int) -> Iterator[tuple[Address, Address, Address, Address]]:
+        """For each flow now heard at two nodes more than so many hops apart: its destination, the
+        first node, that one's next hop, and the last node (DRSR's minimum hop count neighbour)."""
+        horizon = self._node.now - 2 * self._node.settings.listen_time
+        for destination, flows in self._flows.items():
+            for flow in flows.values():
+                heard = [(max(s.ttls), by, s) for by, s in flow.items() if s.heard > horizon]
+                if len(heard) > 1:
+                    (_, last, end), (_, first, start) = min(heard), max(heard)
+                    if start.hops_from(end) > longer_than:
+                        yield destination, first, start.receiver or first, last
 
     def sweep(self) -> None:
         horizon = self._node.now - MEMORY

@@ -46,6 +46,7 @@ class Replies:
             node.liveness.check(neighbor)
             node.drop(Drop.BAD_LINK)
             return
+        node.vitals.learn(neighbor.address, reply.path, reply.vitals)
         known = node.routes.get(destination)
         old_sequence = known.label.sequence if known else reply.sequence
         advert = Advert(
@@ -82,6 +83,7 @@ class Replies:
             toward.destination,
             max(route.expires - node.now, 0.0),
             path=route.path if node.settings.extensions else (),
+            vitals=node.vitals.along(route.path),
         )
         self.send(toward.next_hop, reply)
 

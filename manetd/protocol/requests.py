@@ -7,8 +7,11 @@ how a poor link and a low battery lose to any better path, and still serve when 
 from __future__ import annotations
 
 from dataclasses import replace
+from functools import partial
 from typing import TYPE_CHECKING
 
+from manetd.protocol.association import Association, association
+from manetd.protocol.flooding import Flooding
 from manetd.protocol.limits import Recent
 from manetd.protocol.neighbors import Neighbor
 from manetd.protocol.routes import MAX_HOPS, Advert, Route
@@ -33,34 +36,19 @@ _OVERTAKING = 1.0
 class Requests:
     def __init__(self, node: Node) -> None:
         self._node = node
-        self._id = node.rng.getrandbits(32)
+        self._flooding = Flooding(node)
+        self._association = Association(node)
         memory = node.settings.path_discovery_time
         self._seen: Recent[tuple[Address, int], bool] = Recent(memory, MAX_REMEMBERED)
         self._demanded: Recent[tuple[Address, Address], bool] = Recent(memory, MAX_REMEMBERED)
         self._deferred = 0
 
-    def originate(
-        self,
-        destination: Address,
-        wanted: int | None,
-        ttl: int,
-        destination_only: bool,
-        avoid_low: bool,
-    ) -> None:
+    def broadcast(self, request: Request, ttl: int) -> None:
         node = self._node
-        self._id = advance(self._id)
-        request = Request(
-            id=self._id,
-            hops=0,
-            destination=destination,
-            destination_sequence=wanted,
-            originator=node.address,
-            originator_sequence=node.number.increment(),
-            gratuitous=True,
-            destination_only=destination_only,
-            avoid_low=avoid_low and node.settings.extensions,
-        )
-        self._broadcast(request, ttl)
+        if node.routes.needs_fresh(request.destination):
+            self._demanded.put((request.originator, request.destination), True, node.now)
+            request = replace(request, destination_only=True)
+        node.send(BROADCAST, request, ttl)
 
     def demanded_fresh(self, reply: Reply) -> bool:
         """Whether this answers a request that left here for the destination alone to answer."""
@@ -69,15 +57,18 @@ class Requests:
     def on_request(self, request: Request, neighbor: Neighbor, ttl: int) -> None:
         node = self._node
         if request.originator == node.address or self._is_seen(request):
+            self._flooding.on_copy(request, neighbor)
             return
         if (request.hops == 0) != (request.originator == neighbor.address):
             node.drop(Drop.INCONSISTENT)
         elif node.settings.link_quality and neighbor.presence and not self._is_sound(neighbor):
             self._defer(request, neighbor, ttl)
-        elif node.neighbors.usable(neighbor.address):
-            self._accept(request, neighbor, ttl)
-        else:
+        elif not node.neighbors.usable(neighbor.address):
             node.drop(Drop.BAD_LINK)
+        elif node.settings.base == "abr" and request.destination == node.address:
+            self._association.gather(request, neighbor, partial(self._accept, ttl=ttl))
+        else:
+            self._accept(request, neighbor, ttl)
 
     def _is_seen(self, request: Request) -> bool:
         return bool(self._seen.get((request.originator, request.id), self._node.now))
@@ -111,6 +102,9 @@ class Requests:
     def _accept(self, request: Request, neighbor: Neighbor, ttl: int) -> None:
         node = self._node
         self._seen.put((request.originator, request.id), True, node.now)
+        if node.neighbors.get(neighbor.address) is not neighbor:  # It went while we waited.
+            return
+        node.vitals.learn(neighbor.address, request.path, request.vitals)
         back = self._learn_way_back(request, neighbor)
         if back is None:
             return
@@ -177,31 +171,27 @@ class Requests:
 
     def _pass_on(self, request: Request, neighbor: Neighbor, ttl: int) -> None:
         node, settings = self._node, self._node.settings
-        delay = node.rng.uniform(0, settings.jitter)
         if node.withdrawing:
             wide = ttl + request.hops >= min(_WIDE_SEARCH, settings.net_diameter)
             if node.leaving or request.avoid_low or not (settings.last_resort and wide):
                 node.drop(Drop.LOW_BATTERY)
                 return
-            delay += LOW_BATTERY_DELAY
         wanted = request.destination_sequence
         if known := node.routes.get(request.destination):
             # The answer must be one that this node can admit.
             needed = advance(known.label.sequence, 0 if known.valid else 1)
             wanted = needed if wanted is None else newest(wanted, needed)
-        path = () if neighbor.address in request.path else (neighbor.address, *request.path)
+        listed = settings.extensions and neighbor.address not in request.path
+        path = (neighbor.address, *request.path)[:MAX_PATH] if listed else ()
         onward = replace(
             request,
             hops=request.hops + 1,
             destination_sequence=wanted,
-            path=path[:MAX_PATH] if settings.extensions else (),
+            path=path,
+            vitals=node.vitals.along(path),
+            prunable=request.prunable and settings.extensions,
+            association=association(request, neighbor) if settings.base == "abr" else None,
             avoid_low=request.avoid_low and settings.extensions,
         )
-        node.after(delay, lambda: self._broadcast(onward, ttl - 1))
-
-    def _broadcast(self, request: Request, ttl: int) -> None:
-        node = self._node
-        if node.routes.needs_fresh(request.destination):
-            self._demanded.put((request.originator, request.destination), True, node.now)
-            request = replace(request, destination_only=True)
-        node.send(BROADCAST, request, ttl)
+        delay = LOW_BATTERY_DELAY * node.withdrawing
+        self._flooding.schedule(request, neighbor, delay, lambda: self.broadcast(onward, ttl - 1))

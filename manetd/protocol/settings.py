@@ -7,7 +7,22 @@ The defaults here are plain AODV with the constants of RFC 3561 section 10. A sc
 from dataclasses import dataclass, field, fields
 from typing import Any, Literal, TypeAlias
 
-Step: TypeAlias = Literal["helper", "bridge", "previous", "search", "patch"]
+from manetd.wire.messages import MAX_PATH
+
+Step: TypeAlias = Literal[
+    "helper", "bridge", "previous", "search", "patch", "offers", "request", "directed", "query"
+]
+
+_NEED_EXTENSIONS = (
+    "base",
+    "repair",
+    "handover",
+    "fast_detection",
+    "link_quality",
+    "salvage",
+    "pruning",
+    "shortening",
+)
 
 
 class SettingError(ValueError):
@@ -27,6 +42,9 @@ def _setting(default: object, doc: str, within: tuple[float, float] | None = Non
 class Settings:
     scheme: str = _setting("aodv", "The preset that these settings started from.")
 
+    base: Literal["aodv", "abr"] = _setting(
+        "aodv", "How routes are chosen: first, or most lasting."
+    )
     extensions: bool = _setting(False, "Speak manetd's own messages. Off is RFC 3561 alone.")
     repair: tuple[Step, ...] = _setting((), "The repair steps to try on a break, in order.")
     local_repair: bool = _setting(False, "Try RFC 3561 6.12 repair after those steps.")
@@ -38,6 +56,9 @@ class Settings:
     link_quality: bool = _setting(False, "Prefer good links, and move traffic off poor ones.")
     salvage: bool = _setting(False, "Hold and reroute packets that would have been dropped.")
     expanding_ring: bool = _setting(True, "Search nearby first (RFC 3561 6.4).")
+    brisk_search: bool = _setting(False, "Search the whole mesh at once, and retry soon.")
+    pruning: bool = _setting(False, "Pass a request on only if a neighbour may have missed it.")
+    shortening: bool = _setting(False, "Take shortcuts that appear under traffic.")
 
     hello_interval: float = _setting(1.0, "Seconds between hellos.", (0.05, 30))
     allowed_hello_loss: int = _setting(2, "Hellos missed before a neighbour is lost.", (1, 20))
@@ -52,6 +73,19 @@ class Settings:
     probe_interval: float = _setting(0.12, "Seconds between probes of a busy link.", (0.01, 10))
     probe_timeout: float = _setting(0.025, "Least seconds to wait for an answer.", (0.005, 5))
     repair_timeout: float = _setting(0.04, "Least seconds to wait for a helper.", (0.005, 5))
+
+    offer_timeout: float = _setting(0.35, "Most seconds to wait for LSNEC's offers.", (0.005, 10))
+    gather_time: float = _setting(0.04, "Seconds that an ABR destination gathers requests.", (0, 5))
+
+    signal_floor: float = _setting(-82.0, "The weakest usable signal, in dBm.", (-120, 0))
+    radio_range: float = _setting(250.0, "Metres at which the signal is that weak.", (0.1, 1e7))
+    path_loss_exponent: float = _setting(4.0, "How the signal falls with distance.", (1, 8))
+    stability_min_age: float = _setting(1.0, "Seconds before a link has any stability.", (0, 3600))
+    stability_max_age: float = _setting(10.0, "Seconds after which it is fully stable.", (0, 3600))
+    flow_horizon: float = _setting(60.0, "Seconds that a flow is expected to go on.", (0, 1e6))
+    flow_end: float = _setting(
+        0.0, "Seconds after the start at which flows end, if known.", (0, 1e7)
+    )
 
     battery_watch: float = _setting(20.0, "Below this percentage, read every second.", (0, 100))
     battery_low: float = _setting(10.0, "At or below this percentage, stop relaying.", (0, 95))
@@ -76,14 +110,19 @@ class Settings:
             raise SettingError(
                 "battery_low", f"must not be above battery_watch ({self.battery_watch:g})"
             )
-        for switch in ("repair", "handover", "fast_detection", "link_quality", "salvage"):
-            if getattr(self, switch) and not self.extensions:
+        if self.stability_min_age >= self.stability_max_age:
+            raise SettingError(
+                "stability_min_age", f"must be below stability_max_age ({self.stability_max_age:g})"
+            )
+        for switch in _NEED_EXTENSIONS:
+            if getattr(self, switch) not in (False, (), "aodv") and not self.extensions:
                 raise SettingError(switch, "needs manetd's own messages: set extensions = true")
 
     @property
     def path_depth(self) -> int:
         """How many nodes of a route's path the node before needs to have right."""
-        return 3 if self.volunteer else 1
+        whole = self.shortening or {"search", "offers", "directed"}.intersection(self.repair)
+        return MAX_PATH if whole else 1
 
     @property
     def net_traversal_time(self) -> float:

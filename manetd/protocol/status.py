@@ -57,7 +57,7 @@ def _describe_neighbor(neighbor: Neighbor, now: float) -> dict[str, object]:
         "last_heard": round(now - neighbor.heard, 2),
         "quality": round(1 - link.loss, 2) if presence else None,
         "rtt_ms": None if round_trip is None else round(round_trip * 1000, 2),
-        "signal": None if link.signal is None else round(link.signal),
+        "signal": None if link.signal is None else round(link.signal.level),
         "battery": presence.battery if presence else None,
         "low": bool(presence and presence.low),
         "extensions": presence is not None,

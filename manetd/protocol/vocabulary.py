@@ -16,13 +16,16 @@ EVENTS = {
     "ready": EventType("info", "The node routes."),
     "neighbor_up": EventType("info", "A neighbour is heard for the first time."),
     "neighbor_down": EventType("info", "A neighbour fell silent, left or restarted."),
-    "link_changed": EventType("info", "A link became `good`, `poor`, `suspect` or `barred`."),
+    "link_changed": EventType(
+        "info", "A link became good, poor, fading, suspect, one-way or barred."
+    ),
     "route_added": EventType("info", "A route went into the kernel."),
     "route_changed": EventType("info", "A route has a new next hop."),
     "route_lost": EventType("info", "A route left the kernel: idle, broken or under repair."),
     "discovery": EventType("info", "A search for a route ended."),
     "repair": EventType("info", "A repair ended."),
     "handover": EventType("info", "This node turned a route from a low relay to its helper."),
+    "shortcut": EventType("info", "This node tried to turn a route onto a shorter path."),
     "helper_approved": EventType("info", "This low node chose a helper between two neighbours."),
     "warning_sent": EventType("warning", "This low node found no helper, and told a source."),
     "warning_received": EventType("warning", "A relay of this node's traffic is low."),

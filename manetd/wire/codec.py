@@ -17,6 +17,7 @@ KINDS: dict[type[m.Message], str] = {
     m.Probe: "probe",
     m.ProbeAck: "probe_ack",
     m.Help: "help",
+    m.Offer: "offer",
     m.Splice: "splice",
     m.Spliced: "spliced",
     m.Redirect: "redirect",

@@ -7,7 +7,7 @@ It is a hint for repairs, and never grounds for a route.
 
 from dataclasses import dataclass
 from enum import IntEnum
-from typing import TypeAlias
+from typing import NamedTuple, TypeAlias
 
 from manetd.wire.address import Address
 from manetd.wire.label import Label
@@ -31,6 +31,32 @@ class UnknownTypeError(MalformedError):
     """A message or a mandatory extension of a type that this release does not know."""
 
 
+class Vitals(NamedTuple):
+    """A node on a path, and the link into it, as LSNEC rates them."""
+
+    residual: float | None
+    """The share of its battery that is left, if it has one."""
+    drain: float
+    """The share that it has been using each second."""
+    stability: float
+
+
+class Place(NamedTuple):
+    """In metres, and metres a second."""
+
+    x: float
+    y: float
+    vx: float
+    vy: float
+
+
+class Condition(NamedTuple):
+    """What a hello adds for LSNEC."""
+
+    drain: float
+    place: Place | None
+
+
 @dataclass(frozen=True, slots=True)
 class Request:
     """RREQ (RFC 3561 5.1)."""
@@ -46,6 +72,11 @@ class Request:
     path: Path = ()
     avoid_low: bool = False
     """No node with a low battery may pass this on, not even as a last resort."""
+    prunable: bool = False
+    """A node whose neighbours have all heard this need not pass it on."""
+    association: int | None = None
+    """ABR: the fewest beacons counted on any link so far."""
+    vitals: tuple[Vitals, ...] = ()
 
 
 @dataclass(frozen=True, slots=True)
@@ -59,6 +90,7 @@ class Reply:
     lifetime: float
     ack_required: bool = False
     path: Path = ()
+    vitals: tuple[Vitals, ...] = ()
 
 
 @dataclass(frozen=True, slots=True)
@@ -86,6 +118,7 @@ class Hello:
     presence: Presence | None = None
     links: tuple[tuple[Address, int], ...] | None = None
     """Whom the sender hears, and how well, out of 255. None says nothing new."""
+    condition: Condition | None = None
 
 
 @dataclass(frozen=True, slots=True)
@@ -145,6 +178,10 @@ class HelpMode(IntEnum):
     """Carry it to a target in range; failing that, repeat it."""
     REPEAT = 1
     """Only repeat it."""
+    DOWNHILL = 2
+    """Repeat it if this node's hop value is no greater than the call's height (DRSR)."""
+    OFFER = 3
+    """Tell the caller of the paths that this node has, and let it choose (LSNEC)."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -161,12 +198,30 @@ class Help:
     mode: HelpMode
     repeats: int
     """How many more times it may be broadcast."""
+    height: float = 0.0
+    """The sender's distance to the destination, in hops."""
+
+
+class Candidate(NamedTuple):
+    path: Path
+    """From the node that offers it to a node of the broken route."""
+    vitals: tuple[Vitals, ...]
+
+
+@dataclass(frozen=True, slots=True)
+class Offer:
+    """LSNEC's REPAIR-ACK."""
+
+    id: int
+    destination: Address
+    candidates: tuple[Candidate, ...]
 
 
 class Cause(IntEnum):
     REVERSE = 0
     """The other direction of the flow has moved."""
     HANDOVER = 1
+    SHORTCUT = 2
 
 
 @dataclass(frozen=True, slots=True)
@@ -221,6 +276,7 @@ OwnMessage: TypeAlias = (
     | Splice
     | Spliced
     | Help
+    | Offer
     | Redirect
     | Relieve
     | Volunteer

@@ -13,6 +13,7 @@ from manetd.wire import messages as m
 from manetd.wire.address import Address
 from manetd.wire.label import Label
 from manetd.wire.reader import U8, U32, Reader, pack_path
+from manetd.wire.vitals import pack_vitals, read_vitals
 
 
 class Field(NamedTuple):
@@ -51,10 +52,23 @@ def _read_optional_address(reader: Reader) -> Address | None:
     return address or None
 
 
+def _pack_candidates(candidates: tuple[m.Candidate, ...]) -> bytes:
+    return U8.pack(len(candidates)) + b"".join(
+        _path(1).write(path) + b"".join(map(pack_vitals, vitals)) for path, vitals in candidates
+    )
+
+
+def _read_candidates(reader: Reader) -> tuple[m.Candidate, ...]:
+    paths = (_path(1).read(reader) for _ in range(reader.number(U8)))
+    return tuple(m.Candidate(path, tuple(read_vitals(reader) for _ in path)) for path in paths)
+
+
+_U16 = Struct("!H")
 _LABEL = Struct("!II")
 
 BYTE = _number(U8)
-ID = _number(Struct("!H"))
+ID = _number(_U16)
+HEIGHT = Field(lambda hops: _U16.pack(round(hops * 256)), lambda r: r.number(_U16) / 256)
 FLAG = Field(U8.pack, lambda reader: bool(reader.number(U8)))
 ADDRESS = Field(U32.pack, Reader.address)
 ADDRESS_OR_0 = Field(lambda address: U32.pack(address or 0), _read_optional_address)
@@ -67,12 +81,13 @@ LAYOUTS: dict[type[m.OwnMessage], tuple[int, tuple[Field, ...]]] = {
     m.ProbeAck: (33, (ID,)),
     m.Splice: (34, (*_DETOUR, _path(2))),
     m.Spliced: (35, (ID, ADDRESS, LABEL, LABEL, BYTE, _path(2), _path(0))),
-    m.Help: (36, (*_DETOUR, _path(1), _path(0), _choice(m.HelpMode), BYTE)),
+    m.Help: (36, (*_DETOUR, _path(1), _path(0), _choice(m.HelpMode), BYTE, HEIGHT)),
     m.Redirect: (37, (ADDRESS, ADDRESS, _choice(m.Cause), _path(2))),
     m.Relieve: (38, (ID, ADDRESS, ADDRESS)),
     m.Volunteer: (39, (ID,)),
     m.LowWarning: (40, (ADDRESS, ADDRESS, ADDRESS, BYTE)),
     m.PathUpdate: (41, (ADDRESS, BYTE, _path(0))),
+    m.Offer: (42, (ID, ADDRESS, Field(_pack_candidates, _read_candidates))),
 }
 _BY_NUMBER = {number: (kind, layout) for kind, (number, layout) in LAYOUTS.items()}
 

@@ -17,8 +17,10 @@ from manetd.wire.messages import (
     ReplyAck,
     Request,
     RfcMessage,
+    Vitals,
 )
 from manetd.wire.reader import U8, U32, Reader, extension, pack_path
+from manetd.wire.vitals import VITALS, pack_condition, pack_vitals, read_condition, read_vitals
 
 
 class Type(IntEnum):
@@ -33,13 +35,16 @@ class Extension(IntEnum):
     LINKS = 65
     PATH = 66
     SEARCH = 67
+    ASSOCIATION = 68
+    VITALS = 69
+    CONDITION = 70
 
 
 _GRATUITOUS, _DESTINATION_ONLY, _UNKNOWN_SEQUENCE = 0x20, 0x10, 0x08
 _ACK_REQUIRED = 0x40
 _NO_DELETE = 0x80
 _LOW, _GREETING, _LEAVING = 0x01, 0x02, 0x04
-_AVOID_LOW = 0x01
+_AVOID_LOW, _PRUNABLE = 0x01, 0x02
 _UNKNOWN_BATTERY = 255
 
 _REQUEST = Struct("!BxBIIIII")
@@ -78,9 +83,11 @@ def _encode_request(request: Request) -> bytes:
         request.originator,
         request.originator_sequence,
     )
-    body += extension(Extension.PATH, pack_path(request.path))
-    if search := _AVOID_LOW * request.avoid_low:
+    body += _encode_path(request)
+    if search := _AVOID_LOW * request.avoid_low | _PRUNABLE * request.prunable:
         body += extension(Extension.SEARCH, U8.pack(search))
+    if request.association is not None:
+        body += extension(Extension.ASSOCIATION, U8.pack(request.association))
     return body
 
 
@@ -90,7 +97,7 @@ def _decode_request(reader: Reader) -> Request:
         raise MalformedError("a request for its own originator")
     reader.addresses += destination, originator
     extensions = reader.extensions()
-    search = extensions[Extension.SEARCH].number(U8) if Extension.SEARCH in extensions else 0
+    search = _decode_byte(extensions.get(Extension.SEARCH)) or 0
     return Request(
         id=id_,
         hops=hops,
@@ -102,6 +109,9 @@ def _decode_request(reader: Reader) -> Request:
         destination_only=bool(flags & _DESTINATION_ONLY),
         path=_decode_path(extensions),
         avoid_low=bool(search & _AVOID_LOW),
+        prunable=bool(search & _PRUNABLE),
+        association=_decode_byte(extensions.get(Extension.ASSOCIATION)),
+        vitals=_decode_vitals(extensions),
     )
 
 
@@ -114,7 +124,7 @@ def _encode_reply(reply: Reply) -> bytes:
         reply.originator,
         round(reply.lifetime * 1000),
     )
-    return body + extension(Extension.PATH, pack_path(reply.path))
+    return body + _encode_path(reply)
 
 
 def _encode_hello(hello: Hello) -> bytes:
@@ -128,6 +138,8 @@ def _encode_hello(hello: Hello) -> bytes:
     if hello.links is not None:
         links = b"".join(_LINK.pack(*link) for link in hello.links)
         body += extension(Extension.LINKS, U8.pack(len(hello.links)) + links)
+    if hello.condition:
+        body += extension(Extension.CONDITION, pack_condition(hello.condition))
     return body
 
 
@@ -138,16 +150,19 @@ def _decode_reply(reader: Reader) -> Reply | Hello:
     lifetime = milliseconds / 1000
     if originator != destination:
         acked, path = bool(flags & _ACK_REQUIRED), _decode_path(extensions)
-        return Reply(hops, destination, sequence, originator, lifetime, acked, path)
+        vitals = _decode_vitals(extensions)
+        return Reply(hops, destination, sequence, originator, lifetime, acked, path, vitals)
     if hops:
         raise MalformedError("a hello that has been forwarded")
     presence, links = extensions.get(Extension.PRESENCE), extensions.get(Extension.LINKS)
+    condition = extensions.get(Extension.CONDITION)
     return Hello(
         destination,
         sequence,
         lifetime,
         _decode_presence(presence) if presence else None,
         _decode_links(links) if links else None,
+        read_condition(condition) if condition else None,
     )
 
 
@@ -165,6 +180,22 @@ def _decode_presence(reader: Reader) -> Presence:
         greeting=bool(flags & _GREETING),
         leaving=bool(flags & _LEAVING),
     )
+
+
+def _decode_byte(reader: Reader | None) -> int | None:
+    return reader.number(U8) if reader else None
+
+
+def _encode_path(message: Request | Reply) -> bytes:
+    vitals = b"".join(map(pack_vitals, message.vitals))
+    return extension(Extension.PATH, pack_path(message.path)) + extension(Extension.VITALS, vitals)
+
+
+def _decode_vitals(extensions: dict[int, Reader]) -> tuple[Vitals, ...]:
+    reader = extensions.get(Extension.VITALS)
+    if reader is None:
+        return ()
+    return tuple(read_vitals(reader) for _ in range(reader.remaining // VITALS.size))
 
 
 def _decode_path(extensions: dict[int, Reader]) -> Path:

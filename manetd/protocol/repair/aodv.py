@@ -9,14 +9,9 @@ MAX_REPAIR_SHARE = 0.3
 
 
 def local_repair(repair: Repair) -> Waits:
-    node, destination = repair.node, repair.route.destination
-    if repair.old_hops > MAX_REPAIR_SHARE * node.settings.net_diameter:
+    node, travelled = repair.node, repair.hops_from_source
+    if travelled is None or repair.old_hops > MAX_REPAIR_SHARE * node.settings.net_diameter:
         return
-    relayed = [flow for flow in node.flows.toward(destination) if node.flows.is_relayed(flow)]
-    if not relayed:  # A source makes its usual search.
-        return
-    back = node.routes.get(relayed[0].source)
-    ttl = max(repair.old_hops, back.hops // 2 if back else 0) + LOCAL_ADD_TTL
-    attempt = ring_attempt(node.settings, ttl)
-    if node.discoveries.request(destination, attempt.ttl):
+    attempt = ring_attempt(node.settings, max(repair.old_hops, travelled // 2) + LOCAL_ADD_TTL)
+    if node.discoveries.request(repair.route.destination, attempt.ttl):
         yield attempt.wait

@@ -12,6 +12,8 @@ from typing import TYPE_CHECKING
 
 from manetd.protocol.limits import Recent
 from manetd.protocol.neighbors import Neighbor
+from manetd.protocol.repair.drsr import hop_value
+from manetd.protocol.repair.lsnec import make_offer
 from manetd.protocol.vocabulary import Drop
 from manetd.wire.address import BROADCAST, Address
 from manetd.wire.messages import MAX_PATH, Help, HelpMode, Path, Splice
@@ -43,16 +45,22 @@ class Assist:
             return
         self._seen.put(key, True, node.now)
         call = replace(call, path=(*call.path, node.address))
-        if node.address in call.targets or node.address == call.destination:
+        on_route = node.address in call.targets or node.address == call.destination
+        if call.mode is HelpMode.OFFER:
+            if (on_route or not node.withdrawing) and (offer := make_offer(node, call)):
+                node.send(neighbor.address, offer)
+        elif on_route:
             node.splicer.arrive(_as_splice(call, call.path))
         elif not broadcast:  # We are the previous node, and on the route already.
-            self._repeat(call, delay=0)
+            self._repeat(call, jitter=0)
         elif node.withdrawing:
             node.drop(Drop.LOW_BATTERY)
         elif call.mode is HelpMode.ASSIST and (target := self._target_in_range(call)):
             node.send(target, node.splicer.join(_as_splice(call, (*call.path, target))))
-        else:
-            self._repeat(call, delay=node.rng.uniform(0, node.settings.jitter))
+        elif call.mode is not HelpMode.DOWNHILL:
+            self._repeat(call, node.settings.jitter)
+        elif (height := hop_value(node, call)) is not None and 0 <= height <= call.height:
+            self._repeat(replace(call, height=height), node.settings.jitter)
 
     def _target_in_range(self, call: Help) -> Address | None:
         node, targets = self._node, call.targets
@@ -66,11 +74,11 @@ class Assist:
         reachable = (t for t in reversed(targets) if node.neighbors.fit_for_detour(t))
         return next((target for target in reachable if target not in call.path), None)
 
-    def _repeat(self, call: Help, delay: float) -> None:
+    def _repeat(self, call: Help, jitter: float) -> None:
         node = self._node
         if call.repeats:
             onward = node.splicer.join(replace(call, repeats=min(call.repeats, MAX_REPEATS) - 1))
-            node.after(delay, lambda: node.send(BROADCAST, onward))
+            node.after(node.rng.uniform(0, jitter), lambda: node.send(BROADCAST, onward))
 
 
 def _as_splice(call: Help, path: Path) -> Splice:

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, TypeAlias
 from manetd.protocol.routes import Route
 from manetd.protocol.timers import Timer
 from manetd.wire.address import BROADCAST, Address
-from manetd.wire.messages import MAX_PATH, Help, HelpMode, Path, Splice
+from manetd.wire.messages import MAX_PATH, Candidate, Help, HelpMode, Path, Splice
 
 if TYPE_CHECKING:
     from manetd.protocol.node import Node
@@ -31,6 +31,7 @@ class Repair:
     step: str = ""
     asked: dict[int, str] = field(default_factory=dict)
     """The step that sent each message. A late answer to an earlier step is as good as any."""
+    offers: list[Candidate] = field(default_factory=list)
     held: int = 0
     dropped: int = 0
     timer: Timer = field(default_factory=Timer)
@@ -48,6 +49,16 @@ class Repair:
             nodes if self.route.destination in self.old_path else (*nodes, self.route.destination)
         )
 
+    @property
+    def hops_from_source(self) -> int | None:
+        """None at a source, which makes its usual search instead of a limited one."""
+        node = self.node
+        relayed = [f for f in node.flows.toward(self.route.destination) if node.flows.is_relayed(f)]
+        if not relayed:
+            return None
+        back = node.routes.get(relayed[0].source)
+        return back.hops if back else 1
+
     def splice(self, path: Path, step: str | None = None) -> None:
         """Try one known path, which begins at this node."""
         node, route = self.node, self.route
@@ -60,6 +71,7 @@ class Repair:
         *,
         mode: HelpMode = HelpMode.ASSIST,
         repeats: int = 0,
+        height: float = 0.0,
         through: Address = BROADCAST,
     ) -> None:
         """Ask the neighbours for a path to any of `targets`."""
@@ -74,6 +86,7 @@ class Repair:
             targets=targets[:MAX_PATH],
             mode=mode,
             repeats=repeats,
+            height=height,
         )
         node.send(through, node.splicer.join(call))
 

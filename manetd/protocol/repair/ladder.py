@@ -11,12 +11,12 @@ from collections.abc import Iterable, Sequence
 from typing import TYPE_CHECKING
 
 from manetd.protocol.neighbors import Neighbor
-from manetd.protocol.repair import aodv, auto, patch, qlr
+from manetd.protocol.repair import abr, aodv, auto, drsr, lsnec, patch, qlr
 from manetd.protocol.repair.attempt import Repair, StepFunction, Waits
 from manetd.protocol.routes import Advert, Route, State
 from manetd.protocol.vocabulary import Drop
 from manetd.wire.address import Address, format_address
-from manetd.wire.messages import Cause, Path, Redirect, Spliced
+from manetd.wire.messages import MAX_PATH, Cause, Offer, Path, Redirect, Spliced
 
 if TYPE_CHECKING:
     from manetd.protocol.node import Node
@@ -27,16 +27,25 @@ STEPS: dict[str, StepFunction] = {
     "previous": qlr.previous,
     "search": auto.search,
     "patch": patch.patch,
+    "offers": lsnec.offers,
+    "request": lsnec.request,
+    "directed": drsr.directed,
+    "query": abr.query,
     "local_repair": aodv.local_repair,
 }
 
 _GENTLE_STEPS = ("helper", "bridge")
 """All that is worth trying for a link that still works."""
-_GENTLE_TRIGGERS = ("poor_link",)
-_REDIRECT_TRIGGERS = {Cause.REVERSE: "reverse", Cause.HANDOVER: "handover"}
+_GENTLE_TRIGGERS = ("poor_link", "fading")
+_REDIRECT_TRIGGERS = {
+    Cause.REVERSE: "reverse",
+    Cause.HANDOVER: "handover",
+    Cause.SHORTCUT: "shortcut",
+}
 _BY_CHOICE = (*_GENTLE_TRIGGERS, *_REDIRECT_TRIGGERS.values())
 """Triggers of repairs that do not climb the whole ladder."""
 _REDIRECT_ATTEMPTS = 3
+_MAX_OFFERS = 256
 
 
 class Repairs:
@@ -97,11 +106,18 @@ class Repairs:
             node.drop(Drop.INCONSISTENT)
             return
         if here := path.index(node.address):
-            if node.neighbors.speaks(path[here - 1]):
+            if redirect.cause is Cause.SHORTCUT and (here, len(path)) == (1, 3):
+                node.shortening.vouch(redirect)
+            elif node.neighbors.speaks(path[here - 1]):
                 node.send(path[here - 1], redirect)
             return
         route = node.routes.get(redirect.destination)
-        if not route or route.next_hop != redirect.instead_of or path[1] == redirect.instead_of:
+        if route is None or route.next_hop == path[1]:
+            return
+        if redirect.cause is Cause.SHORTCUT:  # The answer's hop count will tell if it still is one.
+            if not node.settings.shortening:
+                return
+        elif route.next_hop != redirect.instead_of:
             return
         if node.neighbors.fit_for_detour(path[1]):
             self.redirect(route, path, _REDIRECT_TRIGGERS[redirect.cause])
@@ -123,6 +139,20 @@ class Repairs:
         elif repair and "redirect" not in repair.asked.values():
             repair.splice(path, step="redirect")
 
+    def on_offer(self, offer: Offer, neighbor: Neighbor) -> None:
+        node, repair = self._node, self._repairs.get(offer.destination)
+        if repair is None or offer.id not in repair.asked:
+            return
+        for candidate in offer.candidates[: _MAX_OFFERS - len(repair.offers)]:
+            path = candidate.path
+            if path[0] != neighbor.address or node.address in path or len(path) >= MAX_PATH:
+                node.drop(Drop.INCONSISTENT)
+                continue
+            # The link to the helper is ours to rate.
+            stability = node.vitals.of_neighbor(neighbor).stability
+            vitals = (candidate.vitals[0]._replace(stability=stability), *candidate.vitals[1:])
+            repair.offers.append(candidate._replace(vitals=vitals))
+
     def on_spliced(self, spliced: Spliced, advert: Advert) -> None:
         """A detour for one of this node's repairs stands ready."""
         node = self._node
@@ -130,7 +160,8 @@ class Repairs:
         if repair is None or spliced.id not in repair.asked:
             return
         step, repair.step = repair.step, repair.asked[spliced.id]
-        if node.routes.admit(advert, wanted=True):
+        no_shorter = repair.trigger == "shortcut" and advert.hops + 1 >= repair.route.hops
+        if not no_shorter and node.routes.admit(advert, wanted=True):
             if repair.trigger != "reverse":
                 self._turn_reverse_routes(repair, spliced.path)
         else:
@@ -200,7 +231,7 @@ class Repairs:
             node.splicer.abandon(id_)
         repaired = outcome == "repaired"
         node.report(
-            "handover" if repair.trigger == "handover" else "repair",
+            repair.trigger if repair.trigger in ("handover", "shortcut") else "repair",
             destination=format_address(route.destination),
             trigger=repair.trigger,
             outcome=outcome,

@@ -1,0 +1,112 @@
+"""LSNEC (Banerjee and Dutta): collect the neighbours' paths, and take the one that will last."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+from typing import TYPE_CHECKING, NamedTuple
+
+from manetd.protocol.discovery import ring_attempt
+from manetd.protocol.repair.attempt import Repair, Waits
+from manetd.wire.messages import Candidate, Help, HelpMode, Offer, Path, Vitals
+
+if TYPE_CHECKING:
+    from manetd.protocol.node import Node
+
+FIGHTER = 0.4
+"""The least charge that a node must be predicted to have when the session ends."""
+LIVELY = 0.6
+"""The least charge that a lively node has now."""
+MAX_CANDIDATES = 4
+"""In one offer."""
+_CANDIDATES_TRIED = 3
+_LONGEST_CANDIDATE = 16
+
+
+class Session(NamedTuple):
+    """In seconds. At a steady rate, these stand for the packets delivered and still to come."""
+
+    elapsed: float
+    remaining: float
+
+    @property
+    def residual_load(self) -> float:
+        """Formula 10."""
+        return self.remaining / (self.elapsed + self.remaining) if self.remaining else 0.0
+
+
+def residual_energy(vitals: Vitals) -> float:
+    """Formula 1. A node without a battery never runs down."""
+    return 1.0 if vitals.residual is None else vitals.residual
+
+
+def predictive_energy(vitals: Vitals, session: Session) -> float:
+    """Formulas 2 to 4: what is left at the session's end, at the node's mean drain so far."""
+    return max(residual_energy(vitals) - vitals.drain * session.remaining, 0.0)
+
+
+def rank(candidates: Iterable[Candidate], session: Session) -> list[Candidate]:
+    """The fighter routes, best first: most stable links, most lively nodes, fewest hops."""
+
+    def order(candidate: Candidate) -> tuple[int, int, int]:
+        stable = sum(hop.stability > session.residual_load for hop in candidate.vitals)
+        lively = sum(residual_energy(hop) >= LIVELY for hop in candidate.vitals)
+        return -stable, -lively, len(candidate.path)
+
+    def fights(candidate: Candidate) -> bool:
+        return all(predictive_energy(hop, session) >= FIGHTER for hop in candidate.vitals)
+
+    return sorted(filter(fights, candidates), key=order)
+
+
+def offers(repair: Repair) -> Waits:
+    node = repair.node
+    repair.call((repair.lost, *repair.beyond), mode=HelpMode.OFFER)
+    held, deadline = repair.held, node.now + node.settings.offer_timeout
+    yield repair.patience
+    while repair.held == held and node.now < deadline:  # until the flow's next packet
+        yield min(repair.patience, deadline - node.now)
+    for candidate in rank(repair.offers, _session(repair))[:_CANDIDATES_TRIED]:
+        repair.splice((node.address, *candidate.path))
+        yield repair.patience * max(len(candidate.path) / 2, 1)
+
+
+def request(repair: Repair) -> Waits:
+    """With no fighter route: a request limited to the hops that the route has not yet used."""
+    node, travelled = repair.node, repair.hops_from_source
+    if travelled is None:
+        return
+    attempt = ring_attempt(node.settings, max(node.settings.net_diameter - travelled, 1))
+    if node.discoveries.request(repair.route.destination, attempt.ttl):
+        yield attempt.wait
+
+
+def make_offer(node: Node, call: Help) -> Offer | None:
+    """The paths that this node already has to any node that the caller names."""
+    paths: list[Path] = []
+    if node.address in call.targets:
+        paths.append(())
+    else:
+        for target in call.targets:
+            if node.neighbors.fit_for_detour(target):
+                paths.append((target,))
+            elif (route := node.routes.valid(target)) and route.path[-1] == target:
+                end = next(i for i, hop in enumerate(route.path) if hop in call.targets)
+                paths.append(route.path[: end + 1])
+    paths = [p for p in dict.fromkeys(paths) if call.path[0] not in p]
+    paths = sorted((p for p in paths if len(p) < _LONGEST_CANDIDATE), key=len)[:MAX_CANDIDATES]
+    candidates = tuple(
+        Candidate((node.address, *path), (node.vitals.own(), *node.vitals.along(path)))
+        for path in paths
+    )
+    return Offer(call.id, call.destination, candidates) if candidates else None
+
+
+def _session(repair: Repair) -> Session:
+    node, settings = repair.node, repair.node.settings
+    uptime = node.now - node.started
+    if settings.flow_end > uptime:
+        return Session(uptime, settings.flow_end - uptime)
+    started = min(
+        (f.started for f in node.flows.toward(repair.route.destination)), default=node.now
+    )
+    return Session(node.now - started, settings.flow_horizon)

@@ -1,0 +1,198 @@
+"""Seeded random meshes under random faults, for the no-loop and recovery properties.
+
+    python -m tests.protocol.chaos 0 10000      # a long run; the tests keep a short one
+
+The simulator follows the kernels' next hops after every route change, and raises on a loop.
+"""
+
+import math
+import sys
+from collections import Counter
+from itertools import combinations
+from multiprocessing import Pool
+from random import Random
+
+from manetd.lab.scenario import make_scenario
+from manetd.lab.sim import Simulation
+from manetd.protocol.schemes import SCHEMES
+
+FAULTS_END = 22.0
+"""Past DELETE_PERIOD, so that nodes which have just started and settled ones both take part."""
+RECOVERY, SLOW_RECOVERY = 8.0, 30.0
+"""Seconds from the end of the faults until every connected pair delivers again: under `auto`, and
+where any node waits out RFC 3561's backoff between searches."""
+NOTICED = 5.0
+"""By then every node knows which neighbours it has lost, so a delivery is no leftover."""
+PAIRS_TRIED = 4
+MIX = [*SCHEMES, "auto", "auto"]
+
+
+def random_links(rng, names):
+    """A connected mesh with many detours: a long field, and some links that defy distance."""
+    while True:
+        place = {name: (rng.uniform(0, len(names) / 3.5), rng.uniform(0, 1.2)) for name in names}
+        links = [
+            (a, b)
+            for a, b in combinations(names, 2)
+            if (math.dist(place[a], place[b]) < 1 and rng.random() < 0.9) or rng.random() < 0.02
+        ]
+        if len(reachable(links, names[0])) == len(names):
+            return links
+
+
+def reachable(links, start):
+    found, size = {start}, 0
+    while len(found) > size:
+        size = len(found)
+        found |= {end for link in links if found.intersection(link) for end in link}
+    return found
+
+
+class Chaos:
+    def __init__(self, seed, scheme=None):
+        self.rng = rng = Random(seed)
+        self.scheme = scheme or MIX[seed % len(MIX)]
+        self.names = [f"n{i}" for i in range(rng.randint(6, 12))]
+        self.links = random_links(rng, self.names)
+        self.cut, self.down = set(), set()
+        self.pairs = [tuple(rng.sample(self.names, 2)) for _ in range(rng.randint(2, 4))]
+        self.pairs.append((rng.choice(self.names[1:]), self.names[0]))
+        self.pairs.append((self.names[0], rng.choice(self.names[1:])))
+        self._base = "abr" if self.scheme != "auto" and rng.random() < 0.2 else None
+        plain_share = rng.choice([0, 0, 0.25])
+        self.sim = Simulation(
+            make_scenario(
+                duration=FAULTS_END + SLOW_RECOVERY + 1,
+                seed=seed,
+                scheme=self.scheme,
+                battery=100,
+                links=["-".join(link) for link in self.links],
+                radio=self._radio(),
+                nodes={name: self._node(plain_share) for name in self.names},
+                flows=[
+                    {"from": a, "to": b, "rate": rng.choice([1, 5, 10]), "start": rng.uniform(0, 9)}
+                    for a, b in self.pairs
+                ],
+            )
+        )
+        self.sim.after_event.append(self._labels_never_worsen)
+        self._labels = {}
+        self._mischief = rng.choice([0, 0.1, 0.3])
+        self._calm = False
+        self.sim.tamper = self._tamper
+
+    def _radio(self):
+        if self.rng.random() < 0.25:
+            return {"model": "wifi", "bitrate_kbps": 11000}
+        return {"jitter": self.rng.choice([0, 0.004, 0.015]), "duplication": 0.03}
+
+    def _node(self, plain_share):
+        node = {"overhear": self.rng.choice(["auto", "off"])}
+        if self.rng.random() < plain_share:
+            node |= {"scheme": "aodv", "protocol": {"local_repair": self.rng.random() < 0.5}}
+        elif self._base and self.scheme != "aodv":
+            node["protocol"] = {"base": self._base}
+        return node
+
+    def _tamper(self, message):
+        """Lose, repeat and delay control messages, and kill helpers halfway."""
+        rng = self.rng
+        if self._calm or rng.random() >= self._mischief:
+            return None
+        if message.kind in ("splice", "spliced", "volunteer") and rng.random() < 0.1:
+            self.sim.clock.at(self.sim.now + 0.002, self._restart, message.sender)
+        return rng.choice([(), (), (0, rng.uniform(0, 0.2)), (rng.uniform(0, 0.2),)])
+
+    def _labels_never_worsen(self, host, _event, actions):
+        if actions and host.core:
+            labels = self._labels.setdefault(host.core, {})
+            for route in host.core.routes:
+                assert not labels.get(route.destination, route.label).beats(route.label)
+                labels[route.destination] = route.label
+
+    def _restart(self, name):
+        self.down.discard(name)
+        self.sim.apply("restart", node=name, state=self.rng.choice(["kept", "kept", "lost"]))
+
+    def _fault(self):
+        rng, sim = self.rng, self.sim
+        # Faults on a path in use are the ones that matter.
+        path = (sim.path(*rng.choice(self.pairs)) or "-".join(rng.choice(self.links))).split("-")
+        hop = rng.randrange(len(path) - 1)
+        node, link = rng.choice(path), tuple(sorted(path[hop : hop + 2], key=self.names.index))
+        match rng.choice(["cut", "cut", "mend", "mend", "loss", "off", "restart", "low", "low"]):
+            case "cut" if link in self.links:
+                self.cut.add(link)
+                sim.apply("cut", link="-".join(rng.sample(link, 2)), one_way=rng.random() < 0.3)
+            case "mend" if self.down and rng.random() < 0.5:
+                self._restart(rng.choice(sorted(self.down)))
+            case "mend" if self.cut:
+                self.cut.remove(link := rng.choice(sorted(self.cut)))
+                sim.apply("restore", link="-".join(link))
+            case "loss" if link in self.links and link not in self.cut:
+                sim.apply("loss", link="-".join(link), loss=rng.choice([0.1, 0.4]))
+            case "off":
+                self.down.add(node)
+                sim.apply(rng.choice(["power-off", "stop"]), node=node)
+            case "restart":
+                self._restart(node)
+            case "low":
+                for name in rng.sample(path, 2):
+                    sim.apply("battery", node=name, level=rng.choice([5, 5, 80]))
+
+    def stir(self):
+        while self.sim.now < FAULTS_END:
+            pause = self.rng.choice([0, 0.01, 0.1, 0.5, 1, 2])
+            self.sim.run_until(min(self.sim.now + pause, FAULTS_END))
+            self._fault()
+
+    def settle(self):
+        """End the faults; what is cut or off stays so. Returns the pairs that never deliver."""
+        sim = self.sim
+        self._calm = True
+        sim.run_until(sim.now + 0.01)
+        for link in self.links:
+            if link in self.cut:
+                sim.apply("cut", link="-".join(link))
+            else:
+                sim.apply("loss", link="-".join(link), loss=0)
+        for name in self.names:
+            sim.apply("battery", node=name, level=80)
+        up = [link for link in self.links if link not in self.cut and not self.down & set(link)]
+        sim.run_until(FAULTS_END + NOTICED)
+        brisk = all(host.setup.scheme == "auto" for host in sim.hosts.values())
+        deadline = FAULTS_END + (RECOVERY if brisk else SLOW_RECOVERY)
+        others = [tuple(self.rng.sample(self.names, 2)) for _ in range(PAIRS_TRIED)]
+        waiting = {(a, b): [] for a, b in self.pairs + others if b in reachable(up, a)}
+        while waiting and sim.now < deadline:
+            for pair, sent in waiting.items():
+                sent.append(sim.send_packet(*pair))
+            sim.run_until(sim.now + 0.5)
+            waiting = {pair: sent for pair, sent in waiting.items() if not any(sent)}
+        return sorted(waiting)
+
+
+def run(seed, scheme=None):
+    chaos = Chaos(seed, scheme)
+    chaos.stir()
+    stuck = chaos.settle()
+    assert not stuck, f"no delivery for {stuck}"
+    return chaos
+
+
+def _outcome(seed):
+    try:
+        sim = run(seed).sim
+    except Exception as error:
+        print(f"seed {seed}, {Chaos(seed).scheme}: {error!r}", flush=True)
+        return Counter(failed=1)
+    events = sim.reports("repair") + sim.reports("handover") + sim.reports("shortcut")
+    return Counter(e.event for e in events if e.fields["outcome"] == "repaired") + Counter(passed=1)
+
+
+if __name__ == "__main__":
+    first, last, *jobs = map(int, sys.argv[1:])
+    with Pool(*jobs) as pool:
+        total = sum(pool.imap_unordered(_outcome, range(first, last), 8), Counter())
+    print(dict(total))
+    sys.exit(bool(total["failed"]))
