@@ -1,0 +1,109 @@
+"""The commands, as far as they go without a daemon, and the pages that describe them."""
+
+import subprocess
+import sys
+from dataclasses import fields
+from pathlib import Path
+
+import pytest
+from click.testing import CliRunner
+
+from manetd.cli import main
+from manetd.cli.run import run
+from manetd.daemon.config import Config, load_config
+from manetd.daemon.vocabulary import DAEMON_EVENTS
+from manetd.protocol.schemes import settings_for
+from manetd.protocol.settings import Settings
+from manetd.protocol.vocabulary import EVENTS
+from manetd.sensors.drain import Drain
+
+DOCS = Path(__file__).parents[2] / "docs"
+
+
+def test_a_flag_wins_over_the_file_and_protocol_goes_on_top_of_the_scheme(tmp_path: Path) -> None:
+    text = 'scheme = "aodv"\r\nlog-level = "debug"\r\n[protocol]\r\nrepair = ["search"]\r\n'
+    (tmp_path / "c").write_text(text, encoding="utf-8-sig")
+    config = load_config(tmp_path / "c", {"scheme": "qlr"})
+    assert config.log_level == "debug"
+    assert config.settings() == settings_for("qlr", repair=("search",))
+
+
+@pytest.mark.parametrize("command", ["check", "run"])
+@pytest.mark.parametrize(
+    ("text", "complaint"),
+    [
+        ('interfce = "wlan0"', "interfce: unknown key; did you mean 'interface'?"),
+        ('interface = "../all"', "interface: must be an interface's name"),
+        ('name = "a/b"', "name: must be 1 to 64"),
+        ('scheme = "QLR"', "scheme: cannot be 'QLR'; did you mean 'qlr'?"),
+        ('battery = "file"', "battery: must be auto, none, file:PATH"),
+        ("battery_low = 5", "battery_low: belongs under a [protocol] heading"),
+        ('[protocol]\nname = "a"', "protocol.name: belongs at the top"),
+        ("[protocol]\nhello_interval = 0", "protocol.hello_interval: must be from 0.05"),
+        ("[protocol]\nbattery_low = 50", "protocol.battery_low: must not be above"),
+        ("interface = wlan0", "line 1: "),
+    ],
+)
+def test_a_bad_file_is_one_line_and_status_2(
+    tmp_path: Path, command: str, text: str, complaint: str, monkeypatch: pytest.MonkeyPatch
+) -> None:
+    monkeypatch.setattr("signal.signal", lambda *_: None)
+    (tmp_path / "c").write_text(text)
+    result = CliRunner().invoke(main, [command, "--config", str(tmp_path / "c")])
+    assert (result.exit_code, result.output.count("\n")) == (2, 1)
+    assert f"{tmp_path / 'c'}: {complaint}" in result.output
+
+
+def test_a_bad_flag_is_named_as_a_flag() -> None:
+    with pytest.raises(ValueError, match=r"^--log-level: cannot be 'loud'"):
+        load_config(None, {"log_level": "loud"})
+
+
+def test_status_without_a_daemon_says_so_and_loads_nothing_heavy(tmp_path: Path) -> None:
+    command = [sys.executable, "-X", "importtime", "-m", "manetd", "status", "--socket"]
+    done = subprocess.run([*command, tmp_path / "s"], capture_output=True, text=True)
+    *imports, complaint = done.stderr.splitlines()
+    assert (done.returncode, complaint) == (1, f"Error: no daemon is listening at {tmp_path}/s")
+    assert not {"asyncio", "pyroute2", "scapy"} & {line.split()[-1] for line in imports}
+
+
+def test_each_key_is_a_flag() -> None:
+    flags = {option.name for option in run.params}
+    assert flags - {"path"} == {key.name for key in fields(Config)} - {"protocol"}
+
+
+def documented(page: str, heading: str) -> dict[str, list[str]]:
+    """The rows of the table under a heading, by their first cell."""
+    section = (DOCS / page).read_text().split(f"## {heading}\n")[1].split("\n## ")[0]
+    rows = (line.split("|")[1:-1] for line in section.splitlines() if line.startswith("| `"))
+    return {row[0].strip(" `"): [cell.strip(" `") for cell in row[1:]] for row in rows}
+
+
+def as_toml(value: object) -> str:
+    return str(list(value) if isinstance(value, tuple) else value).lower().replace("'", '"')
+
+
+def test_the_docs_give_every_key_with_its_default() -> None:
+    keys = documented("configuration.md", "Keys")
+    assert keys.keys() == {key.name for key in fields(Config)} - {"protocol"}
+    for key in fields(Config):
+        if isinstance(key.default, str | Path):
+            assert keys[key.name][0] == str(key.default)
+    aodv, auto = settings_for("aodv"), settings_for("auto")
+    assert {k: row[:3] for k, row in documented("configuration.md", "Protocol keys").items()} == {
+        key.name: [
+            as_toml(getattr(auto, key.name)),
+            as_toml(getattr(aodv, key.name)),
+            "{} to {}".format(*key.metadata["within"]) if key.metadata["within"] else "",
+        ]
+        for key in fields(Settings)
+        if key.name != "scheme"
+    }
+
+
+def test_the_docs_give_every_event_and_drain_parameter() -> None:
+    assert not EVENTS.keys() & DAEMON_EVENTS.keys()
+    levels = {name: row[0] for name, row in documented("commands.md", "Events").items()}
+    assert levels == {name: event.level for name, event in (EVENTS | DAEMON_EVENTS).items()}
+    drain = documented("batteries.md", "An emulated battery")
+    assert {name: float(row[0]) for name, row in drain.items()} == vars(Drain())
