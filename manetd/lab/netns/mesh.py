@@ -25,6 +25,8 @@ from manetd.lab.netns.station import Station
 from manetd.lab.netns.veth import VethMedium
 from manetd.lab.scenario.model import PREFIX
 
+CORES = len(os.sched_getaffinity(0))
+
 # Peers that speak IPv6 would otherwise wait seconds for their link-local address.
 _QUICK_IPV6 = {"ipv6/conf/default/accept_dad": 0, "ipv6/conf/default/router_solicitations": 0}
 _QUEUE_PACKETS = 64
@@ -115,13 +117,12 @@ class Mesh:
         """
         if not isinstance(programs, Mapping):
             programs = dict.fromkeys(self._stations, programs)
-        at_once = len(os.sched_getaffinity(0))
         loading: deque[Station] = deque()
         for started, (name, program) in enumerate(programs.items(), 1):
             self[name].start(program)
             if program.logs_ready:
                 loading.append(self[name])
-            while len(loading) >= at_once or (loading and started == len(programs)):
+            while len(loading) >= CORES or (loading and started == len(programs)):
                 loading.popleft().wait_ready()
                 progress()
 

@@ -23,7 +23,6 @@ from manetd.lab.netns.privilege import search_path, system_call
 T = TypeVar("T")
 
 _CLONE_FS = 0x200
-_NETWORK = ("net",)
 _EVERYTHING = ("net", "uts", "pid_for_children", "mnt")
 
 _UNSHARE = ["unshare", "--net", "--uts", "--pid", "--mount-proc", "--fork", "--kill-child"]
@@ -62,8 +61,12 @@ class Namespace:
         """Where the lab finds a file that programs inside know by this absolute path."""
         return Path(f"/proc/{self.pid}/root", *inside.parts[1:])
 
+    def call(self, action: Callable[[], T]) -> T:
+        """Do something with this network in place of the host's."""
+        return self._within(("net",), action)
+
     def socket(self, family: int, kind: int, protocol: int = 0) -> socket.socket:
-        return self._within(_NETWORK, lambda: socket.socket(family, kind, protocol))
+        return self.call(lambda: socket.socket(family, kind, protocol))
 
     def sysctl(self, settings: Mapping[str, int], *, optional: bool = False) -> None:
         """Set keys under /proc/sys/net. A kernel may lack those that are `optional`."""
@@ -74,12 +77,11 @@ class Namespace:
                 if not optional or path.exists():
                     path.write_text(str(value))
 
-        self._within(_NETWORK, write)
+        self.call(write)
 
     def configure(self, *command: str, script: str = "") -> str:
         """Run a network tool that must succeed. It still sees the host's processes."""
-        done = self._within(
-            _NETWORK,
+        done = self.call(
             lambda: subprocess.run(
                 command,
                 input=script,

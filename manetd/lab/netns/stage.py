@@ -15,7 +15,7 @@ from manetd.lab.media import MediumError, RunOptions
 from manetd.lab.netns.air import Air
 from manetd.lab.netns.director import Director
 from manetd.lab.netns.medium import Medium
-from manetd.lab.netns.mesh import Mesh
+from manetd.lab.netns.mesh import CORES, Mesh
 from manetd.lab.netns.privilege import acquire_privilege
 from manetd.lab.netns.programs import Manetd, Program
 from manetd.lab.netns.routes import RouteWatch
@@ -54,10 +54,7 @@ class Stage:
             self._director = Director(scenario, self.mesh, programs)
             running = self._director.set_the_stage()
             options.progress(None, "starting their daemons")
-            for event in scenario.script:
-                program = programs.get(event.node)
-                if event.do in ("start", "restart") and isinstance(program, Manetd):
-                    self.mesh[event.node].preload(program)
+            self._preload(programs)
             self.mesh.start(running, lambda: options.progress(None, ""))
             if peer:
                 self._let_converge(set(running))
@@ -101,6 +98,17 @@ class Stage:
             if entry.event not in (OUTPUT, CRASHED)
         ]
         return record
+
+    def _preload(self, programs: dict[str, Program]) -> None:
+        with ThreadPoolExecutor(CORES) as threads:
+            loading = [
+                threads.submit(self.mesh[event.node].preload, program)
+                for event in self.scenario.script
+                if event.do in ("start", "restart")
+                and isinstance(program := programs[event.node], Manetd)
+            ]
+        for each in loading:
+            each.result()
 
     def _open(self, stream: Stream, zero: float) -> UdpStream | TcpTransfer:
         ends = self.mesh[stream.source], self.mesh[stream.destination]

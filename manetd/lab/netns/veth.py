@@ -11,6 +11,7 @@ from collections.abc import Iterator
 
 from manetd.lab.netns.medium import INTERFACE, Links, Tap
 from manetd.lab.netns.namespace import Namespace
+from manetd.lab.netns.nft import Nftables
 from manetd.lab.netns.privilege import require_programs
 from manetd.lab.netns.tap import EthernetTap
 from manetd.lab.topology import Channel
@@ -31,6 +32,7 @@ class VethMedium:
         self._overhearing = overhearing
         self._air = Namespace("air")
         self._air.sysctl({"ipv6/conf/default/disable_ipv6": 1}, optional=True)
+        self._nftables = Nftables(self._air)
         self._ports: dict[str, str] = {}
         self._link_addresses: dict[str, str] = {}
         self._rules: dict[str, list[str]] = {}
@@ -58,13 +60,14 @@ class VethMedium:
             script.append(f"flush chain netdev air {port}")
             script += (f"add rule netdev air {port} {rule}" for rule in wanted[name])
         if script:
-            self._air.configure("nft", "--file", "-", script="\n".join(script) + "\n")
+            self._nftables.commit(script)
         self._rules = dict(wanted)
 
     def tap(self, *, everything: bool) -> Tap:
         return EthernetTap(self._air, everything=everything)
 
     def close(self) -> None:
+        self._nftables.close()
         self._air.close()
 
     def _deliveries(self, receiver: str, channel: Channel) -> Iterator[str]:
