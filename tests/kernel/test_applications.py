@@ -1,0 +1,89 @@
+"""Unmodified programs over real daemons."""
+
+import errno
+import json
+import socket
+import subprocess
+import time
+from collections.abc import Iterator
+
+import pytest
+
+from manetd.lab.netns.air import Air
+from manetd.lab.netns.medium import both_ways
+from manetd.lab.netns.mesh import Mesh
+from manetd.lab.netns.programs import Manetd
+from manetd.lab.netns.udp import UdpStream
+from manetd.lab.scenario.model import PREFIX
+from manetd.wire.address import format_address
+from tests.kernel.support import eventually
+
+pytestmark = pytest.mark.kernel
+
+# Every test has its own pair of leaves, so that each begins without a route.
+#
+#     A C E       B D F
+#      \|/         \|/
+#       X --------- Y
+LINKS = both_ways(["AX", "CX", "EX", "XY", "YB", "YD", "YF"])
+BRIEF_SEARCH = {"net_diameter": 5, "request_retries": 1}
+
+
+@pytest.fixture(scope="module", params=[("auto", 1), ("aodv", 0)], ids=["auto-strict-rp", "aodv"])
+def mesh(request: pytest.FixtureRequest) -> Iterator[Mesh]:
+    scheme, rp_filter = request.param
+    with Mesh("ABCDEFXY") as mesh:
+        mesh.set_links(LINKS)
+        for station in mesh:
+            scopes = ("all", "default", "radio0")
+            station.namespace.sysctl({f"ipv4/conf/{s}/rp_filter": rp_filter for s in scopes})
+        mesh.start(Manetd(scheme, protocol=BRIEF_SEARCH))
+        yield mesh
+        mesh.check()
+
+
+def test_the_first_packets_arrive_in_order(mesh: Mesh) -> None:
+    assert mesh.route("A", "B") == ("A",)
+    with UdpStream(mesh["A"], mesh["B"], rate=1000, count=100) as stream:
+        stream.finish(timeout=10)
+    assert [arrival.number for arrival in stream.arrivals] == list(range(100))
+    assert mesh.route("A", "B") == ("A", "X", "Y", "B")
+
+
+def test_a_fragmented_first_packet_is_answered(mesh: Mesh) -> None:
+    assert mesh.route("C", "D") == ("C",)
+    ping = mesh["C"].run("ping", "-c1", "-W10", "-s4000", mesh["D"].address)
+    assert "4008 bytes from" in ping.stdout
+
+
+def test_iperf3_runs(mesh: Mesh) -> None:
+    server = mesh["F"].namespace.spawn(
+        ["iperf3", "--server", "--one-off", "--forceflush"], stdout=subprocess.PIPE
+    )
+    with server.stdout as lines:
+        assert any("listening" in line for line in lines)
+        client = mesh["E"].run("iperf3", "--client", mesh["F"].address, "--time=1", "--json")
+    assert json.loads(client.stdout)["end"]["sum_received"]["bytes"] > 100_000
+
+
+def test_a_failed_search_tells_the_application(mesh: Mesh) -> None:
+    nobody = format_address(PREFIX.network + 99)
+    assert "Host Unreachable" in mesh["A"].run("ping", "-c1", "-W10", nobody).stdout
+    with mesh["C"].namespace.socket(socket.AF_INET, socket.SOCK_STREAM) as client:
+        client.settimeout(10)
+        assert client.connect_ex((nobody, 22)) == errno.EHOSTUNREACH
+
+
+@pytest.mark.parametrize("scheme", ["aodv", "auto"])
+def test_a_route_lives_while_it_is_used_and_no_longer(scheme: str) -> None:
+    with Mesh("ABC") as mesh, Air(mesh) as air:
+        mesh.set_links(both_ways(["AB", "BC"]))
+        mesh.start(Manetd(scheme, protocol={"active_route_timeout": 1.0}))
+        # Twice as long as the reply's lifetime.
+        with UdpStream(mesh["A"], mesh["C"], rate=10, count=40) as stream:
+            assert stream.wait_for_delivery(10)
+            found = time.monotonic()
+            stream.finish()
+        assert len(stream.arrivals) == 40
+        assert [m for m in air.messages if m.kind == "request" and m.time > found + 0.1] == []
+        assert eventually(lambda: mesh.route("A", "C") == ("A",))
