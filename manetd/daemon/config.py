@@ -3,8 +3,10 @@
 Everything is checked here, before the daemon changes anything on the machine.
 """
 
+import os
 import re
 import socket
+import unicodedata
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from pathlib import Path
@@ -46,6 +48,7 @@ class Config:
         if self.interface is not None and not _INTERFACE.fullmatch(self.interface):
             problem = f"must be an interface's name, such as wlan0, not {quote(self.interface)}"
             raise FileError(problem, "interface")
+        object.__setattr__(self, "name", unicodedata.normalize("NFC", self.name))
         if not _NAME.fullmatch(self.name):
             problem = f"must be 1 to 64 letters, digits, '_', '.' or '-', not {quote(self.name)}"
             raise FileError(problem, "name")
@@ -75,7 +78,7 @@ class Config:
 
 def load_config(path: Path | None, flags: Mapping[str, object]) -> Config:
     """Read `path`, or the default file if it exists. `flags` are keyed as the file is."""
-    if path is None and DEFAULT_FILE.exists():
+    if path is None and os.path.exists(DEFAULT_FILE):
         path = DEFAULT_FILE
     with located(file=path or ""):
         config = build(Config, _with_underscores(read_toml(path)) if path else {})

@@ -79,7 +79,10 @@ class DataPlane:
         with self._reporting("remove route", destination):
             await self._kernel.routes.remove(destination)
 
-    async def add_neighbor(self, address: Address, link_address: LinkAddress) -> None:
+    async def add_neighbor(self, address: Address, link_address: LinkAddress | None) -> None:
+        if link_address is None:
+            self._kernel.neighbors.awaited.add(address)
+            return
         with self._reporting("add neighbor", address):
             await self._kernel.neighbors.pin(address, link_address)
 

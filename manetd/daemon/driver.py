@@ -135,7 +135,7 @@ class Driver:
     async def _receive(self, received: Received) -> None:
         datagram, link_address = received
         now = self._loop.time()
-        if link_address and self._kernel.neighbors.has_moved(datagram.sender, link_address, now):
+        if link_address and self._kernel.neighbors.needs_pin(datagram.sender, link_address, now):
             await self._plane.add_neighbor(datagram.sender, link_address)
         await self._handle(datagram, link_address)
 
@@ -159,8 +159,7 @@ class Driver:
                 case actions.RemoveRoute(destination):
                     await plane.remove_route(destination)
                 case actions.AddNeighbor(address):
-                    if heard_from:
-                        await plane.add_neighbor(address, heard_from)
+                    await plane.add_neighbor(address, heard_from)
                 case actions.RemoveNeighbor(address):
                     await plane.remove_neighbor(address)
                 case actions.Reject(packet):

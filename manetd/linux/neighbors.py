@@ -31,15 +31,19 @@ class NeighborTable:
         self.link_addresses: dict[Address, LinkAddress] = {}
         self.addresses: dict[LinkAddress, Address] = {}
         self.doubted: set[Address] = set()
+        self.awaited: set[Address] = set()
+        """Neighbours whose frame was missed, to be pinned by their next one."""
         self._operators: set[Address] = set()
         self._moving: dict[Address, tuple[LinkAddress, float]] = {}
 
-    def has_moved(self, address: Address, heard_from: LinkAddress, now: float) -> bool:
-        """Note a control frame. True if its sender is pinned, and should be pinned anew.
+    def needs_pin(self, address: Address, heard_from: LinkAddress, now: float) -> bool:
+        """Note a control frame. True if its sender should now be pinned to `heard_from`.
 
         A neighbour whose radio was replaced may be back before the protocol misses it. One stray
         frame, or two machines with one address, must not move the pin.
         """
+        if address in self.awaited:
+            return True
         if self.link_addresses.get(address, heard_from) == heard_from:
             self._moving.pop(address, None)
             return False
@@ -69,14 +73,7 @@ class NeighborTable:
         self._forget(address)
         self.link_addresses[address] = link_address
         self.addresses[link_address] = address
-        with os_errors():
-            await self._change(
-                "replace",
-                address,
-                lladdr=link_address.hex(":"),
-                state=_PERMANENT,
-                flags=_EXTERN_LEARN,
-            )
+        await self._write(address)
 
     async def unpin(self, address: Address) -> None:
         self._forget(address)
@@ -85,11 +82,18 @@ class NeighborTable:
 
     async def mend(self) -> None:
         """Pin one doubted neighbour again."""
-        address = self.doubted.pop()
-        await self.pin(address, self.link_addresses[address])
+        await self._write(self.doubted.pop())
+
+    async def _write(self, address: Address) -> None:
+        lladdr = self.link_addresses[address].hex(":")
+        with os_errors():
+            await self._change(
+                "replace", address, lladdr=lladdr, state=_PERMANENT, flags=_EXTERN_LEARN
+            )
 
     def _forget(self, address: Address) -> None:
         self.doubted.discard(address)
+        self.awaited.discard(address)
         self._moving.pop(address, None)
         link_address = self.link_addresses.pop(address, b"")
         if self.addresses.get(link_address) == address:

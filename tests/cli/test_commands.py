@@ -2,7 +2,7 @@
 
 import subprocess
 import sys
-from dataclasses import fields
+from dataclasses import asdict, fields
 from pathlib import Path
 
 import pytest
@@ -12,7 +12,7 @@ from manetd.cli import main
 from manetd.cli.run import run
 from manetd.daemon.config import Config, load_config
 from manetd.daemon.vocabulary import DAEMON_EVENTS
-from manetd.protocol.schemes import settings_for
+from manetd.protocol.schemes import SCHEMES, settings_for
 from manetd.protocol.settings import Settings
 from manetd.protocol.vocabulary import EVENTS
 from manetd.sensors.drain import Drain
@@ -54,6 +54,10 @@ def test_a_bad_file_is_one_line_and_status_2(
     assert f"{tmp_path / 'c'}: {complaint}" in result.output
 
 
+def test_an_accent_may_be_a_character_of_its_own() -> None:
+    assert load_config(None, {"name": "cre\u0302te"}).name == "cr\u00eate"
+
+
 def test_a_bad_flag_is_named_as_a_flag() -> None:
     with pytest.raises(ValueError, match=r"^--log-level: cannot be 'loud'"):
         load_config(None, {"log_level": "loud"})
@@ -89,6 +93,7 @@ def test_the_docs_give_every_key_with_its_default() -> None:
     for key in fields(Config):
         if isinstance(key.default, str | Path):
             assert keys[key.name][0] == str(key.default)
+    assert all(f"`{scheme}`" in keys["scheme"][1] + "`" for scheme in SCHEMES.keys() - {"auto"})
     aodv, auto = settings_for("aodv"), settings_for("auto")
     assert {k: row[:3] for k, row in documented("configuration.md", "Protocol keys").items()} == {
         key.name: [
@@ -106,4 +111,4 @@ def test_the_docs_give_every_event_and_drain_parameter() -> None:
     levels = {name: row[0] for name, row in documented("commands.md", "Events").items()}
     assert levels == {name: event.level for name, event in (EVENTS | DAEMON_EVENTS).items()}
     drain = documented("batteries.md", "An emulated battery")
-    assert {name: float(row[0]) for name, row in drain.items()} == vars(Drain())
+    assert {name: float(row[0]) for name, row in drain.items()} == asdict(Drain())

@@ -183,6 +183,14 @@ async def test_a_pin_follows_a_new_radio_but_not_a_stray_frame(
 
 
 @on_bench
+async def test_a_neighbour_whose_frame_was_missed_is_pinned_by_its_next(tmp_path: Path) -> None:
+    async with running(tmp_path) as (core, air):
+        await core.do(actions.RemoveNeighbor(B), actions.AddNeighbor(B))
+        air.transmit(B, None, udp_packet(B, BROADCAST, port=654))
+        await until(lambda: "PERMANENT" in sh("ip neighbour show 10.9.0.2"))
+
+
+@on_bench
 async def test_overheard_frames_name_the_neighbours(tmp_path: Path) -> None:
     async with running(tmp_path, overhear="auto") as (core, air):
         assert core.all(events.Radio) == [events.Radio(overhearing=True, feedback=False)]

@@ -1,0 +1,85 @@
+"""Real daemons, after the things that happen to a node that is left alone."""
+
+import json
+import signal
+import sys
+from collections.abc import Iterator
+
+import pytest
+
+from manetd.lab.netns.medium import INTERFACE, both_ways
+from manetd.lab.netns.mesh import Mesh
+from manetd.lab.netns.programs import STATE_FOLDER, Manetd
+from manetd.lab.netns.station import Station
+from manetd.lab.netns.udp import UdpStream
+
+pytestmark = pytest.mark.kernel
+
+SNAPSHOT = r"""
+    ip -4 route show table all; ip rule; ip -brief link; ip neighbour show nud permanent
+    nft list ruleset; sysctl --all --pattern '^net\.ipv4\.conf'
+"""
+
+
+@pytest.fixture(scope="module")
+def line() -> Iterator[tuple[Mesh, str]]:
+    """A-B-C, and B's kernel as it was before any daemon."""
+    with Mesh("ABC") as mesh:
+        mesh.set_links(both_ways(["AB", "BC"]))
+        mesh["B"].namespace.sysctl({"ipv4/conf/all/rp_filter": 1, "ipv4/ip_forward": 0})
+        pristine = mesh["B"].run("sh", "-ec", SNAPSHOT).stdout
+        mesh.start(Manetd())
+        yield mesh, pristine
+
+
+def manetd(station: Station, *arguments: str) -> str:
+    done = station.run(sys.executable, "-m", "manetd", *arguments)
+    assert done.returncode == 0, done.stderr
+    return done.stdout
+
+
+def test_the_commands_find_their_own_nodes_daemon(line: tuple[Mesh, str]) -> None:
+    mesh, _ = line
+    a, b, c = mesh
+    with UdpStream(a, c, rate=50) as stream:
+        assert stream.wait_for_delivery(10)
+        assert json.loads(manetd(b, "status", "--json"))["address"] == b.address
+        assert f"A, {a.address} in" in manetd(a, "status")
+        rows = [row.split()[:3] for row in manetd(a, "routes").splitlines()]
+        assert [c.address, b.address, "2"] in rows
+        assert manetd(a, "neighbors").splitlines()[1].startswith(b.address)
+        assert " A ready " in manetd(a, "events", "--recent")
+
+
+@pytest.mark.parametrize(
+    "damage",
+    ["ip route flush table 654", f"ip link set {INTERFACE} down; ip link set {INTERFACE} up"],
+)
+def test_traffic_returns_after_damage_to_the_relay(line: tuple[Mesh, str], damage: str) -> None:
+    mesh, _ = line
+    with UdpStream(mesh["A"], mesh["C"], rate=50) as stream:
+        assert stream.wait_for_delivery(10)
+        assert mesh["B"].run("sh", "-ec", damage).returncode == 0
+        assert stream.wait_for_delivery(3, packets=10)
+
+
+@pytest.mark.parametrize("state", ["intact", "corrupt", "missing"])
+def test_a_killed_daemons_changes_are_undone_by_the_next(
+    line: tuple[Mesh, str], state: str
+) -> None:
+    mesh, pristine = line
+    relay = mesh["B"]
+    with UdpStream(mesh["A"], mesh["C"], rate=50) as stream:
+        assert stream.wait_for_delivery(10)
+        relay.stop(signal.SIGKILL)
+        if state == "corrupt":
+            relay.namespace.path(STATE_FOLDER / f"{relay.address}.json").write_bytes(b"\0\xff")
+        elif state == "missing":
+            relay.lose_state()
+        relay.start(Manetd())
+        relay.wait_for("recovered", since=relay.started)
+        relay.wait_ready()
+        assert stream.wait_for_delivery(3)
+    assert relay.stop() == 0
+    assert relay.run("sh", "-ec", SNAPSHOT).stdout == pristine
+    mesh.start({"B": Manetd()})
