@@ -5,8 +5,9 @@ A search is a plan: a list of attempts, each a TTL and the time to wait for an a
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, field
+from itertools import chain, repeat
 from typing import TYPE_CHECKING, NamedTuple
 
 from manetd.protocol.limits import Recent, TokenBucket
@@ -23,8 +24,11 @@ if TYPE_CHECKING:
 
 TTL_START, TTL_INCREMENT, TTL_THRESHOLD, TIMEOUT_BUFFER = 1, 2, 7, 2  # RFC 3561 section 10
 
-_BRISK_WAITS = (0.1, 0.2, 0.4, 0.7, 0.7)
+_BRISK_WAITS = (0.1, 0.2, 0.4)
 """Shares of NET_TRAVERSAL_TIME. A lost request must not cost seconds."""
+_STEADY_WAIT = 0.8
+"""And from then on. A relay that comes back is found within three seconds."""
+_RESCUE_WAITS = (4.0, 10.0, 1.0)
 _RESCUE_DELAY = 0.2
 """The source searches first, and its answer leaves routes near us."""
 _REMIND_GAP = 2.0
@@ -77,7 +81,6 @@ class Discoveries:
         self._searches: dict[Address, Search] = {}
         self._id = node.rng.getrandbits(32)
         self._rate = TokenBucket(node.settings.request_rate, node.settings.request_rate)
-        self._failed: Recent[Address, bool] = Recent(node.settings.delete_period, 1024)
         self._reminded: Recent[Address, bool] = Recent(_REMIND_GAP, 1024)
 
     @property
@@ -90,23 +93,23 @@ class Discoveries:
         search = self._searches.get(destination)
         if search and search.purpose == "route":
             return
-        if not settings.brisk_search:
-            route = node.routes.get(destination)
-            plan = ring_plan(settings, route.hops if route else None)
-        else:
-            plan = brisk_plan(settings)
-            if self._failed.get(destination, node.now):  # No hurry: it is probably still gone.
-                plan = [plan[-1]] * (settings.request_retries + 1)
+        route = node.routes.get(destination)
+        plan: Iterable[Attempt] = (
+            self._while_packets_wait(destination)
+            if settings.brisk_search
+            else ring_plan(settings, route.hops if route else None)
+        )
         self._begin(destination, plan, "route", lambda: node.forwarding.give_up(destination))
 
     def rescue(self, destination: Address) -> None:
-        """Search, once, for a route for packets that were stranded here."""
+        """Search for a route for packets that were stranded here: nearby, then seldom."""
         node, settings = self._node, self._node.settings
         if destination in self._searches:
             return
         route = node.routes.get(destination)
         ttl = route.hops + TTL_INCREMENT if route else settings.net_diameter
         plan = [ring_attempt(settings, ttl)._replace(prunable=True)]
+        plan += [Attempt(settings.net_diameter, wait, prunable=True) for wait in _RESCUE_WAITS]
         self._begin(
             destination,
             plan,
@@ -119,7 +122,7 @@ class Discoveries:
         """Search for a route without low relays, while the present one stays in use."""
         if destination in self._searches:
             return False
-        self._begin(destination, brisk_plan(self._node.settings)[:3], "avoid", on_failure)
+        self._begin(destination, brisk_plan(self._node.settings), "avoid", on_failure)
         return True
 
     def remind(self, route: Route, ttl: int) -> None:
@@ -170,10 +173,20 @@ class Discoveries:
         if search and is_newer(route.label.sequence, old_sequence):
             self._finish(search, "found")
 
+    def _while_packets_wait(self, destination: Address) -> Iterator[Attempt]:
+        """Search on for as long as there is a packet that has not waited out its time."""
+        node, settings = self._node, self._node.settings
+        steady = Attempt(settings.net_diameter, settings.net_traversal_time * _STEADY_WAIT, True)
+        for attempt in chain(brisk_plan(settings), repeat(steady)):
+            node.forwarding.give_up(destination, held_since=node.now - settings.hold_time)
+            if not node.forwarding.queue.count(destination):
+                return
+            yield attempt
+
     def _begin(
         self,
         destination: Address,
-        plan: list[Attempt],
+        plan: Iterable[Attempt],
         purpose: str,
         on_failure: Callable[[], object],
         delay: float = 0.0,
@@ -199,7 +212,6 @@ class Discoveries:
         if attempt := next(search.attempts, None):
             self._try(search, attempt)
         else:
-            self._failed.put(search.destination, True, self._node.now)
             self._finish(search, "failed")
             search.on_failure()
 
@@ -223,8 +235,6 @@ class Discoveries:
         node = self._node
         search.timer.cancel()
         del self._searches[search.destination]
-        if outcome == "found":
-            self._failed.pop(search.destination, node.now)
         node.report(
             "discovery",
             destination=format_address(search.destination),

@@ -1,14 +1,16 @@
 """The few data packets that cross the node: those without a route, and those the radio lost.
 
 A packet is held only while something is under way that will end by releasing or refusing it: a
-search, a repair, or a round of probes.
+search, a repair, or a round of probes. What is held goes out before the route goes into the
+kernel, so that newer packets cannot overtake it.
 """
 
 from __future__ import annotations
 
+import math
 from typing import TYPE_CHECKING
 
-from manetd.protocol.actions import Forward, Reject
+from manetd.protocol.actions import Forward, InstallRoute, Reject
 from manetd.protocol.events import Packet, Unrouted
 from manetd.protocol.queue import PacketQueue
 from manetd.protocol.routes import Route, State
@@ -18,11 +20,18 @@ from manetd.wire.address import Address
 if TYPE_CHECKING:
     from manetd.protocol.node import Node
 
+_BACKLOG_AGE = 1.0
+"""Packets held for longer are paced. All at once, they would choke the path just found."""
+_CATCH_UP = 10
+"""A backlog goes out this many times faster than it came in."""
+_PACE = 0.03
+
 
 class Forwarding:
     def __init__(self, node: Node) -> None:
         self._node = node
         self.queue = PacketQueue(node.settings.queue_packets, node.settings.queue_bytes)
+        self._draining: set[Address] = set()
 
     def on_unrouted(self, event: Unrouted) -> None:
         node, packet = self._node, event.packet
@@ -35,9 +44,9 @@ class Forwarding:
         # Two nodes never expire a route at the same instant: a packet can fall between them.
         if route and route.state is State.EXPIRED and not local:
             node.routes.resume(route)
-        if route and route.valid:
-            node.act(Forward(packet, route.next_hop))
-        elif node.repairs.under_way(destination):
+        if route and route.installed:
+            node.act(Forward(packet, route.installed))
+        elif (route and route.valid) or node.repairs.under_way(destination):
             self.hold(packet)
         elif local:
             if self.hold(packet):
@@ -64,15 +73,32 @@ class Forwarding:
             self.on_unrouted(Unrouted(packet))
 
     def hold(self, packet: Packet) -> bool:
-        held = self.queue.add(packet)
+        held = self.queue.add(packet, self._node.now)
         if not held:
             self._node.drop(Drop.QUEUE_FULL)
         self._node.repairs.note_packet(packet.destination, held)
         return held
 
     def release(self, route: Route) -> None:
-        for packet in self.queue.take(route.destination):
-            self._node.act(Forward(packet, route.next_hop))
+        """Send what waits for a valid route, then bring the kernel into line with it."""
+        node, destination = self._node, route.destination
+        if destination in self._draining:
+            return
+        oldest = self.queue.oldest(destination)
+        if oldest is not None:
+            paced = (
+                node.settings.salvage and not route.installed and oldest < node.now - _BACKLOG_AGE
+            )
+            held_since = oldest + _PACE * _CATCH_UP if paced else math.inf
+            for packet in self.queue.take(destination, held_since=held_since):
+                node.act(Forward(packet, route.next_hop))
+            if self.queue.count(destination):
+                self._draining.add(destination)
+                node.after(_PACE, lambda: self._drain(route))
+                return
+        if route.installed != route.next_hop:
+            route.installed = route.next_hop
+            node.act(InstallRoute(destination, route.next_hop))
 
     def release_through(self, neighbor: Address) -> None:
         for destination in self.queue.destinations():
@@ -82,22 +108,28 @@ class Forwarding:
 
     def route_broke(self, destination: Address) -> int:
         """Find another way for what is held, or drop it. Returns how many were dropped."""
-        node = self._node
-        packets = self.queue.take(destination)
-        kept = [p for p in packets if node.settings.salvage or node.is_local(p.source)]
-        for packet in kept:
-            self.queue.add(packet)
-        if any(node.is_local(packet.source) for packet in kept):
+        node, dropped = self._node, 0
+        if not node.settings.salvage:
+            dropped = len(
+                self.queue.take(destination, matching=lambda p: not node.is_local(p.source))
+            )
+            node.drop(Drop.NO_ROUTE, dropped)
+        sources = self.queue.sources(destination)
+        if any(map(node.is_local, sources)):
             node.discoveries.find(destination)
-        elif kept:
+        elif sources:
             node.discoveries.rescue(destination)
-        node.drop(Drop.NO_ROUTE, len(packets) - len(kept))
-        return len(packets) - len(kept)
+        return dropped
 
-    def give_up(self, destination: Address) -> None:
+    def give_up(self, destination: Address, held_since: float = math.inf) -> None:
         """No route was found. Only our own applications are told: other sources still search."""
         node = self._node
-        for packet in self.queue.take(destination):
+        for packet in self.queue.take(destination, held_since=held_since):
             node.drop(Drop.NO_ROUTE)
             if node.is_local(packet.source):
                 node.act(Reject(packet))
+
+    def _drain(self, route: Route) -> None:
+        self._draining.remove(route.destination)
+        if route.valid:
+            self.release(route)

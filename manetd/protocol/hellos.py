@@ -15,9 +15,9 @@ from manetd.protocol.neighbors import Neighbor
 from manetd.protocol.routes import Advert
 from manetd.protocol.timers import Timer
 from manetd.protocol.vocabulary import Drop
-from manetd.wire.address import BROADCAST, Address, format_address
+from manetd.wire.address import BROADCAST, format_address
 from manetd.wire.label import Label, is_newer
-from manetd.wire.messages import MAX_LINKS, Hello, Presence
+from manetd.wire.messages import HEARD_WELL, MAX_LINKS, Hello, Links, Presence
 
 if TYPE_CHECKING:
     from manetd.protocol.node import Node
@@ -26,8 +26,6 @@ GREETINGS = 3
 GREETING_GAP = 0.08
 """A starting node sends its first hellos in quick succession, and its neighbours answer."""
 LIST_EVERY = 5
-HEARD_WELL = 190
-"""Out of 255."""
 _TIMEOUT_RANGE = (0.05, 600.0)
 
 
@@ -36,7 +34,7 @@ class Hellos:
         self._node = node
         self._boot = node.rng.getrandbits(32)
         self._sent = 0
-        self._listed: dict[Address, bool] = {}
+        self._listed = Links({})
         self._list_due = 0
         self._timer = Timer()
         self._due = 0.0
@@ -98,14 +96,14 @@ class Hellos:
         self._due = self._node.now + delay
         self._timer = self._node.timers.at(self._due, self.send)
 
-    def _links(self) -> tuple[tuple[Address, int], ...] | None:
-        now = self._node.now
+    def _links(self) -> Links | None:
+        now, last = self._node.now, self._listed
         heard = [n for n in self._node.neighbors if now >= n.barred_until][:MAX_LINKS]
-        links = tuple((n.address, self._share(n)) for n in heard)
-        listed = {address: share >= HEARD_WELL for address, share in links}
-        if listed == self._listed and self._sent < self._list_due:
+        links = Links({n.address: self._share(n) for n in heard})
+        same = links.shares.keys() == last.shares.keys() and links.heard_well == last.heard_well
+        if same and self._sent < self._list_due:
             return None
-        self._listed, self._list_due = listed, self._sent + LIST_EVERY
+        self._listed, self._list_due = links, self._sent + LIST_EVERY
         return links
 
     def _share(self, neighbor: Neighbor) -> int:
@@ -122,7 +120,7 @@ class Hellos:
             self._note_restart(neighbor)
         if presence is None:
             return
-        if hello.links is not None:
+        if hello.links:
             self._note_links(hello.links, neighbor)
         was_poor = neighbor.link.poor
         neighbor.link.note_hello(presence.count, node.now)
@@ -130,7 +128,7 @@ class Hellos:
             node.neighbors.report_link(neighbor)
         if presence.leaving:
             node.repairs.link_doubted(neighbor.address, "leaving")
-        elif presence.greeting and not neighbor.two_way:
+        elif presence.greeting and node.address not in neighbor.hears:
             self.hurry()
         if node.now < neighbor.barred_until and node.discoveries.searching:
             node.liveness.check(neighbor)
@@ -145,15 +143,26 @@ class Hellos:
         node.liveness.forget(neighbor.address)
         node.repairs.link_failed(neighbor.address, "restart")
 
-    def _note_links(self, links: tuple[tuple[Address, int], ...], neighbor: Neighbor) -> None:
+    @property
+    def _must_prove_unicast(self) -> bool:
+        """Hellos are broadcasts. If the radio will not report lost unicasts, try one first."""
+        settings = self._node.settings
+        return settings.link_quality and settings.fast_detection and not self._node.radio.feedback
+
+    def _note_links(self, links: Links, neighbor: Neighbor) -> None:
         node = self._node
-        neighbor.hears = frozenset([address for address, share in links if share >= HEARD_WELL])
-        share = dict(links).get(node.address)
+        neighbor.hears = links.heard_well
+        share = links.shares.get(node.address)
         if share is not None:
-            neighbor.two_way, neighbor.link.outbound = True, share / 255
+            neighbor.link.outbound = share / 255
+            if not self._must_prove_unicast:
+                neighbor.two_way = True
+            elif not neighbor.two_way and node.now >= neighbor.barred_until:
+                neighbor.two_way = None
+                node.liveness.check(neighbor)
             return
         # A new neighbour gets the time to hear one of our hellos, and a full list proves nothing.
-        telling = node.now > neighbor.since + neighbor.timeout and len(links) < MAX_LINKS
+        telling = node.now > neighbor.since + neighbor.timeout and len(links.shares) < MAX_LINKS
         if telling and neighbor.two_way is not False:
             neighbor.two_way = False
             node.neighbors.report_link(neighbor)

@@ -29,9 +29,10 @@ if TYPE_CHECKING:
 PACKETS_PER_PROBE = 2
 ONE_WAY_TRUST = 1.0
 """Seconds for which hearing a neighbour stands in for proof that it hears us."""
-BAR_TIME = 60.0
-"""Or until it answers a probe, which it is sent whenever the link is wanted."""
-_FAILURES_TO_SUSPECT, _FAILURES_TO_BAR = 2, 4
+_BAR_TIME = (2.0, 64.0)
+"""Seconds, at first and at most; or until it answers a probe, sent when the link is wanted."""
+_FAILURES_TO_SUSPECT = 2
+_FAILED_PROBES_TO_BAR = 3
 _POOR_RETRY = (1.0, 16.0)
 """Seconds between tries to get traffic off a poor link: at first, and at most."""
 
@@ -47,7 +48,9 @@ class Watch:
     probes: dict[int, float] = field(default_factory=dict)
     """The round under way: when each probe was sent."""
     failures: int = 0
-    retries: TokenBucket = field(default_factory=lambda: TokenBucket(10, 20))
+    failed_probes: int = 0
+    bar_time: float = _BAR_TIME[0]
+    retries: TokenBucket = field(default_factory=lambda: TokenBucket(20, 100))
     """Bounds the frames that fail although probes get through, as large ones may."""
     move_after: float = 0.0
     move_gap: float = _POOR_RETRY[0]
@@ -91,13 +94,7 @@ class Liveness:
         if event.packet:
             node.forwarding.salvage(event.packet, event.neighbor)
         if neighbor and can_probe and node.now >= neighbor.barred_until:
-            watch = self._watch(neighbor)
-            watch.failures += 1
-            self.check(neighbor)
-            if watch.failures >= _FAILURES_TO_BAR or not watch.retries.take(node.now):
-                self._bar(watch, "feedback")
-            elif watch.failures >= _FAILURES_TO_SUSPECT:
-                self._suspect(watch, "feedback")
+            self._note_failure(self._watch(neighbor), of_data=event.packet is not None)
 
     def check(self, neighbor: Neighbor) -> None:
         """Begin a round of probes now, unless one is under way."""
@@ -122,7 +119,8 @@ class Liveness:
         if link.poor != was_poor:
             node.neighbors.report_link(neighbor)
         watch.probes.clear()
-        watch.confirmed, watch.failures = node.now, 0
+        watch.confirmed, watch.bar_time = node.now, _BAR_TIME[0]
+        watch.failures = watch.failed_probes = 0
         if not node.neighbors.usable(neighbor.address):
             node.hellos.hurry()  # Our list has been leaving it out.
         doubted = neighbor.suspect or node.now < neighbor.barred_until
@@ -141,6 +139,19 @@ class Liveness:
             never = float("-inf")
             self._watches[neighbor.address] = Watch(neighbor, never, self._node.now)
         return self._watches[neighbor.address]
+
+    def _note_failure(self, watch: Watch, of_data: bool) -> None:
+        """Data frames fail in bursts on a congested link, so only failed probes condemn it."""
+        probe_failed = bool(watch.probes) and not of_data
+        watch.failures += 1
+        watch.failed_probes += probe_failed
+        if watch.failed_probes >= _FAILED_PROBES_TO_BAR or not watch.retries.take(self._node.now):
+            self._bar(watch, "feedback")
+            return
+        if watch.failures >= _FAILURES_TO_SUSPECT:
+            self._suspect(watch, "feedback")
+        if probe_failed or not watch.probes:
+            self._probe(watch)
 
     def _probe_when_due(self, watch: Watch) -> None:
         node = self._node
@@ -163,7 +174,8 @@ class Liveness:
         watch.probes[probe.id] = node.now
         node.send(neighbor.address, probe)
         wait = max(node.settings.probe_timeout, neighbor.link.round_trip.limit)
-        if neighbor.suspect:  # Leave a neighbour that is merely slow the time to answer.
+        # Leave a neighbour that is merely slow the time to answer, if nothing waits on it.
+        if neighbor.suspect or node.radio.feedback:
             wait *= 2
         watch.timer.cancel()
         watch.timer = node.after(wait, lambda: self._on_miss(watch))
@@ -189,6 +201,7 @@ class Liveness:
     def _bar(self, watch: Watch, trigger: str) -> None:
         watch.timer.cancel()
         watch.probes.clear()
-        watch.failures, watch.interval, watch.neighbor.suspect = 0, 0.0, False
-        self._node.neighbors.bar(watch.neighbor, BAR_TIME)
+        watch.failures, watch.failed_probes, watch.interval = 0, 0, 0.0
+        self._node.neighbors.bar(watch.neighbor, watch.bar_time)
+        watch.bar_time = min(2 * watch.bar_time, _BAR_TIME[1])
         self._node.repairs.link_failed(watch.neighbor.address, trigger)

@@ -105,6 +105,7 @@ class NeighborTable:
     def bar(self, neighbor: Neighbor, seconds: float) -> None:
         """Stop using a neighbour that is heard but does not get our unicasts (RFC 3561 6.8)."""
         neighbor.barred_until = self._node.now + seconds
+        neighbor.two_way, neighbor.suspect = None, False
         self.report_link(neighbor)
 
     def confirm(self, neighbor: Neighbor) -> None:

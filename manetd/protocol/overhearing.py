@@ -8,7 +8,7 @@ life. No route is ever made from it.
 from __future__ import annotations
 
 from collections.abc import Iterator
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from itertools import combinations
 from typing import TYPE_CHECKING
 
@@ -32,7 +32,7 @@ class Sighting:
 
     heard: float
     receiver: Address | None
-    ttls: list[int] = field(default_factory=list)
+    ttls: list[int]
     """The latest distinct ones. Between two hosts, traceroute and ping set out with several."""
 
     def hops_from(self, other: Sighting) -> int:
@@ -70,25 +70,19 @@ class Overhearing:
     def on_overheard(self, frame: Overheard) -> None:
         node = self._node
         neighbor = node.neighbors.get(frame.transmitter)
-        if neighbor is None or frame.destination not in node.prefix:
+        if neighbor is None:
             return
         neighbor.heard = node.now
-        route = node.routes.valid(frame.destination)
         # Where several flows merge, only one of ours shows that the next hop hears us.
-        ours = node.flows.get(frame.source, frame.destination)
-        if ours and route and route.next_hop == frame.transmitter:
-            node.liveness.on_forward_overheard(frame.transmitter)
-        sighting = (
-            self._flows.get(frame.destination, {}).get(frame.source, {}).get(neighbor.address)
-        )
-        if sighting is None:
-            if self._count >= node.settings.max_flows:
-                node.drop(Drop.TABLE_FULL)
-                return
-            self._count += 1
-            sighting = Sighting(node.now, frame.receiver)
-            flow = self._flows.setdefault(frame.destination, {}).setdefault(frame.source, {})
-            flow[frame.transmitter] = sighting
+        if node.flows.get(frame.source, frame.destination):
+            route = node.routes.valid(frame.destination)
+            if route and route.next_hop == frame.transmitter:
+                node.liveness.on_forward_overheard(frame.transmitter)
+        try:
+            sighting = self._flows[frame.destination][frame.source][frame.transmitter]
+        except KeyError:
+            self._add(frame)
+            return
         sighting.heard, sighting.receiver = node.now, frame.receiver
         if frame.ttl not in sighting.ttls:
             sighting.ttls = [*sighting.ttls[1 - MAX_TTLS :], frame.ttl]
@@ -131,6 +125,15 @@ class Overhearing:
                     del flows[source]
             if not flows:
                 del self._flows[destination]
+
+    def _add(self, frame: Overheard) -> None:
+        node = self._node
+        if self._count >= node.settings.max_flows:
+            node.drop(Drop.TABLE_FULL)
+        elif frame.destination in node.prefix:
+            self._count += 1
+            flow = self._flows.setdefault(frame.destination, {}).setdefault(frame.source, {})
+            flow[frame.transmitter] = Sighting(node.now, frame.receiver, [frame.ttl])
 
     def _judge(self) -> None:
         node = self._node

@@ -21,7 +21,7 @@ from dataclasses import dataclass, field
 from enum import StrEnum
 from typing import TYPE_CHECKING
 
-from manetd.protocol.actions import InstallRoute, RemoveRoute
+from manetd.protocol.actions import RemoveRoute
 from manetd.protocol.events import TRAFFIC_INTERVAL
 from manetd.protocol.vocabulary import Drop
 from manetd.wire.address import Address, format_address
@@ -70,6 +70,8 @@ class Route:
     """For a route that is not valid, when it ceased to be."""
     renumbered: float
     state: State = State.BROKEN
+    installed: Address | None = None
+    """The next hop in the kernel. A valid route has none while its backlog is let out."""
     fresh: bool = False
     precursors: set[Address] = field(default_factory=set)
 
@@ -163,20 +165,22 @@ class RouteTable:
     def withdraw(self, route: Route, state: State, reason: str) -> None:
         """Take a route out of the kernel. Its label stays."""
         node = self._node
+        if route.installed:
+            route.installed = None
+            node.act(RemoveRoute(route.destination))
         if route.valid:
             route.expires = node.now
-            node.act(RemoveRoute(route.destination))
             self._report("route_lost", route, reason=reason)
         route.state = state
 
     def sweep(self) -> None:
         now = self._node.now
-        for route in list(self):
-            # The report of the last packet may still be on its way.
-            if route.valid and route.expires + 2 * TRAFFIC_INTERVAL < now:
+        horizon = now - 2 * TRAFFIC_INTERVAL  # The report of the last packet may be on its way.
+        for route in [route for route in self if route.expires < horizon]:
+            if route.state is State.VALID:
                 self.withdraw(route, State.EXPIRED, "idle")
                 route.precursors.clear()
-            elif not route.valid and route.expires + LABEL_MEMORY < now:
+            elif route.expires + LABEL_MEMORY < now:
                 del self._routes[route.destination]
 
     def _install(self, route: Route, next_hop: Address, lifetime: float) -> None:
@@ -185,12 +189,10 @@ class RouteTable:
         route.state, route.next_hop = State.VALID, next_hop
         self.keep_alive(route, lifetime)
         node.forwarding.release(route)
-        if not was_valid or next_hop != old_next_hop:
-            node.act(InstallRoute(route.destination, next_hop))
-            if was_valid:
-                self._report("route_changed", route, old_next_hop=format_address(old_next_hop))
-            else:
-                self._report("route_added", route)
+        if not was_valid:
+            self._report("route_added", route)
+        elif next_hop != old_next_hop:
+            self._report("route_changed", route, old_next_hop=format_address(old_next_hop))
         node.on_route(route)
 
     def _make_room(self) -> bool:

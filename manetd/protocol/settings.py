@@ -97,6 +97,7 @@ class Settings:
     max_flows: int = _setting(4096, "Flows remembered, carried and overheard each.", (16, 100_000))
     max_discoveries: int = _setting(256, "Searches under way at once.", (1, 10_000))
     queue_packets: int = _setting(512, "Packets held for one destination.", (1, 100_000))
+    hold_time: float = _setting(20.0, "Seconds that a brisk search holds a packet.", (0.1, 600))
     queue_bytes: int = _setting(4_000_000, "Bytes held for all destinations.", (65_536, 2**30))
 
     def __post_init__(self) -> None:

@@ -1,7 +1,7 @@
 """IPv4 addresses, held as plain integers because every table is keyed by them."""
 
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, lru_cache
 from ipaddress import IPv4Address, IPv4Network
 from typing import Self, TypeAlias
 
@@ -14,6 +14,7 @@ def parse_address(text: str) -> Address:
     return int(IPv4Address(text))
 
 
+@lru_cache(maxsize=4096)
 def format_address(address: Address) -> str:
     return f"{address >> 24}.{address >> 16 & 255}.{address >> 8 & 255}.{address & 255}"
 

@@ -5,8 +5,10 @@ path update lists the nodes after the sender, as far toward the route's end as t
 It is a hint for repairs, and never grounds for a route.
 """
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 from enum import IntEnum
+from functools import cached_property
 from typing import NamedTuple, TypeAlias
 
 from manetd.wire.address import Address
@@ -17,6 +19,8 @@ MAX_PATH = 60
 """The longest list of nodes in a message."""
 MAX_LINKS = 200
 """The most neighbours that a hello lists, so that it fits in one frame."""
+HEARD_WELL = 190
+"""The least share, in such a list, of a link that others may plan on."""
 MAX_UNREACHABLE = 150
 """The most destinations in one route error, likewise."""
 
@@ -108,6 +112,17 @@ class Presence:
     leaving: bool = False
 
 
+@dataclass(frozen=True)
+class Links:
+    """Whom a node hears, and what share of their hellos, out of 255."""
+
+    shares: Mapping[Address, int]
+
+    @cached_property
+    def heard_well(self) -> frozenset[Address]:
+        return frozenset([address for address, share in self.shares.items() if share >= HEARD_WELL])
+
+
 @dataclass(frozen=True, slots=True)
 class Hello:
     """A reply about the sender itself (6.9)."""
@@ -116,8 +131,8 @@ class Hello:
     sequence: int
     lifetime: float
     presence: Presence | None = None
-    links: tuple[tuple[Address, int], ...] | None = None
-    """Whom the sender hears, and how well, out of 255. None says nothing new."""
+    links: Links | None = None
+    """None says nothing new."""
     condition: Condition | None = None
 
 

@@ -23,10 +23,11 @@ class Reader:
         return len(self._data) - self._offset
 
     def take(self, size: int) -> bytes:
-        if size > self.remaining:
-            raise MalformedError(f"cut short: {size} bytes wanted, {self.remaining} left")
+        data = self._data[self._offset : self._offset + size]
+        if len(data) < size:
+            raise MalformedError(f"cut short: {size} bytes wanted, {len(data)} left")
         self._offset += size
-        return self._data[self._offset - size : self._offset]
+        return data
 
     def unpack(self, layout: Struct) -> tuple[Any, ...]:
         return layout.unpack(self.take(layout.size))

@@ -6,10 +6,10 @@ An extension may be longer than this release expects: the rest is left for later
 from enum import IntEnum
 from struct import Struct
 
-from manetd.wire.address import Address
 from manetd.wire.messages import (
     Error,
     Hello,
+    Links,
     MalformedError,
     Path,
     Presence,
@@ -135,9 +135,9 @@ def _encode_hello(hello: Hello) -> bytes:
         battery = _UNKNOWN_BATTERY if presence.battery is None else presence.battery
         data = _PRESENCE.pack(flags, presence.boot, presence.count, battery)
         body += extension(Extension.PRESENCE, data)
-    if hello.links is not None:
-        links = b"".join(_LINK.pack(*link) for link in hello.links)
-        body += extension(Extension.LINKS, U8.pack(len(hello.links)) + links)
+    if hello.links:
+        links = [_LINK.pack(*link) for link in hello.links.shares.items()]
+        body += extension(Extension.LINKS, U8.pack(len(links)) + b"".join(links))
     if hello.condition:
         body += extension(Extension.CONDITION, pack_condition(hello.condition))
     return body
@@ -166,8 +166,10 @@ def _decode_reply(reader: Reader) -> Reply | Hello:
     )
 
 
-def _decode_links(reader: Reader) -> tuple[tuple[Address, int], ...]:
-    return tuple((reader.address(), reader.number(U8)) for _ in range(reader.number(U8)))
+def _decode_links(reader: Reader) -> Links:
+    shares = dict(_LINK.iter_unpack(reader.take(reader.number(U8) * _LINK.size)))
+    reader.addresses += shares
+    return Links(shares)
 
 
 def _decode_presence(reader: Reader) -> Presence:

@@ -57,6 +57,8 @@ class Assist:
             node.drop(Drop.LOW_BATTERY)
         elif call.mode is HelpMode.ASSIST and (target := self._target_in_range(call)):
             node.send(target, node.splicer.join(_as_splice(call, (*call.path, target))))
+            if target == call.avoid:  # It may be dead, and we the last to know.
+                self._repeat(call, node.settings.jitter)
         elif call.mode is not HelpMode.DOWNHILL:
             self._repeat(call, node.settings.jitter)
         elif (height := hop_value(node, call)) is not None and 0 <= height <= call.height:

@@ -219,8 +219,10 @@ class Repairs:
             detour = detour[1:]
         if len(detour) < 2 or instead_of == detour[-2]:
             return
+        # If the old path still works, an idle reverse route is not worth the messages.
+        always = repair.trigger not in (*_GENTLE_TRIGGERS, "shortcut")
         for flow in node.flows.toward(destination):
-            if flow.source in node.prefix:
+            if flow.source in node.prefix and (always or node.flows.in_use(flow.source)):
                 node.send(path[1], Redirect(flow.source, instead_of, Cause.REVERSE, detour[::-1]))
 
     def _close(self, repair: Repair, outcome: str) -> None:
