@@ -28,6 +28,8 @@ from manetd.wire.frames import LinkAddress
 
 TURN = 128
 """Packets, and other events, handled before control messages get their turn again."""
+IDLE_TRAFFIC_INTERVAL = 0.5
+"""The most seconds before a new flow is seen."""
 FAREWELL = 1.2
 """Seconds that the core may take to answer `Stop`."""
 
@@ -56,7 +58,7 @@ class Driver:
             meters = (self._loop.time, self.overhearing.listened, kernel.ruleset.totals)
             source = EmulatedBattery(source, *meters)
         self._gauge = Gauge(source, inbox.post, report)
-        self._traffic_at = 0.0
+        self._traffic_at = self._traffic_by = 0.0
         self._exit_at = math.inf
 
     async def run(self) -> None:
@@ -101,7 +103,7 @@ class Driver:
             await asyncio.sleep(0)  # let the sockets be read
             return
         self._inbox.stirred.clear()
-        due = min(self._tick_at, self._traffic_at, self._kernel.deadline, self._exit_at)
+        due = min(self._tick_at, self._traffic_by, self._kernel.deadline, self._exit_at)
         timer = self._loop.call_at(due, self.wake)
         await self._inbox.stirred.wait()
         timer.cancel()
@@ -124,13 +126,19 @@ class Driver:
                     break
                 await self._handle(lane.popleft())
         if self._traffic_at <= now:
-            self._traffic_at = now + events.TRAFFIC_INTERVAL
-            if flows := self._plane.traffic():
-                await self._handle(events.Traffic(flows))
+            await self._count_traffic(now)
         if tick_is_due and self._tick_at <= now:
             await self._handle(events.Tick())
         if self._kernel.deadline <= now:
             await self._kernel.mend()
+
+    async def _count_traffic(self, now: float) -> None:
+        flows = self._plane.traffic()
+        self._traffic_at = now + events.TRAFFIC_INTERVAL
+        # Waking is most of what an idle node spends, so the next look waits for some other cause.
+        self._traffic_by = self._traffic_at if flows else now + IDLE_TRAFFIC_INTERVAL
+        if flows:
+            await self._handle(events.Traffic(flows))
 
     async def _receive(self, received: Received) -> None:
         datagram, link_address = received

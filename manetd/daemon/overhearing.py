@@ -81,7 +81,6 @@ class Overhearing:
         else:
             self._listened, self._listening_since = self.listened(), None
             self._stop_waiting(self._capture)
-            self._capture.stop()
 
     def listened(self) -> float:
         """Seconds, since the daemon started."""

@@ -35,8 +35,6 @@ class Op(NamedTuple):
 
 Program: TypeAlias = Sequence[Op | str]
 
-NOTHING: Program = [Op(RETURN, 0)]
-
 
 def branch_on_port(port: int, then: str, otherwise: str, not_ipv4: str) -> Program:
     """Go to `then` if the frame holds the start of a UDP datagram to this port."""

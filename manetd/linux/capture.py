@@ -1,18 +1,21 @@
 """Overhearing on an Ethernet-like interface, through scapy's listen socket.
 
-The socket stays open and promiscuous, and listening is switched by swapping its filter: closing
-a packet socket blocks for milliseconds, and each change of mode writes to the kernel's log.
+The socket stays open, promiscuous and filtered, and not listening is just not reading it. Adaptive
+overhearing switches twice a second, and every other way to switch has a price: closing a packet
+socket blocks for milliseconds, a new filter is compiled, and a new mode goes to the kernel's log.
 """
 
 import logging
+import socket
 
 from manetd.linux import bpf
 from manetd.linux.interface import Interface
 from manetd.linux.sampling import WINDOW, Sampler
-from manetd.linux.sockets import read_batch
+from manetd.linux.sockets import read_batch, set_buffer
 from manetd.wire.frames import ETHERNET_SNAP, ETHERTYPE_IPV4, Frame, parse_ethernet
 
 BATCH = 256
+BUFFER = 256 * 1024
 
 
 class Capture:
@@ -25,7 +28,8 @@ class Capture:
         self._scapy.ins.setblocking(False)
         self._sampler = Sampler(interface.prefix)
         self._window_start = 0.0
-        self.stop()
+        bpf.attach(self._scapy.ins, self._sampler.program())
+        set_buffer(self._scapy.ins, socket.SO_RCVBUF, BUFFER)
 
     def close(self) -> None:
         self._scapy.close()
@@ -39,12 +43,8 @@ class Capture:
         return self._sampler.throttling
 
     def start(self, now: float) -> None:
-        self._read()  # frames from before the last stop are no news
+        self._discard()  # what came while we were not listening is no news
         self._window_start = now
-        bpf.attach(self._scapy.ins, self._sampler.program())
-
-    def stop(self) -> None:
-        bpf.attach(self._scapy.ins, bpf.NOTHING)
 
     def receive(self, now: float) -> list[Frame]:
         sampler = self._sampler
@@ -55,8 +55,11 @@ class Capture:
             # After a long silence, the samples came at its end and not all through it.
             if sampler.retune(min(max(elapsed, 0.01), 2 * WINDOW)):
                 bpf.attach(self._scapy.ins, sampler.program())
-                self._read()  # these passed at the old odds, and would spoil the new count
+                self._discard()  # these passed at the old odds, and would spoil the new count
         return frames
+
+    def _discard(self) -> None:
+        read_batch(lambda: self._scapy.ins.recv(1), 4 * BATCH)  # more than the buffer holds
 
     def _read(self) -> list[Frame]:
         batch = read_batch(lambda: self._scapy.recv_raw(ETHERNET_SNAP)[1], BATCH)

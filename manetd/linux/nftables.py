@@ -144,10 +144,13 @@ class Table:
         # Creating it first makes the deletion succeed whether or not the table was there.
         self._commit([(_NEW_TABLE, self._name), (_DELETE_TABLE, self._name)])
 
+    def count_rules(self) -> int:
+        return len(self._dump(_GET_RULE, self._name))
+
     def rules(self) -> list[Rule]:
         """Empty if the table is missing."""
         rules = []
-        for rule in self._dump(_GET_RULE, self._name):
+        for rule in map(attributes, self._dump(_GET_RULE, self._name)):
             counted = (0, 0)
             for _, expression in split_attributes(rule.get(4, b"")):
                 if attributes(expression)[1] == b"counter\0":
@@ -158,7 +161,7 @@ class Table:
     def elements(self, set_name: str) -> Iterator[tuple[bytes, int, int]]:
         """Each key, its packets, and its milliseconds to live. Raises `FileNotFoundError`."""
         for part in self._dump(_GET_ELEMENTS, self._name + attribute(2, set_name)):
-            for _, data in split_attributes(part.get(3, b"")):
+            for _, data in split_attributes(attributes(part).get(3, b"")):
                 element = attributes(data)
                 key, expiry, counter = element[1][4:], element.get(5, b""), element.get(7)
                 if counter is not None:
@@ -175,10 +178,10 @@ class Table:
         self._socket.send(b"".join(batch))
         list(self._answers())  # only failures are answered, and they raise
 
-    def _dump(self, kind: int, body: bytes) -> list[dict[int, bytes]]:
+    def _dump(self, kind: int, body: bytes) -> list[bytes]:
         self._sequence += 1
         self._socket.send(self._request(kind, netlink.DUMP, body))
-        return [attributes(answer[len(_IPV4) :]) for answer in self._answers()]
+        return [answer[len(_IPV4) :] for answer in self._answers()]
 
     def _request(self, kind: int, flags: int, body: bytes) -> bytes:
         kind |= _SUBSYSTEM << 8

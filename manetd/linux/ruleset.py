@@ -77,11 +77,11 @@ class Ruleset:
             contents.append(table.chain("fence", Hook.FORWARD))
             contents.append(table.rule("fence", leaving, nft.count(), nft.verdict(accept=False)))
         table.replace(contents)
-        self._rule_count = len(table.rules())
+        self._rule_count = table.count_rules()
         self._counts = {}
 
     def is_intact(self) -> bool:
-        return len(self._table.rules()) == self._rule_count
+        return self._table.count_rules() == self._rule_count
 
     def totals(self) -> Totals:
         """Since the last `install`."""

@@ -201,6 +201,11 @@ async def test_overheard_frames_name_the_neighbours(tmp_path: Path) -> None:
             events.Overheard(B, FAR, B, C, 5),
             events.Overheard(B, FAR, C, None, 5),
         ]
+        await core.do(actions.Listen(False))
+        air.transmit(B, C, udp_packet(B, FAR, ttl=6))
+        await core.do(actions.Listen(True))
+        air.transmit(B, C, udp_packet(B, FAR, ttl=7))
+        assert (await core.wait(events.Overheard, 3))[2].ttl == 7
 
 
 @on_bench

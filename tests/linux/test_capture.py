@@ -25,17 +25,16 @@ async def open_capture() -> closing[Capture]:
 
 @pytest.mark.kernel
 @on_bench
-async def test_only_unicast_mesh_data_is_heard_and_only_while_listening() -> None:
+async def test_only_unicast_mesh_data_is_heard_and_none_from_before_the_start() -> None:
     with await open_capture() as capture, Air() as air:
-        air.transmit(B, C, udp_packet(B, FAR, ttl=1))
+        for _ in range(2000):
+            air.transmit(B, C, udp_packet(B, FAR, ttl=1))
         capture.start(0)
         air.transmit(B, C, udp_packet(B, FAR, ttl=7))
         air.transmit(B, US, udp_packet(B, FAR, ttl=8))
         air.transmit(B, C, udp_packet(B, C, port=654))
         air.transmit(B, None, udp_packet(B, FAR))
         air.transmit(B, C, udp_packet(B, FAR + 256))
-        capture.stop()
-        air.transmit(B, C, udp_packet(B, FAR, ttl=2))
         assert capture.receive(0.1) == [
             Frame(mac(C), mac(B), B, FAR, 7),
             Frame(mac(US), mac(B), B, FAR, 8),
@@ -75,7 +74,7 @@ async def test_the_kernel_takes_the_longest_filter() -> None:
     assert sampler.retune(WINDOW)
     assert 3 * MAX_STREAMS < len(bpf.assemble(sampler.program())) // 8 < 4 * MAX_STREAMS
     with await open_capture() as capture, Air() as air:
-        capture._sampler = sampler
+        bpf.attach(capture._scapy.ins, sampler.program())
         capture.start(0)
         for _ in range(200):
             air.transmit(C, B, udp_packet(C, B))
