@@ -29,6 +29,7 @@ from manetd.lab.sweep.experiment import (
     Job,
     comparison,
     load_experiment,
+    read_axes,
     with_values,
 )
 from manetd.lab.sweep.journal import Journal
@@ -50,18 +51,31 @@ def _parse_seeds(_: click.Context, __: click.Parameter, text: str | None) -> tup
 
 
 def _parse_values(_: click.Context, __: click.Parameter, items: tuple[str, ...]) -> dict[str, Any]:
-    values = {}
-    for item in items:
-        key, equals, text = (part.strip() for part in item.partition("="))
-        if not (key and equals):
-            raise click.BadParameter(f"write KEY=VALUE, such as duration=60, not {item!r}")
-        if key in ("scheme", "seed"):
-            raise click.BadParameter("use --scheme or --seeds for that")
-        try:
-            values[key] = tomllib.loads(f"value = {text}")["value"]
-        except tomllib.TOMLDecodeError:
-            values[key] = text  # The shell has eaten its quotes.
-    return values
+    return {key: _value(text) for key, text in map(_assignment, items)}
+
+
+def _parse_axes(_: click.Context, __: click.Parameter, items: tuple[str, ...]) -> dict[str, Any]:
+    axes = {}
+    for key, text in map(_assignment, items):
+        values = _value(f"[{text}]")
+        axes[key] = values if isinstance(values, list) else list(map(_value, text.split(",")))
+    return axes
+
+
+def _assignment(item: str) -> tuple[str, str]:
+    key, equals, text = (part.strip() for part in item.partition("="))
+    if not (key and equals):
+        raise click.BadParameter(f"write KEY=VALUE, such as duration=60, not {item!r}")
+    if key in ("scheme", "seed"):
+        raise click.BadParameter("use --scheme or --seeds for that")
+    return key, text
+
+
+def _value(text: str) -> object:
+    try:
+        return tomllib.loads(f"value = {text}")["value"]
+    except tomllib.TOMLDecodeError:
+        return text.strip()  # The shell has eaten its quotes.
 
 
 _OPTIONS = (
@@ -76,6 +90,13 @@ _OPTIONS = (
         callback=_parse_values,
         metavar="KEY=VALUE",
         help="Fix a key of the scenario, such as radio.range=100.",
+    ),
+    click.option(
+        "--vary",
+        multiple=True,
+        callback=_parse_axes,
+        metavar="KEY=A,B",
+        help="Vary a key over these values, such as mobility.nodes=40,80.",
     ),
     overhear_option,
     medium_option(default="sim"),
@@ -101,6 +122,7 @@ class _Flags:
     schemes: tuple[str, ...]
     seeds: tuple[int, ...]
     values: dict[str, Any]
+    vary: dict[str, Any]
     overhear: str | None
     medium: str
     out: Path | None
@@ -113,12 +135,14 @@ class _Flags:
         schemes = tuple(name.strip() for names in self.schemes for name in names.split(","))
         with located("--set"):
             scenario = with_values(experiment.scenario, values)
+        with located("--vary"):
+            vary = experiment.vary | dict(read_axes(self.vary))
         return replace(
             experiment,
             scenario=scenario,
             schemes=schemes or experiment.schemes,
             seeds=self.seeds or experiment.seeds,
-            vary={key: axis for key, axis in experiment.vary.items() if key not in values},
+            vary={key: axis for key, axis in vary.items() if key not in values},
         )
 
     @property

@@ -5,6 +5,7 @@ Nodes go by name. Lists need not be in order of time. The limits on a scenario's
 and packets are what bounds them.
 """
 
+from collections import Counter
 from dataclasses import dataclass, field
 from typing import Literal, NamedTuple, TypeAlias
 
@@ -14,6 +15,8 @@ from manetd.lab.topology import LinkChange
 HEADER_BYTES = 42
 """Ethernet, IP and UDP."""
 INITIAL_TTL = 64
+REROUTING_EVENTS = ("repair", "handover", "shortcut")
+"""The log events that a report lists one by one. They share their fields."""
 
 PowerCause: TypeAlias = Literal["start", "stop", "power-off", "battery"]
 
@@ -91,6 +94,8 @@ class Record:
     routes: list[RouteChange] = field(default_factory=list)
     control: list[ControlMessage] = field(default_factory=list)
     events: list[NodeEvent] = field(default_factory=list)
+    more_events: Counter[str] = field(default_factory=Counter)
+    """Those that a long run only counted."""
     power: list[PowerChange] = field(default_factory=list)
     energy: dict[str, Energy] = field(default_factory=dict)
     links: list[LinkChange] | None = None

@@ -93,7 +93,7 @@ def test_list_describes_everything_that_ships():
 
 @pytest.mark.parametrize("name", shipped(EXPERIMENTS))
 def test_shipped_experiments_run_when_made_small(no_plots, name):
-    small = "--set mobility.nodes=12 --set duration=17 --set flows.1.stop=16"
+    small = "--set mobility.nodes=5 --set duration=17 --set flows.1.stop=16"
     fixed = "--set mobility.area=[300,300] --set mobility.model=random-walk --set mobility.pause=0"
     output = call(f"sweep {name} {small} {fixed} --seeds 1 --jobs 1 --json").stdout
     runs = json.loads(output)["runs"]
@@ -175,3 +175,12 @@ def test_intervals_follow_the_printed_tables_of_t(count, student):
     result = estimate([4, 6] * (count // 2))
     assert result.mean == 5
     assert result.ci95 * (count - 1) ** 0.5 == pytest.approx(student, abs=0.001)
+
+
+def test_a_sweep_is_narrowed_and_widened_from_the_command_line(no_plots):
+    flags = "--scheme chatty --seeds 4-4 --vary radio.loss=0.2 --vary radio.model=plain,wifi"
+    runs = json.loads(call(f"sweep trial.toml {flags} --jobs 1 --json").stdout)["runs"]
+    assert [(run["scheme"], run["seed"], *run["point"].values()) for run in runs] == [
+        ("chatty", 4, 0.2, 10, "plain"),
+        ("chatty", 4, 0.2, 10, "wifi"),
+    ]

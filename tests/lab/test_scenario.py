@@ -95,3 +95,16 @@ def test_moves_and_flows_follow_the_seed_and_not_the_scheme():
 
     assert draws(scheme="aodv") == draws(scheme="auto")
     assert all(one != other for one, other in zip(draws(), draws(seed=2), strict=True))
+
+
+def test_lsnec_is_told_the_range_and_the_end_of_the_flows_unless_they_are_set():
+    nodes = {
+        "A": {"position": [0, 0], "start": 2},
+        "B": {"position": [1, 0], "protocol": {"flow_end": 3}},
+        "C": {"position": [2, 0], "scheme": "aodv"},
+    }
+    keys = {"duration": 9, "radio": {"range": 50}, "flows": [{"pairs": 1, "stop": 8}]}
+    a, b, c = make_scenario(scheme="lsnec", nodes=nodes, **keys).setups.values()
+    assert a.protocol == {"flow_end": 6, "radio_range": 50}
+    assert (a.settings.flow_end, b.settings.flow_end, b.settings.radio_range) == (6, 3, 50)
+    assert c.protocol == {}

@@ -95,7 +95,7 @@ class Report:
     control: dict[str, Volume]
     """By kind, hellos apart."""
     repairs: list[dict[str, object]]
-    """The nodes' own `repair` events, with names for addresses."""
+    """The nodes' own repair, handover and shortcut events, with names for addresses."""
     events: dict[str, int]
     """How often the nodes logged each event."""
     deaths: dict[str, float]

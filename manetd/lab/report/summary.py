@@ -3,7 +3,7 @@
 from collections import Counter
 from statistics import median
 
-from manetd.lab.record import Record
+from manetd.lab.record import REROUTING_EVENTS, Record
 from manetd.lab.report.flows import mean, measure_flow
 from manetd.lab.report.judge import judge
 from manetd.lab.report.model import FlowReport, Report, Totals, Volume
@@ -20,6 +20,7 @@ def make_report(record: Record) -> Report:
     verdicts = judge(record, flows, links)
     control = _control_by_kind(record)
     hellos = control.pop("hello", Volume(0, 0))
+    events = Counter(event.event for event in record.events) + record.more_events
     deaths: dict[str, float] = {}
     for change in sorted(record.power):
         if change.cause == "battery":
@@ -36,7 +37,7 @@ def make_report(record: Record) -> Report:
         flows=flows,
         control=control,
         repairs=_repairs(record),
-        events=dict(sorted(Counter(event.event for event in record.events).items())),
+        events=dict(sorted(events.items())),
         deaths=deaths,
         energy={name: energy.joules for name, energy in record.energy.items()},
         drops=dict(sorted(record.drops.items())),
@@ -59,14 +60,14 @@ def _control_by_kind(record: Record) -> dict[str, Volume]:
 def _repairs(record: Record) -> list[dict[str, object]]:
     names = {format_address(address): name for address, name in record.scenario.name_of.items()}
     return [
-        {"time": event.time, "node": event.node}
+        {"time": event.time, "node": event.node, "event": event.event}
         | {
             key: names.get(value, value) if isinstance(value, str) else value
             for key, value in event.fields.items()
-            if key not in ("time", "node")
+            if key not in ("time", "node", "event")
         }
         for event in sorted(record.events, key=lambda event: event.time)
-        if event.event == "repair"
+        if event.event in REROUTING_EVENTS
     ]
 
 

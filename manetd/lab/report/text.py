@@ -16,7 +16,7 @@ def format_report(report: Report) -> str:
         [heading],
         _flows(report.flows),
         _titled("Paths", [line for flow in report.flows[:MAX_LISTED] for line in _paths(flow)]),
-        _titled("Repairs", _cut([_repair(repair) for repair in report.repairs])),
+        _titled("Rerouting", _cut([_repair(repair) for repair in report.repairs])),
         _titled("Control traffic", _control(report)),
         _titled("Energy", _energy(report)),
         _titled("Problems", report.problems),
@@ -77,8 +77,8 @@ def _repair(repair: dict[str, object]) -> str:
     seconds = repair.get("duration")
     return (
         f"{known('time'):7.3f} s  {known('node')} to {known('destination')}: "
-        f"{known('trigger')}, {known('outcome')}, step {known('step', '-')}, "
-        f"{known('old_next_hop', '-')} -> {known('new_next_hop', '-')}, "
+        f"{known('event')} ({known('trigger', '-')}), {known('outcome')}, "
+        f"step {known('step', '-')}, {known('old_next_hop', '-')} -> {known('new_next_hop', '-')}, "
         f"{figure(seconds, '.3f', ' s')}, {known('held', 0)} held, {known('dropped', 0)} dropped"
     )
 

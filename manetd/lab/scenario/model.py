@@ -7,7 +7,7 @@ own generator, so that under one seed all schemes meet the same moves and the sa
 
 import math
 from collections import Counter
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from random import Random
 from typing import Any, Literal
@@ -144,13 +144,23 @@ class Scenario:
         scheme = node.scheme or self.scheme
         protocol = self.protocol | node.protocol
         with located(f"nodes.{name}.protocol" if node.protocol or node.scheme else "protocol"):
-            settings = settings_for(scheme, **check_fields(Settings, protocol) if protocol else {})
+            changes = check_fields(Settings, protocol) if protocol else {}
+            settings = settings_for(scheme, **changes)
+            if "offers" in settings.repair:
+                known = self._known_to_lsnec(node)
+                protocol, settings = known | protocol, replace(settings, **known | changes)
         battery = self.battery if node.battery is None else node.battery
         if battery is None and any(e.do == "battery" and e.node == name for e in self.events):
             battery = 100.0
         overhear = node.overhear or self.overhear
         address = PREFIX.network + place
         return NodeSetup(name, address, scheme, overhear, protocol, settings, node.start, battery)
+
+    def _known_to_lsnec(self, node: NodeSpec) -> dict[str, Any]:
+        """LSNEC's paper has nodes know their range, and how long the flows will last."""
+        last_stop = max(map(self.stop_of, self.flows), default=0.0)
+        known = {"flow_end": max(last_stop - node.start, 0.0), "radio_range": self.radio.range}
+        return {key: value for key, value in known.items() if value}
 
     @cached_property
     def name_of(self) -> dict[Address, str]:

@@ -7,7 +7,7 @@ timer. It outlives its core: the saved sequence number and the battery survive a
 import math
 from typing import TYPE_CHECKING, cast
 
-from manetd.lab.record import NodeEvent, PowerCause, PowerChange
+from manetd.lab.record import PowerCause, PowerChange
 from manetd.lab.scenario import NodeSetup
 from manetd.lab.sim.battery import Battery
 from manetd.lab.sim.frames import LINK_HEADER, DataPacket
@@ -125,7 +125,7 @@ class Host:
             case actions.Send():
                 simulation.send(self, action)
             case actions.Report():
-                simulation.log.events.append(NodeEvent(now, self.name, action.event, action.fields))
+                simulation.report(self, action)
             case actions.InstallRoute():
                 self.kernel.routes[action.destination] = action.next_hop
                 simulation.route_changed(self, action.destination, action.next_hop)

@@ -19,6 +19,7 @@ from manetd.files import build
 from manetd.lab.record import (
     HEADER_BYTES,
     INITIAL_TTL,
+    REROUTING_EVENTS,
     Arrival,
     ControlMessage,
     NodeEvent,
@@ -35,9 +36,12 @@ from manetd.lab.sim.loops import RoutingLoop, find_loop
 from manetd.lab.sim.radio import PlainRadio, Radio
 from manetd.lab.sim.wifi import WifiRadio
 from manetd.lab.topology import LinkChange, Topology
-from manetd.protocol.actions import Action, Send
+from manetd.protocol.actions import Action, Report, Send
 from manetd.protocol.events import Datagram, Event
 from manetd.wire.address import BROADCAST, Address, format_address
+
+MAX_EVENTS = 50_000
+"""Beyond so many log events, all but those of rerouting are only counted."""
 
 EventHook: TypeAlias = Callable[[Host, Event, list[Action]], None]
 Tamper: TypeAlias = Callable[[Transmission], Sequence[float] | None]
@@ -155,6 +159,12 @@ class Simulation:
                 self.clock.at(now + delay, self.radio.transmit, host, addressee, message, size)
             else:
                 self.radio.transmit(host, addressee, message, size)
+
+    def report(self, host: Host, report: Report) -> None:
+        if len(self.log.events) < MAX_EVENTS or report.event in REROUTING_EVENTS:
+            self.log.events.append(NodeEvent(self.now, host.name, report.event, report.fields))
+        else:
+            self.log.more_events[report.event] += 1
 
     def route_changed(self, host: Host, destination: Address, next_hop: Address | None) -> None:
         if destination in self._flow_ends:

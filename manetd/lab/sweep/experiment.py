@@ -123,7 +123,7 @@ def load_experiment(name: str) -> Experiment:
                     raise FileError("must be named with up to 40 letters, digits and _+.-")
                 check_scheme(variant.scheme, "scheme")
         with located("vary"):
-            vary = dict(_axes(file.vary))
+            vary = dict(read_axes(file.vary))
         scenario, source = file.scenario, path
         if isinstance(scenario, str):
             beside = path.parent / scenario
@@ -158,7 +158,7 @@ def describe(point: Mapping[str, Any]) -> list[str]:
 
 
 def value_text(value: object) -> str:
-    return value if isinstance(value, str) else json.dumps(value)
+    return value if isinstance(value, str) else json.dumps(value, default=str)
 
 
 def _slot(holder: object, part: str, key: str) -> Any:
@@ -176,12 +176,12 @@ def _scenario_table(path: Path) -> dict[str, Any]:
     return read_toml(path)
 
 
-def _axes(table: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str, list[Any]]]:
+def read_axes(table: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str, list[Any]]]:
     """TOML reads `radio.range = [...]` as nested tables. This puts the dots back."""
     for part, values in table.items():
         key = prefix + part
         if isinstance(values, dict):
-            yield from _axes(values, f"{key}.")
+            yield from read_axes(values, f"{key}.")
         elif key in ("scheme", "seed"):
             raise FileError(f"cannot vary here; use `{key}s` at the top of the file", key)
         elif not isinstance(values, list) or not values:

@@ -173,3 +173,11 @@ def test_a_looping_packet_dies_of_its_ttl(monkeypatch):
     simulation.send_packet("A", "C")
     simulation.run_until(1.07)
     assert simulation.record().drops == {"ttl": 1}
+
+
+def test_a_long_run_keeps_its_repairs_and_counts_the_other_events(monkeypatch):
+    whole = make_report(Simulation(load_scenario("link-cut")).run())
+    monkeypatch.setattr("manetd.lab.sim.simulation.MAX_EVENTS", 5)
+    record = Simulation(load_scenario("link-cut")).run()
+    assert len(record.events) == 5 + len(whole.repairs) > 5
+    assert make_report(record) == whole

@@ -1,0 +1,34 @@
+"""The simulator agrees with real daemons: on every path, and closely on delivery."""
+
+import json
+import subprocess
+import sys
+from concurrent.futures import ThreadPoolExecutor
+
+import pytest
+
+from manetd.lab import media
+from manetd.lab.report import make_report
+from manetd.lab.scenario import load_scenario
+
+# Where in its probe interval a cut falls is chance, and worth up to 0.25 s of the flow's 8.
+DELIVERY_BOUNDS = {"handover": 0.0, "warning": 0.0, "link-cut": 0.03}
+
+
+def on_real_daemons(name):
+    command = [sys.executable, "-m", "manetd", "lab", "run", name, "--json"]
+    done = subprocess.run(command, capture_output=True, text=True, timeout=120)
+    assert done.stdout, done.stderr
+    return json.loads(done.stdout)
+
+
+@pytest.mark.kernel
+def test_paths_and_delivery_agree():
+    with ThreadPoolExecutor(len(DELIVERY_BOUNDS)) as pool:
+        reports = list(pool.map(on_real_daemons, DELIVERY_BOUNDS))
+    for (name, bound), real in zip(DELIVERY_BOUNDS.items(), reports, strict=True):
+        simulated = make_report(media.run(load_scenario(name), "sim")).to_json()
+        for ours, theirs in zip(simulated["flows"], real["flows"], strict=True):
+            for key in ("sent", "first_path", "final_path"):
+                assert ours[key] == theirs[key], name
+            assert ours["delivery"] == pytest.approx(theirs["delivery"], abs=bound), name
