@@ -59,16 +59,16 @@ def test_a_relay_that_is_stopped_tells_its_neighbours() -> None:
 
 def test_a_relay_is_useful_soon_after_any_start() -> None:
     """The RFC would keep it silent for 15 s. `lab bench start` adds the time to load Python."""
-    with Mesh("ABC") as mesh:
-        mesh.set_links(both_ways(["AB", "BC"]))
-        mesh.start(dict.fromkeys("AC", Manetd()))
+    with Mesh("ABCD") as mesh:
+        mesh.set_links(both_ways(["AB", "BC", "CD"]))
+        mesh.start(dict.fromkeys("ACD", Manetd()))
         relay = mesh["B"]
-        for start in ("first", "after SIGKILL", "with its saved state lost"):
+        for start in ("first", "after a power cut", "with its saved state lost"):
             if start == "with its saved state lost":
                 relay.lose_state()
             relay.start(Manetd())
             ready = relay.wait_ready().time
-            with UdpStream(mesh["A"], mesh["C"], rate=50) as stream:
+            with UdpStream(mesh["A"], mesh["D"], rate=50) as stream:
                 assert stream.wait_for_delivery(ready + 2.5 - time.monotonic()), start
             mesh.power_off("B")
             mesh.power_on("B")

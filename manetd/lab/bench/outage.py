@@ -7,6 +7,8 @@
 K starts late, so that every contender routes through C, and has long known K by the fault.
 """
 
+from dataclasses import asdict
+from itertools import pairwise
 from statistics import fmean, median
 from typing import Any, NamedTuple
 
@@ -63,7 +65,7 @@ def outage(plan: Plan) -> Result:
             result.require(f"{who}: p95 at most 0.35 s", row["p95"] <= 0.35)
             cheaper = row["control_rate"] <= rival["control_rate"]
             result.require(f"{who}: no more control bytes than babeld", cheaper)
-    hit = all(_was_hit(report) for each in reports.values() for report in each)
+    hit = not any(row["void_runs"] for row in rows.values())
     result.require("every fault hit the path in use, and every flow recovered", hit)
     return result
 
@@ -81,8 +83,11 @@ def _scenario(fault: str, overhear: Overhear) -> Scenario:
 
 def _was_hit(report: Report) -> bool:
     [flow] = report.flows
-    before = [change.path for change in flow.paths if change.time < _FAULT_TIME]
-    return before[-1:] == [_FIRST_PATH] and flow.final_path not in (None, _FIRST_PATH)
+    broke = any(
+        before.path == _FIRST_PATH and after.path is None and after.time >= _FAULT_TIME
+        for before, after in pairwise(flow.paths)
+    )
+    return broke and flow.final_path is not None
 
 
 def _row(fault: str, routing: str, reports: list[Report]) -> dict[str, Any]:
@@ -99,4 +104,9 @@ def _row(fault: str, routing: str, reports: list[Report]) -> dict[str, Any]:
         "lost": fmean(report.totals.lost for report in reports),
         "control_rate": control / nodes / sum(report.duration for report in reports),
         "outages": outages,
+        "void_runs": [
+            [asdict(change) for change in report.flows[0].paths]
+            for report in reports
+            if not _was_hit(report)
+        ],
     }

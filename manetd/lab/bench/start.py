@@ -1,5 +1,6 @@
 """The only relay is started. How long, Python's loading included, until a packet gets through?"""
 
+from itertools import pairwise
 from statistics import median
 
 from manetd.lab.bench.harness import Plan
@@ -22,8 +23,9 @@ _COLUMNS = (
 
 def start(plan: Plan) -> Result:
     result = Result(_COLUMNS)
-    with Mesh("ABC") as mesh:
-        mesh.set_links(both_ways([("A", "B"), ("B", "C")]))
+    # B relays toward a node that it cannot hear, so its kernel alone is of no use.
+    with Mesh("ABCD") as mesh:
+        mesh.set_links(both_ways(pairwise("ABCD")))
         mesh.start(Manetd())
         for state in ("kept", "lost"):
             plan.progress(f"restarts with the saved state {state}")
@@ -48,7 +50,7 @@ def _restart(mesh: Mesh, state: str) -> tuple[float, float]:
         relay.lose_state()
     mesh.power_on(relay.name)
     relay.start(Manetd())
-    with UdpStream(mesh["A"], mesh["C"], rate=100) as stream:
+    with UdpStream(mesh["A"], mesh["D"], rate=100) as stream:
         first = stream.arrivals.wait(lambda arrival: True, _PATIENCE)
     if first is None:
         raise MediumError(f"nothing got through within {_PATIENCE:g} s of the relay's start")

@@ -36,7 +36,7 @@ class Nftables:
         with _ONE_AT_A_TIME:
             if self._namespace.call(lambda: library.nft_run_cmd_from_buffer(self._context, script)):
                 complaint = library.nft_ctx_get_error_buffer(self._context).decode()
-                raise MediumError("nftables refused the medium: " + complaint.partition("\n")[0])
+                raise MediumError("nftables refused a change: " + complaint.partition("\n")[0])
 
     def close(self) -> None:
         with _ONE_AT_A_TIME:

@@ -7,6 +7,7 @@ import subprocess
 import threading
 import time
 from collections.abc import Mapping
+from contextlib import closing
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -17,6 +18,7 @@ from manetd.lab.media import MediumError
 from manetd.lab.netns.journal import Journal
 from manetd.lab.netns.medium import INTERFACE
 from manetd.lab.netns.namespace import Namespace
+from manetd.lab.netns.nft import Nftables
 from manetd.lab.netns.programs import BATTERY_FILE, STATE_FOLDER, Manetd, Program
 
 OUTPUT = "output"
@@ -27,6 +29,12 @@ CRASHED = "crashed"
 # From here, `python -m manetd` finds the very package that the lab is running from.
 _IMPORT_ROOT = Path(manetd.__file__).parent.parent
 _STOP_TIMEOUT = 15.0
+_BOOT = f"""
+    rule flush
+    rule add priority 32766 lookup main
+    rule add priority 32767 lookup default
+    link set {INTERFACE} up
+"""
 
 
 @dataclass(frozen=True, slots=True)
@@ -114,11 +122,14 @@ class Station:
         """Stop dead, as far as the node itself goes. `Mesh.power_off` silences it first."""
         self.stop(signal.SIGKILL)
         self.namespace.configure("ip", "link", "set", INTERFACE, "down")
+        with closing(Nftables(self.namespace)) as nftables:
+            nftables.commit(["flush ruleset"])
 
     def power_on(self) -> None:
-        """Come back with a kernel that remembers nothing, and no routing program yet."""
-        self.namespace.configure("nft", "flush", "ruleset")
-        self.namespace.configure("ip", "link", "set", INTERFACE, "up")
+        """Come back as from a reboot, with no routing program yet. Routes went with the link."""
+        shutil.rmtree(self.namespace.path(client.RUN_FOLDER), ignore_errors=True)
+        self.namespace.sysctl({"ipv4/ip_forward": 0, f"ipv4/conf/{INTERFACE}/forwarding": 0})
+        self.namespace.configure("ip", "-batch", "-", script=_BOOT)
 
     def wait_ready(self, timeout: float = 120) -> Entry:
         return self.wait_for("ready", since=self.started, timeout=timeout)

@@ -46,6 +46,9 @@ class TcpTransfer:
         self._listener.bind(("", 0))
         self._listener.listen()
         self._target = (destination.address, self._listener.getsockname()[1])
+        # With a round trip of microseconds, a receiver that waits its turn for a CPU would set off
+        # tail loss probes, which count as retransmissions. A real loss is still sent again.
+        source.namespace.sysctl({"ipv4/tcp_early_retrans": 0})
         self._sender = source.namespace.socket(socket.AF_INET, socket.SOCK_STREAM)
         self._sender.setblocking(False)
         self._sender.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
