@@ -55,5 +55,20 @@ def attributes(data: bytes) -> dict[int, bytes]:
     return dict(split_attributes(data))
 
 
+def locate(data: bytes, *path: int) -> slice:
+    """Where the value of a nested attribute lies. Empty if it is not there."""
+    start, end = 0, len(data)
+    for wanted in path:
+        for kind, value in split_attributes(data[start:end]):
+            start += _ATTRIBUTE.size
+            if kind == wanted:
+                end = start + len(value)
+                break
+            start += _aligned(len(value))
+        else:
+            return slice(0, 0)
+    return slice(start, end)
+
+
 def _aligned(length: int) -> int:
     return (length + 3) & ~3

@@ -1,8 +1,7 @@
 """Just enough of nftables' netlink interface to build one table and read it back.
 
 A node therefore needs no `nft` program. Attribute numbers are those of
-linux/netfilter/nf_tables.h, each named where it is used. The kernel answers within the system
-call, so nothing here waits.
+linux/netfilter/nf_tables.h. The kernel answers within the system call, so nothing here waits.
 """
 
 import os
@@ -13,7 +12,7 @@ from enum import IntEnum
 from typing import NamedTuple, TypeAlias
 
 from manetd.linux import netlink
-from manetd.linux.netlink import attribute, attributes, nested, split_attributes
+from manetd.linux.netlink import attribute, attributes, locate, nested, split_attributes
 
 Command: TypeAlias = tuple[int, bytes]
 
@@ -23,6 +22,7 @@ _BATCH_BEGIN, _BATCH_END = 16, 17
 _NEW_TABLE, _DELETE_TABLE, _NEW_CHAIN, _NEW_RULE, _GET_RULE = 0, 2, 3, 6, 7
 _NEW_SET, _GET_ELEMENTS = 9, 13
 _IPV4 = struct.pack("!BBH", socket.AF_INET, 0, 0)
+_ELEMENT_FIELDS = ((1, 1), (7, 2, 2), (5,))  # key.value, expression.data.packets, expiration
 _FIRST_REGISTER = 8  # of the 32-bit ones; a longer value runs on into the next
 
 
@@ -160,12 +160,14 @@ class Table:
 
     def elements(self, set_name: str) -> Iterator[tuple[bytes, int, int]]:
         """Each key, its packets, and its milliseconds to live. Raises `FileNotFoundError`."""
+        # Elements of one length are laid out alike, so only the first of them is taken apart.
+        layouts: dict[int, list[slice]] = {}
         for part in self._dump(_GET_ELEMENTS, self._name + attribute(2, set_name)):
-            for _, data in split_attributes(attributes(part).get(3, b"")):
-                element = attributes(data)
-                key, expiry, counter = element[1][4:], element.get(5, b""), element.get(7)
-                if counter is not None:
-                    yield key, _read_counter(counter)[0], int.from_bytes(expiry)
+            for _, element in split_attributes(attributes(part).get(3, b"")):
+                if len(element) not in layouts:
+                    layouts[len(element)] = [locate(element, *path) for path in _ELEMENT_FIELDS]
+                key, packets, life = layouts[len(element)]
+                yield element[key], int.from_bytes(element[packets]), int.from_bytes(element[life])
 
     def _commit(self, commands: Sequence[Command]) -> None:
         self._sequence += 1

@@ -16,7 +16,7 @@ from manetd.lab.netns.udp import UdpStream
 pytestmark = pytest.mark.kernel
 
 SNAPSHOT = r"""
-    ip -4 route show table all; ip rule; ip -brief link; ip neighbour show nud permanent
+    ip -4 route show table all; ip rule; ls /sys/class/net; ip neighbour show nud permanent
     nft list ruleset; sysctl --all --pattern '^net\.ipv4\.conf'
 """
 
@@ -53,7 +53,12 @@ def test_the_commands_find_their_own_nodes_daemon(line: tuple[Mesh, str]) -> Non
 
 @pytest.mark.parametrize(
     "damage",
-    ["ip route flush table 654", f"ip link set {INTERFACE} down; ip link set {INTERFACE} up"],
+    [
+        "ip route flush table 654",
+        f"ip link set {INTERFACE} down; ip link set {INTERFACE} up",
+        # To the neighbours, this is a radio that was replaced.
+        f"ip link set {INTERFACE} down; ip link set {INTERFACE} address 02:00:00:00:00:99 up",
+    ],
 )
 def test_traffic_returns_after_damage_to_the_relay(line: tuple[Mesh, str], damage: str) -> None:
     mesh, _ = line
@@ -83,3 +88,24 @@ def test_a_killed_daemons_changes_are_undone_by_the_next(
     assert relay.stop() == 0
     assert relay.run("sh", "-ec", SNAPSHOT).stdout == pristine
     mesh.start({"B": Manetd()})
+
+
+def test_a_read_only_state_folder_stops_nothing(line: tuple[Mesh, str]) -> None:
+    mesh, _ = line
+    relay = mesh["B"]
+    relay.stop()
+    folder = str(STATE_FOLDER)
+    assert relay.run("mount", "-n", "--bind", "-o", "ro", folder, folder).returncode == 0
+    mesh.start({"B": Manetd()})
+    relay.wait_for("state_unreadable", since=relay.started)
+    relay.wait_for("state_unwritable", since=relay.started)
+    with UdpStream(mesh["A"], mesh["C"], rate=50) as stream:
+        assert stream.wait_for_delivery(3)
+
+
+def test_a_missing_privilege_is_one_line(line: tuple[Mesh, str]) -> None:
+    daemon = [sys.executable, "-m", "manetd", "run", "--interface", INTERFACE]
+    done = line[0]["A"].run("setpriv", "--bounding-set=-net_admin", "--inh-caps=-all", *daemon)
+    (complaint,) = done.stderr.splitlines()
+    assert done.returncode == 1
+    assert "sudo, or grant CAP_NET_ADMIN" in complaint

@@ -8,10 +8,11 @@ from unittest.mock import Mock
 
 import pytest
 
-from manetd.linux import SetupError, kernel
+from manetd.linux import SetupError, kernel, ruleset
 from manetd.linux.kernel import Kernel
 from manetd.linux.ruleset import Flow
 from manetd.linux.trap import trap_name
+from manetd.wire.address import parse_address
 from tests.linux.bench import (
     FAR,
     MAKE_WLAN0,
@@ -162,6 +163,21 @@ async def test_flows_are_counted_by_previous_hop_without_control_messages() -> N
 
 
 @on_bench
+async def test_a_flow_that_expired_unseen_is_counted_afresh(
+    monkeypatch: pytest.MonkeyPatch,
+) -> None:
+    monkeypatch.setattr(ruleset, "FLOW_LIFETIME", 0.5)
+    async with routing() as host:
+        with Air() as air:
+            air.transmit(C, US, udp_packet(C, FAR))
+            await asyncio.sleep(0.25)  # so that the first look finds it half-way through its life
+            host.ruleset.moved()
+            await until(lambda: "10.9.0.9" not in sh("nft list set ip manetd-wlan0 arriving"))
+            air.transmit(C, US, udp_packet(C, FAR))
+            assert host.ruleset.moved() == {Flow(C, FAR, mac(C)): 1}
+
+
+@on_bench
 async def test_a_thousand_flows_are_all_seen() -> None:
     async with routing() as host:
         flows = {Flow(B + n % 40, US + 100 + n // 40, mac(C)): 1 for n in range(1000)}
@@ -176,14 +192,9 @@ async def test_a_thousand_flows_are_all_seen() -> None:
 @on_bench
 async def test_the_mesh_is_not_let_through_to_other_networks() -> None:
     async with routing():
-        sh(
-            """
-            ip address add 10.8.0.1/24 dev air
-            ip route add 10.7.0.0/24 via 10.9.0.2
-            """
-        )
+        sh("ip route add 10.7.0.0/24 via 10.9.0.2 dev wlan0")
         with Air() as air:
-            air.transmit(C, US, udp_packet(C, FAR - (2 << 16), b"outside"))
+            air.transmit(C, US, udp_packet(C, parse_address("10.7.0.9"), b"outside"))
             air.transmit(C, US, udp_packet(C, FAR, b"inside"))
             assert (await air.hear())[1].endswith(b"inside")
 
