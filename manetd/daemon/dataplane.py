@@ -68,10 +68,13 @@ class DataPlane:
     async def install_route(self, destination: Address, next_hop: Address) -> bool:
         if self._kernel.transport is None:
             return False
-        if destination not in self._kernel.routes.next_hops:
+        is_new = destination not in self._kernel.routes.next_hops
+        if is_new:
             self._empty_trap(destination, next_hop)
         with self._reporting("install route", destination):
             await self._kernel.routes.install(destination, next_hop)
+            if is_new:  # for what fell in while the kernel was taking the route
+                self._empty_trap(destination, next_hop)
             return True
         return False
 

@@ -25,9 +25,14 @@ from manetd.protocol.node import Node
 from manetd.protocol.status import describe_neighbors, describe_node, describe_routes
 from manetd.wire.address import format_address
 
+SWITCH_INTERVAL = 0.0005
+"""After each system call the loop waits this long for a busy thread, such as the one that loads
+scapy. Python's own 5 ms would add up to a missed probe."""
+
 
 def serve(interface: str, config: Config) -> int:
     """Route until told to stop, and return the exit status."""
+    sys.setswitchinterval(SWITCH_INTERVAL)
     counters: Counter[str] = Counter()
     render = as_json if config.log_format == "json" else as_text
     log = Log(sys.stderr.fileno(), render, config.log_level, counters)
