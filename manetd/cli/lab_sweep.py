@@ -181,7 +181,10 @@ def sweep(experiment: str, **flags: Any) -> None:
 
 
 def _conduct(experiment: Experiment, flags: _Flags) -> None:
-    jobs, workers, out = flags.applied_to(experiment).jobs(flags.medium), flags.workers, flags.out
+    workers, out = flags.workers, flags.out
+    with Progress() as progress:
+        progress.show("checking every point")
+        jobs = flags.applied_to(experiment).jobs(flags.medium)
     if out:
         out.mkdir(parents=True, exist_ok=True)
     journal = Journal(out / "journal.jsonl") if out else None

@@ -28,7 +28,8 @@ def test_paths_and_delivery_agree():
         reports = list(pool.map(on_real_daemons, DELIVERY_BOUNDS))
     for (name, bound), real in zip(DELIVERY_BOUNDS.items(), reports, strict=True):
         simulated = make_report(media.run(load_scenario(name), "sim")).to_json()
+        story = f"{name}: {real['repairs']}, {real['flows']}"
         for ours, theirs in zip(simulated["flows"], real["flows"], strict=True):
             for key in ("sent", "first_path", "final_path"):
-                assert ours[key] == theirs[key], name
-            assert ours["delivery"] == pytest.approx(theirs["delivery"], abs=bound), name
+                assert ours[key] == theirs[key], story
+            assert ours["delivery"] == pytest.approx(theirs["delivery"], abs=bound), story

@@ -37,6 +37,8 @@ PREFIX = Prefix.parse("10.77.0.0/16")
 SETTLE = 0.5
 """Seconds before the end at which flows stop, so that their last packets can arrive."""
 
+_USUAL = NodeSpec()
+
 
 @dataclass(frozen=True)
 class NodeSetup:
@@ -137,24 +139,36 @@ class Scenario:
 
     @cached_property
     def setups(self) -> dict[str, NodeSetup]:
-        return {name: self._setup(name, place) for place, name in enumerate(self.names, 1)}
+        charged = {event.node for event in self.events if event.do == "battery"}
+        usual, setups = None, {}
+        for place, name in enumerate(self.names, 1):
+            node = self.nodes.get(name, _USUAL)
+            if node is _USUAL:
+                protocol, settings = usual = usual or self._settings(name, node)
+            else:
+                protocol, settings = self._settings(name, node)
+            battery = self.battery if node.battery is None else node.battery
+            setups[name] = NodeSetup(
+                name=name,
+                address=PREFIX.network + place,
+                scheme=settings.scheme,
+                overhear=node.overhear or self.overhear,
+                protocol=protocol,
+                settings=settings,
+                start=node.start,
+                battery=100.0 if battery is None and name in charged else battery,
+            )
+        return setups
 
-    def _setup(self, name: str, place: int) -> NodeSetup:
-        node = self.nodes.get(name, NodeSpec())
-        scheme = node.scheme or self.scheme
+    def _settings(self, name: str, node: NodeSpec) -> tuple[dict[str, Any], Settings]:
         protocol = self.protocol | node.protocol
         with located(f"nodes.{name}.protocol" if node.protocol or node.scheme else "protocol"):
             changes = check_fields(Settings, protocol) if protocol else {}
-            settings = settings_for(scheme, **changes)
-            if "offers" in settings.repair:
-                known = self._known_to_lsnec(node)
-                protocol, settings = known | protocol, replace(settings, **known | changes)
-        battery = self.battery if node.battery is None else node.battery
-        if battery is None and any(e.do == "battery" and e.node == name for e in self.events):
-            battery = 100.0
-        overhear = node.overhear or self.overhear
-        address = PREFIX.network + place
-        return NodeSetup(name, address, scheme, overhear, protocol, settings, node.start, battery)
+            settings = settings_for(node.scheme or self.scheme, **changes)
+            if "offers" not in settings.repair:
+                return protocol, settings
+            known = self._known_to_lsnec(node)
+            return known | protocol, replace(settings, **known | changes)
 
     def _known_to_lsnec(self, node: NodeSpec) -> dict[str, Any]:
         """LSNEC's paper has nodes know their range, and how long the flows will last."""
