@@ -6,6 +6,7 @@ import socket
 import subprocess
 import time
 from collections.abc import Iterator
+from functools import partial
 
 import pytest
 
@@ -16,7 +17,7 @@ from manetd.lab.netns.programs import Manetd
 from manetd.lab.netns.udp import UdpStream
 from manetd.lab.scenario.model import PREFIX
 from manetd.wire.address import format_address
-from tests.kernel.support import eventually
+from tests.kernel.support import eventually, side_by_side
 
 pytestmark = pytest.mark.kernel
 
@@ -74,8 +75,13 @@ def test_a_failed_search_tells_the_application(mesh: Mesh) -> None:
         assert client.connect_ex((nobody, 22)) == errno.EHOSTUNREACH
 
 
-@pytest.mark.parametrize("scheme", ["aodv", "auto"])
-def test_a_route_lives_while_it_is_used_and_no_longer(scheme: str) -> None:
+def test_a_route_lives_while_it_is_used_and_no_longer() -> None:
+    jobs = {scheme: partial(use_a_route_and_leave_it, scheme) for scheme in ("aodv", "auto")}
+    for job in side_by_side(jobs).values():
+        job.result()
+
+
+def use_a_route_and_leave_it(scheme: str) -> None:
     with Mesh("ABC") as mesh, Air(mesh) as air:
         mesh.set_links(both_ways(["AB", "BC"]))
         mesh.start(Manetd(scheme, protocol={"active_route_timeout": 1.0}))

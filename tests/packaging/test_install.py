@@ -52,8 +52,9 @@ def test_an_install_runs_a_shipped_scenario(
 ) -> None:
     requirement = f"git+{repository.as_uri()}"
     if origin == "wheel":
-        # This builds the wheel from the source distribution, and so checks both.
-        run(sys.executable, "-m", "build", "--outdir", tmp_path, repository, cwd=tmp_path)
+        run(
+            sys.executable, "-m", "build", "--wheel", "--outdir", tmp_path, repository, cwd=tmp_path
+        )
         [requirement] = tmp_path.glob("*.whl")
     pip = (sys.executable, "-m", "pip", "--python", venv / "bin/python")
     run(*pip, "uninstall", "--yes", "manetd", cwd=tmp_path)

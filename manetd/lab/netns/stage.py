@@ -16,7 +16,7 @@ from manetd.lab.netns.air import Air
 from manetd.lab.netns.director import Director
 from manetd.lab.netns.medium import Medium
 from manetd.lab.netns.mesh import CORES, Mesh
-from manetd.lab.netns.privilege import acquire_privilege
+from manetd.lab.netns.privilege import acquire_privilege, require_tun
 from manetd.lab.netns.programs import Manetd, Program
 from manetd.lab.netns.routes import RouteWatch
 from manetd.lab.netns.station import CRASHED, OUTPUT
@@ -46,6 +46,8 @@ class Stage:
         self._options = options = options or RunOptions()
         programs = {name: peer or _manetd(setup) for name, setup in scenario.setups.items()}
         acquire_privilege()
+        if peer is None:
+            require_tun()
         with ExitStack() as stack:
             options.progress(None, f"building {len(programs)} nodes")
             self.mesh = stack.enter_context(Mesh(scenario.names, medium))
