@@ -28,10 +28,10 @@ install_packages() {
         say "This is not a Debian system. Carrying on as if these were installed: $*"
         return
     fi
-    local package missing=()
+    local package status missing=()
     for package in "$@"; do
-        [ "$(dpkg-query -Wf '${db:Status-Status}\n' "$package" 2>/dev/null | head -1)" = installed ] ||
-            missing+=("$package")
+        status=$(dpkg-query -Wf '${db:Status-Status}' "$package" 2>/dev/null || true)
+        [[ $status = installed* ]] || missing+=("$package")
     done
     [ ${#missing[@]} -gt 0 ] || return 0
 

@@ -22,11 +22,14 @@ def on_real_daemons(name):
     return json.loads(done.stdout)
 
 
+# The cut is played alone, since daemons that are short of processor time take longer to notice it.
 @pytest.mark.kernel
-def test_paths_and_delivery_agree():
-    with ThreadPoolExecutor(len(DELIVERY_BOUNDS)) as pool:
-        reports = list(pool.map(on_real_daemons, DELIVERY_BOUNDS))
-    for (name, bound), real in zip(DELIVERY_BOUNDS.items(), reports, strict=True):
+@pytest.mark.parametrize("names", [("handover", "warning"), ("link-cut",)], ids="+".join)
+def test_paths_and_delivery_agree(names):
+    with ThreadPoolExecutor(len(names)) as pool:
+        reports = list(pool.map(on_real_daemons, names))
+    for name, real in zip(names, reports, strict=True):
+        bound = DELIVERY_BOUNDS[name]
         simulated = make_report(media.run(load_scenario(name), "sim")).to_json()
         story = f"{name}: {real['repairs']}, {real['flows']}"
         for ours, theirs in zip(simulated["flows"], real["flows"], strict=True):

@@ -52,6 +52,8 @@ class TcpTransfer:
         self._sender = source.namespace.socket(socket.AF_INET, socket.SOCK_STREAM)
         self._sender.setblocking(False)
         self._sender.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
+        # The host's default may be BBR, which keeps queues short. Reno fills them, on any kernel.
+        self._sender.setsockopt(socket.IPPROTO_TCP, socket.TCP_CONGESTION, b"reno")
         # Without a bound, megabytes would still be waiting in the sender when its time is up.
         self._sender.setsockopt(socket.IPPROTO_TCP, socket.TCP_NOTSENT_LOWAT, _UNSENT_BYTES)
         self._closed = threading.Event()
