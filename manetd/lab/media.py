@@ -42,6 +42,8 @@ class RunOptions:
     """Open a shell in this node."""
     hold: bool = False
     """Keep the nodes up after the scenario, until the user ends the run."""
+    flags: tuple[str, ...] = ()
+    """Further options for every `manetd run`, on media that start real daemons."""
 
     def applied_to(self, scenario: Scenario) -> Scenario:
         """The scenario with these defaults. A node's own scheme or overhearing still wins."""

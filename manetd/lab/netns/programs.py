@@ -42,6 +42,8 @@ class Manetd:
     protocol: Mapping[str, object] = field(default_factory=dict)
     battery: str | None = None
     """A `--battery` source. By default, the file that `Station.set_battery` writes."""
+    flags: tuple[str, ...] = ()
+    """Further options. They come last, so they win."""
 
     logs_ready: ClassVar[bool] = True
 
@@ -63,7 +65,8 @@ class Manetd:
             "log-level": "debug",
         }
         program = ["-c", _STAND_BY] if stand_by else ["-m", "manetd"]
-        return [sys.executable, *program, "run", *(f"--{k}={v}" for k, v in flags.items())]
+        options = (f"--{key}={value}" for key, value in flags.items())
+        return [sys.executable, *program, "run", *options, *self.flags]
 
 
 @dataclass(frozen=True)

@@ -44,7 +44,8 @@ class Stage:
     ) -> None:
         self.scenario = scenario
         self._options = options = options or RunOptions()
-        programs = {name: peer or _manetd(setup) for name, setup in scenario.setups.items()}
+        setups = scenario.setups
+        programs = {name: peer or _manetd(setups[name], options.flags) for name in setups}
         acquire_privilege()
         if peer is None:
             require_tun()
@@ -159,8 +160,8 @@ def play_together(stages: Sequence[Stage]) -> list[Record]:
             over = True
 
 
-def _manetd(setup: NodeSetup) -> Manetd:
+def _manetd(setup: NodeSetup, flags: tuple[str, ...]) -> Manetd:
     battery = "none" if setup.battery is None else None
     if isinstance(setup.battery, Drain):
         battery = "emulated:" + ",".join(f"{k}={v}" for k, v in asdict(setup.battery).items())
-    return Manetd(setup.scheme, setup.overhear, setup.protocol, battery)
+    return Manetd(setup.scheme, setup.overhear, setup.protocol, battery, flags)
