@@ -38,6 +38,7 @@ class Attempt(NamedTuple):
     ttl: int
     wait: float
     prunable: bool = False
+    destination_only: bool = False
 
 
 def ring_attempt(settings: Settings, ttl: int) -> Attempt:
@@ -55,9 +56,14 @@ def ring_plan(settings: Settings, last_hops: int | None) -> list[Attempt]:
     ]
 
 
+def wide_attempt(settings: Settings, wait: float, *, prunable: bool = True) -> Attempt:
+    """Only the destination answers: one reply over a path that works now, not many from tables."""
+    return Attempt(settings.net_diameter, wait, prunable, destination_only=True)
+
+
 def brisk_plan(settings: Settings) -> list[Attempt]:
     return [
-        Attempt(settings.net_diameter, settings.net_traversal_time * share, prunable=retry != 1)
+        wide_attempt(settings, settings.net_traversal_time * share, prunable=retry != 1)
         for retry, share in enumerate(_BRISK_WAITS)
     ]
 
@@ -109,7 +115,7 @@ class Discoveries:
         route = node.routes.get(destination)
         ttl = route.hops + TTL_INCREMENT if route else settings.net_diameter
         plan = [ring_attempt(settings, ttl)._replace(prunable=True)]
-        plan += [Attempt(settings.net_diameter, wait, prunable=True) for wait in _RESCUE_WAITS]
+        plan += [wide_attempt(settings, wait) for wait in _RESCUE_WAITS]
         self._begin(
             destination,
             plan,
@@ -176,7 +182,7 @@ class Discoveries:
     def _while_packets_wait(self, destination: Address) -> Iterator[Attempt]:
         """Search on for as long as there is a packet that has not waited out its time."""
         node, settings = self._node, self._node.settings
-        steady = Attempt(settings.net_diameter, settings.net_traversal_time * _STEADY_WAIT, True)
+        steady = wide_attempt(settings, settings.net_traversal_time * _STEADY_WAIT)
         for attempt in chain(brisk_plan(settings), repeat(steady)):
             node.forwarding.give_up(destination, held_since=node.now - settings.hold_time)
             if not node.forwarding.queue.count(destination):
@@ -220,7 +226,7 @@ class Discoveries:
         if self.request(
             search.destination,
             attempt.ttl,
-            destination_only=avoid,
+            destination_only=attempt.destination_only,
             avoid_low=avoid,
             prunable=attempt.prunable and not avoid,
         ):

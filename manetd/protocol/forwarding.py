@@ -22,7 +22,7 @@ if TYPE_CHECKING:
 
 _BACKLOG_AGE = 1.0
 """Packets held for longer are paced. All at once, they would choke the path just found."""
-_CATCH_UP = 10
+_CATCH_UP = 4
 """A backlog goes out this many times faster than it came in."""
 _PACE = 0.03
 

@@ -123,7 +123,7 @@ class Hellos:
         if hello.links:
             self._note_links(hello.links, neighbor)
         was_poor = neighbor.link.poor
-        neighbor.link.note_hello(presence.count, node.now)
+        neighbor.link.note_hello(presence.count, node.now, retried=node.radio.feedback)
         if neighbor.link.poor != was_poor:
             node.neighbors.report_link(neighbor)
         if presence.leaving:

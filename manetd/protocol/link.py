@@ -14,6 +14,8 @@ FADING_WITHIN = 2.0
 POOR_ABOVE = 0.45
 GOOD_BELOW = 0.25
 """Round-trip loss. The gap between the two keeps a middling link from flapping."""
+POOR_ABOVE_RETRIED, GOOD_BELOW_RETRIED = 0.8, 0.6
+"""For a radio that retries unicasts, which hides most of the loss that hellos meet."""
 
 _FALSE_ALARM = 1e-4
 """The chance, allowed to each round of probes, of suspecting a sound link."""
@@ -87,7 +89,7 @@ class Link:
         self._probe_loss = Average(0.0, weight=2, span=48)
         self._probed = -math.inf
 
-    def note_hello(self, count: int, now: float) -> None:
+    def note_hello(self, count: int, now: float, retried: bool = False) -> None:
         gap = 1 if self._count is None else (count - self._count) & 0xFF
         if gap == 0 or gap > 128:  # repeated, or overtaken
             return
@@ -95,7 +97,7 @@ class Link:
         for _ in range(gap - 1):
             self.inbound.add(0.0)
         self.inbound.add(1.0)
-        self._judge(now)
+        self._judge(now, retried)
 
     def note_probes(self, lost: int, now: float) -> None:
         """A round of probes got its answer, after `lost` of them had none."""
@@ -118,9 +120,12 @@ class Link:
         misses = math.ceil(math.log(_FALSE_ALARM) / math.log(loss))
         return min(max(misses, _LEAST_MISSES), _MOST_MISSES)
 
-    def _judge(self, now: float) -> None:
+    def _judge(self, now: float, retried: bool = False) -> None:
         if now < self._probed + _PROBE_MEMORY and self._probe_loss.samples >= _ENOUGH_PROBES:
             self.loss = self._probe_loss.value
         else:
             self.loss = 1 - self.inbound.value * self.outbound
-        self.poor = self.loss > (GOOD_BELOW if self.poor else POOR_ABOVE)
+        if retried:
+            self.poor = self.loss > (GOOD_BELOW_RETRIED if self.poor else POOR_ABOVE_RETRIED)
+        else:
+            self.poor = self.loss > (GOOD_BELOW if self.poor else POOR_ABOVE)

@@ -31,8 +31,8 @@ ONE_WAY_TRUST = 1.0
 """Seconds for which hearing a neighbour stands in for proof that it hears us."""
 _BAR_TIME = (2.0, 64.0)
 """Seconds, at first and at most; or until it answers a probe, sent when the link is wanted."""
-_FAILURES_TO_SUSPECT = 2
-_FAILED_PROBES_TO_BAR = 3
+_FAILED_PROBES, _FAILED_PROBES_FADING = (2, 6), (1, 2)
+"""To suspect and to bar, where the radio has already retried each of them."""
 _POOR_RETRY = (1.0, 16.0)
 """Seconds between tries to get traffic off a poor link: at first, and at most."""
 
@@ -47,8 +47,6 @@ class Watch:
     interval: float = 0.0
     probes: dict[int, float] = field(default_factory=dict)
     """The round under way: when each probe was sent."""
-    failures: int = 0
-    failed_probes: int = 0
     bar_time: float = _BAR_TIME[0]
     retries: TokenBucket = field(default_factory=lambda: TokenBucket(20, 100))
     """Bounds the frames that fail although probes get through, as large ones may."""
@@ -115,12 +113,12 @@ class Liveness:
             return
         link, was_poor = neighbor.link, neighbor.link.poor
         link.round_trip.add(node.now - watch.probes[ack.id])
-        link.note_probes(list(watch.probes).index(ack.id), node.now)
+        if not node.radio.feedback:  # There, probes follow failures, and are no fair sample.
+            link.note_probes(list(watch.probes).index(ack.id), node.now)
         if link.poor != was_poor:
             node.neighbors.report_link(neighbor)
         watch.probes.clear()
         watch.confirmed, watch.bar_time = node.now, _BAR_TIME[0]
-        watch.failures = watch.failed_probes = 0
         if not node.neighbors.usable(neighbor.address):
             node.hellos.hurry()  # Our list has been leaving it out.
         doubted = neighbor.suspect or node.now < neighbor.barred_until
@@ -141,17 +139,18 @@ class Liveness:
         return self._watches[neighbor.address]
 
     def _note_failure(self, watch: Watch, of_data: bool) -> None:
-        """Data frames fail in bursts on a congested link, so only failed probes condemn it."""
-        probe_failed = bool(watch.probes) and not of_data
-        watch.failures += 1
-        watch.failed_probes += probe_failed
-        if watch.failed_probes >= _FAILED_PROBES_TO_BAR or not watch.retries.take(self._node.now):
+        """Frames fail in bursts on a congested link, and each repair adds to the congestion. So
+        only failed probes count, spaced ever wider; salvage makes that patience cost no packet."""
+        node, neighbor = self._node, watch.neighbor
+        if not watch.retries.take(node.now):
             self._bar(watch, "feedback")
-            return
-        if watch.failures >= _FAILURES_TO_SUSPECT:
-            self._suspect(watch, "feedback")
-        if probe_failed or not watch.probes:
+        elif not watch.probes:
             self._probe(watch)
+        elif not of_data:
+            watch.timer.cancel()
+            self._on_miss(watch, "feedback")
+        if neighbor.link.fading and watch.probes:  # This failure was foreseen.
+            self._suspect(watch, "feedback")
 
     def _probe_when_due(self, watch: Watch) -> None:
         node = self._node
@@ -174,22 +173,32 @@ class Liveness:
         watch.probes[probe.id] = node.now
         node.send(neighbor.address, probe)
         wait = max(node.settings.probe_timeout, neighbor.link.round_trip.limit)
-        # Leave a neighbour that is merely slow the time to answer, if nothing waits on it.
-        if neighbor.suspect or node.radio.feedback:
+        if node.radio.feedback:  # The radio will say if it was lost, so this is only a backstop.
+            wait *= 8
+        elif neighbor.suspect:  # Leave a neighbour that is merely slow the time to answer.
             wait *= 2
         watch.timer.cancel()
-        watch.timer = node.after(wait, lambda: self._on_miss(watch))
+        watch.timer = node.after(wait, lambda: self._on_miss(watch, "probe"))
 
-    def _on_miss(self, watch: Watch) -> None:
-        node, neighbor = self._node, watch.neighbor
-        misses, enough = len(watch.probes), neighbor.link.misses_to_suspect
+    def _on_miss(self, watch: Watch, trigger: str) -> None:
+        node, neighbor, misses = self._node, watch.neighbor, len(watch.probes)
+        if not node.radio.feedback:
+            suspect_at = neighbor.link.misses_to_suspect
+            bar_at = 2 * suspect_at + 1
+        else:
+            suspect_at, bar_at = _FAILED_PROBES_FADING if neighbor.link.fading else _FAILED_PROBES
         if not node.neighbors.usable(neighbor.address) and misses >= 2:
             watch.probes.clear()
-        elif misses >= 2 * enough + 1:
-            self._bar(watch, "probe")
+            return
+        if misses >= bar_at:
+            self._bar(watch, trigger)
+            return
+        if misses >= suspect_at:
+            self._suspect(watch, trigger)
+        if trigger == "feedback":
+            pause = node.settings.probe_timeout * 2 ** (misses - 2)
+            watch.timer = node.after(pause, lambda: self._probe(watch))
         else:
-            if misses >= enough:
-                self._suspect(watch, "probe")
             self._probe(watch)
 
     def _suspect(self, watch: Watch, trigger: str) -> None:
@@ -201,7 +210,7 @@ class Liveness:
     def _bar(self, watch: Watch, trigger: str) -> None:
         watch.timer.cancel()
         watch.probes.clear()
-        watch.failures, watch.failed_probes, watch.interval = 0, 0, 0.0
+        watch.interval = 0.0
         self._node.neighbors.bar(watch.neighbor, watch.bar_time)
         watch.bar_time = min(2 * watch.bar_time, _BAR_TIME[1])
         self._node.repairs.link_failed(watch.neighbor.address, trigger)

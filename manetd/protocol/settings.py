@@ -81,7 +81,9 @@ class Settings:
     radio_range: float = _setting(250.0, "Metres at which the signal is that weak.", (0.1, 1e7))
     path_loss_exponent: float = _setting(4.0, "How the signal falls with distance.", (1, 8))
     stability_min_age: float = _setting(1.0, "Seconds before a link has any stability.", (0, 3600))
-    stability_max_age: float = _setting(10.0, "Seconds after which it is fully stable.", (0, 3600))
+    stability_max_age: float = _setting(
+        10.0, "Seconds after which it is fully stable.", (0.1, 7200)
+    )
     flow_horizon: float = _setting(60.0, "Seconds that a flow is expected to go on.", (0, 1e6))
     flow_end: float = _setting(
         0.0, "Seconds after the start at which flows end, if known.", (0, 1e7)
