@@ -1,0 +1,133 @@
+"""Two ways to look at the core: one node on a bench, or a mesh in the simulator."""
+
+from random import Random
+
+from manetd.lab.report import make_report
+from manetd.lab.scenario import make_scenario
+from manetd.lab.sim import Simulation
+from manetd.protocol.actions import InstallRoute, RemoveRoute, Report, Send
+from manetd.protocol.events import Datagram, Packet, Start, Tick, Unrouted
+from manetd.protocol.node import Node
+from manetd.protocol.schemes import settings_for
+from manetd.wire.address import Prefix
+from manetd.wire.codec import decode, encode
+from manetd.wire.messages import Hello, Links, Presence, Reply, Request
+
+PREFIX = Prefix.parse("10.0.0.0/16")
+ME, A, B, C, D, S = (PREFIX.network + host for host in range(1, 7))
+SETTLED = 20.0
+"""Past the caution of a node that has just started."""
+
+
+class Bench:
+    """One core, with the test playing all its neighbours."""
+
+    def __init__(self, scheme="aodv", *, age=SETTLED, saved=None, **changes):
+        self.node = Node(ME, PREFIX, settings_for(scheme, **changes), Random(1))
+        self.now = 0.0
+        self.kernel = {}
+        self.actions = []
+        self.times = []
+        self.tell(Start(saved))
+        self.wait(age)
+        if age:
+            self.clear()
+
+    def clear(self):
+        self.actions, self.times = [], []
+
+    def tell(self, event):
+        actions = self.node.handle(event, self.now)
+        for action in actions:
+            if isinstance(action, InstallRoute):
+                self.kernel[action.destination] = action.next_hop
+            elif isinstance(action, RemoveRoute):
+                del self.kernel[action.destination]
+        self.actions += actions
+        self.times += [self.now] * len(actions)
+        return actions
+
+    def wait(self, seconds):
+        until = self.now + seconds
+        while self.node.deadline is not None and self.node.deadline <= until:
+            self.now = self.node.deadline
+            self.tell(Tick())
+        self.now = until
+
+    def hear(self, sender, message, ttl=10, broadcast=False):
+        payload = message if isinstance(message, bytes) else encode(message)
+        return self.tell(Datagram(sender, payload, ttl, broadcast))
+
+    def meet(self, *neighbors, hears=(), lifetime=500):
+        """Neighbours that hear us and stay. They speak our messages if this node does."""
+        for address in neighbors:
+            links = Links(dict.fromkeys([ME, *hears], 255))
+            self.hear(address, Hello(address, 1, lifetime, Presence(7, 0), links))
+            self.node.neighbors.confirm(self.node.neighbors.get(address))
+
+    def request(self, sender, originator=S, destination=D, *, sequence=10, ttl=10, **fields):
+        hops = 0 if sender == originator else 2
+        fields = {"id": sequence, "hops": hops, "destination_sequence": None} | fields
+        message = Request(
+            destination=destination, originator=originator, originator_sequence=sequence, **fields
+        )
+        return self.hear(sender, message, ttl, broadcast=True)
+
+    def reply(self, sender, sequence=10, hops=2, destination=D, originator=ME, **fields):
+        return self.hear(sender, Reply(hops, destination, sequence, originator, 6, **fields))
+
+    def packet(self, source=ME, destination=D, data=None, size=100):
+        return self.tell(Unrouted(Packet(source, destination, size, data)))
+
+    def of(self, kind):
+        return [action for action in self.actions if isinstance(action, kind)]
+
+    def sends(self, kind):
+        return [action for action in self.of(Send) if action.kind == kind]
+
+    def sent(self, kind):
+        return [decode(send.payload) for send in self.sends(kind)]
+
+    def reports(self, event):
+        return [report.fields for report in self.of(Report) if report.event == event]
+
+    def dropped(self, reason):
+        return self.node.counters[f"dropped.{reason}"]
+
+
+def flow(source, destination, rate=100, start=0.5, **keys):
+    return {"from": source, "to": destination, "rate": rate, "start": start, **keys}
+
+
+def mesh(*links, scheme="auto", flows=(), late="", duration=40, nodes=None, **keys):
+    """A simulation. The nodes named in `late` start after the first routes are made."""
+    nodes = {name: {"start": 1.5} for name in late.split()} | (nodes or {})
+    return Simulation(
+        make_scenario(
+            links=list(links),
+            scheme=scheme,
+            flows=list(flows),
+            nodes=nodes,
+            duration=duration,
+            battery=100,
+            **keys,
+        )
+    )
+
+
+def finish(sim):
+    return make_report(sim.run())
+
+
+def on_air(sim, *kinds, after=0.0, before=float("inf"), sender=None):
+    return [
+        message
+        for message in sim.log.control
+        if message.kind in kinds
+        and after <= message.time < before
+        and sender in (None, message.sender)
+    ]
+
+
+def outcomes(sim, event="repair", node=None, outcome="repaired"):
+    return [e.fields for e in sim.reports(event, node) if e.fields["outcome"] == outcome]

@@ -1,0 +1,29 @@
+"""No routing loop at any instant, and delivery again once the faults stop. See `chaos`."""
+
+import pytest
+
+from manetd.lab.sim import RoutingLoop
+from manetd.protocol import routes
+from manetd.wire.label import is_newer
+from tests.protocol import chaos
+
+
+@pytest.mark.parametrize("seed", range(10 * len(chaos.MIX)))
+def test_no_loop_and_recovery(seed):
+    assert chaos.run(seed).sim.reports("route_added")
+
+
+def ignores_rank(advert, route):
+    return not is_newer(route.label.sequence, advert.label.sequence)
+
+
+def forgets_dead_routes(advert, route):
+    return not route.valid or advert.label.beats(route.label)
+
+
+@pytest.mark.parametrize("rule", [ignores_rank, forgets_dead_routes])
+def test_a_broken_admission_rule_is_caught(monkeypatch, rule):
+    monkeypatch.setattr(routes, "is_feasible", rule)
+    with pytest.raises(RoutingLoop):
+        for seed in range(100):
+            chaos.Chaos(seed).stir()

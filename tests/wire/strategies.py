@@ -1,0 +1,60 @@
+"""Every kind of message, with any values that the wire can hold."""
+
+from hypothesis import strategies as st
+
+from manetd.wire import messages as m
+from manetd.wire.label import HOP, Label
+
+
+def messages(addresses, small=False):
+    """`small` draws from few values, so that messages refer to each other."""
+    byte = st.sampled_from([0, 1, 2, 3, 254, 255]) if small else st.integers(0, 255)
+    number = (
+        st.sampled_from([0, 9, 10, 11, 2**31, 2**32 - 1]) if small else st.integers(0, 2**32 - 1)
+    )
+    id_ = st.integers(0, 3 if small else 0xFFFF)
+    flag = st.booleans()
+    seconds = st.sampled_from([0, 0.001, 2, 6.5, 4_294_967.295])
+    label = st.builds(Label, number, st.sampled_from([0, 1, HOP, 3 * HOP, 2**32 - 1]))
+    vitals = st.builds(m.Vitals, st.sampled_from([None, 0, 0.37, 1]), st.just(0.002), st.just(0.4))
+    place = st.builds(m.Place, *[st.sampled_from([-3000.5, 0, 12.3])] * 4)
+    presence = st.builds(
+        m.Presence, number, byte, st.none() | st.integers(0, 100), flag, flag, flag
+    )
+    links = st.builds(m.Links, st.dictionaries(addresses, byte, max_size=5))
+    condition = st.builds(m.Condition, st.just(0.001), st.none() | place)
+
+    def some(items, at_least=0, **keys):
+        return st.lists(items, min_size=at_least, max_size=5, **keys).map(tuple)
+
+    def path(at_least=0):
+        return some(addresses, at_least, unique=True)
+
+    candidate = st.builds(lambda p, v: m.Candidate(p, (v,) * len(p)), path(1), vitals)
+    detour = (id_, addresses, label, flag, st.none() | addresses)
+    request = (number, byte, addresses, st.none() | number, addresses, number, flag, flag, path())
+    reply = (byte, addresses, number, addresses, seconds, flag, path(), some(vitals))
+    hello = (
+        addresses,
+        number,
+        seconds,
+        *(st.none() | part for part in (presence, links, condition)),
+    )
+    routed = st.builds(m.Request, *request, flag, flag, st.none() | byte, some(vitals))
+    return st.one_of(
+        (routed | st.builds(m.Reply, *reply)).filter(lambda r: r.originator != r.destination),
+        st.builds(m.Hello, *hello),
+        st.builds(m.Error, some(st.tuples(addresses, number), 1), flag),
+        st.builds(m.ReplyAck),
+        st.builds(m.Probe, id_),
+        st.builds(m.ProbeAck, id_),
+        st.builds(m.Splice, *detour, path(2)),
+        st.builds(m.Spliced, id_, addresses, label, label, byte, path(2), path()),
+        st.builds(m.Help, *detour, path(1), path(), st.sampled_from(m.HelpMode), byte, byte),
+        st.builds(m.Offer, id_, addresses, some(candidate)),
+        st.builds(m.Redirect, addresses, addresses, st.sampled_from(m.Cause), path(2)),
+        st.builds(m.Relieve, id_, addresses, addresses),
+        st.builds(m.Volunteer, id_),
+        st.builds(m.LowWarning, addresses, addresses, addresses, byte),
+        st.builds(m.PathUpdate, addresses, byte, path()),
+    )

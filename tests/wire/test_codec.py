@@ -1,0 +1,142 @@
+"""The bytes on the wire. Those spelt out here are a promise to older and newer nodes."""
+
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+from manetd.wire import messages as m
+from manetd.wire.address import Prefix, parse_address
+from manetd.wire.codec import KINDS, decode, encode, kind_of, parse
+from manetd.wire.label import HOP, Label, is_newer
+from tests.wire.strategies import messages
+
+A, B, C = 0x0A000001, 0x0A000002, 0x0A000003
+a, b, c = "0a000001", "0a000002", "0a000003"
+LABEL, label = Label(5, 3 * HOP // 2), "00000005 00018000"
+VITALS, vitals = m.Vitals(0.5, 0.001, 1.0), "32 03e8 fa"
+SEEDED = settings(max_examples=400, derandomize=True, deadline=None, database=None)
+ANY = messages(st.integers(1, 2**32 - 1))
+
+FROZEN = [
+    (
+        m.Request(7, 2, A, None, B, 9, gratuitous=True),
+        f"01 28 00 02 00000007 {a} 00000000 {b} 00000009",
+    ),
+    (
+        m.Request(7, 1, A, 4, B, 9, False, True, (B,), True, True, 6, (VITALS,)),
+        f"01 10 00 01 00000007 {a} 00000004 {b} 00000009 4204 {b} 4504 {vitals} 430103 440106",
+    ),
+    (m.Reply(3, A, 9, B, 6, ack_required=True), f"02 40 00 03 {a} 00000009 {b} 00001770"),
+    (m.Hello(A, 9, 2), f"02 00 00 00 {a} 00000009 {a} 000007d0"),
+    (
+        m.Hello(
+            A,
+            9,
+            2,
+            m.Presence(0xDEADBEEF, 3, 87, low=True, leaving=True),
+            m.Links({B: 255}),
+            m.Condition(0.001, m.Place(1, -1, 2, 0)),
+        ),
+        f"02000000 {a} 00000009 {a} 000007d0 4007 05 deadbeef 03 57 4106 01 {b} ff"
+        "460e 03e8 0000000a fffffff6 0014 0000",
+    ),
+    (m.Error(((A, 1), (B, 2)), no_delete=True), f"03 80 00 02 {a} 00000001 {b} 00000002"),
+    (m.ReplyAck(), "04 00"),
+    (m.Probe(258), "20 0102"),
+    (m.ProbeAck(258), "21 0102"),
+    (m.Splice(1, C, LABEL, True, None, (A, B)), f"22 0001 {c} {label} 01 00000000 02 {a} {b}"),
+    (
+        m.Spliced(1, C, LABEL, LABEL, 2, (A, B), (C,)),
+        f"23 0001 {c} {label} {label} 02 02 {a} {b} 01 {c}",
+    ),
+    (
+        m.Help(1, C, LABEL, False, B, (A,), (C,), m.HelpMode.DOWNHILL, 4, 4.5),
+        f"24 0001 {c} {label} 00 {b} 01 {a} 01 {c} 02 04 0480",
+    ),
+    (m.Redirect(C, B, m.Cause.HANDOVER, (A, C)), f"25 {c} {b} 01 02 {a} {c}"),
+    (m.Relieve(1, A, C), f"26 0001 {a} {c}"),
+    (m.Volunteer(1), "27 0001"),
+    (m.LowWarning(A, C, B, 1), f"28 {a} {c} {b} 01"),
+    (m.PathUpdate(C, 1, (C,)), f"29 {c} 01 01 {c}"),
+    (m.Offer(1, C, (m.Candidate((B,), (VITALS,)),)), f"2a 0001 {c} 01 01 {b} {vitals}"),
+]
+
+
+@pytest.mark.parametrize(("message", "text"), FROZEN, ids=[type(f[0]).__name__ for f in FROZEN])
+def test_the_bytes_of_each_message(message, text):
+    assert encode(message) == bytes.fromhex(text)
+    assert decode(bytes.fromhex(text)) == message
+    assert decode(bytes.fromhex(text + "7f 02 abcd")) == message, "unknown extensions are skipped"
+
+
+def test_no_kind_of_message_is_left_out_above():
+    assert {type(message) for message, _ in FROZEN} == set(KINDS)
+
+
+@SEEDED
+@given(ANY)
+def test_any_message_comes_back_as_it_went(message):
+    assert decode(encode(message)) == message
+
+
+@SEEDED
+@given(ANY, st.data())
+def test_damaged_bytes_are_a_message_or_malformed(message, data):
+    payload = bytearray(encode(message))
+    payload[data.draw(st.integers(0, len(payload) - 1))] = data.draw(st.integers(0, 255))
+    end = data.draw(st.integers(0, len(payload)))
+    for damaged in (payload, payload[:end]):
+        assert kind_of(bytes(damaged)) in {*KINDS.values(), "malformed"}
+
+
+def test_the_longest_messages_fit_in_a_frame():
+    crowd = m.Links(dict.fromkeys(range(1, m.MAX_LINKS + 1), 200))
+    hello = m.Hello(A, 1, 2, m.Presence(1, 1), crowd)
+    path = tuple(range(1, m.MAX_PATH + 1))
+    longest = [
+        hello,
+        m.Error(((A, 1),) * m.MAX_UNREACHABLE),
+        m.Reply(60, A, 1, B, 6, False, path, (VITALS,) * len(path)),
+    ]
+    for message in longest:
+        assert len(encode(message)) < 1400
+        assert decode(encode(message)) == message
+
+
+@pytest.mark.parametrize(
+    ("text", "complaint"),
+    [
+        ("", "cut short"),
+        ("03 00 00 00", "without a destination"),
+        (f"03 00 00 02 {a} 00000001", "cut short"),
+        (f"01 00 00 00 00000001 {a} 00000000 {a} 00000001", "its own originator"),
+        (f"02 00 00 01 {a} 00000001 {a} 00000001", "forwarded"),
+        (f"02 00 00 01 {a} 00000001 {b} 00000001 4203 0a0000", "part of an address"),
+        (f"29 {c} 01 02 {a} {a}", "twice"),
+        (f"29 {c} 01 3d", "over the limit"),
+        (f"25 {c} {b} 01 01 {a}", "2 are needed"),
+        (f"25 {c} {b} 09 02 {a} {c}", "Cause 9 is not known"),
+        ("04 00 80 00", "may not be skipped"),
+        ("10 00", "type 16 is not known"),
+    ],
+)
+def test_what_is_wrong_is_named(text, complaint):
+    with pytest.raises(m.MalformedError, match=complaint):
+        decode(bytes.fromhex(text))
+
+
+def test_addresses_in_extensions_count_toward_the_range():
+    assert parse(encode(m.Hello(B, 1, 2, links=m.Links({A: 1, C: 1}))))[1:] == (A, C)
+
+
+@pytest.mark.parametrize(("one", "other"), [(2, 1), (0, 2**32 - 1), (2**31 - 1, 0)])
+def test_numbers_compare_by_signed_difference(one, other):
+    assert (is_newer(one, other), is_newer(other, one), is_newer(one, one)) == (True, False, False)
+
+
+@pytest.mark.parametrize(
+    ("prefix", "inside"),
+    [("10.0.0.1/30", [False, True, True, False]), ("10.0.0.0/31", [True, True, False, False])],
+)
+def test_which_addresses_a_node_can_have(prefix, inside):
+    assert [parse_address(f"10.0.0.{n}") in Prefix.parse(prefix) for n in range(4)] == inside
