@@ -31,7 +31,7 @@ _STEADY_WAIT = 0.8
 _RESCUE_WAITS = (4.0, 10.0, 1.0)
 _RESCUE_DELAY = 0.2
 """The source searches first, and its answer leaves routes near us."""
-_REMIND_GAP = 2.0
+_REMIND_GAP = 0.25
 
 
 class Attempt(NamedTuple):

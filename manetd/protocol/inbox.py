@@ -60,6 +60,8 @@ class Inbox:
             neighbor.link.note_signal(datagram.signal, node.settings.signal_floor, node.now)
         if not (keepalive or node.ready):
             node.drop(Drop.STARTING)
+            if isinstance(message, m.Request):
+                node.number.heed(message)  # A neighbour may be reminding us of what we lost.
         elif isinstance(message, m.Request):
             node.requests.on_request(message, neighbor, datagram.ttl)
         elif isinstance(message, m.Help):

@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING
 
 from manetd.protocol.actions import SaveSequence
 from manetd.wire.label import advance, is_newer, newest
+from manetd.wire.messages import Request
 
 if TYPE_CHECKING:
     from manetd.protocol.node import Node
@@ -30,6 +31,11 @@ class OwnNumber:
 
     def increment(self) -> int:
         return self.raise_to(advance(self.value))
+
+    def heed(self, request: Request) -> None:
+        """Take the number that a request asks of this node (RFC 3561 6.1)."""
+        if request.destination == self._node.address and request.destination_sequence is not None:
+            self.raise_to(request.destination_sequence)
 
     def raise_to(self, number: int) -> int:
         self.value = newest(self.value, number)

@@ -143,8 +143,7 @@ class Requests:
 
     def _answer_as_destination(self, request: Request, back: Route) -> None:
         node = self._node
-        if request.destination_sequence is not None:
-            node.number.raise_to(request.destination_sequence)
+        node.number.heed(request)
         if request.destination_only:  # Someone on the way may have just started: see `routes`.
             node.number.increment()
         lifetime = node.settings.my_route_timeout

@@ -7,14 +7,19 @@ The simulator follows the kernels' next hops after every route change, and raise
 
 import math
 import sys
-from collections import Counter
+from collections import Counter, deque
+from dataclasses import replace
 from itertools import combinations
 from multiprocessing import Pool
 from random import Random
 
 from manetd.lab.scenario import make_scenario
 from manetd.lab.sim import Simulation
+from manetd.protocol.actions import RemoveRoute
+from manetd.protocol.events import Datagram
 from manetd.protocol.schemes import SCHEMES
+from manetd.wire.codec import decode, encode
+from manetd.wire.messages import Reply, Request
 
 FAULTS_END = 22.0
 """Past DELETE_PERIOD, so that nodes which have just started and settled ones both take part."""
@@ -24,6 +29,7 @@ where any node waits out RFC 3561's backoff between searches."""
 NOTICED = 5.0
 """By then every node knows which neighbours it has lost, so a delivery is no leftover."""
 PAIRS_TRIED = 4
+ECHOES = 8
 MIX = [*SCHEMES, "auto", "auto"]
 
 
@@ -77,6 +83,8 @@ class Chaos:
         )
         self.sim.after_event.append(self._labels_never_worsen)
         self._labels = {}
+        self.sim.after_event.append(self._echo_old_adverts)
+        self._heard = {}
         self._mischief = rng.choice([0, 0.1, 0.3])
         self._calm = False
         self.sim.tamper = self._tamper
@@ -102,6 +110,29 @@ class Chaos:
         if message.kind in ("splice", "spliced", "volunteer") and rng.random() < 0.1:
             self.sim.clock.at(self.sim.now + 0.002, self._restart, message.sender)
         return rng.choice([(), (), (0, rng.uniform(0, 0.2)), (rng.uniform(0, 0.2),)])
+
+    def _echo_old_adverts(self, host, event, actions):
+        """When a node loses a route, repeat to it what it once heard of that destination. These
+        are the very messages that would close a loop, if it believed them."""
+        if isinstance(event, Datagram) and host.core:
+            message, sender = decode(event.payload), self.sim.by_address[event.sender]
+            if isinstance(message, Request | Reply):
+                about = message.destination
+                if isinstance(message, Request):  # A new id gets it past the duplicate cache.
+                    about = message.originator
+                    message = replace(message, id=self.rng.getrandbits(32))
+                heard = self._heard.setdefault((host.core, about), deque(maxlen=ECHOES))
+                heard.append((sender, sender.core, replace(event, payload=encode(message), ttl=1)))
+        for action in actions:
+            if isinstance(action, RemoveRoute) and self.rng.random() < self._mischief:
+                for old in self._heard.pop((host.core, action.destination), ()):
+                    when = self.sim.now + self.rng.uniform(0, 0.05)
+                    self.sim.clock.at(when, self._echo, host, host.core, *old)
+
+    def _echo(self, host, core, sender, senders_core, datagram):
+        # Across a restart, the protocol counts on no message being older than its quiet start.
+        if not self._calm and host.core is core and sender.core is senders_core:
+            host.tell(datagram)
 
     def _labels_never_worsen(self, host, _event, actions):
         if actions and host.core:

@@ -126,7 +126,7 @@ def test_a_bad_hop_is_better_than_none():
 
 @pytest.mark.parametrize("fault", [{"do": "cut", "link": "B-C"}, {"do": "power-off", "node": "C"}])
 def test_with_transmit_reports_an_unannounced_break_loses_nothing(fault):
-    events = [{"at": 4.02, **fault}]
+    events = [{"at": 4.045, **fault}]  # Between two packets: one inside C would die with it.
     sim = mesh(
         *DIAMOND,
         late="K",

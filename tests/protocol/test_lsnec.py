@@ -98,8 +98,8 @@ def test_one_node_that_will_not_last_spoils_a_route(residual, drain, fights):
     assert bool(rank([route], HALFWAY)) == fights
 
 
-def after_c_dies(*links, rate=20, flows=(), **nodes):
-    events = [{"at": 20, "do": "power-off", "node": "C"}]
+def after_c_dies(*links, rate=20, flows=(), events=(), **nodes):
+    events = [*events, {"at": 20, "do": "power-off", "node": "C"}]
     sim = mesh(
         "A-B-C-D-E",
         *links,
@@ -127,8 +127,8 @@ def test_the_helper_is_chosen_by_stability_then_energy(k, l_, chosen):
 
 
 def test_a_helper_offers_an_established_path_of_several_hops():
-    late = {"start": 2}
-    sim, path = after_c_dies("B-K-L-M-N-E", flows=[flow("K", "E", 2, start=4)], K=late, L=late)
+    meet = [{"at": 0, "do": "cut", "link": "B-K"}, {"at": 5, "do": "restore", "link": "B-K"}]
+    sim, path = after_c_dies("B-K-L-M-N-E", flows=[flow("K", "E", 2, start=2)], events=meet)
     assert path == "A-B-K-L-M-N-E"
     assert outcomes(sim, node="B")[0]["step"] == "offers"
 

@@ -10,11 +10,12 @@ import manetd
 ROOT = Path(manetd.__file__).parent
 PURE = {
     *("__future__", "collections", "dataclasses", "enum", "functools", "heapq", "ipaddress"),
-    *("itertools", "math", "statistics", "struct", "typing"),
+    *("itertools", "math", "statistics", "struct", "typing", "hashlib", "hmac", "re"),
 }
 LAYERS = [
-    {"wire", "files"},
+    {"wire"},
     {"protocol"},
+    {"files"},
     {"linux", "sensors", "monitoring"},
     {"daemon"},
     {"lab"},

@@ -116,11 +116,11 @@ def test_auto_takes_the_cheapest_step_that_works(detour, step, path, overhear):
 
 
 def test_only_then_is_the_source_told_and_the_stranded_packets_are_rescued():
-    links = ("S-W-X-Y-Z-D", "S-a-b-c-d-e-D")
+    links = ("S-W-X-Y-Z-D", "S-a-b-c-f-e-D")
     sim = broken(links, "X-Y", "SD", "a", rate=100)
     [report] = finish(sim).flows
     [failure] = outcomes(sim, node="X", outcome="failed")
-    assert report.final_path == "S-a-b-c-d-e-D"
+    assert report.final_path == "S-a-b-c-f-e-D"
     assert on_air(sim, "error", sender="X")[0].time > on_air(sim, "help")[-1].time - 0.1
     assert (failure["dropped"], sim["X"].core.counters["dropped.no_route"]) == (0, 0)
 
@@ -166,7 +166,7 @@ def test_the_idle_reverse_route_moves_too():
 
 
 def test_the_first_approval_wins():
-    sim = broken(TABLE_2, "X-Y", "SD", "p q", scheme="qlr")
+    sim = broken(TABLE_2, "X-Y", "SD", "p q", at=20, scheme="qlr")
     sim.run()
     assert {
         message.sender for message in on_air(sim, "spliced") if message.addressee == "X"
