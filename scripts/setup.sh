@@ -49,7 +49,7 @@ install_packages() {
         apt-get -qq update || echo "Some package lists are out of date; trying anyway." >&2
         apt-get -qq -o DPkg::Lock::Timeout=120 install -y --no-install-recommends "$@" >/dev/null
         for package in "$@"; do
-            case $package in babeld | batmand)
+            case $package in babeld | batmand | gpsd | mosquitto)
                 update-rc.d "$package" disable >/dev/null 2>&1 || true
             esac
         done

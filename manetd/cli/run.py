@@ -21,6 +21,9 @@ from manetd.protocol.schemes import SCHEMES
 @click.option(
     "--battery", metavar="SOURCE", help="auto, none, file:PATH or emulated:...  [default: auto]"
 )
+@click.option(
+    "--position", metavar="SOURCE", help="X,Y, geo:LAT,LON, file:PATH or gpsd.  [default: none]"
+)
 @click.option("--overhear", metavar="MODE", help="auto, promiscuous or off.  [default: auto]")
 @click.option("--socket", metavar="PATH", help="The control socket.  [default: in /run/manetd]")
 @click.option("--state-dir", metavar="DIR", help="For saved state.  [default: /var/lib/manetd]")

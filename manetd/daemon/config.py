@@ -17,7 +17,7 @@ from manetd.files.error import quote
 from manetd.monitoring.records import Level
 from manetd.protocol.schemes import SCHEMES, settings_for
 from manetd.protocol.settings import Settings
-from manetd.sensors.battery import parse_source
+from manetd.sensors import battery, position
 
 DEFAULT_FILE = Path("/etc/manetd/manetd.toml")
 MAX_SOCKET_PATH = 107
@@ -37,6 +37,7 @@ class Config:
     name: str = field(default_factory=_host_name)
     scheme: str = "auto"
     battery: str = "auto"
+    position: str = "none"
     overhear: Literal["auto", "monitor", "promiscuous", "off"] = "auto"
     socket: Path | None = None
     state_dir: Path = Path("/var/lib/manetd")
@@ -58,10 +59,11 @@ class Config:
         if self.overhear == "monitor":
             problem = "this version cannot use a monitor interface; choose auto, promiscuous or off"
             raise FileError(problem, "overhear")
-        try:
-            parse_source(self.battery)
-        except ValueError as error:
-            raise FileError(str(error), "battery") from None
+        for key, parse in (("battery", battery.parse_source), ("position", position.parse_source)):
+            try:
+                parse(getattr(self, key))
+            except ValueError as error:
+                raise FileError(str(error), key) from None
         for key, path in (("socket", self.socket), ("state_dir", self.state_dir)):
             if "\0" in str(path):
                 raise FileError("must not hold a null character", key)

@@ -14,9 +14,9 @@ from manetd.daemon.inbox import Inbox
 from manetd.linux.kernel import Kernel
 from manetd.linux.ruleset import Flow
 from manetd.linux.trap import BATCH, QUEUE_LENGTH
-from manetd.monitoring.bucket import Bucket
 from manetd.protocol.actions import Send
 from manetd.protocol.events import FlowCount, Packet, Unrouted
+from manetd.protocol.limits import TokenBucket
 from manetd.wire.address import Address, format_address
 from manetd.wire.frames import LinkAddress
 
@@ -36,7 +36,7 @@ class DataPlane:
         self._inbox = inbox
         self._counters = counters
         self._report = report
-        self._remote_rejects = Bucket(REMOTE_REJECTS, REMOTE_REJECTS)
+        self._remote_rejects = TokenBucket(REMOTE_REJECTS, REMOTE_REJECTS)
         self._released: Counter[Flow] = Counter()
 
     def send(self, message: Send) -> None:

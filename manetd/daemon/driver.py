@@ -14,6 +14,7 @@ from manetd.daemon.config import Config
 from manetd.daemon.dataplane import DataPlane
 from manetd.daemon.gauge import EmulatedBattery, Gauge
 from manetd.daemon.inbox import Inbox
+from manetd.daemon.locator import Locator
 from manetd.daemon.overhearing import Overhearing
 from manetd.daemon.state import SavedState
 from manetd.linux.interface import Interface
@@ -21,7 +22,7 @@ from manetd.linux.kernel import Kernel
 from manetd.linux.transport import Received
 from manetd.protocol import actions, events
 from manetd.protocol.node import Node
-from manetd.sensors.battery import parse_source
+from manetd.sensors import battery, position
 from manetd.sensors.drain import Drain
 from manetd.wire.address import Address
 from manetd.wire.frames import LinkAddress
@@ -53,11 +54,12 @@ class Driver:
         self.overhearing = Overhearing(
             config.overhear, config.settings().overhearing, kernel.neighbors, inbox.post, report
         )
-        source = parse_source(config.battery)
+        source = battery.parse_source(config.battery)
         if isinstance(source, Drain):
             meters = (self._loop.time, self.overhearing.listened, kernel.ruleset.totals)
             source = EmulatedBattery(source, *meters)
         self._gauge = Gauge(source, inbox.post, report)
+        self._position = position.parse_source(config.position)
         self._traffic_at = self._traffic_by = 0.0
         self._exit_at = math.inf
 
@@ -65,9 +67,15 @@ class Driver:
         """Route until `stop` is called and the core has told its neighbours."""
         await self._kernel.start(self)
         await self._handle(events.Start(self._state.load()))
-        while self._loop.time() < self._exit_at:
-            await self._wait()
-            await self._turn()
+        locating = asyncio.create_task(
+            Locator(self._inbox.post, self._report).follow(self._position)
+        )
+        try:
+            while self._loop.time() < self._exit_at:
+                await self._wait()
+                await self._turn()
+        finally:
+            locating.cancel()
         await self._state.flush()
 
     def stop(self) -> None:

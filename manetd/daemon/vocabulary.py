@@ -12,6 +12,8 @@ DAEMON_EVENTS = {
     "overhear_mode": EventType("info", "The `mode` of overhearing in use, and the `reason`."),
     "battery_unreadable": EventType("warning", "The battery source failed, or is too slow."),
     "battery_readable": EventType("info", "The battery source works again."),
+    "position_unreadable": EventType("warning", "The position is unknown. Routing goes on."),
+    "position_readable": EventType("info", "The position is known again."),
     "state_unreadable": EventType("warning", "Saved state was ignored."),
     "state_unwritable": EventType("warning", "State could not be saved. Routing goes on."),
     "control_unavailable": EventType("warning", "The default control socket cannot be made."),

@@ -14,6 +14,7 @@ from heapq import heappop, heappush
 from itertools import combinations
 from typing import NamedTuple
 
+from manetd.lab.mobility.track import Track
 from manetd.lab.scenario import Scenario, TimedEvent
 from manetd.lab.scenario.world import Point, directions
 
@@ -45,6 +46,21 @@ def link_changes(scenario: Scenario) -> list[LinkChange]:
     for event in scenario.script:
         changes += topology.advance(event.at) + topology.apply(event)
     return changes + topology.advance(scenario.duration)
+
+
+def played_tracks(scenario: Scenario) -> dict[str, Track]:
+    """Each node's way through the whole scenario, scripted moves included."""
+    tracks = {name: track.copy() for name, track in scenario.tracks.items()}
+    for event in scenario.script:
+        _move(tracks, event)
+    return tracks
+
+
+def _move(tracks: dict[str, Track], event: TimedEvent) -> None:
+    if event.to is not None and event.speed is None:
+        tracks[event.node].jump(event.at, event.to)
+    elif event.to is not None and event.speed is not None:
+        tracks[event.node].head_for(event.at, event.to, event.speed)
 
 
 class Topology:
@@ -107,10 +123,7 @@ class Topology:
     def apply(self, event: TimedEvent) -> list[LinkChange]:
         """Carry out an event, having advanced to its time. Most node events change no link."""
         if event.to is not None:
-            if event.speed is None:
-                self.tracks[event.node].jump(event.at, event.to)
-            else:
-                self.tracks[event.node].head_for(event.at, event.to, event.speed)
+            _move(self.tracks, event)
             return self._look_around(event.at, event.node)
         pairs = directions(event.link, event.one_way) if event.link else []
         for pair in pairs:

@@ -16,9 +16,9 @@ from typing import NamedTuple
 from manetd.linux import nftables as nft
 from manetd.linux.interface import ARPHRD_ETHER, netmask
 from manetd.linux.nftables import Command, Header, Hook, Meta
-from manetd.linux.transport import PORT
 from manetd.wire.address import Address, Prefix
 from manetd.wire.frames import LinkAddress
+from manetd.wire.messages import PORT
 
 FLOW_LIFETIME = 2.0
 """Seconds that the kernel keeps the counter of a flow that has stopped."""

@@ -12,9 +12,9 @@ from collections import Counter
 from manetd.linux import bpf
 from manetd.linux.bpf import Op
 from manetd.linux.interface import netmask
-from manetd.linux.transport import PORT
 from manetd.wire.address import Prefix
 from manetd.wire.frames import ETHERNET_SNAP, Frame
+from manetd.wire.messages import PORT
 
 TARGET_RATE = 20
 WINDOW = 0.5

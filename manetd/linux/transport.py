@@ -19,8 +19,8 @@ from manetd.linux.sockets import SOL_PACKET, read_batch, set_buffer
 from manetd.protocol.events import Datagram
 from manetd.wire.address import Address, format_address
 from manetd.wire.frames import ETHERNET_SNAP, LinkAddress, parse_ethernet
+from manetd.wire.messages import PORT
 
-PORT = 654
 BATCH = 64
 MAX_SENDERS = 4096
 

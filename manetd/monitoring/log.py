@@ -14,8 +14,8 @@ from collections import Counter, defaultdict
 from collections.abc import Callable
 from contextlib import suppress
 
-from manetd.monitoring.bucket import Bucket
 from manetd.monitoring.records import Record, reaches
+from manetd.protocol.limits import TokenBucket
 
 RATE, BURST = 20, 1000
 """For each kind of event. The burst lets a relay log the handover of every flow that it has."""
@@ -31,7 +31,7 @@ class Log:
         self._render = render
         self._level = level
         self._counters = counters
-        self._limits: dict[str, Bucket] = defaultdict(lambda: Bucket(RATE, BURST))
+        self._limits: dict[str, TokenBucket] = defaultdict(lambda: TokenBucket(RATE, BURST))
         self._suppressed: Counter[str] = Counter()
         self._lines: queue.SimpleQueue[str | None] = queue.SimpleQueue()
         self._writer = threading.Thread(target=self._write_lines, name="log", daemon=True)

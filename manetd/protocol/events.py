@@ -119,10 +119,17 @@ class BatteryReading:
 
 @dataclass(slots=True)
 class Position:
-    """Where this node is, in metres on a plane that all nodes share."""
+    """Where this node is, on a plane that all nodes share."""
 
     x: float
     y: float
+    scale: float = 1.0
+    """Metres to a unit of that plane, hereabouts."""
+
+
+@dataclass(slots=True)
+class PositionLost:
+    """The last `Position` can no longer be trusted."""
 
 
 @dataclass(slots=True)
@@ -144,5 +151,6 @@ Event: TypeAlias = (
     | TransmitFailed
     | BatteryReading
     | Position
+    | PositionLost
     | RouteRefused
 )

@@ -2,7 +2,7 @@
 
 Hellos say whom each neighbour hears well. While a node waits out its jitter, every copy that it
 hears crosses that sender's neighbours off its own list; with none left, it keeps quiet (self-
-pruning, after Lim and Kim). Lists can be stale, so the second try of a search is never pruned.
+pruning). Lists can be stale, so the second try of a search is never pruned.
 """
 
 from __future__ import annotations

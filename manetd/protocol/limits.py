@@ -1,4 +1,4 @@
-"""Two small bounds that several parts of the node share."""
+"""Two small bounds that many parts share."""
 
 from collections import OrderedDict
 from collections.abc import Hashable

@@ -98,6 +98,7 @@ class Node:
             events.TransmitFailed: self.liveness.on_transmit_failed,
             events.BatteryReading: self.energy.on_reading,
             events.Position: self.vitals.on_position,
+            events.PositionLost: lambda _: self.vitals.forget_place(),
             events.RouteRefused: self._on_route_refused,
         }
 

@@ -4,6 +4,7 @@ from manetd.protocol.neighbors import Neighbor
 from manetd.protocol.node import Node
 from manetd.protocol.routes import Route
 from manetd.wire.address import format_address
+from manetd.wire.messages import Place
 
 
 def describe_node(node: Node, now: float) -> dict[str, object]:
@@ -15,6 +16,7 @@ def describe_node(node: Node, now: float) -> dict[str, object]:
         "sequence": node.number.value,
         "battery": node.energy.percent,
         "low": node.energy.low,
+        "position": _describe_place(node.vitals.place),
         "listening": node.overhearing.listening,
         "listening_share": round(node.overhearing.listening_share(now), 3),
         "neighbors": len(node.neighbors),
@@ -33,6 +35,10 @@ def describe_routes(node: Node, now: float) -> list[dict[str, object]]:
 def describe_neighbors(node: Node, now: float) -> list[dict[str, object]]:
     neighbors = sorted(node.neighbors, key=lambda neighbor: neighbor.address)
     return [_describe_neighbor(neighbor, now) for neighbor in neighbors]
+
+
+def _describe_place(place: Place | None) -> list[float] | None:
+    return None if place is None else [round(place.x, 1), round(place.y, 1)]
 
 
 def _describe_route(node: Node, route: Route, now: float) -> dict[str, object]:
@@ -59,6 +65,7 @@ def _describe_neighbor(neighbor: Neighbor, now: float) -> dict[str, object]:
         "rtt_ms": None if round_trip is None else round(round_trip * 1000, 2),
         "signal": None if link.signal is None else round(link.signal.level),
         "battery": presence.battery if presence else None,
+        "position": _describe_place(neighbor.condition.place if neighbor.condition else None),
         "low": bool(presence and presence.low),
         "extensions": presence is not None,
     }

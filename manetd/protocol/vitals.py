@@ -50,12 +50,13 @@ class VitalsTable:
     def __init__(self, node: Node) -> None:
         self._node = node
         self._enabled = "offers" in node.settings.repair
-        self._place: Place | None = None
+        self.place: Place | None = None
+        self._scale = 1.0
         self._placed = 0.0
         self._links: Recent[tuple[Address, Address], Vitals] = Recent(MEMORY, MAX_REMEMBERED)
 
     def on_position(self, position: Position) -> None:
-        now, before = self._node.now, self._place
+        now, before = self._node.now, self.place
         if not (math.isfinite(position.x) and math.isfinite(position.y)):
             return
         gap = now - self._placed
@@ -63,11 +64,15 @@ class VitalsTable:
             velocity = ((position.x - before.x) / gap, (position.y - before.y) / gap)
         else:
             velocity = (0.0, 0.0)
-        self._place, self._placed = Place(position.x, position.y, *velocity), now
+        self.place, self._placed = Place(position.x, position.y, *velocity), now
+        self._scale = position.scale
+
+    def forget_place(self) -> None:
+        self.place = None
 
     def own_condition(self) -> Condition | None:
         """For this node's hellos."""
-        return Condition(self._node.energy.drain, self._place) if self._enabled else None
+        return Condition(self._node.energy.drain, self.place) if self._enabled else None
 
     def own(self) -> Vitals:
         """This node's figures, for a receiver that knows the link to it."""
@@ -90,10 +95,10 @@ class VitalsTable:
 
     def of_neighbor(self, neighbor: Neighbor) -> Vitals:
         settings, condition = self._node.settings, neighbor.condition
-        here, there = self._place, condition.place if condition else None
+        here, there = self.place, condition.place if condition else None
         if here and there:
-            distance = math.hypot(here.x - there.x, here.y - there.y)
-            speed = math.hypot(here.vx - there.vx, here.vy - there.vy)
+            distance = self._scale * math.hypot(here.x - there.x, here.y - there.y)
+            speed = self._scale * math.hypot(here.vx - there.vx, here.vy - there.vy)
         elif neighbor.link.signal:
             distance, speed = motion_from_signal(settings, neighbor.link.signal)
         else:

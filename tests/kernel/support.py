@@ -3,9 +3,13 @@
 import time
 from collections.abc import Callable, Iterable, Mapping
 from concurrent.futures import Future, ThreadPoolExecutor
+from contextlib import ExitStack
 from typing import TypeVar
 
 from manetd.lab.netns.air import Air
+from manetd.lab.netns.stage import Stage, play_together
+from manetd.lab.report import Report, format_report, make_report
+from manetd.lab.scenario import Scenario
 
 K = TypeVar("K")
 T = TypeVar("T")
@@ -37,3 +41,13 @@ def eventually(condition: Callable[[], object], timeout: float = 15) -> bool:
             return False
         time.sleep(0.05)
     return True
+
+
+def play(scenarios: Mapping[K, Scenario]) -> dict[K, Report]:
+    with ExitStack() as stack:
+        stages = [stack.enter_context(Stage(scenario)) for scenario in scenarios.values()]
+        return dict(zip(scenarios, map(make_report, play_together(stages)), strict=True))
+
+
+def assert_passed(report: Report) -> None:
+    assert report.passed and report.expectations, format_report(report)

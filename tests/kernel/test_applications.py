@@ -27,7 +27,7 @@ pytestmark = pytest.mark.kernel
 #      \|/         \|/
 #       X --------- Y
 LINKS = both_ways(["AX", "CX", "EX", "XY", "YB", "YD", "YF"])
-BRIEF_SEARCH = {"net_diameter": 5, "request_retries": 1}
+BRIEF_SEARCH = {"net_diameter": 5, "request_retries": 1, "hold_time": 3}
 
 
 @pytest.fixture(scope="module", params=[("auto", 1), ("aodv", 0)], ids=["auto-strict-rp", "aodv"])

@@ -3,29 +3,18 @@
 They are played side by side, in batches. `manetd lab bench` repeats the main ones many times.
 """
 
-from contextlib import ExitStack
 from dataclasses import replace
 
 import pytest
 
 from manetd.lab.bench.steadiness import congested_path
-from manetd.lab.netns.stage import Stage, play_together
-from manetd.lab.report import Report, format_report, make_report
+from manetd.lab.report import Report, format_report
 from manetd.lab.scenario import Scenario, load_scenario, make_scenario
+from tests.kernel.support import assert_passed, play
 
 pytestmark = pytest.mark.kernel
 
 Reports = dict[str, Report]
-
-
-def play(scenarios: dict[str, Scenario]) -> Reports:
-    with ExitStack() as stack:
-        stages = [stack.enter_context(Stage(scenario)) for scenario in scenarios.values()]
-        return dict(zip(scenarios, map(make_report, play_together(stages)), strict=True))
-
-
-def assert_passed(report: Report) -> None:
-    assert report.passed and report.expectations, format_report(report)
 
 
 def beside_a_good_path(**direct: object) -> Scenario:

@@ -2,7 +2,7 @@
 
 import pytest
 
-from manetd.protocol.events import BatteryReading, Datagram, Position
+from manetd.protocol.events import BatteryReading, Datagram, Position, PositionLost
 from manetd.protocol.repair.lsnec import Session, predictive_energy, rank, residual_energy
 from manetd.protocol.schemes import settings_for
 from manetd.protocol.vitals import link_stability
@@ -53,13 +53,15 @@ def test_link_stability(age, distance, speed, stability):
     assert link_stability(SETTINGS, age, distance, speed) == pytest.approx(stability)
 
 
-def stability_after_seven_seconds(place=None, signal=None):
+def stability_after_seven_seconds(place=None, signal=None, scale=1, lost=False):
     bench = Bench("lsnec", stability_min_age=2, stability_max_age=12, radio_range=99)
     hello = Hello(A, 1, 100, Presence(1, 0), condition=Condition(0, place))
     bench.tell(Datagram(A, encode(hello), 1, True, signal))
     for x in (0, 7):
-        bench.tell(Position(x, 0))
+        bench.tell(Position(x, 0, scale))
         bench.wait(7 - x)
+    if lost:
+        bench.tell(PositionLost())
     return bench.node.vitals.of_neighbor(bench.node.neighbors.get(A)).stability
 
 
@@ -69,6 +71,12 @@ def test_stability_rests_on_position_else_signal_else_age():
     # 40 dB above the floor is a tenth of the range.
     assert stability_after_seven_seconds(signal=-42) == pytest.approx(0.5 * (1 - 9.9 / 100))
     assert stability_after_seven_seconds() == pytest.approx(0.5)
+
+
+def test_a_stretched_map_is_scaled_and_a_lost_position_is_not_used():
+    place = Place(37, 40, 4, 4)
+    assert stability_after_seven_seconds(place, scale=0.2) == pytest.approx(0.5 / 2 * 0.9)
+    assert stability_after_seven_seconds(place, lost=True) == pytest.approx(0.5)
 
 
 def candidate(*hops):

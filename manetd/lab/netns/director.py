@@ -5,12 +5,13 @@ from collections import deque
 from collections.abc import Callable, Mapping
 from concurrent.futures import Future, ThreadPoolExecutor
 
+from manetd.lab.mobility.track import Point
 from manetd.lab.netns.batteries import Batteries
 from manetd.lab.netns.mesh import Mesh
 from manetd.lab.netns.programs import Program
 from manetd.lab.record import PowerCause, PowerChange
 from manetd.lab.scenario import Scenario, TimedEvent
-from manetd.lab.topology import LinkChange, link_changes
+from manetd.lab.topology import LinkChange, link_changes, played_tracks
 
 _HEARTBEAT = 0.1
 
@@ -26,7 +27,9 @@ class Director:
         self._mesh = mesh
         self._programs = programs
         self._link_changes = deque(link_changes(scenario))
+        self._tracks = played_tracks(scenario)
         self._events = deque(scenario.script)
+        self._places: dict[str, Point] = {}
         self._down: set[str] = set()
         self._leaving: dict[str, Future[None]] = {}
 
@@ -40,6 +43,7 @@ class Director:
             elif setup.battery == 0:
                 self._switch_off(name, "battery")
         self._change_links(0.0)
+        self._tell_positions(0.0)
         return {name: each for name, each in self._programs.items() if name not in self._down}
 
     def play(self, zero: float, progress: Callable[[float, str], None]) -> None:
@@ -49,6 +53,7 @@ class Director:
             while True:
                 now = min(time.monotonic() - zero, duration)
                 self._change_links(now)
+                self._tell_positions(now)
                 while self._events and self._events[0].at <= now:
                     event = self._events.popleft()
                     self._carry_out(event)
@@ -78,6 +83,12 @@ class Director:
             self._mesh.set_links({pair: channel for pair, channel in links.items() if channel})
             done = time.monotonic()
             self.links += (change._replace(time=done) for change in changes)
+
+    def _tell_positions(self, now: float) -> None:
+        for name, track in self._tracks.items():
+            if (place := track.position(now)) != self._places.get(name):
+                self._places[name] = place
+                self._mesh[name].set_position(*place)
 
     def _carry_out(self, event: TimedEvent) -> None:
         name = event.node

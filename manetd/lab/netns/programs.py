@@ -14,6 +14,7 @@ from manetd.lab.netns.privilege import require_programs, require_tun
 FOLDER = Path("/run/lab")
 """Each node has its own. It outlasts a power-off, as an SD card would."""
 BATTERY_FILE = FOLDER / "battery"
+POSITION_FILE = FOLDER / "position"
 STATE_FOLDER = FOLDER / "state"
 
 # Loading Python takes from half a second to, in an emulated guest, half a minute. A node that

@@ -17,7 +17,7 @@ from manetd.lab.netns.director import Director
 from manetd.lab.netns.medium import Medium
 from manetd.lab.netns.mesh import CORES, Mesh
 from manetd.lab.netns.privilege import acquire_privilege, require_tun
-from manetd.lab.netns.programs import Manetd, Program
+from manetd.lab.netns.programs import POSITION_FILE, Manetd, Program
 from manetd.lab.netns.routes import RouteWatch
 from manetd.lab.netns.station import CRASHED, OUTPUT
 from manetd.lab.netns.tcp import TcpTransfer
@@ -45,7 +45,8 @@ class Stage:
         self.scenario = scenario
         self._options = options = options or RunOptions()
         setups = scenario.setups
-        programs = {name: peer or _manetd(setups[name], options.flags) for name in setups}
+        flags = (*[f"--position=file:{POSITION_FILE}"] * bool(scenario.tracks), *options.flags)
+        programs = {name: peer or _manetd(setups[name], flags) for name in setups}
         acquire_privilege()
         if peer is None:
             require_tun()

@@ -19,7 +19,7 @@ from manetd.lab.netns.journal import Journal
 from manetd.lab.netns.medium import INTERFACE
 from manetd.lab.netns.namespace import Namespace
 from manetd.lab.netns.nft import Nftables
-from manetd.lab.netns.programs import BATTERY_FILE, STATE_FOLDER, Manetd, Program
+from manetd.lab.netns.programs import BATTERY_FILE, POSITION_FILE, STATE_FOLDER, Manetd, Program
 
 OUTPUT = "output"
 """The event for a line that is not JSON. Its field is `text`."""
@@ -74,9 +74,10 @@ class Station:
         raise client.ControlError(f"no daemon runs in {self.name}")
 
     def set_battery(self, percent: float) -> None:
-        draft = self.namespace.path(BATTERY_FILE.with_suffix(".new"))
-        draft.write_text(f"{percent:.3f}\n")
-        draft.replace(self.namespace.path(BATTERY_FILE))
+        self._publish(BATTERY_FILE, f"{percent:.3f}\n")
+
+    def set_position(self, x: float, y: float) -> None:
+        self._publish(POSITION_FILE, f"{x:.2f} {y:.2f}\n")
 
     def lose_state(self) -> None:
         shutil.rmtree(self.namespace.path(STATE_FOLDER))
@@ -160,6 +161,11 @@ class Station:
     def close(self) -> None:
         self.stop(signal.SIGKILL)
         self.namespace.close()
+
+    def _publish(self, file: Path, text: str) -> None:
+        draft = self.namespace.path(file.with_suffix(".new"))
+        draft.write_text(text)
+        draft.replace(self.namespace.path(file))
 
     def _launch(self, command: list[str], **pipes: int) -> subprocess.Popen[str]:
         return self.namespace.spawn(command, stderr=subprocess.PIPE, cwd=_IMPORT_ROOT, **pipes)
