@@ -15,7 +15,7 @@ class BadConfig(click.ClickException):
 
 def checked_config(path: Path | None, flags: Mapping[str, object]) -> Config:
     try:
-        return load_config(path, flags)
+        return load_config(path, {key: value for key, value in flags.items() if value is not None})
     except FileError as error:
         raise BadConfig(str(error)) from None
 

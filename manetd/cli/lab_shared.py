@@ -17,7 +17,7 @@ medium_option = partial(
     "--medium",
     type=click.Choice(list(MEDIA)),
     show_default=True,
-    help="The simulator, or real daemons in network namespaces.",
+    help="The simulator; or real daemons, in namespaces or on simulated Wi-Fi radios.",
 )
 overhear_option = click.option(
     "--overhear", type=click.Choice(get_args(Overhear)), help="In place of the scenario's."

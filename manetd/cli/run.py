@@ -16,6 +16,10 @@ from manetd.protocol.schemes import SCHEMES
 @click.option(
     "--config", "path", type=Path, metavar="FILE", help=f"TOML.  [default: {DEFAULT_FILE}]"
 )
+@click.option("--cell", metavar="NAME", help="Join this ad hoc cell, unless already in one.")
+@click.option("--channel", type=int, metavar="N", help="The cell's channel.  [default: 1]")
+@click.option("--bssid", metavar="MAC", help="The cell's BSSID.  [default: from its name]")
+@click.option("--address", metavar="CIDR", help="Give the interface this address, as 10.0.0.7/24.")
 @click.option("--name", metavar="NAME", help="The node's name in logs.  [default: the host's]")
 @click.option("--scheme", metavar="NAME", help=f"{', '.join(SCHEMES)}.  [default: auto]")
 @click.option(
@@ -24,21 +28,23 @@ from manetd.protocol.schemes import SCHEMES
 @click.option(
     "--position", metavar="SOURCE", help="X,Y, geo:LAT,LON, file:PATH or gpsd.  [default: none]"
 )
-@click.option("--overhear", metavar="MODE", help="auto, promiscuous or off.  [default: auto]")
+@click.option(
+    "--overhear", metavar="MODE", help="auto, monitor, promiscuous or off.  [default: auto]"
+)
 @click.option("--socket", metavar="PATH", help="The control socket.  [default: in /run/manetd]")
 @click.option("--state-dir", metavar="DIR", help="For saved state.  [default: /var/lib/manetd]")
 @click.option("--log-format", metavar="FORMAT", help="text or json.  [default: text]")
 @click.option(
     "--log-level", metavar="LEVEL", help="debug, info, warning or error.  [default: info]"
 )
-def run(path: Path | None, **flags: str | None) -> None:
+def run(path: Path | None, **flags: str | int | None) -> None:
     """Route on an interface until stopped.
 
     Each option but --config is also a key in the config file. The option wins.
     """
     signal.signal(signal.SIGTERM, lambda *_: sys.exit(0))  # until the daemon takes it over
     signal.signal(signal.SIGHUP, signal.SIG_IGN)  # a lost ssh session must not take a relay down
-    config = checked_config(path, {key: value for key, value in flags.items() if value is not None})
+    config = checked_config(path, flags)
     if config.interface is None:
         raise click.UsageError("name the mesh interface: --interface wlan0, or in the config file")
 

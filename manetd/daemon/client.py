@@ -20,8 +20,8 @@ class ControlError(Exception):
     """One line, for the operator."""
 
 
-def default_socket(interface: str) -> Path:
-    return RUN_FOLDER / f"{interface}.{os.stat('/proc/self/ns/net').st_ino}.sock"
+def default_socket(interface: str, process: int | str = "self") -> Path:
+    return RUN_FOLDER / f"{interface}.{os.stat(f'/proc/{process}/ns/net').st_ino}.sock"
 
 
 def find_socket() -> Path:

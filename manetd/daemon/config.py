@@ -12,6 +12,7 @@ from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any, Literal
 
+from manetd.daemon.cell_keys import parse_membership
 from manetd.files import FileError, build, check_fields, located, read_toml, suggest
 from manetd.files.error import quote
 from manetd.monitoring.records import Level
@@ -34,6 +35,10 @@ def _host_name() -> str:
 @dataclass(frozen=True)
 class Config:
     interface: str | None = None
+    cell: str | None = None
+    channel: int | None = None
+    bssid: str | None = None
+    address: str | None = None
     name: str = field(default_factory=_host_name)
     scheme: str = "auto"
     battery: str = "auto"
@@ -56,9 +61,7 @@ class Config:
         if self.scheme not in SCHEMES:
             problem = f"cannot be {quote(self.scheme)}; {suggest(self.scheme, SCHEMES)}"
             raise FileError(problem, "scheme")
-        if self.overhear == "monitor":
-            problem = "this version cannot use a monitor interface; choose auto, promiscuous or off"
-            raise FileError(problem, "overhear")
+        parse_membership(self.cell, self.channel, self.bssid, self.address)
         for key, parse in (("battery", battery.parse_source), ("position", position.parse_source)):
             try:
                 parse(getattr(self, key))

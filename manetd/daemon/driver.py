@@ -15,7 +15,7 @@ from manetd.daemon.dataplane import DataPlane
 from manetd.daemon.gauge import EmulatedBattery, Gauge
 from manetd.daemon.inbox import Inbox
 from manetd.daemon.locator import Locator
-from manetd.daemon.overhearing import Overhearing
+from manetd.daemon.radio import Radio
 from manetd.daemon.state import SavedState
 from manetd.linux.interface import Interface
 from manetd.linux.kernel import Kernel
@@ -51,12 +51,12 @@ class Driver:
         self._inbox = inbox = Inbox(counters)
         self._plane = DataPlane(kernel, inbox, counters, report)
         self._state = SavedState(config.state_dir, kernel.interface.address, report)
-        self.overhearing = Overhearing(
-            config.overhear, config.settings().overhearing, kernel.neighbors, inbox.post, report
+        self.radio = Radio(
+            config.overhear, config.settings(), kernel.neighbors, inbox.post, counters, report
         )
         source = battery.parse_source(config.battery)
         if isinstance(source, Drain):
-            meters = (self._loop.time, self.overhearing.listened, kernel.ruleset.totals)
+            meters = (self._loop.time, self.radio.overhearing.listened, kernel.ruleset.totals)
             source = EmulatedBattery(source, *meters)
         self._gauge = Gauge(source, inbox.post, report)
         self._position = position.parse_source(config.position)
@@ -99,9 +99,9 @@ class Driver:
 
     def interface_changed(self, interface: Interface | None) -> None:
         if interface:
-            self.overhearing.attach(interface)
+            self.radio.attach(interface)
         else:
-            self.overhearing.detach()
+            self.radio.detach()
 
     def wake(self) -> None:
         self._inbox.stirred.set()
@@ -150,6 +150,7 @@ class Driver:
 
     async def _receive(self, received: Received) -> None:
         datagram, link_address = received
+        datagram.signal = self.radio.signal(link_address)
         now = self._loop.time()
         if link_address and self._kernel.neighbors.needs_pin(datagram.sender, link_address, now):
             await self._plane.add_neighbor(datagram.sender, link_address)
@@ -181,7 +182,7 @@ class Driver:
                 case actions.Reject(packet):
                     plane.reject(packet)
                 case actions.Listen(on):
-                    self.overhearing.listen(on)
+                    self.radio.overhearing.listen(on)
                 case actions.ReadBattery():
                     self._gauge.read()
                 case actions.SaveSequence(sequence):

@@ -1,8 +1,8 @@
 """Overhearing: chooses a mode for the interface, and turns captured frames into events.
 
-The capture opens in the background, because scapy is slow to load, and the core is told by a
-`Radio` event once it is there. After each read the socket rests, so that samples come in batches
-and not one to a wake-up.
+The capture opens in the background, because scapy is slow to load and a Wi-Fi driver slow to add
+an interface. After each read the socket rests, so that samples come in batches and not one to a
+wake-up.
 """
 
 import asyncio
@@ -10,48 +10,59 @@ from collections.abc import Callable
 from functools import partial
 
 from manetd.daemon.threads import in_thread
-from manetd.linux.capture import Capture
+from manetd.linux.capture import Capture, SampledCapture
 from manetd.linux.interface import Interface, is_wireless
+from manetd.linux.monitor import Monitor
 from manetd.linux.neighbors import NeighborTable
 from manetd.linux.sampling import WINDOW
-from manetd.protocol.events import Event, Overheard, Radio
+from manetd.protocol.events import Event, Overheard
+from manetd.protocol.settings import Settings
 
 REST = 0.04
 """Seconds between reads, and so the most by which an `Overheard` is older than it looks."""
 
 
-def choose_mode(asked: str, used: bool, wireless: bool) -> tuple[str, str]:
-    """The mode to run in, and the reason."""
+def choose_mode(asked: str, settings: Settings, wireless: bool) -> tuple[str, str]:
+    """The mode to try, and the reason."""
     if asked == "off":
         return "off", "as configured"
-    if not used:
+    if not (settings.overhearing or (wireless and settings.fast_detection)):
         return "off", "the scheme does not overhear"
-    if asked == "promiscuous":
+    if asked == "monitor" and not wireless:
+        return "off", "only Wi-Fi has monitor interfaces"
+    if asked != "auto":
         return asked, "as configured"
     if wireless:
-        return "off", "Wi-Fi passes on other stations' frames only to a monitor interface"
+        return "monitor", "the driver allows a monitor interface"
     return "promiscuous", "the interface is not Wi-Fi"
 
 
 class Overhearing:
+    """`on_capture` is told of each capture once it is open, and with None before it closes."""
+
     def __init__(
         self,
         asked: str,
-        used: bool,
+        settings: Settings,
         neighbors: NeighborTable,
         post: Callable[[Event], None],
         report: Callable[..., None],
+        on_capture: Callable[[SampledCapture | None], None],
     ) -> None:
-        self._choose = partial(choose_mode, asked, used)
+        self._choose = partial(choose_mode, asked, settings)
+        self._openers: dict[str, Callable[[Interface], SampledCapture]] = {
+            "promiscuous": Capture,
+            "monitor": partial(Monitor, with_reports=settings.fast_detection),
+        }
         self._neighbors = neighbors
         self._post = post
         self._report = report
+        self._on_capture = on_capture
         self._loop = asyncio.get_running_loop()
-        self._opening: asyncio.Future[Capture] | None = None
-        self._capture: Capture | None = None
+        self._opening: asyncio.Future[SampledCapture] | None = None
+        self._capture: SampledCapture | None = None
         self._timer: asyncio.TimerHandle | None = None
-        self._listening_since: float | None = None
-        self._listened = 0.0
+        self._listening_since = self._listened = 0.0
         self.mode, self.reason = "off", "the interface is down"
 
     def attach(self, interface: Interface) -> None:
@@ -59,7 +70,7 @@ class Overhearing:
         if self.mode == "off":
             self._announce()
         else:
-            self._opening = in_thread(partial(Capture, interface))
+            self._opening = in_thread(partial(self._openers[self.mode], interface))
             self._opening.add_done_callback(self._opened)
 
     def detach(self) -> None:
@@ -67,53 +78,55 @@ class Overhearing:
         self._opening = None
         self.mode, self.reason = "off", "the interface is down"
         if self._capture:
+            self._on_capture(None)
             self._capture.close()
             self._capture = None
-            self._post(Radio(overhearing=False, feedback=False))
 
     def listen(self, on: bool) -> None:
-        if self._capture is None or on == (self._listening_since is not None):
+        capture = self._capture
+        if capture is None or on == capture.listening:
             return
         if on:
             self._listening_since = self._loop.time()
-            self._capture.start(self._listening_since)
-            self._wait(self._capture)
+            capture.start(self._listening_since)
+            self._wait(capture)
         else:
-            self._listened, self._listening_since = self.listened(), None
-            self._stop_waiting(self._capture)
+            self._listened = self.listened()
+            self._stop_waiting(capture)
+            capture.stop()
 
     def listened(self) -> float:
         """Seconds, since the daemon started."""
-        since = self._listening_since
-        return self._listened + (0 if since is None else self._loop.time() - since)
+        listening = self._capture is not None and self._capture.listening
+        return self._listened + listening * (self._loop.time() - self._listening_since)
 
-    def _opened(self, opening: asyncio.Future[Capture]) -> None:
+    def _opened(self, opening: asyncio.Future[SampledCapture]) -> None:
         error = opening.exception()
         if opening is not self._opening:  # the interface changed meanwhile
             if not error:
                 opening.result().close()
             return
         if error:
-            self.mode, self.reason = "off", f"cannot capture: {error}"
+            self.mode, self.reason = "off", f"no {self.mode} mode: {error}"
         else:
             self._capture = opening.result()
         self._announce()
 
     def _announce(self) -> None:
         self._report("overhear_mode", mode=self.mode, reason=self.reason)
-        self._post(Radio(overhearing=self._capture is not None, feedback=False))
+        self._on_capture(self._capture)
 
-    def _wait(self, capture: Capture) -> None:
+    def _wait(self, capture: SampledCapture) -> None:
         self._loop.add_reader(capture, self._read, capture)
         if capture.throttling:
             self._timer = self._loop.call_later(WINDOW, self._read, capture)
 
-    def _stop_waiting(self, capture: Capture) -> None:
+    def _stop_waiting(self, capture: SampledCapture) -> None:
         self._loop.remove_reader(capture.fileno())
         if self._timer:
             self._timer.cancel()
 
-    def _read(self, capture: Capture) -> None:
+    def _read(self, capture: SampledCapture) -> None:
         self._stop_waiting(capture)
         frames = capture.receive(self._loop.time())
         if frames:  # more are likely, and a timer costs less than watching the socket again

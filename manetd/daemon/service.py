@@ -12,11 +12,13 @@ from collections.abc import Callable
 from contextlib import AsyncExitStack
 
 from manetd import __version__
+from manetd.daemon.cell_keys import parse_membership
 from manetd.daemon.client import default_socket
 from manetd.daemon.config import Config
 from manetd.daemon.control import ControlServer
 from manetd.daemon.driver import Driver
 from manetd.daemon.journal import Journal
+from manetd.daemon.membership import Membership
 from manetd.linux import SetupError
 from manetd.linux.kernel import Kernel
 from manetd.monitoring.log import Log
@@ -64,6 +66,8 @@ class Service:
         config, counters, report = self._config, self._counters, self._journal.report
         settings = config.settings()
         async with AsyncExitStack() as stack:
+            wanted = parse_membership(config.cell, config.channel, config.bssid, config.address)
+            await stack.enter_async_context(Membership(interface_name, *wanted, report))
             kernel = Kernel(interface_name, settings.max_flows, counters, report)
             self._kernel = await stack.enter_async_context(kernel)
             interface = kernel.interface
@@ -115,8 +119,7 @@ class Service:
             "uptime": round(time.monotonic() - self._started, 3),
             "interface": self._kernel.interface.name,
             "interface_up": self._kernel.transport is not None,
-            "overhear": self._driver.overhearing.mode,
-            "overhear_reason": self._driver.overhearing.reason,
+            **self._driver.radio.describe(),
             "battery_source": self._config.battery,
             **describe_node(self._node, now),
             "counters": dict(sorted(counters.items())),

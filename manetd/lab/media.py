@@ -1,6 +1,6 @@
 """The media that can play a scenario.
 
-A medium is a module with `run(scenario, options) -> Record`. It is imported only when chosen, so
+A medium is a function `run(scenario, options) -> Record`. It is imported only when chosen, so
 the simulator needs nothing that namespaces need. It calls `refuse` first, with the features that
 it cannot model.
 """
@@ -11,11 +11,18 @@ from importlib import import_module
 from pathlib import Path
 
 from manetd.lab.record import Record
-from manetd.lab.scenario import Overhear, Scenario
+from manetd.lab.scenario import Overhear, Scenario, TimedEvent
 from manetd.lab.scenario.checks import check_known
+from manetd.lab.scenario.world import Link
 from manetd.sensors.drain import Drain
 
-MEDIA = {"sim": "manetd.lab.sim", "netns": "manetd.lab.netns"}
+MEDIA = {
+    "sim": ("manetd.lab.sim", "run"),
+    "netns": ("manetd.lab.netns", "run"),
+    "hwsim": ("manetd.lab.hwsim", "run"),
+    "mininet-wifi": ("manetd.lab.mininet_wifi", "run"),
+    "wmediumd": ("manetd.lab.mininet_wifi", "run_on_wmediumd"),
+}
 
 
 class MediumError(RuntimeError):
@@ -62,7 +69,8 @@ def run(scenario: Scenario, medium: str, options: RunOptions | None = None) -> R
     """Play a scenario. The medium gets it with the options' scheme, overhearing and seed in it."""
     options = options or RunOptions()
     check_known(scenario, [options.shell], "--shell")
-    runner: Callable[[Scenario, RunOptions], Record] = import_module(MEDIA[medium]).run
+    module, function = MEDIA[medium]
+    runner: Callable[[Scenario, RunOptions], Record] = getattr(import_module(module), function)
     return runner(options.applied_to(scenario), options)
 
 
@@ -70,7 +78,13 @@ def refuse(medium: str, scenario: Scenario, options: RunOptions, *unsupported: s
     """Raise `Unsupported` if the run uses any of the named features."""
     setups = scenario.setups.values()
     draining = {setup.name for setup in setups if isinstance(setup.battery, Drain)}
+    flaws: list[Link | TimedEvent] = [*scenario.link_tables, *scenario.events]
     features = {
+        "loss": (
+            any(each.loss or each.unicast_loss for each in flaws) or scenario.radio.loss > 0,
+            "random loss",
+        ),
+        "one-way": (any(each.one_way for each in flaws), "one-way links"),
         "tcp": (any(flow.kind == "tcp" for flow in scenario.flows), "TCP flows"),
         "wifi": (scenario.radio.model == "wifi", 'radio.model = "wifi"'),
         "delay": (scenario.radio.delay is not None, "radio.delay"),

@@ -1,6 +1,6 @@
 """Classic BPF, assembled here so that a node needs neither libpcap nor a compiler.
 
-A program is a list of instructions and labels. Offsets are those of an Ethernet frame.
+A program is a list of instructions and labels. The offsets named here are an Ethernet frame's.
 """
 
 import ctypes
@@ -34,6 +34,8 @@ class Op(NamedTuple):
 
 
 Program: TypeAlias = Sequence[Op | str]
+
+NOTHING: Program = [Op(RETURN, 0)]
 
 
 def branch_on_port(port: int, then: str, otherwise: str, not_ipv4: str) -> Program:

@@ -1,4 +1,4 @@
-"""Overhearing on an Ethernet-like interface, through scapy's listen socket.
+"""Captures that pass up samples of the neighbours' data, and the one for Ethernet-like interfaces.
 
 The socket stays open, promiscuous and filtered, and not listening is just not reading it. Adaptive
 overhearing switches twice a second, and every other way to switch has a price: closing a packet
@@ -7,35 +7,34 @@ socket blocks for milliseconds, a new filter is compiled, and a new mode goes to
 
 import logging
 import socket
+from abc import ABC, abstractmethod
 
 from manetd.linux import bpf
 from manetd.linux.interface import Interface
 from manetd.linux.sampling import WINDOW, Sampler
 from manetd.linux.sockets import read_batch, set_buffer
+from manetd.wire.address import Prefix
 from manetd.wire.frames import ETHERNET_SNAP, ETHERTYPE_IPV4, Frame, parse_ethernet
 
 BATCH = 256
 BUFFER = 256 * 1024
 
 
-class Capture:
-    def __init__(self, interface: Interface) -> None:
-        """Slow the first time, when it loads scapy: seconds on a Pi. Call it in a thread."""
-        logging.getLogger("scapy").setLevel(logging.CRITICAL)  # it would write into our log
-        from scapy.arch.linux import L2ListenSocket
-
-        self._scapy = L2ListenSocket(iface=interface.name, type=ETHERTYPE_IPV4, promisc=True)
-        self._scapy.ins.setblocking(False)
-        self._sampler = Sampler(interface.prefix)
+class SampledCapture(ABC):
+    def __init__(self, sock: socket.socket, prefix: Prefix) -> None:
+        self._socket = sock
+        self._sampler = Sampler(prefix)
         self._window_start = 0.0
-        bpf.attach(self._scapy.ins, self._sampler.program())
-        set_buffer(self._scapy.ins, socket.SO_RCVBUF, BUFFER)
+        self.listening = False
+        sock.setblocking(False)
+        bpf.attach(sock, self._program())
+        set_buffer(sock, socket.SO_RCVBUF, BUFFER)
 
-    def close(self) -> None:
-        self._scapy.close()
+    @abstractmethod
+    def close(self) -> None: ...
 
     def fileno(self) -> int:
-        return self._scapy.ins.fileno()
+        return self._socket.fileno()
 
     @property
     def throttling(self) -> bool:
@@ -44,7 +43,10 @@ class Capture:
 
     def start(self, now: float) -> None:
         self._discard()  # what came while we were not listening is no news
-        self._window_start = now
+        self._window_start, self.listening = now, True
+
+    def stop(self) -> None:
+        self.listening = False
 
     def receive(self, now: float) -> list[Frame]:
         sampler = self._sampler
@@ -54,12 +56,39 @@ class Capture:
             self._window_start = now
             # After a long silence, the samples came at its end and not all through it.
             if sampler.retune(min(max(elapsed, 0.01), 2 * WINDOW)):
-                bpf.attach(self._scapy.ins, sampler.program())
+                bpf.attach(self._socket, self._program())
                 self._discard()  # these passed at the old odds, and would spoil the new count
         return frames
 
     def _discard(self) -> None:
-        read_batch(lambda: self._scapy.ins.recv(1), 4 * BATCH)  # more than the buffer holds
+        # An error comes first, and once: the one left by an interface that went down.
+        self._socket.getsockopt(socket.SOL_SOCKET, socket.SO_ERROR)
+        read_batch(lambda: self._socket.recv(1), 4 * BATCH)  # more than the buffer holds
+
+    @abstractmethod
+    def _program(self) -> bpf.Program:
+        """The socket's filter, at the sampler's present odds."""
+
+    @abstractmethod
+    def _read(self) -> list[Frame]: ...
+
+
+class Capture(SampledCapture):
+    """Promiscuous mode, through scapy's listen socket."""
+
+    def __init__(self, interface: Interface) -> None:
+        """Slow the first time, when it loads scapy: seconds on a Pi. Call it in a thread."""
+        logging.getLogger("scapy").setLevel(logging.CRITICAL)  # it would write into our log
+        from scapy.arch.linux import L2ListenSocket
+
+        self._scapy = L2ListenSocket(iface=interface.name, type=ETHERTYPE_IPV4, promisc=True)
+        super().__init__(self._scapy.ins, interface.prefix)
+
+    def close(self) -> None:
+        self._scapy.close()
+
+    def _program(self) -> bpf.Program:
+        return self._sampler.program()
 
     def _read(self) -> list[Frame]:
         batch = read_batch(lambda: self._scapy.recv_raw(ETHERNET_SNAP)[1], BATCH)

@@ -9,6 +9,7 @@ from pathlib import Path
 from pyroute2 import AsyncIPRoute
 
 from manetd.linux import SetupError
+from manetd.linux.links import index_of
 from manetd.linux.rtnetlink import os_errors
 from manetd.wire.address import Address, Prefix, parse_address
 from manetd.wire.frames import LinkAddress
@@ -31,15 +32,14 @@ class Interface:
 
 async def read_interface(netlink: AsyncIPRoute, name: str) -> Interface:
     """Raises `SetupError` if it is missing, or cannot carry a mesh."""
+    index = index_of(name)
     try:
-        index = socket.if_nametoindex(name)
         with os_errors():
             (link,) = await netlink.link("get", index=index)
             found = await netlink.addr("dump", index=index, family=socket.AF_INET)
             addresses = [(entry.get("IFA_LOCAL"), entry["prefixlen"]) async for entry in found]
     except OSError:
-        others = ", ".join(other for _, other in socket.if_nameindex()[:12])
-        raise SetupError(f"there is no interface {name}; this machine has {others}") from None
+        raise SetupError(f"the interface {name} has gone") from None
     if link["ifi_type"] != ARPHRD_ETHER:
         raise SetupError(f"{name} is neither a Wi-Fi nor an Ethernet interface")
     if not addresses:

@@ -20,7 +20,8 @@ _NETLINK_NETFILTER = 12
 _SUBSYSTEM = 10
 _BATCH_BEGIN, _BATCH_END = 16, 17
 _NEW_TABLE, _DELETE_TABLE, _NEW_CHAIN, _NEW_RULE, _GET_RULE = 0, 2, 3, 6, 7
-_NEW_SET, _GET_ELEMENTS = 9, 13
+_GET_CHAIN, _NEW_SET, _GET_ELEMENTS = 4, 9, 13
+_INET = 1  # the family of tables for both IPv4 and IPv6
 _IPV4 = struct.pack("!BBH", socket.AF_INET, 0, 0)
 _ELEMENT_FIELDS = ((1, 1), (7, 2, 2), (5,))  # key.value, expression.data.packets, expiration
 _FIRST_REGISTER = 8  # of the 32-bit ones; a longer value runs on into the next
@@ -28,9 +29,11 @@ _FIRST_REGISTER = 8  # of the 32-bit ones; a longer value runs on into the next
 
 class Hook(IntEnum):
     PREROUTING = 0
+    INPUT = 1
     FORWARD = 2
     OUTPUT = 3
     POSTROUTING = 4
+    INGRESS = 5
 
 
 class Meta(IntEnum):
@@ -143,6 +146,19 @@ class Table:
     def delete(self) -> None:
         # Creating it first makes the deletion succeed whether or not the table was there.
         self._commit([(_NEW_TABLE, self._name), (_DELETE_TABLE, self._name)])
+
+    def dropping_chains(self) -> list[tuple[str, Hook]]:
+        """Anyone's chains that drop IPv4 on a hook, unless a rule says otherwise."""
+        self._sequence += 1
+        kind, flags = _GET_CHAIN | _SUBSYSTEM << 8, netlink.REQUEST | netlink.DUMP
+        self._socket.send(netlink.message(kind, flags, self._sequence, bytes(4)))
+        found = []
+        for answer in self._answers():
+            chain = attributes(answer[len(_IPV4) :])
+            if answer[0] in (_INET, socket.AF_INET) and chain.get(5) == bytes(4):
+                hook = Hook(int.from_bytes(attributes(chain[4])[1]))
+                found.append((f"{_text(chain[1])}/{_text(chain[3])}", hook))
+        return found
 
     def count_rules(self) -> int:
         return len(self._dump(_GET_RULE, self._name))

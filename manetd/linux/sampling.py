@@ -24,14 +24,16 @@ MAX_STREAMS = 128
 UNLISTED_RATE = 400
 """Samples a second for all other streams together."""
 
+MIX = 0x9E3779B1
+"""Folds a stream's three addresses into its number."""
+
 _BURST = 3 * TARGET_RATE * WINDOW
-_MIX = 0x9E3779B1
 _WORD = 0xFFFFFFFF
 
 
 class Sampler:
     def __init__(self, prefix: Prefix) -> None:
-        self._prefix = prefix
+        self.prefix = prefix
         self._odds: dict[int, float] = {}
         self._unlisted_odds = 1.0
         self._counts: Counter[int] = Counter()
@@ -76,8 +78,8 @@ class Sampler:
             Op(bpf.IF_EQUAL, socket.PACKET_HOST, otherwise="ignore"),
             "unicast",
             Op(bpf.LOAD_WORD, bpf.IP_DESTINATION),
-            Op(bpf.AND, netmask(self._prefix)),
-            Op(bpf.IF_EQUAL, self._prefix.network, otherwise="ignore"),
+            Op(bpf.AND, netmask(self.prefix)),
+            Op(bpf.IF_EQUAL, self.prefix.network, otherwise="ignore"),
             *bpf.branch_on_port(PORT, then="ignore", otherwise="data", not_ipv4="ignore"),
             "ignore",
             Op(bpf.RETURN, 0),
@@ -85,8 +87,13 @@ class Sampler:
             Op(bpf.LOAD_WORD, bpf.IP_SOURCE),
         ]
         for offset in (bpf.IP_DESTINATION, bpf.TRANSMITTER_TAIL):  # as `_stream` does
-            program += [Op(bpf.MULTIPLY, _MIX), Op(bpf.COPY_TO_X)]
+            program += [Op(bpf.MULTIPLY, MIX), Op(bpf.COPY_TO_X)]
             program += [Op(bpf.LOAD_WORD, offset), Op(bpf.XOR_X)]
+        return [*program, *self.lottery([Op(bpf.RETURN, ETHERNET_SNAP)])]
+
+    def lottery(self, keep: bpf.Program) -> bpf.Program:
+        """Given a stream's number in A, drop the frame or go on to `keep`, by the stream's odds."""
+        program: list[Op | str] = []
         for stream, odds in self._odds.items():
             program += [
                 Op(bpf.IF_EQUAL, stream, otherwise=f"not {stream}"),
@@ -100,15 +107,15 @@ class Sampler:
             "draw",
             Op(bpf.LOAD_WORD, bpf.RANDOM),
             Op(bpf.IF_ABOVE_X, then="lost"),
-            Op(bpf.RETURN, ETHERNET_SNAP),
+            *keep,
             "lost",
             Op(bpf.RETURN, 0),
         ]
 
 
 def _stream(frame: Frame) -> int:
-    mixed = (frame.source * _MIX & _WORD) ^ frame.destination
-    return (mixed * _MIX & _WORD) ^ int.from_bytes(frame.transmitter[2:])
+    mixed = (frame.source * MIX & _WORD) ^ frame.destination
+    return (mixed * MIX & _WORD) ^ int.from_bytes(frame.transmitter[2:])
 
 
 def _adjusted(odds: float, count: int, target: float) -> float:

@@ -27,8 +27,12 @@ def as_json(record: Record) -> str:
 
 def as_text(record: Record) -> str:
     when = datetime.fromtimestamp(record["time"]).isoformat(" ", "milliseconds")
-    fields = (f"{name}={_word(value)}" for name, value in record.items() if name not in _COMMON)
-    return " ".join((when, f"{record['level']:<7}", record["node"], record["event"], *fields))
+    heading = f"{when} {record['level']:<7} {record['node']} {record['event']}"
+    return f"{heading} {as_words(record, _COMMON)}".rstrip()
+
+
+def as_words(record: Record, left_out: tuple[str, ...]) -> str:
+    return " ".join(f"{k}={_word(value)}" for k, value in record.items() if k not in left_out)
 
 
 def _word(value: object) -> str:

@@ -17,12 +17,13 @@ from manetd.wire.vitals import pack_vitals, read_vitals
 
 
 class Field(NamedTuple):
+    kind: str
     write: Callable[[Any], bytes]
     read: Callable[[Reader], Any]
 
 
-def _number(layout: Struct) -> Field:
-    return Field(layout.pack, lambda reader: reader.number(layout))
+def _number(kind: str, layout: Struct) -> Field:
+    return Field(kind, layout.pack, lambda reader: reader.number(layout))
 
 
 def _choice(choices: type[IntEnum]) -> Field:
@@ -33,7 +34,7 @@ def _choice(choices: type[IntEnum]) -> Field:
         except ValueError:
             raise m.UnknownTypeError(f"{choices.__name__} {value} is not known") from None
 
-    return Field(U8.pack, read)
+    return Field("byte", U8.pack, read)
 
 
 def _path(at_least: int) -> Field:
@@ -43,7 +44,7 @@ def _path(at_least: int) -> Field:
             raise m.MalformedError(f"a path of {length} nodes, where {at_least} are needed")
         return reader.path(length)
 
-    return Field(lambda path: U8.pack(len(path)) + pack_path(path), read)
+    return Field("path", lambda path: U8.pack(len(path)) + pack_path(path), read)
 
 
 def _read_optional_address(reader: Reader) -> Address | None:
@@ -66,13 +67,15 @@ def _read_candidates(reader: Reader) -> tuple[m.Candidate, ...]:
 _U16 = Struct("!H")
 _LABEL = Struct("!II")
 
-BYTE = _number(U8)
-ID = _number(_U16)
-HEIGHT = Field(lambda hops: _U16.pack(round(hops * 256)), lambda r: r.number(_U16) / 256)
-FLAG = Field(U8.pack, lambda reader: bool(reader.number(U8)))
-ADDRESS = Field(U32.pack, Reader.address)
-ADDRESS_OR_0 = Field(lambda address: U32.pack(address or 0), _read_optional_address)
-LABEL = Field(lambda label: _LABEL.pack(*label), lambda reader: Label(*reader.unpack(_LABEL)))
+BYTE = _number("byte", U8)
+ID = _number("short", _U16)
+HEIGHT = Field("short", lambda hops: _U16.pack(round(hops * 256)), lambda r: r.number(_U16) / 256)
+FLAG = Field("byte", U8.pack, lambda reader: bool(reader.number(U8)))
+ADDRESS = Field("address", U32.pack, Reader.address)
+ADDRESS_OR_0 = Field("address", lambda address: U32.pack(address or 0), _read_optional_address)
+LABEL = Field(
+    "label", lambda label: _LABEL.pack(*label), lambda reader: Label(*reader.unpack(_LABEL))
+)
 _DETOUR = (ID, ADDRESS, LABEL, FLAG, ADDRESS_OR_0)
 
 # Types 16 to 19 are left out: tshark reads them as the IPv6 draft's.
@@ -87,7 +90,7 @@ LAYOUTS: dict[type[m.OwnMessage], tuple[int, tuple[Field, ...]]] = {
     m.Volunteer: (39, (ID,)),
     m.LowWarning: (40, (ADDRESS, ADDRESS, ADDRESS, BYTE)),
     m.PathUpdate: (41, (ADDRESS, BYTE, _path(0))),
-    m.Offer: (42, (ID, ADDRESS, Field(_pack_candidates, _read_candidates))),
+    m.Offer: (42, (ID, ADDRESS, Field("candidates", _pack_candidates, _read_candidates))),
 }
 _BY_NUMBER = {number: (kind, layout) for kind, (number, layout) in LAYOUTS.items()}
 

@@ -34,6 +34,11 @@ def test_a_flag_wins_over_the_file_and_protocol_goes_on_top_of_the_scheme(tmp_pa
     [
         ('interfce = "wlan0"', "interfce: unknown key; did you mean 'interface'?"),
         ('interface = "../all"', "interface: must be an interface's name"),
+        ('cell = "ridge"\nchannel = 15', "channel: must be 1 to 14"),
+        ('cell = ""', "cell: must be 1 to 32 bytes"),
+        ('cell = "ridge"\nbssid = "ff:ff:ff:ff:ff:ff"', "bssid: must be a unicast link address"),
+        ('address = "10.0.0.7"', "address: must be a host and the whole mesh's prefix"),
+        ('position = "north"', "position: must be X,Y in metres"),
         ('name = "a/b"', "name: must be 1 to 64"),
         ('scheme = "QLR"', "scheme: cannot be 'QLR'; did you mean 'qlr'?"),
         ('battery = "file"', "battery: must be auto, none, file:PATH"),

@@ -22,6 +22,7 @@ from manetd.linux import SetupError
 from manetd.monitoring import log
 from manetd.monitoring.records import as_json, as_text
 from manetd.protocol.events import BatteryReading
+from manetd.protocol.schemes import settings_for
 from tests.linux.bench import US, until
 
 RECORD = {"event": "ready", "time": 0.0, "level": "info", "node": "A"}
@@ -80,10 +81,19 @@ async def test_a_hung_sensor_reads_as_unknown_and_costs_one_thread(
     ]
 
 
-def test_wifi_is_not_made_promiscuous_unless_asked() -> None:
-    assert choose_mode("auto", used=True, wireless=True)[0] == "off"
-    assert choose_mode("promiscuous", used=True, wireless=True)[0] == "promiscuous"
-    assert choose_mode("auto", used=False, wireless=False)[0] == "off"
+@pytest.mark.parametrize(
+    ("asked", "scheme", "wireless", "mode"),
+    [
+        ("auto", "auto", True, "monitor"),
+        ("auto", "auto", False, "promiscuous"),
+        ("promiscuous", "qlr", True, "promiscuous"),
+        ("monitor", "qlr", False, "off"),
+        ("auto", "aodv", True, "off"),
+        ("off", "auto", True, "off"),
+    ],
+)
+def test_the_mode_of_overhearing(asked: str, scheme: str, wireless: bool, mode: str) -> None:
+    assert choose_mode(asked, settings_for(scheme), wireless)[0] == mode
 
 
 def test_a_log_that_nobody_reads_is_bounded() -> None:

@@ -17,7 +17,7 @@ from manetd.lab.netns.programs import Manetd
 from manetd.lab.netns.udp import UdpStream
 from manetd.lab.scenario.model import PREFIX
 from manetd.wire.address import format_address
-from tests.kernel.support import eventually, side_by_side
+from tests.kernel.waiting import eventually, side_by_side
 
 pytestmark = pytest.mark.kernel
 

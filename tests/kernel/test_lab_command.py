@@ -11,7 +11,7 @@ import psutil
 import pytest
 
 from manetd.lab.netns.namespace import Namespace
-from tests.kernel.support import eventually
+from tests.kernel.waiting import eventually
 
 pytestmark = pytest.mark.kernel
 

@@ -12,7 +12,7 @@ from manetd.lab.netns.medium import both_ways
 from manetd.lab.netns.mesh import Mesh
 from manetd.lab.netns.programs import Manetd
 from manetd.sensors.position import from_degrees
-from tests.kernel.support import eventually
+from tests.kernel.waiting import eventually
 
 pytestmark = pytest.mark.kernel
 

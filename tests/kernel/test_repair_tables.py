@@ -21,7 +21,8 @@ from manetd.lab.netns.medium import both_ways
 from manetd.lab.netns.mesh import Mesh
 from manetd.lab.netns.programs import Manetd
 from manetd.lab.netns.udp import UdpStream
-from tests.kernel.support import eventually, side_by_side, wait_for_hellos
+from tests.kernel.support import wait_for_hellos
+from tests.kernel.waiting import eventually, side_by_side
 
 pytestmark = pytest.mark.kernel
 

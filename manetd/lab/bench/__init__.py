@@ -10,6 +10,7 @@ from typing import NamedTuple
 from manetd.lab.bench.handover import handover
 from manetd.lab.bench.harness import Plan
 from manetd.lab.bench.outage import outage
+from manetd.lab.bench.rescue import rescue
 from manetd.lab.bench.result import Result
 from manetd.lab.bench.start import start
 from manetd.lab.bench.steadiness import lossy, saturation
@@ -26,5 +27,6 @@ BENCHMARKS = {
     "outage": Benchmark(outage, 20),
     "lossy": Benchmark(lossy, 5),
     "saturation": Benchmark(saturation, 1),
+    "rescue": Benchmark(rescue, 20),
     "start": Benchmark(start, 10),
 }

@@ -49,7 +49,7 @@ def _restart(mesh: Mesh, state: str) -> tuple[float, float]:
     if state == "lost":
         relay.lose_state()
     mesh.power_on(relay.name)
-    relay.start(Manetd())
+    relay.start(Manetd(cold=True))
     with UdpStream(mesh["A"], mesh["D"], rate=100) as stream:
         first = stream.arrivals.wait(lambda arrival: True, _PATIENCE)
     if first is None:

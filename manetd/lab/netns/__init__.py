@@ -21,14 +21,19 @@ _BEYOND_VETH = ("wifi", "delay", "jitter", "duplication", "monitor", "recharge")
 
 def run(scenario: Scenario, options: RunOptions) -> Record:
     refuse("netns", scenario, options, *_BEYOND_VETH)
-    say = partial(options.progress, None)
     with Stage(scenario, options) as stage:
-        if options.shell:
-            say(f"a shell in {options.shell}, while the scenario plays; exit it for the report")
-            with shell_in(stage.mesh, options.shell):
-                record = stage.play()
-        else:
-            record = stage.play(options.progress)
-        if options.hold:
-            hold(stage.mesh, say)
+        return perform(stage, options)
+
+
+def perform(stage: Stage, options: RunOptions) -> Record:
+    """Play, and let the user in if the options ask for that."""
+    say = partial(options.progress, None)
+    if options.shell:
+        say(f"a shell in {options.shell}, while the scenario plays; exit it for the report")
+        with shell_in(stage.mesh, options.shell):
+            record = stage.play()
+    else:
+        record = stage.play(options.progress)
+    if options.hold:
+        hold(stage.mesh, say)
     return record

@@ -9,6 +9,7 @@ from typing import Protocol, TypeAlias
 
 from manetd.lab.netns.namespace import Namespace
 from manetd.lab.topology import Channel
+from manetd.wire.address import Address
 
 INTERFACE = "radio0"
 """The name of the mesh interface in every node."""
@@ -19,6 +20,10 @@ PEER_PORTS = {6696: "babel", 4305: "batman"}
 
 Links: TypeAlias = Mapping[tuple[str, str], Channel]
 """By (transmitter, receiver). A pair that is missing is out of range."""
+
+
+def link_address_of(address: Address) -> str:
+    return (b"\x02\x00" + address.to_bytes(4)).hex(":")
 
 
 def both_ways(pairs: Iterable[tuple[str, str]], loss: float = 0.0) -> Links:
@@ -49,6 +54,10 @@ class Tap(Protocol):
 
 
 class Medium(Protocol):
+    def home(self, name: str) -> int | None:
+        """If the medium has made this node's network namespace itself, a process in it."""
+        return None
+
     def attach(self, namespace: Namespace, link_address: str) -> None:
         """Put an `INTERFACE` into a node. It hears nobody yet."""
 

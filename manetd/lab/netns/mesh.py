@@ -14,22 +14,23 @@ import time
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import ExitStack
-from ipaddress import IPv4Address
 from typing import Self
 
 from manetd.lab.media import MediumError
-from manetd.lab.netns.medium import INTERFACE, Links, Medium
+from manetd.lab.netns.medium import INTERFACE, Links, Medium, link_address_of
 from manetd.lab.netns.privilege import acquire_privilege
-from manetd.lab.netns.programs import Program
+from manetd.lab.netns.programs import Manetd, Program
 from manetd.lab.netns.station import Station
 from manetd.lab.netns.veth import VethMedium
 from manetd.lab.scenario.model import PREFIX
+from manetd.wire.address import format_address
 
 CORES = len(os.sched_getaffinity(0))
 
 # Peers that speak IPv6 would otherwise wait seconds for their link-local address.
 _QUICK_IPV6 = {"ipv6/conf/default/accept_dad": 0, "ipv6/conf/default/router_solicitations": 0}
 _QUEUE_PACKETS = 64
+_FORKS_AT_ONCE = 8 * CORES
 
 
 class Mesh:
@@ -44,9 +45,10 @@ class Mesh:
             self.medium = medium()
             stack.callback(self.medium.close)
             for number, name in enumerate(names, 1):
-                address = IPv4Address(PREFIX.network + number)
-                link_address = (b"\x02\x00" + address.packed).hex(":")
-                station = Station(name, str(address), link_address)
+                address = PREFIX.network + number
+                station = Station(
+                    name, format_address(address), link_address_of(address), self.medium.home(name)
+                )
                 stack.callback(station.close)
                 self._equip(station)
             self.set_links({})
@@ -122,7 +124,8 @@ class Mesh:
             self[name].start(program)
             if program.logs_ready:
                 loading.append(self[name])
-            while len(loading) >= CORES or (loading and started == len(programs)):
+            at_once = CORES if isinstance(program, Manetd) and program.cold else _FORKS_AT_ONCE
+            while len(loading) >= at_once or (loading and started == len(programs)):
                 loading.popleft().wait_ready()
                 progress()
 
@@ -159,6 +162,6 @@ class Mesh:
         namespace.sysctl(_QUICK_IPV6, optional=True)
         self.medium.attach(namespace, station.link_address)
         address = f"{station.address}/{PREFIX.length}"
-        script = f"address add {address} broadcast + dev {INTERFACE}\nlink set {INTERFACE} up\n"
+        script = f"address replace {address} broadcast + dev {INTERFACE}\nlink set {INTERFACE} up\n"
         namespace.configure("ip", "-batch", "-", script=script)
         self._stations[station.name] = station

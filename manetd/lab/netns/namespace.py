@@ -17,15 +17,19 @@ from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 from typing import Any, TypeVar
 
+import manetd
 from manetd.lab.media import MediumError
 from manetd.lab.netns.privilege import search_path, system_call
 
 T = TypeVar("T")
 
+IMPORT_ROOT = Path(manetd.__file__).parent.parent
+"""From here, `python -m manetd` finds the very package that the lab is running from."""
+
 _CLONE_FS = 0x200
 _EVERYTHING = ("net", "uts", "pid_for_children", "mnt")
 
-_UNSHARE = ["unshare", "--net", "--uts", "--pid", "--mount-proc", "--fork", "--kill-child"]
+_UNSHARE = ["unshare", "--uts", "--pid", "--mount-proc", "--fork", "--kill-child"]
 _FIRST_PROCESS = """
     mount -n -t sysfs sysfs /sys && mount -n -t tmpfs -o mode=755 tmpfs /run &&
     ip link set lo up && echo ready && exec cat
@@ -33,11 +37,15 @@ _FIRST_PROCESS = """
 
 
 class Namespace:
-    def __init__(self, name: str) -> None:
+    def __init__(self, name: str, home: int | None = None) -> None:
+        """With a `home`, it has no network of its own, but that process's."""
+        network = (
+            ["unshare", "--net"] if home is None else ["nsenter", f"--net=/proc/{home}/ns/net"]
+        )
         self.name = name
         self._children: list[subprocess.Popen[str]] = []
         self._keeper = subprocess.Popen(
-            [*_UNSHARE, "sh", "-c", _FIRST_PROCESS],
+            [*network, *_UNSHARE, "sh", "-c", _FIRST_PROCESS],
             stdin=subprocess.PIPE,
             stdout=subprocess.PIPE,
             stderr=subprocess.STDOUT,
@@ -123,15 +131,20 @@ class Namespace:
 
     def _within(self, kinds: Sequence[str], action: Callable[[], T]) -> T:
         def enter_and_act() -> T:
-            # Threads share a root folder, and so cannot change mount namespace, until they ask.
-            system_call("unshare", _CLONE_FS)
-            for kind in kinds:
-                with open(f"/proc/{self.pid}/ns/{kind}", "rb") as handle:
-                    system_call("setns", handle.fileno(), 0)
+            enter(self.pid, kinds)
             return action()
 
         with ThreadPoolExecutor(1) as thread:
             return thread.submit(enter_and_act).result()
+
+
+def enter(keeper: int, kinds: Sequence[str] = _EVERYTHING) -> None:
+    """Move the calling thread into the namespaces that `Namespace.pid` stands for."""
+    # Threads share a root folder, and so cannot change mount namespace, until they ask.
+    system_call("unshare", _CLONE_FS)
+    for kind in kinds:
+        with open(f"/proc/{keeper}/ns/{kind}", "rb") as handle:
+            system_call("setns", handle.fileno(), 0)
 
 
 def _environment() -> dict[str, str]:

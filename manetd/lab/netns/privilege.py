@@ -8,6 +8,7 @@ comes before anything else.
 import ctypes
 import os
 import shutil
+import subprocess
 from pathlib import Path
 
 from manetd.lab.media import MediumError
@@ -38,6 +39,12 @@ def require_programs(*names: str) -> None:
         if shutil.which(name, path=search_path()) is None:
             package = _PACKAGES.get(name, name)
             raise MediumError(f"{name} is not installed: sudo apt install {package}")
+
+
+def load_module(*arguments: str) -> bool:
+    """Whether `modprobe` succeeded."""
+    modprobe = shutil.which("modprobe", path=search_path()) or "false"
+    return subprocess.run([modprobe, *arguments], capture_output=True).returncode == 0
 
 
 def require_tun() -> None:

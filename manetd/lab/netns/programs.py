@@ -16,15 +16,7 @@ FOLDER = Path("/run/lab")
 BATTERY_FILE = FOLDER / "battery"
 POSITION_FILE = FOLDER / "position"
 STATE_FOLDER = FOLDER / "state"
-
-# Loading Python takes from half a second to, in an emulated guest, half a minute. A node that
-# starts in mid-scenario does that beforehand, and then waits for its standard input to close.
-_STAND_BY = """
-import sys, manetd.cli.run, manetd.daemon.service, scapy.arch.linux
-print(flush=True)
-sys.stdin.read()
-manetd.cli.main(prog_name="manetd")
-"""
+MANETD = (sys.executable, "-m", "manetd")
 
 
 class Program(Protocol):
@@ -45,10 +37,12 @@ class Manetd:
     """A `--battery` source. By default, the file that `Station.set_battery` writes."""
     flags: tuple[str, ...] = ()
     """Further options. They come last, so they win."""
+    cold: bool = False
+    """Load it as a user would, in place of a fork from the `nursery`."""
 
     logs_ready: ClassVar[bool] = True
 
-    def prepare(self, namespace: Namespace, *, stand_by: bool = False) -> list[str]:
+    def prepare(self, namespace: Namespace) -> list[str]:
         require_tun()
         config = FOLDER / "manetd.toml"
         # JSON and TOML agree on how to write numbers, booleans, strings and lists.
@@ -65,9 +59,8 @@ class Manetd:
             "log-format": "json",
             "log-level": "debug",
         }
-        program = ["-c", _STAND_BY] if stand_by else ["-m", "manetd"]
         options = (f"--{key}={value}" for key, value in flags.items())
-        return [sys.executable, *program, "run", *options, *self.flags]
+        return [*MANETD, "run", *options, *self.flags]
 
 
 @dataclass(frozen=True)
@@ -98,6 +91,27 @@ class Batmand:
         milliseconds = str(round(self.originator_interval * 1000))
         # Only a debug level keeps batmand in the foreground. This is the quietest.
         return ["batmand", "-d", "2", "-o", milliseconds, INTERFACE]
+
+
+@dataclass(frozen=True)
+class BatmanAdv:
+    """The kernel's own mesh, below IP. The node's address moves to its interface, `bat0`."""
+
+    logs_ready: ClassVar[bool] = False
+
+    def prepare(self, namespace: Namespace) -> None:
+        (radio,) = json.loads(
+            namespace.configure("ip", "-4", "-json", "address", "show", INTERFACE)
+        )
+        address = "{local}/{prefixlen}".format(**radio["addr_info"][0])
+        script = f"""
+            link add name bat0 type batadv
+            link set {INTERFACE} master bat0
+            address flush dev {INTERFACE}
+            address add {address} dev bat0
+            link set bat0 up
+        """
+        namespace.configure("ip", "-batch", "-", script=script)
 
 
 @dataclass(frozen=True)

@@ -15,11 +15,12 @@ from manetd.lab.media import MediumError, RunOptions
 from manetd.lab.netns.air import Air
 from manetd.lab.netns.director import Director
 from manetd.lab.netns.medium import Medium
-from manetd.lab.netns.mesh import CORES, Mesh
+from manetd.lab.netns.mesh import Mesh
+from manetd.lab.netns.nursery import open_nursery
 from manetd.lab.netns.privilege import acquire_privilege, require_tun
 from manetd.lab.netns.programs import POSITION_FILE, Manetd, Program
+from manetd.lab.netns.router import CRASHED, OUTPUT
 from manetd.lab.netns.routes import RouteWatch
-from manetd.lab.netns.station import CRASHED, OUTPUT
 from manetd.lab.netns.tcp import TcpTransfer
 from manetd.lab.netns.udp import UdpStream
 from manetd.lab.netns.veth import VethMedium
@@ -50,6 +51,7 @@ class Stage:
         acquire_privilege()
         if peer is None:
             require_tun()
+            open_nursery()  # to load while the mesh is built
         with ExitStack() as stack:
             options.progress(None, f"building {len(programs)} nodes")
             self.mesh = stack.enter_context(Mesh(scenario.names, medium))
@@ -58,7 +60,6 @@ class Stage:
             self._director = Director(scenario, self.mesh, programs)
             running = self._director.set_the_stage()
             options.progress(None, "starting their daemons")
-            self._preload(programs)
             self.mesh.start(running, lambda: options.progress(None, ""))
             if peer:
                 self._let_converge(set(running))
@@ -102,17 +103,6 @@ class Stage:
             if entry.event not in (OUTPUT, CRASHED)
         ]
         return record
-
-    def _preload(self, programs: dict[str, Program]) -> None:
-        with ThreadPoolExecutor(CORES) as threads:
-            loading = [
-                threads.submit(self.mesh[event.node].preload, program)
-                for event in self.scenario.script
-                if event.do in ("start", "restart")
-                and isinstance(program := programs[event.node], Manetd)
-            ]
-        for each in loading:
-            each.result()
 
     def _open(self, stream: Stream, zero: float) -> UdpStream | TcpTransfer:
         ends = self.mesh[stream.source], self.mesh[stream.destination]

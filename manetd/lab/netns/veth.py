@@ -9,7 +9,7 @@ changes them all at the same instant. There is no contention, acknowledgement or
 from collections import defaultdict
 from collections.abc import Iterator
 
-from manetd.lab.netns.medium import INTERFACE, Links, Tap
+from manetd.lab.netns.medium import INTERFACE, Links, Medium, Tap
 from manetd.lab.netns.namespace import Namespace
 from manetd.lab.netns.nft import Nftables
 from manetd.lab.netns.privilege import require_programs
@@ -24,7 +24,7 @@ _BROADCAST = "ether daddr & 01:00:00:00:00:00 == 01:00:00:00:00:00"
 _NO_OFFLOADS = ("tx", "off", "tso", "off", "gso", "off")
 
 
-class VethMedium:
+class VethMedium(Medium):
     """With `overhearing` off, a unicast frame reaches only the node that it is addressed to."""
 
     def __init__(self, *, overhearing: bool = True) -> None:

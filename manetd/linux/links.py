@@ -1,0 +1,34 @@
+"""Switching an interface on and off by name, for the threads that have no netlink at hand."""
+
+import fcntl
+import socket
+import struct
+
+from manetd.linux import SetupError
+
+_GET_FLAGS, _SET_FLAGS = 0x8913, 0x8914
+_REQUEST = struct.Struct("16sH22x")
+_UP = 0x1
+
+
+def index_of(name: str) -> int:
+    try:
+        return socket.if_nametoindex(name)
+    except OSError:
+        others = ", ".join(other for _, other in socket.if_nameindex()[:12])
+        raise SetupError(f"there is no interface {name}; this machine has {others}") from None
+
+
+def is_up(name: str) -> bool:
+    return bool(_flags(name, _GET_FLAGS) & _UP)
+
+
+def set_up(name: str, up: bool) -> None:
+    """Blocks while the driver starts or stops the radio. Raises `OSError`."""
+    _flags(name, _SET_FLAGS, _flags(name, _GET_FLAGS) & ~_UP | _UP * up)
+
+
+def _flags(name: str, command: int, flags: int = 0) -> int:
+    with socket.socket(socket.AF_INET, socket.SOCK_DGRAM) as sock:
+        answer = fcntl.ioctl(sock, command, _REQUEST.pack(name.encode(), flags))
+    return int(_REQUEST.unpack(answer)[1])

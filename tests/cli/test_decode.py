@@ -1,0 +1,86 @@
+"""`manetd decode`, and the scapy layers under it."""
+
+import json
+
+import pytest
+from click.testing import CliRunner
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from scapy.layers.dot11 import RadioTap
+from scapy.layers.inet import IP, UDP
+from scapy.layers.l2 import Ether
+from scapy.utils import PcapNgWriter, PcapWriter, wrpcap
+
+from manetd.cli import main
+from manetd.monitoring.layers import LAYERS, Message, Request
+from manetd.wire import messages as m
+from manetd.wire.codec import KINDS, decode, encode
+from tests.linux.bench import FAR, B, C, mac, udp_packet
+from tests.wifi.frames import CAPTURE, PACKET, aggregate, radiotap
+from tests.wire.strategies import messages
+
+SEARCH = m.Request(7, 1, FAR, None, C, 5, path=(C,))
+
+
+def on_ethernet(payload):
+    return Ether(mac(C) + mac(B) + b"\x08\x00" + udp_packet(B, C, payload, port=654))
+
+
+def decoded(path, *flags):
+    result = CliRunner().invoke(main, ["decode", str(path), *flags])
+    assert result.exit_code == 0, result.output
+    return result.output.splitlines()
+
+
+@settings(derandomize=True, max_examples=200, deadline=None)
+@given(messages(st.integers(1, 2**32 - 2)))
+def test_every_message_has_a_layer_that_takes_all_its_bytes_and_builds_them_again(message):
+    layer = Message(encode(message))
+    assert type(layer) is LAYERS[KINDS[type(message)]] and not layer.payload
+    layer.clear_cache()
+    assert bytes(layer) == encode(message)
+
+
+def test_users_can_read_and_build_messages():
+    request = on_ethernet(encode(SEARCH))[Request]
+    assert (request.id, request.destination, request.flags.U) == (7, "10.9.0.9", True)
+    built = IP(bytes(IP(dst="10.9.0.1", src="10.9.0.2") / UDP() / LAYERS["probe"](id=3)))
+    assert (built.dport, decode(bytes(built[UDP].payload))) == (654, m.Probe(3))
+
+
+@pytest.mark.parametrize("writer", [PcapWriter, PcapNgWriter])
+def test_messages_are_printed_and_malformed_ones_named(tmp_path, writer):
+    with writer(str(tmp_path / "air")) as file:
+        for second, payload in enumerate([encode(SEARCH), encode(m.Probe(1)), b"\x01\x00"]):
+            frame = on_ethernet(payload)
+            frame.time = 100 + second
+            file.write(frame)
+    assert decoded(tmp_path / "air", "--no-hellos") == [
+        "  0.000000  10.9.0.2 > 10.9.0.3  request ttl=64 flags=U hops=1 id=7 destination=10.9.0.9 "
+        "destination_sequence=0 originator=10.9.0.3 originator_sequence=5 path=10.9.0.3",
+        "  2.000000  10.9.0.2 > 10.9.0.3  malformed ttl=64 "
+        'error="cut short: 23 bytes wanted, 1 left"',
+    ]
+
+
+def test_a_radiotap_capture_gives_each_message_of_an_aggregate(tmp_path):
+    probes = (udp_packet(B, C, encode(m.Probe(number)), port=654) for number in (1, 2))
+    wrpcap(str(tmp_path / "air"), RadioTap(radiotap(tx_flags=1) + aggregate(PACKET, *probes)))
+    records = map(json.loads, decoded(tmp_path / "air", "--json"))
+    assert [(r["kind"], r["id"], r["acknowledged"]) for r in records] == [
+        ("probe", 1, False),
+        ("probe", 2, False),
+    ]
+
+
+def test_a_capture_without_messages_says_so():
+    assert decoded(CAPTURE) == ["The capture holds no routing message."]
+
+
+@pytest.mark.parametrize(
+    ("data", "cause"), [(b"", "is not a pcap"), (b"text" * 9, "is not a pcap")]
+)
+def test_a_bad_file_is_one_line_and_status_2(tmp_path, data, cause):
+    (tmp_path / "air").write_bytes(data)
+    result = CliRunner().invoke(main, ["decode", str(tmp_path / "air")])
+    assert (result.exit_code, result.output.count("\n")) == (2, 1) and cause in result.output

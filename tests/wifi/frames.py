@@ -1,0 +1,42 @@
+"""Frames as a monitor interface shows them, built by hand."""
+
+import struct
+from pathlib import Path
+
+from scapy.utils import RawPcapReader
+
+from tests.linux.bench import FAR, B, C, mac, udp_packet
+
+CAPTURE = Path(__file__).parent.parent / "captures/ibss-monitor.pcap"
+SNAP = bytes.fromhex("aaaa030000000800")
+PACKET = udp_packet(B, FAR, b"seven..", ttl=9)
+
+
+def captured():
+    with RawPcapReader(str(CAPTURE)) as reader:
+        return [data for data, _ in reader]
+
+
+def radiotap(length=8, flags=None, tx_flags=None):
+    """Padded to `length`, as if by fields that come after those that we read."""
+    present, fields = 0, b""
+    if flags is not None:
+        present, fields = 1 << 1, bytes([flags])
+    if tx_flags is not None:
+        present |= 1 << 15
+        fields += bytes(len(fields) % 2) + struct.pack("<H", tx_flags)
+    fields = fields.ljust(length - 8, b"\0")
+    return struct.pack("<BxHI", 0, 8 + len(fields), present) + fields
+
+
+def dot11(body=SNAP + PACKET, qos=0, flags=0, to=None):
+    """With `qos` None, a plain data frame."""
+    receiver = to or mac(C)
+    header = bytes([0x08 if qos is None else 0x88, flags, 0, 0]) + receiver + mac(B) + bytes(8)
+    return header + (b"" if qos is None else bytes([qos, 0])) + body
+
+
+def aggregate(*packets):
+    subframes = [mac(C) + mac(B) + (len(p) + 8).to_bytes(2) + SNAP + p for p in packets]
+    padded = [each + bytes(-len(each) % 4) for each in subframes[:-1]]
+    return dot11(b"".join(padded) + subframes[-1], qos=0x80)

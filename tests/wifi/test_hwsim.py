@@ -1,0 +1,18 @@
+"""Real daemons on the kernel's real Wi-Fi stack. `trials` has what they must do."""
+
+import pytest
+
+from manetd.lab.hwsim.remote import with_radios
+from tests.wifi import trials
+
+pytestmark = [pytest.mark.radios, pytest.mark.timeout(900)]
+
+
+@pytest.fixture(scope="module")
+def outcomes():
+    return with_radios(trials.run_all, lambda _, line: print(line), timeout=800)
+
+
+@pytest.mark.parametrize("name", [t.__name__ for t in trials.IN_A_CELL + trials.ON_NEW_ADAPTERS])
+def test_on_simulated_radios(outcomes, name):
+    assert outcomes[name] is None, outcomes[name]

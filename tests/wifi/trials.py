@@ -1,0 +1,208 @@
+"""What real daemons do on simulated Wi-Fi radios. It runs where those are: usually in a guest.
+
+Each trial asserts for itself. One boot serves them all, and they share two meshes, because under
+software emulation a radio is costly. For the same reason this does not import pytest.
+
+    S - Y - D
+     \\  |  /
+        H
+"""
+
+import json
+import signal
+import time
+import traceback
+from contextlib import contextmanager
+
+from manetd.lab.hwsim.medium import HwsimMedium, wifi_in
+from manetd.lab.netns.medium import INTERFACE, both_ways
+from manetd.lab.netns.mesh import Mesh
+from manetd.lab.netns.programs import FOLDER, MANETD, Manetd
+from manetd.lab.netns.udp import UdpStream
+from manetd.linux.monitor import monitor_name
+from manetd.linux.nl80211 import Mode
+from tests.kernel.waiting import eventually, side_by_side
+
+LINKS = both_ways(["SY", "YD", "SH", "HD", "YH"])
+RATE = 20
+
+
+def reaches(mesh, source, destination, timeout):
+    with UdpStream(mesh[source], mesh[destination], rate=RATE) as stream:
+        return stream.wait_for_delivery(timeout) is not None
+
+
+def interfaces(station):
+    with wifi_in(station.namespace) as wifi:
+        return wifi.interfaces()
+
+
+@contextmanager
+def flowing(mesh, daemon, size=64):
+    """A flow from S to D, its relay, and the other node that could be one."""
+    mesh.set_links(LINKS)
+    assert reaches(mesh, "S", "Y", 10), "the radios are not in one cell"
+    assert not reaches(mesh, "S", "D", 0.5), "no daemon is needed"
+    for station in mesh:
+        station.set_battery(100)
+    mesh.start(daemon)
+    try:
+        with UdpStream(mesh["S"], mesh["D"], rate=RATE, size=size) as stream:
+            assert stream.wait_for_delivery(10, packets=3 * RATE // 2)
+            [route] = (r for r in mesh["S"].ask("routes") if r["destination"] == mesh["D"].address)
+            relay, spare = sorted("YH", key=lambda name: mesh[name].address != route["next_hop"])
+            yield stream, mesh[relay], mesh[spare]
+        mesh.check()
+    finally:
+        statuses = side_by_side({station.name: station.stop for station in mesh})
+    assert {status.result() for status in statuses.values()} == {0}
+    assert all(len(interfaces(station)) == 1 for station in mesh), "a monitor was left behind"
+
+
+def missing_and_repeated(stream):
+    last = stream.wait_for_delivery(10, packets=RATE // 2).number
+    numbers = [arrival.number for arrival in stream.arrivals if arrival.number <= last]
+    return last + 1 - len(set(numbers)), len(numbers) - len(set(numbers))
+
+
+def turned(mesh, event, spare, **fields):
+    since = mesh["S"].started
+    return mesh["S"].wait_for(event, since=since, new_next_hop=spare.address, **fields).fields
+
+
+def hand_over(mesh):
+    with flowing(mesh, Manetd()) as (stream, relay, spare):
+        relay.set_battery(8)
+        turned(mesh, "handover", spare)
+        mesh.cut("S", relay.name)
+        assert missing_and_repeated(stream) == (0, 0)
+        return mesh["S"].ask("status")
+
+
+def a_handover_loses_nothing(mesh):
+    assert hand_over(mesh)["overhear"] == "monitor"
+
+
+def a_sudden_cut_loses_no_full_size_packet(mesh):
+    with flowing(mesh, Manetd(), size=1472) as (stream, relay, spare):
+        mesh.cut("S", relay.name)
+        assert turned(mesh, "repair", spare)["trigger"] == "feedback"
+        assert missing_and_repeated(stream) == (0, 0)
+        status = mesh["S"].ask("status")
+        assert status["feedback"] == "status" and status["counters"]["salvaged"] > 0
+
+
+def qlr_repairs_by_what_it_overheard(mesh):
+    """Under `qlr`, a node that has a monitor helps only with flows that it heard there."""
+    with flowing(mesh, Manetd("qlr")) as (stream, relay, spare):
+        assert spare.ask("status")["overhear"] == "monitor"
+        mesh.cut("S", relay.name)
+        assert turned(mesh, "repair", spare)["step"] == "helper"
+        assert stream.wait_for_delivery(5)
+
+
+def a_fading_link_is_replaced_before_it_breaks(mesh):
+    with flowing(mesh, Manetd()) as (stream, relay, spare):
+        try:
+            for dbm in range(-32, -90, -2):
+                mesh.medium.set_signal(relay.name, dbm)
+                if mesh["S"].log.wait(lambda e: e.fields.get("trigger") == "fading", 0.2):
+                    break
+            assert dbm > -82
+            turned(mesh, "repair", spare, trigger="fading")
+            assert missing_and_repeated(stream) == (0, 0)
+        finally:
+            mesh.medium.set_signal(relay.name, -30)
+
+
+def without_a_monitor_handover_and_repair_still_work(mesh):
+    for station in mesh:  # The kernel refuses an interface whose name is taken.
+        name = monitor_name(interfaces(station)[0].index)
+        station.namespace.configure("ip", "link", "add", name, "type", "dummy")
+    status = hand_over(mesh)
+    assert (status["overhear"], status["feedback"]) == ("off", "counters")
+    assert "the driver refused it" in status["overhear_reason"]
+    with flowing(mesh, Manetd()) as (stream, relay, spare):
+        mesh.cut("S", relay.name)
+        turned(mesh, "repair", spare)
+        assert missing_and_repeated(stream)[0] < RATE / 2
+
+
+def doctor_on(station, *keys):
+    """What fails, with its fix."""
+    config = station.namespace.path(FOLDER / "doctor.toml")
+    config.write_text("\n".join(keys))
+    done = station.run(*MANETD, "doctor", "--json", f"--config={FOLDER / config.name}")
+    failures = {f["check"]: f["fix"] for f in json.loads(done.stdout) if f["verdict"] == "fail"}
+    assert done.returncode == bool(failures)
+    return failures
+
+
+def the_doctor_sees_what_stops_a_new_adapter(mesh):
+    switch = "echo {} > $(echo /sys/class/net/radio0/phy80211/rfkill*/soft)"
+    mesh["B"].run("sh", "-c", switch.format(1))
+    try:
+        assert doctor_on(mesh["B"]) == {
+            "interface": "ip link set radio0 up",
+            "cell": "run with --cell NAME",
+            "rfkill": "rfkill unblock wifi",
+        }
+    finally:
+        mesh["B"].run("sh", "-c", switch.format(0))
+    assert doctor_on(mesh["B"], 'cell = "ridge"') == {}
+
+
+def a_daemon_joins_its_cell_and_stays_in_it(mesh):
+    mesh.set_links(both_ways(["AB"]))
+    for station in mesh:
+        station.namespace.configure("ip", "address", "flush", "dev", INTERFACE)
+        assert interfaces(station)[0].mode == Mode.CLIENT
+
+    def joining(station):
+        return Manetd(flags=("--cell=ridge", "--channel=6", f"--address={station.address}/16"))
+
+    mesh.start({station.name: joining(station) for station in mesh})
+    a = mesh["A"]
+    radio = next(each for each in interfaces(a) if each.name == INTERFACE)
+    assert (radio.mode, radio.network, radio.frequency) == (Mode.AD_HOC, "ridge", 2437)
+    assert reaches(mesh, "A", "B", 10)
+
+    since = time.monotonic()
+    a.namespace.configure("ip", "-batch", "-", script="link set radio0 down\nlink set radio0 up\n")
+    a.wait_for("cell_joined", since=since)
+    assert reaches(mesh, "A", "B", 10)
+
+    a.wait_for("overhear_mode", mode="monitor", since=since)
+    a.stop(signal.SIGKILL)
+    assert eventually(lambda: len(interfaces(a)) == 1), "the monitor outlived its daemon"
+    mesh.start({"A": Manetd(flags=("--cell=valley",))})
+    assert a.wait_for("cell_differs").fields["cell"] == "ridge"
+    assert reaches(mesh, "A", "B", 10)
+
+
+IN_A_CELL = [
+    a_handover_loses_nothing,
+    a_sudden_cut_loses_no_full_size_packet,
+    qlr_repairs_by_what_it_overheard,
+    a_fading_link_is_replaced_before_it_breaks,
+    without_a_monitor_handover_and_repair_still_work,
+]
+ON_NEW_ADAPTERS = [
+    the_doctor_sees_what_stops_a_new_adapter,
+    a_daemon_joins_its_cell_and_stays_in_it,
+]
+
+
+def run_all(progress):
+    """By name, the traceback of each trial, or None if it passed."""
+    outcomes = {}
+    for names, join, trials in (("SYHD", True, IN_A_CELL), ("AB", False, ON_NEW_ADAPTERS)):
+        with Mesh(names, lambda join=join: HwsimMedium(join=join)) as mesh:
+            for trial in trials:
+                progress(None, trial.__name__)
+                try:
+                    outcomes[trial.__name__] = trial(mesh)
+                except Exception:
+                    lines = [f"{e.event} {e.fields}" for e in next(iter(mesh)).log][-15:]
+                    outcomes[trial.__name__] = "\n".join([traceback.format_exc(), *lines])
+    return outcomes
