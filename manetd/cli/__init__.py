@@ -10,7 +10,19 @@ import click
 
 from manetd import __version__
 
-COMMANDS = ("run", "check", "status", "routes", "neighbors", "events", "doctor", "decode", "lab")
+COMMANDS = (
+    "run",
+    "check",
+    "status",
+    "routes",
+    "neighbors",
+    "events",
+    "doctor",
+    "decode",
+    "keygen",
+    "dashboard",
+    "lab",
+)
 """Command NAME is the object NAME in the module `manetd.cli.NAME`."""
 
 

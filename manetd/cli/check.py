@@ -1,23 +1,35 @@
 """`manetd check`: read a config file as the daemon would, and change nothing."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
 from pathlib import Path
 
 import click
 
 from manetd.daemon.config import DEFAULT_FILE, Config, load_config
+from manetd.daemon.setup import load_setup
 from manetd.files import FileError
 
 
-class BadConfig(click.ClickException):
+class BadInput(click.ClickException):
     exit_code = 2
 
 
-def checked_config(path: Path | None, flags: Mapping[str, object]) -> Config:
+@contextmanager
+def file_errors() -> Iterator[None]:
     try:
-        return load_config(path, {key: value for key, value in flags.items() if value is not None})
+        yield
     except FileError as error:
-        raise BadConfig(str(error)) from None
+        raise BadInput(str(error)) from None
+
+
+def given(flags: Mapping[str, object]) -> dict[str, object]:
+    return {key: value for key, value in flags.items() if value not in (None, ())}
+
+
+def checked_config(path: Path | None, flags: Mapping[str, object]) -> Config:
+    with file_errors():
+        return load_config(path, given(flags))
 
 
 @click.command()
@@ -25,12 +37,12 @@ def checked_config(path: Path | None, flags: Mapping[str, object]) -> Config:
     "--config", "path", type=Path, metavar="FILE", default=DEFAULT_FILE, show_default=True
 )
 def check(path: Path) -> None:
-    """Check a config file, and show the settings that it gives."""
-    config = checked_config(path, {})
-    settings = config.settings()
+    """Check a config file and the files that it names, and show the settings that it gives."""
+    with file_errors():
+        setup = load_setup(path, {})
     click.echo("The config is valid.")
-    for key, value in vars(config).items():
-        if key != "protocol" and value is not None:
-            click.echo(f"  {key}: {value}")
-    for key in config.protocol:
-        click.echo(f"  protocol.{key}: {getattr(settings, key)}")
+    for key, value in vars(setup.config).items():
+        if key != "protocol" and value not in (None, ()):
+            click.echo(f"  {key}: {', '.join(value) if isinstance(value, tuple) else value}")
+    for key in setup.config.protocol:
+        click.echo(f"  protocol.{key}: {getattr(setup.settings, key)}")

@@ -4,8 +4,7 @@ from pathlib import Path
 
 import click
 
-from manetd.cli.check import BadConfig
-from manetd.files import FileError
+from manetd.cli.check import file_errors
 from manetd.monitoring.records import as_json, as_words
 
 _HEADING = ("time", "sender", "to", "kind")
@@ -20,14 +19,12 @@ def decode(capture: Path, json_lines: bool, no_hellos: bool) -> None:
     from manetd.monitoring.captures import read_messages  # slow to load, and not needed for --help
 
     first = None
-    try:
+    with file_errors():
         for record in read_messages(capture):
             first = record["time"] if first is None else first
             if no_hellos and record["kind"] in ("hello", "probe", "probe_ack"):
                 continue
             heading = "{:10.6f}  {sender} > {to}  {kind}".format(record["time"] - first, **record)
             click.echo(as_json(record) if json_lines else f"{heading} {as_words(record, _HEADING)}")
-    except FileError as error:
-        raise BadConfig(str(error)) from None
     if first is None:
         click.echo("The capture holds no routing message.", err=True)

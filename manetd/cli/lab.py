@@ -1,6 +1,7 @@
 """`manetd lab`: play scenarios, and compare schemes on them."""
 
 import json
+from contextlib import AbstractContextManager, nullcontext
 from pathlib import Path
 
 import click
@@ -39,6 +40,7 @@ def lab() -> None:
 )
 @click.option("--shell", metavar="NODE", help="Open a shell in this node.")
 @click.option("--hold", is_flag=True, help="Keep the nodes up afterwards, until Ctrl-C.")
+@click.option("--dashboard", is_flag=True, help="Watch it live in a browser. Implies --hold.")
 def run(
     scenario: str,
     medium: str,
@@ -49,6 +51,7 @@ def run(
     pcap: Path | None,
     shell: str | None,
     hold: bool,
+    dashboard: bool,
 ) -> None:
     """Play SCENARIO, a TOML file or a name from `manetd lab list`, and report.
 
@@ -58,10 +61,19 @@ def run(
         loaded = load_scenario(scenario)
         watch = progress.of_run(loaded.duration)
         options = media.RunOptions(scheme, overhear, seed, watch, pcap, shell, hold)
-        report = make_report(media.run(loaded, medium, options))
+        with _watched(options, medium) if dashboard else nullcontext(options) as options:
+            report = make_report(media.run(loaded, medium, options))
     click.echo(json.dumps(report.to_json(), indent=2) if as_json else format_report(report))
     if not report.passed:
         raise SystemExit(1)
+
+
+def _watched(options: media.RunOptions, medium: str) -> AbstractContextManager[media.RunOptions]:
+    if medium != "netns":
+        raise media.Unsupported(f"the {medium} medium cannot do --dashboard; use --medium netns")
+    from manetd.lab.watching import watched  # which the simulator should not need
+
+    return watched(options)
 
 
 @lab.command("list")

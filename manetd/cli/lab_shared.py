@@ -8,6 +8,7 @@ from typing import Self, get_args
 
 import click
 
+from manetd.cli.check import BadInput
 from manetd.files import FileError
 from manetd.lab.media import MEDIA, MediumError, Unsupported
 from manetd.lab.scenario import Overhear
@@ -25,16 +26,12 @@ overhear_option = click.option(
 json_option = click.option("--json", "as_json", is_flag=True, help="Print JSON.")
 
 
-class _BadInput(click.ClickException):
-    exit_code = 2
-
-
 @contextmanager
 def plain_errors() -> Iterator[None]:
     try:
         yield
     except (FileError, Unsupported) as error:
-        raise _BadInput(str(error)) from None
+        raise BadInput(str(error)) from None
     except MediumError as error:
         raise click.ClickException(str(error)) from None
     except OSError as error:

@@ -2,12 +2,14 @@
 
 import signal
 import sys
+from functools import partial
 from pathlib import Path
 
 import click
 
-from manetd.cli.check import checked_config
+from manetd.cli.check import file_errors, given
 from manetd.daemon.config import DEFAULT_FILE
+from manetd.daemon.setup import load_setup
 from manetd.protocol.schemes import SCHEMES
 
 
@@ -23,7 +25,7 @@ from manetd.protocol.schemes import SCHEMES
 @click.option("--name", metavar="NAME", help="The node's name in logs.  [default: the host's]")
 @click.option("--scheme", metavar="NAME", help=f"{', '.join(SCHEMES)}.  [default: auto]")
 @click.option(
-    "--battery", metavar="SOURCE", help="auto, none, file:PATH or emulated:...  [default: auto]"
+    "--battery", metavar="SOURCE", help="auto, none, file:PATH, pisugar, ...  [default: auto]"
 )
 @click.option(
     "--position", metavar="SOURCE", help="X,Y, geo:LAT,LON, file:PATH or gpsd.  [default: none]"
@@ -37,17 +39,30 @@ from manetd.protocol.schemes import SCHEMES
 @click.option(
     "--log-level", metavar="LEVEL", help="debug, info, warning or error.  [default: info]"
 )
-def run(path: Path | None, **flags: str | int | None) -> None:
+@click.option("--key-file", metavar="FILE", help="Authenticate with the keys of `manetd keygen`.")
+@click.option("--announce", metavar="CIDR", multiple=True, help="Be a gateway to it, or `default`.")
+@click.option(
+    "--masquerade/--no-masquerade", default=None, help="As a gateway, use NAT.  [default: yes]"
+)
+@click.option("--mqtt", metavar="URL", help="Publish to mqtt[s]://HOST[:PORT].")
+@click.option("--mqtt-credentials", metavar="FILE", help="It holds USER:PASSWORD.")
+@click.option("--mqtt-ca", metavar="FILE", help="Trust this CA.  [default: the system's]")
+@click.option("--mqtt-certificate", metavar="FILE", help="A client certificate, with its key.")
+@click.option("--mqtt-interval", type=float, metavar="SECONDS", help="Of the status.  [default: 2]")
+def run(path: Path | None, **flags: object) -> None:
     """Route on an interface until stopped.
 
-    Each option but --config is also a key in the config file. The option wins.
+    Each option but --config is also a key in the config file. The option wins. SIGHUP
+    reloads the file.
     """
     signal.signal(signal.SIGTERM, lambda *_: sys.exit(0))  # until the daemon takes it over
-    signal.signal(signal.SIGHUP, signal.SIG_IGN)  # a lost ssh session must not take a relay down
-    config = checked_config(path, flags)
-    if config.interface is None:
+    signal.signal(signal.SIGHUP, signal.SIG_IGN)
+    load = partial(load_setup, path, given(flags))
+    with file_errors():
+        setup = load()
+    if setup.config.interface is None:
         raise click.UsageError("name the mesh interface: --interface wlan0, or in the config file")
 
     from manetd.daemon.service import serve  # slow to load, and not needed for --help
 
-    sys.exit(serve(config.interface, config))
+    sys.exit(serve(setup.config.interface, setup, load))

@@ -30,6 +30,12 @@ def render(node: dict[str, Any]) -> str:
         "Scheme": node["scheme"],
         "Battery": f"{battery}{', low' if node['low'] else ''} ({node['battery_source']})",
         "Overhearing": overhearing,
+        "Failed frames": f"told by {node['feedback']}"
+        if node["feedback"] != "none"
+        else "not told",
+        "Keys": node["keys"] or "none, so messages are not authenticated",
+        "Gateway to": node["announces"],
+        "Networks": node["networks"],
         "Neighbors": node["neighbors"],
         "Routes": node["routes"],
         "Flows": node["flows"],

@@ -17,9 +17,6 @@ def parse_membership(
     wanted = None
     if cell is not None:
         wanted = Cell.parse(cell, DEFAULT_CHANNEL if channel is None else channel, bssid)
-    elif channel is not None or bssid is not None:
-        key = "bssid" if channel is None else "channel"
-        raise FileError("is for joining a cell; give the cell's name too", key)
     return wanted, None if address is None else _parse_address(address)
 
 

@@ -13,12 +13,16 @@ from pathlib import Path
 from typing import Any, Literal
 
 from manetd.daemon.cell_keys import parse_membership
-from manetd.files import FileError, build, check_fields, located, read_toml, suggest
+from manetd.files import FileError, build, check_fields, located, option, read_toml, suggest
 from manetd.files.error import quote
+from manetd.monitoring.broker import parse_url
 from manetd.monitoring.records import Level
 from manetd.protocol.schemes import SCHEMES, settings_for
 from manetd.protocol.settings import Settings
 from manetd.sensors import battery, position
+from manetd.wire.address import Prefix
+from manetd.wire.messages import MAX_NETWORKS
+from manetd.wire.network import parse_network
 
 DEFAULT_FILE = Path("/etc/manetd/manetd.toml")
 MAX_SOCKET_PATH = 107
@@ -48,6 +52,14 @@ class Config:
     state_dir: Path = Path("/var/lib/manetd")
     log_format: Literal["text", "json"] = "text"
     log_level: Level = "info"
+    key_file: Path | None = None
+    announce: str | tuple[str, ...] = ()
+    masquerade: bool = True
+    mqtt: str | None = None
+    mqtt_credentials: Path | None = None
+    mqtt_ca: Path | None = None
+    mqtt_certificate: Path | None = None
+    mqtt_interval: float = option(2.0, (0.2, 3600))
     protocol: dict[str, Any] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
@@ -67,11 +79,25 @@ class Config:
                 parse(getattr(self, key))
             except ValueError as error:
                 raise FileError(str(error), key) from None
-        for key, path in (("socket", self.socket), ("state_dir", self.state_dir)):
-            if "\0" in str(path):
+        if re.fullmatch(r"[0-9a-fA-F]{64}", str(self.key_file)):
+            raise FileError("must be the path of a file, not the key itself", "key_file")
+        self.networks()
+        if self.mqtt is not None:
+            parse_url(self.mqtt)
+        for key, path in vars(self).items():
+            if isinstance(path, Path) and "\0" in str(path):
                 raise FileError("must not hold a null character", key)
         if self.socket and len(bytes(self.socket)) > MAX_SOCKET_PATH:
             raise FileError(f"must be a path of at most {MAX_SOCKET_PATH} bytes", "socket")
+
+    def networks(self) -> tuple[Prefix, ...]:
+        texts = (self.announce,) if isinstance(self.announce, str) else self.announce
+        if len(texts) > MAX_NETWORKS:
+            raise FileError(f"can be at most {MAX_NETWORKS} networks", "announce")
+        try:
+            return tuple(dict.fromkeys(map(parse_network, texts)))
+        except ValueError as error:
+            raise FileError(str(error), "announce") from None
 
     def settings(self) -> Settings:
         with located("protocol"):
@@ -93,6 +119,9 @@ def load_config(path: Path | None, flags: Mapping[str, object]) -> Config:
         raise FileError(error.problem, f"--{error.key.replace('_', '-')}") from None
     with located(file=path or ""):
         config.settings()  # only now, since a flag may have changed the scheme under [protocol]
+        for key in ("channel", "bssid"):
+            if config.cell is None and getattr(config, key) is not None:
+                raise FileError("is for joining a cell; give the cell's name too", key)
     return config
 
 

@@ -10,14 +10,16 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from typing import cast
 
+from manetd.daemon.destinations import Destinations
 from manetd.daemon.inbox import Inbox
 from manetd.linux.kernel import Kernel
 from manetd.linux.ruleset import Flow
 from manetd.linux.trap import BATCH, QUEUE_LENGTH
 from manetd.protocol.actions import Send
 from manetd.protocol.events import FlowCount, Packet, Unrouted
+from manetd.protocol.guard import Guard
 from manetd.protocol.limits import TokenBucket
-from manetd.wire.address import Address, format_address
+from manetd.wire.address import Address, Prefix, format_address
 from manetd.wire.frames import LinkAddress
 
 REMOTE_REJECTS = 50
@@ -38,13 +40,21 @@ class DataPlane:
         self._report = report
         self._remote_rejects = TokenBucket(REMOTE_REJECTS, REMOTE_REJECTS)
         self._released: Counter[Flow] = Counter()
+        self.destinations = Destinations(kernel.interface.prefix)
+        self.guard: Guard | None = None
+
+    def read_trap(self) -> list[Packet]:
+        return [self.destinations.rename(packet) for packet in self._kernel.trap.receive()]
 
     def send(self, message: Send) -> None:
         if self._kernel.transport is None:
             self._counters["failed.send"] += 1
             return
+        payload = message.payload
+        if self.guard:
+            payload = self.guard.seal(message, self._kernel.interface.link_address)
         with self._counting("failed.send"):
-            self._kernel.transport.send(message.to, message.payload, message.ttl)
+            self._kernel.transport.send(message.to, payload, message.ttl)
 
     def forward(self, packet: Packet, next_hop: Address) -> None:
         link_address = self._kernel.neighbors.link_addresses.get(next_hop)
@@ -55,7 +65,8 @@ class DataPlane:
             self._kernel.outlet.forward(cast(bytes, packet.data), link_address)
             # The kernel counted a packet in transit as it came in, but one of ours not at all.
             if packet.source == self._kernel.interface.address:
-                self._released[Flow(packet.source, packet.destination, None)] += 1
+                destination = int.from_bytes(cast(bytes, packet.data)[16:20])
+                self._released[Flow(packet.source, destination, None)] += 1
 
     def reject(self, packet: Packet) -> None:
         local = packet.source == self._kernel.interface.address
@@ -82,6 +93,10 @@ class DataPlane:
         with self._reporting("remove route", destination):
             await self._kernel.routes.remove(destination)
 
+    async def set_networks(self, own: tuple[Prefix, ...], others: tuple[Prefix, ...]) -> None:
+        self.destinations.set_networks(own + others)
+        await self._kernel.set_networks(own, others)
+
     async def add_neighbor(self, address: Address, link_address: LinkAddress | None) -> None:
         if link_address is None:
             self._kernel.neighbors.awaited.add(address)
@@ -99,11 +114,11 @@ class DataPlane:
             moved.update(self._kernel.ruleset.moved())
         except OSError:  # as after `nft flush ruleset`
             self._kernel.doubt()
-        prefix, neighbors = self._kernel.interface.prefix, self._kernel.neighbors.addresses
+        name, neighbors = self.destinations.of, self._kernel.neighbors.addresses
         return [
-            FlowCount(source, destination, neighbors.get(transmitter or b""), packets)
+            FlowCount(name(source) or source, end, neighbors.get(transmitter or b""), packets)
             for (source, destination, transmitter), packets in moved.items()
-            if destination in prefix  # not the prefix's broadcast address
+            if (end := name(destination))
         ]
 
     def _empty_trap(self, destination: Address, next_hop: Address) -> None:
@@ -111,7 +126,7 @@ class DataPlane:
         for event in self._inbox.take_packets(destination):
             self.forward(event.packet, next_hop)
         for _ in range(QUEUE_LENGTH // BATCH):
-            packets = self._kernel.trap.receive()
+            packets = self.read_trap()
             if not packets:
                 return
             for packet in packets:

@@ -6,26 +6,28 @@ Sockets are read as soon as they are ready, into the inbox; only this task calls
 
 import asyncio
 import math
+import os
 from collections import Counter
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from typing import assert_never
 
 from manetd.daemon.config import Config
 from manetd.daemon.dataplane import DataPlane
 from manetd.daemon.gauge import EmulatedBattery, Gauge
 from manetd.daemon.inbox import Inbox
-from manetd.daemon.locator import Locator
 from manetd.daemon.radio import Radio
 from manetd.daemon.state import SavedState
 from manetd.linux.interface import Interface
 from manetd.linux.kernel import Kernel
 from manetd.linux.transport import Received
 from manetd.protocol import actions, events
+from manetd.protocol.guard import Guard
 from manetd.protocol.node import Node
-from manetd.sensors import battery, position
+from manetd.sensors.battery import parse_source
 from manetd.sensors.drain import Drain
-from manetd.wire.address import Address
+from manetd.wire.address import Address, Prefix
 from manetd.wire.frames import LinkAddress
+from manetd.wire.network import name_of
 
 TURN = 128
 """Packets, and other events, handled before control messages get their turn again."""
@@ -49,34 +51,51 @@ class Driver:
         self._report = report
         self._loop = asyncio.get_running_loop()
         self._inbox = inbox = Inbox(counters)
+        self._counters = counters
         self._plane = DataPlane(kernel, inbox, counters, report)
         self._state = SavedState(config.state_dir, kernel.interface.address, report)
         self.radio = Radio(
-            config.overhear, config.settings(), kernel.neighbors, inbox.post, counters, report
+            config.overhear, config.settings(), kernel.neighbors, self.post, counters, report
         )
-        source = battery.parse_source(config.battery)
-        if isinstance(source, Drain):
-            meters = (self._loop.time, self.radio.overhearing.listened, kernel.ruleset.totals)
-            source = EmulatedBattery(source, *meters)
-        self._gauge = Gauge(source, inbox.post, report)
-        self._position = position.parse_source(config.position)
+        self.use_battery(config.battery)
         self._traffic_at = self._traffic_by = 0.0
         self._exit_at = math.inf
+        self.turns = 0
 
-    async def run(self) -> None:
-        """Route until `stop` is called and the core has told its neighbours."""
+    async def run(self, prepare: Callable[[], None] = lambda: None) -> None:
+        """Route until `stop` is called and the core has told its neighbours.
+
+        `prepare` is called once packets are being trapped, and before the core says anything.
+        """
         await self._kernel.start(self)
+        prepare()
         await self._handle(events.Start(self._state.load()))
-        locating = asyncio.create_task(
-            Locator(self._inbox.post, self._report).follow(self._position)
-        )
-        try:
-            while self._loop.time() < self._exit_at:
-                await self._wait()
-                await self._turn()
-        finally:
-            locating.cancel()
+        while self._loop.time() < self._exit_at:
+            await self._wait()
+            await self._turn()
+            self.turns += 1
         await self._state.flush()
+
+    def post(self, event: events.Event) -> None:
+        if isinstance(event, events.TransmitFailed) and event.packet:
+            event.packet = self._plane.destinations.rename(event.packet)
+        self._inbox.post(event)
+
+    def use_battery(self, text: str) -> None:
+        source = parse_source(text)
+        if isinstance(source, Drain):
+            meters = (self._loop.time, self.radio.overhearing.listened, self._kernel.ruleset.totals)
+            source = EmulatedBattery(source, *meters)
+        self._gauge = Gauge(source, self.post, self._report)
+
+    def use_keys(self, keys: tuple[bytes, ...]) -> None:
+        plane = self._plane
+        if keys and plane.guard:
+            plane.guard.keys = keys
+        elif keys:
+            plane.guard = Guard(self._kernel.interface.address, keys, os.urandom, self._counters)
+        else:
+            plane.guard = None
 
     def stop(self) -> None:
         if self._exit_at == math.inf:
@@ -91,7 +110,7 @@ class Driver:
                 self._inbox.post_datagram(received)
 
     def read_trapped(self) -> None:
-        packets = self._kernel.trap.receive()
+        packets = self._plane.read_trap()
         for packet in packets:
             self._inbox.post(events.Unrouted(packet))
         if not packets and not self._kernel.trap.exists():
@@ -102,6 +121,9 @@ class Driver:
             self.radio.attach(interface)
         else:
             self.radio.detach()
+
+    def uplinks_changed(self, networks: Iterable[Prefix]) -> None:
+        self._inbox.post(events.Announce([name_of(network) for network in networks]))
 
     def wake(self) -> None:
         self._inbox.stirred.set()
@@ -150,8 +172,15 @@ class Driver:
 
     async def _receive(self, received: Received) -> None:
         datagram, link_address = received
-        datagram.signal = self.radio.signal(link_address)
         now = self._loop.time()
+        if guard := self._plane.guard:
+            admitted, answers = guard.check(datagram, now)
+            for answer in answers:
+                self._plane.send(answer)
+            if admitted is None:
+                return
+            datagram, link_address = admitted
+        datagram.signal = self.radio.signal(link_address)
         if link_address and self._kernel.neighbors.needs_pin(datagram.sender, link_address, now):
             await self._plane.add_neighbor(datagram.sender, link_address)
         await self._handle(datagram, link_address)
@@ -175,6 +204,8 @@ class Driver:
                         refused.append(destination)
                 case actions.RemoveRoute(destination):
                     await plane.remove_route(destination)
+                case actions.SetNetworks(own, others):
+                    await plane.set_networks(own, others)
                 case actions.AddNeighbor(address):
                     await plane.add_neighbor(address, heard_from)
                 case actions.RemoveNeighbor(address):

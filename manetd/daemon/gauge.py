@@ -3,8 +3,8 @@
 import asyncio
 from collections.abc import Callable
 
-from manetd.daemon.threads import in_thread
 from manetd.linux.ruleset import Totals
+from manetd.monitoring.threads import in_thread
 from manetd.protocol.events import BatteryReading
 from manetd.sensors.battery import Sensor
 from manetd.sensors.drain import Drain, EmulatedCharge

@@ -5,7 +5,7 @@ from collections.abc import Callable
 from functools import partial
 from pathlib import Path
 
-from manetd.daemon.threads import in_thread
+from manetd.monitoring.threads import in_thread
 from manetd.protocol.events import Position, PositionLost
 from manetd.sensors import PositionError
 from manetd.sensors.position import GPSD_WATCH, Gpsd, read_file, read_gpsd_report
@@ -27,8 +27,7 @@ class Locator:
 
     async def follow(self, source: Position | Path | Gpsd | None) -> None:
         """Runs until it is cancelled, if the source is one that can change."""
-        if isinstance(source, Position):
-            self._post(source)
+        self._post(source if isinstance(source, Position) else PositionLost())
         while isinstance(source, Path | Gpsd):
             try:
                 await (self._read(source) if isinstance(source, Path) else self._watch(source))

@@ -10,11 +10,11 @@ from collections.abc import Callable
 from contextlib import suppress
 from ipaddress import IPv4Interface
 
-from manetd.daemon.threads import in_thread
 from manetd.linux import SetupError, joining
 from manetd.linux.cell import Cell
 from manetd.linux.kernel import check_privileges
 from manetd.linux.links import index_of
+from manetd.monitoring.threads import in_thread
 
 CHECK_INTERVAL = 1.0
 

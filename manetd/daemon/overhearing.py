@@ -9,12 +9,12 @@ import asyncio
 from collections.abc import Callable
 from functools import partial
 
-from manetd.daemon.threads import in_thread
 from manetd.linux.capture import Capture, SampledCapture
 from manetd.linux.interface import Interface, is_wireless
 from manetd.linux.monitor import Monitor
 from manetd.linux.neighbors import NeighborTable
 from manetd.linux.sampling import WINDOW
+from manetd.monitoring.threads import in_thread
 from manetd.protocol.events import Event, Overheard
 from manetd.protocol.settings import Settings
 

@@ -11,8 +11,8 @@ from collections.abc import Callable, Mapping
 from contextlib import suppress
 from functools import partial
 
-from manetd.daemon.threads import in_thread
 from manetd.linux.nl80211 import Nl80211, Peer
+from manetd.monitoring.threads import in_thread
 from manetd.wire.frames import LinkAddress
 
 IDLE, BUSY, FAILING = 1.0, 0.25, 0.05

@@ -8,40 +8,51 @@ import sys
 import time
 import traceback
 from collections import Counter
-from collections.abc import Callable
+from collections.abc import Callable, Coroutine
 from contextlib import AsyncExitStack
+from typing import Any
 
 from manetd import __version__
+from manetd.daemon import systemd
 from manetd.daemon.cell_keys import parse_membership
 from manetd.daemon.client import default_socket
-from manetd.daemon.config import Config
 from manetd.daemon.control import ControlServer
 from manetd.daemon.driver import Driver
 from manetd.daemon.journal import Journal
+from manetd.daemon.locator import Locator
 from manetd.daemon.membership import Membership
+from manetd.daemon.setup import Setup
+from manetd.daemon.telemetry import publish_status
+from manetd.files import FileError
 from manetd.linux import SetupError
 from manetd.linux.kernel import Kernel
 from manetd.monitoring.log import Log
+from manetd.monitoring.publisher import Publisher
 from manetd.monitoring.records import as_json, as_text
+from manetd.monitoring.threads import in_thread
 from manetd.protocol.node import Node
 from manetd.protocol.status import describe_neighbors, describe_node, describe_routes
+from manetd.sensors.position import parse_source
 from manetd.wire.address import format_address
 
 SWITCH_INTERVAL = 0.0005
 """After each system call the loop waits this long for a busy thread, such as the one that loads
 scapy. Python's own 5 ms would add up to a missed probe."""
+GOODBYE_PATIENCE = 0.4
+"""Seconds given to the broker on exit, while the routes to it still stand."""
 
 
-def serve(interface: str, config: Config) -> int:
-    """Route until told to stop, and return the exit status."""
+def serve(interface: str, setup: Setup, load: Callable[[], Setup]) -> int:
+    """Route until told to stop, and return the exit status. SIGHUP calls `load`."""
     sys.setswitchinterval(SWITCH_INTERVAL)
     counters: Counter[str] = Counter()
+    config = setup.config
     render = as_json if config.log_format == "json" else as_text
     log = Log(sys.stderr.fileno(), render, config.log_level, counters)
     journal = Journal(config.name)
-    journal.followers.append(log.write)
+    journal.followers += [log.write, systemd.follow]
     try:
-        asyncio.run(Service(config, journal, counters).run(interface))
+        asyncio.run(Service(setup, load, log, journal, counters).run(interface))
     except SetupError as error:
         journal.report("failed", error=str(error))
         return 1
@@ -56,29 +67,44 @@ def serve(interface: str, config: Config) -> int:
 
 
 class Service:
-    def __init__(self, config: Config, journal: Journal, counters: Counter[str]) -> None:
-        self._config = config
+    def __init__(
+        self,
+        setup: Setup,
+        load: Callable[[], Setup],
+        log: Log,
+        journal: Journal,
+        counters: Counter[str],
+    ) -> None:
+        self._setup = setup
+        self._load = load
+        self._log = log
         self._journal = journal
+        self._report = journal.report
         self._counters = counters
         self._started = time.monotonic()
+        self._tasks: dict[str, asyncio.Task[None]] = {}
 
     async def run(self, interface_name: str) -> None:
-        config, counters, report = self._config, self._counters, self._journal.report
-        settings = config.settings()
+        config, settings = self._setup.config, self._setup.settings
+        counters, report, loop = self._counters, self._report, asyncio.get_running_loop()
         async with AsyncExitStack() as stack:
             wanted = parse_membership(config.cell, config.channel, config.bssid, config.address)
             await stack.enter_async_context(Membership(interface_name, *wanted, report))
             kernel = Kernel(interface_name, settings.max_flows, counters, report)
             self._kernel = await stack.enter_async_context(kernel)
             interface = kernel.interface
+            self._check(self._setup)
             self._node = Node(interface.address, interface.prefix, settings, random.Random())
             self._driver = Driver(self._node, kernel, config, counters, report)
             # Until now a signal just ends the process, which has changed nothing that outlasts it.
             for number in (signal.SIGTERM, signal.SIGINT):
-                asyncio.get_running_loop().add_signal_handler(number, self._stop, number)
+                loop.add_signal_handler(number, self._on_stop, number)
+            loop.add_signal_handler(signal.SIGHUP, lambda: self._start("reload", self._reload()))
             control = ControlServer(self._queries(), self._journal, counters)
             stack.push_async_callback(control.close)
             await self._open_control(control)
+            self._publisher = Publisher(config.name, counters, report)
+            self._journal.followers.append(self._publisher.post_event)
             report(
                 "starting",
                 version=__version__,
@@ -87,20 +113,74 @@ class Service:
                 prefix=str(interface.prefix),
                 scheme=settings.scheme,
             )
-            await self._driver.run()
+            self._start("watchdog", systemd.feed_watchdog(lambda: self._driver.turns))
+            await self._driver.run(lambda: self._apply(None))
 
-    def _stop(self, number: signal.Signals) -> None:
-        self._journal.report("stopping", signal=number.name)
-        self._driver.stop()
+    def _check(self, setup: Setup) -> None:
+        """What can be judged only once the interface is known."""
+        mesh = self._kernel.interface.prefix
+        for network in setup.config.networks():
+            if mesh.covers(network):
+                raise SetupError(f"cannot announce {network}, which is inside the mesh, {mesh}")
+            if not self._setup.settings.extensions:
+                raise SetupError(f"cannot announce {network} without manetd's own messages")
+
+    def _apply(self, old: Setup | None) -> None:
+        """Put the parts of the setup that can be reloaded into effect."""
+        setup, config, driver = self._setup, self._setup.config, self._driver
+        self._log.level = config.log_level
+        self._node.settings = setup.settings
+        driver.use_keys(setup.keys)
+        if not setup.keys:
+            self._report("unauthenticated", advice="make a key with manetd keygen, for --key-file")
+        self._kernel.offer(config.networks(), masquerade=config.masquerade)
+        if old and config.battery != old.config.battery:
+            driver.use_battery(config.battery)
+        if not old or config.position != old.config.position:
+            locator = Locator(driver.post, self._report)
+            self._start("position", locator.follow(parse_source(config.position)))
+        if setup.broker != (old and old.broker):
+            self._publisher.connect(setup.broker)
+        status = publish_status(self._publisher, self._queries(), config.mqtt_interval)
+        self._start("status", status)
+        if not setup.broker:
+            self._tasks["status"].cancel()
+
+    async def _reload(self) -> None:
+        try:
+            new = await in_thread(self._load)
+            self._check(new)
+        except (FileError, SetupError) as error:
+            self._report("reload_refused", error=str(error))
+            return
+        old = self._setup
+        self._setup, waiting = old.updated(new)
+        self._apply(old)
+        self._report("reloaded", keys=len(new.keys), needs_restart=waiting)
+
+    def _on_stop(self, number: signal.Signals) -> None:
+        async def leave() -> None:
+            await self._publisher.say_goodbye(GOODBYE_PATIENCE)
+            self._driver.stop()
+
+        if "stop" not in self._tasks:
+            self._report("stopping", signal=number.name)
+            self._start("stop", leave())
+
+    def _start(self, job: str, work: Coroutine[Any, Any, None]) -> None:
+        """In place of whatever did that job before. The loop's end cancels what is left."""
+        if before := self._tasks.get(job):
+            before.cancel()
+        self._tasks[job] = asyncio.create_task(work)
 
     async def _open_control(self, control: ControlServer) -> None:
-        if self._config.socket:
-            await control.open(self._config.socket)
+        if path := self._setup.config.socket:
+            await control.open(path)
             return
         try:
             await control.open(default_socket(self._kernel.interface.name))
         except SetupError as error:  # nobody asked for this one, so routing matters more
-            self._journal.report("control_unavailable", error=str(error))
+            self._report("control_unavailable", error=str(error))
 
     def _queries(self) -> dict[str, Callable[[], object]]:
         clock = asyncio.get_running_loop().time
@@ -111,16 +191,20 @@ class Service:
         }
 
     def _status(self, now: float) -> dict[str, object]:
-        counters = self._node.counters + self._counters
+        counters, config = self._node.counters + self._counters, self._setup.config
         return {
-            "name": self._config.name,
+            "name": config.name,
             "version": __version__,
             "pid": os.getpid(),
             "uptime": round(time.monotonic() - self._started, 3),
             "interface": self._kernel.interface.name,
             "interface_up": self._kernel.transport is not None,
             **self._driver.radio.describe(),
-            "battery_source": self._config.battery,
+            # A command's arguments may hold a token.
+            "battery_source": "command"
+            if config.battery.startswith("command:")
+            else config.battery,
+            "keys": len(self._setup.keys),
             **describe_node(self._node, now),
             "counters": dict(sorted(counters.items())),
         }

@@ -13,8 +13,8 @@ from contextlib import suppress
 from functools import partial
 from pathlib import Path
 
-from manetd.daemon.threads import in_thread
 from manetd.files import read_text
+from manetd.monitoring.threads import in_thread
 from manetd.wire.address import Address, format_address
 
 VERSION = 1

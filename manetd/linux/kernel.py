@@ -13,7 +13,7 @@ import asyncio
 import math
 import re
 from collections import Counter
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from contextlib import AsyncExitStack, suppress
 from pathlib import Path
 from typing import Protocol, Self
@@ -23,9 +23,10 @@ from pyroute2 import AsyncIPRoute
 from manetd.linux import SetupError, explained
 from manetd.linux.interface import Interface, read_interface
 from manetd.linux.neighbors import NeighborTable
+from manetd.linux.networks import Networks
 from manetd.linux.outlet import Outlet
 from manetd.linux.routes import RouteTable
-from manetd.linux.ruleset import Ruleset
+from manetd.linux.ruleset import Border, Ruleset
 from manetd.linux.sysctls import Sysctls
 from manetd.linux.transport import Transport
 from manetd.linux.trap import Trap
@@ -44,6 +45,7 @@ class Listener(Protocol):
     def read_datagrams(self) -> None: ...
     def read_trapped(self) -> None: ...
     def interface_changed(self, interface: Interface | None) -> None: ...
+    def uplinks_changed(self, networks: Iterable[Prefix]) -> None: ...
     def wake(self) -> None: ...
 
 
@@ -63,6 +65,10 @@ class Kernel:
         self._settled_at = -math.inf
         self._audit_at = self._loop.time() + AUDIT_INTERVAL
         self._outage: str | None = None
+        self._offered: tuple[Prefix, ...] = ()
+        self._masquerade = True
+        self._uplinks: dict[Prefix, str] = {}
+        self._installed: tuple[dict[str, str], Border] | None = None
         self.transport: Transport | None = None
 
     async def __aenter__(self) -> Self:
@@ -77,6 +83,7 @@ class Kernel:
             undo.callback(lambda: self.trap.close())
             self.routes = RouteTable(self._netlink, self.interface)
             self.neighbors = NeighborTable(self._netlink, self.interface)
+            self._networks = Networks(self._netlink, self.interface)
             with explained("read the routing tables"):
                 await self.routes.check_unclaimed()
             with explained("open a packet socket"):
@@ -102,6 +109,7 @@ class Kernel:
         self._undo.callback(self._sysctls.restore)
         self._undo.push_async_callback(self.neighbors.clear, prefix)
         self._undo.push_async_callback(self.routes.clear, prefix)
+        self._undo.push_async_callback(self._networks.clear)
         self._undo.callback(self._stop_reading)
         stale = {prefix}
         if self._inherited:
@@ -112,6 +120,7 @@ class Kernel:
             for each in stale:
                 await self.routes.clear(each)
                 await self.neighbors.clear(each)
+            await self._networks.recover(self._inherited)
             await self._settle()
         self._loop.add_reader(self._watch, self._read_notices)
 
@@ -123,6 +132,18 @@ class Kernel:
         if self.transport and (self.routes.doubted or self.neighbors.doubted):
             return 0.0
         return self._audit_at
+
+    def offer(self, networks: tuple[Prefix, ...], *, masquerade: bool) -> None:
+        """Be a gateway to those of these networks that this machine reaches, while it does."""
+        self._offered, self._masquerade, self._audit_at = networks, masquerade, 0.0
+
+    async def set_networks(self, own: tuple[Prefix, ...], others: tuple[Prefix, ...]) -> None:
+        self._networks.own, self._networks.others = own, others
+        try:
+            self._configure()
+            await self._networks.write(self.trap.index, self._trap_source)
+        except OSError as error:
+            self._retry_later("route to networks", error)
 
     def doubt(self) -> None:
         self._unsettled = True
@@ -140,11 +161,25 @@ class Kernel:
                     await table.mend()
                     self._counters["kernel.rewrites"] += 1
             else:
+                await self._follow_uplinks()
                 self._configure()
         except OSError as error:
-            # Most likely the interface changed under us. Look again, but not in a tight loop.
-            self._report("kernel_error", action="repair", error=error.strerror)
-            self._unsettled, self._settled_at = True, self._loop.time() + 0.5
+            self._retry_later("repair", error)
+
+    def _retry_later(self, action: str, error: OSError) -> None:
+        """Most likely an interface changed under us. Look again, but not in a tight loop."""
+        self._report("kernel_error", action=action, error=error.strerror)
+        self._unsettled, self._settled_at = True, self._loop.time() + 0.5
+
+    @property
+    def _trap_source(self) -> dict[str, str]:
+        """The kernel refuses our address as a route's source while no interface has it."""
+        return {} if self._outage else self.routes.source
+
+    async def _follow_uplinks(self) -> None:
+        before, self._uplinks = self._uplinks, await self._networks.uplinks(self._offered)
+        if self._uplinks.keys() != before.keys():
+            self._listener.uplinks_changed(self._uplinks)
 
     async def _settle(self) -> None:
         self._unsettled, self._settled_at = False, self._loop.time()
@@ -160,8 +195,10 @@ class Kernel:
             deleted.close()
         self._loop.add_reader(self.trap, self._listener.read_trapped)
         await self.trap.bring_up(self._netlink, self.interface.mtu)
+        await self._follow_uplinks()
         self._configure()
-        await self.routes.divert(self.trap.index, with_source=self._outage is None)
+        await self.routes.divert(self.trap.index, self._trap_source)
+        await self._networks.write(self.trap.index, self._trap_source)
         self.routes.doubted.update(self.routes.next_hops)
         self.neighbors.doubted.update(self.neighbors.link_addresses)
 
@@ -180,6 +217,7 @@ class Kernel:
         if found != self.interface:
             self._detach()
         self.interface = self.routes.interface = self.neighbors.interface = found
+        self._networks.interface = found
         if not found.up:
             return f"{self._name} is down"
         if self.transport is None:
@@ -189,11 +227,17 @@ class Kernel:
         return None
 
     def _configure(self) -> None:
-        changes = {} if self._outage else self._sysctls.plan()
-        if changes or not self.ruleset.is_intact():
+        uplinks = sorted(set(self._uplinks.values()))
+        changes = {} if self._outage else self._sysctls.plan(uplinks)
+        notes = {"prefix": str(self.interface.prefix), **self._sysctls.originals}
+        notes |= self._networks.notes
+        border = Border(
+            self._sysctls.opened_forwarding, list(self._uplinks), uplinks * self._masquerade
+        )
+        if changes or (notes, border) != self._installed or not self.ruleset.is_intact():
             # The notes first: a crash between the two steps must not lose the original values.
-            notes = {"prefix": str(self.interface.prefix), **self._sysctls.originals}
-            self.ruleset.install(notes, fenced=self._sysctls.opened_forwarding)
+            self.ruleset.install(notes, border)
+            self._installed = (notes, border)
             self._sysctls.apply(changes)
             self._report("kernel_configured", sysctls=changes)
 
@@ -201,7 +245,9 @@ class Kernel:
         changes = self._watch.receive()
         ours = {self.interface.index, self.trap.index}
         # An interface that comes back has a new index, so while it is away any link may be it.
-        if changes.everything or changes.links & ours or (changes.links and not self.transport):
+        # And on a gateway, any may be an uplink.
+        any_matters = self._offered or not self.transport
+        if changes.everything or changes.links & ours or (changes.links and any_matters):
             self._unsettled = True
         self.routes.doubted |= changes.routes & self.routes.next_hops.keys()
         self.neighbors.doubted |= changes.neighbors & self.neighbors.link_addresses.keys()

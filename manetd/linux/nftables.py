@@ -78,8 +78,8 @@ def mask(bits: bytes) -> bytes:
     return _expression("bitwise", registers, attribute(3, len(bits)), keep, flip)
 
 
-def compare(value: bytes, equal: bool = True) -> bytes:
-    operator = attribute(2, 0 if equal else 1)
+def compare(value: bytes) -> bytes:
+    operator = attribute(2, 0)  # equal
     return _expression(
         "cmp", attribute(1, _FIRST_REGISTER), operator, nested(3, attribute(1, value))
     )
@@ -87,6 +87,10 @@ def compare(value: bytes, equal: bool = True) -> bytes:
 
 def count() -> bytes:
     return _expression("counter")
+
+
+def masquerade() -> bytes:
+    return _expression("masq")
 
 
 def verdict(accept: bool) -> bytes:
@@ -113,11 +117,11 @@ class Table:
     def close(self) -> None:
         self._socket.close()
 
-    def chain(self, name: str, hook: Hook | None = None) -> Command:
+    def chain(self, name: str, hook: Hook | None = None, kind: str = "filter") -> Command:
         body = self._name + attribute(3, name)
         if hook is not None:
             # Just after the usual firewall chains, at priority 0, so what they drop is not counted.
-            body += nested(4, attribute(1, hook), attribute(2, 10)) + attribute(7, "filter")
+            body += nested(4, attribute(1, hook), attribute(2, 10)) + attribute(7, kind)
         return _NEW_CHAIN, body
 
     def rule(self, chain: str, *expressions: bytes, comment: str = "") -> Command:

@@ -10,20 +10,25 @@ number, and each keeps to its own prefix.
 
 import errno
 import socket
+from collections.abc import Mapping
+from typing import Any
 
 from pyroute2 import AsyncIPRoute
 
 from manetd.linux import SetupError
-from manetd.linux.interface import Interface, netmask
+from manetd.linux.interface import Interface
 from manetd.linux.rtnetlink import os_errors
 from manetd.wire.address import Address, Prefix, format_address
+from manetd.wire.network import network_named
 
 TABLE = 654
+NETWORK_TABLE, NETWORK_METRIC = 655, 1
+"""For the networks behind gateways: see `networks`."""
 RULE_PRIORITY = 654
 PROTOCOL = 65
 """Marks our routes in `ip route`; no other routing daemon has this number."""
 
-_SCOPE_LINK, _SCOPE_ANY = 253, 255
+SCOPE_LINK, SCOPE_ANY = 253, 255
 
 
 class RouteTable:
@@ -39,15 +44,13 @@ class RouteTable:
             if route.length < 32 and _overlap(route, self.interface.prefix):
                 raise SetupError(f"another manetd already routes {route} on another interface")
 
-    async def divert(self, trap_index: int, with_source: bool) -> None:
-        """Send the prefix to our table, and there into the trap.
-
-        The kernel refuses our address as the route's source while no interface has it.
-        """
+    async def divert(self, trap_index: int, source: Mapping[str, str]) -> None:
+        """Send the prefix to our table, and there into the trap."""
         prefix = self.interface.prefix
-        source = self._source() if with_source else {}
         with os_errors():
-            await self._write(str(prefix), oif=trap_index, scope=_SCOPE_LINK, **source)
+            await self._write(
+                table=TABLE, dst=str(prefix), oif=trap_index, scope=SCOPE_LINK, **source
+            )
         with os_errors(errno.EEXIST):
             await self._rule("add", prefix)
 
@@ -57,34 +60,45 @@ class RouteTable:
             await self._rule("del", prefix)
         for route in await self._listed():
             if route.length == 32 and _overlap(route, prefix):
-                await self.remove(route.network)
+                with os_errors(errno.ESRCH):
+                    await self._netlink.route("del", table=TABLE, dst=str(route), scope=SCOPE_ANY)
 
     async def install(self, destination: Address, next_hop: Address) -> None:
         """Returns once the kernel has the route. Raises `OSError` if it refuses."""
-        way: dict[str, object] = {"scope": _SCOPE_LINK}
+        way: dict[str, object] = {"scope": SCOPE_LINK}
         if next_hop != destination:
             way = {"gateway": format_address(next_hop), "flags": ["onlink"]}
         with os_errors():
-            await self._write(_host(destination), oif=self.interface.index, **self._source(), **way)
+            await self._write(
+                **self._place(destination) | way, oif=self.interface.index, **self.source
+            )
         self.next_hops[destination] = next_hop
         self.doubted.discard(destination)
 
     async def remove(self, destination: Address) -> None:
         self.next_hops.pop(destination, None)
         self.doubted.discard(destination)
-        with os_errors(errno.ESRCH):
-            await self._netlink.route("del", table=TABLE, dst=_host(destination), scope=_SCOPE_ANY)
+        with os_errors(errno.ESRCH, errno.ENODEV):
+            await self._netlink.route("del", **self._place(destination), scope=SCOPE_ANY)
 
     async def mend(self) -> None:
         """Write one doubted route again."""
         destination = self.doubted.pop()
         await self.install(destination, self.next_hops[destination])
 
-    async def _write(self, destination: str, **way: object) -> None:
-        await self._netlink.route("replace", table=TABLE, dst=destination, proto=PROTOCOL, **way)
-
-    def _source(self) -> dict[str, str]:
+    @property
+    def source(self) -> dict[str, str]:
         return {"prefsrc": format_address(self.interface.address)}
+
+    def _place(self, destination: Address) -> dict[str, object]:
+        if destination in self.interface.prefix:
+            return {"table": TABLE, "dst": f"{format_address(destination)}/32"}
+        # The metric tells it from the trap route under it.
+        network = str(network_named(destination))
+        return {"table": NETWORK_TABLE, "dst": network, "priority": NETWORK_METRIC}
+
+    async def _write(self, **route: object) -> None:
+        await self._netlink.route("replace", proto=PROTOCOL, **route)
 
     async def _rule(self, command: str, prefix: Prefix) -> None:
         network = format_address(prefix.network)
@@ -93,18 +107,17 @@ class RouteTable:
         )
 
     async def _listed(self) -> list[Prefix]:
-        with os_errors():
-            routes = await self._netlink.route("dump", family=socket.AF_INET, table=TABLE)
-            return [
-                Prefix.parse(f"{route.get('RTA_DST') or '0.0.0.0'}/{route['dst_len']}")
-                async for route in routes
-                if route["proto"] == PROTOCOL
-            ]
+        routes = await listed(self._netlink, TABLE)
+        return [network for network, route in routes if route["proto"] == PROTOCOL]
 
 
-def _host(address: Address) -> str:
-    return f"{format_address(address)}/32"
+async def listed(netlink: AsyncIPRoute, table: int) -> list[tuple[Prefix, Any]]:
+    with os_errors():
+        return [
+            (Prefix.parse(f"{route.get('RTA_DST') or '0.0.0.0'}/{route['dst_len']}"), route)
+            async for route in await netlink.route("dump", family=socket.AF_INET, table=table)
+        ]
 
 
 def _overlap(one: Prefix, other: Prefix) -> bool:
-    return not (one.network ^ other.network) & netmask(one) & netmask(other)
+    return one.covers(other) or other.covers(one)

@@ -10,12 +10,13 @@ through a SIGKILL, whatever becomes of the state folder, and not through a reboo
 
 import socket
 import sys
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from typing import NamedTuple
 
 from manetd.linux import nftables as nft
 from manetd.linux.interface import ARPHRD_ETHER, netmask
 from manetd.linux.nftables import Command, Header, Hook, Meta
+from manetd.linux.trap import trap_name
 from manetd.wire.address import Address, Prefix
 from manetd.wire.frames import LinkAddress
 from manetd.wire.messages import PORT
@@ -45,6 +46,16 @@ class Totals(NamedTuple):
     received_packets: int = 0
 
 
+class Border(NamedTuple):
+    """What may cross between the mesh and this machine's other networks."""
+
+    fenced: Sequence[str] = ()
+    """Interfaces that forward only for our sake, and so only into the mesh or out by `gates`."""
+    gates: Sequence[Prefix] = ()
+    masqueraded: Sequence[str] = ()
+    """The interfaces on which the mesh's packets take this machine's address."""
+
+
 class Ruleset:
     def __init__(self, interface: str, prefix: Prefix, max_flows: int) -> None:
         self._interface = interface
@@ -65,17 +76,13 @@ class Ruleset:
         notes = (rule.comment.split() for rule in self._table.rules() if rule.chain == "undo")
         return {note[1]: note[2] for note in notes if len(note) == 3 and note[0] == _NOTE_VERSION}
 
-    def install(self, notes: Mapping[str, str], fenced: bool) -> None:
-        """`fenced` drops what the mesh sends through us to anywhere outside its prefix."""
+    def install(self, notes: Mapping[str, str], border: Border) -> None:
         table = self._table
         contents = [*self._counting(), table.chain("undo")]
         for name, value in notes.items():
             note = f"{_NOTE_VERSION} {name} {value}"
             contents.append(table.rule("undo", nft.verdict(accept=True), comment=note))
-        if fenced:
-            leaving = self._on(Meta.IIFNAME) + self._to_mesh(False)
-            contents.append(table.chain("fence", Hook.FORWARD))
-            contents.append(table.rule("fence", leaving, nft.count(), nft.verdict(accept=False)))
+        contents += self._guarding(border)
         table.replace(contents)
         self._rule_count = table.count_rules()
         self._counts = {}
@@ -110,7 +117,7 @@ class Ruleset:
 
     def _counting(self) -> list[Command]:
         table, limits = self._table, (FLOW_LIFETIME, self._max_flows)
-        arrives, leaves = self._on(Meta.IIFNAME), self._on(Meta.OIFNAME)
+        arrives, leaves = (_on(way, self._interface) for way in (Meta.IIFNAME, Meta.OIFNAME))
         skip_control = (
             nft.load_meta(Meta.L4PROTO),
             nft.compare(bytes([socket.IPPROTO_UDP])),
@@ -126,28 +133,49 @@ class Ruleset:
             nft.load(*_DESTINATION, word=3),
         )
         by_ends = (nft.load(*_SOURCE), nft.load(*_DESTINATION, word=1))
-        to_mesh = self._to_mesh(True)
         return [
             table.timed_set("arriving", _ETHER_TYPE << 2 * _TYPE_BITS | _PAIR_TYPE, 16, *limits),
             table.timed_set("leaving", _PAIR_TYPE, 8, *limits),
             table.chain("arrive", Hook.PREROUTING),
             table.rule("arrive", arrives, nft.count(), comment="received"),
             table.rule("arrive", *skip_control),
-            table.rule("arrive", arrives, to_mesh, *by_transmitter, nft.count_in("arriving")),
+            table.rule("arrive", arrives, *by_transmitter, nft.count_in("arriving")),
             table.chain("originate", Hook.OUTPUT),
             table.rule("originate", *skip_control),
-            table.rule("originate", leaves, to_mesh, *by_ends, nft.count_in("leaving")),
+            table.rule("originate", leaves, *by_ends, nft.count_in("leaving")),
+            table.chain("enter", Hook.FORWARD),
+            table.rule("enter", arrives, nft.verdict(accept=True)),
+            table.rule("enter", leaves, *by_ends, nft.count_in("leaving")),
             table.chain("leave", Hook.POSTROUTING),
             table.rule("leave", leaves, nft.count(), comment="sent"),
         ]
 
-    def _on(self, direction: Meta) -> bytes:
-        # By name, so that the rules outlive an interface that is unplugged and comes back.
-        return nft.load_meta(direction) + nft.compare(self._interface.encode().ljust(16, b"\0"))
+    def _guarding(self, border: Border) -> Iterator[Command]:
+        table, accept, drop = self._table, nft.verdict(accept=True), nft.verdict(accept=False)
+        if border.fenced:
+            yield table.chain("fence", Hook.FORWARD)
+            for into_mesh in (self._interface, trap_name(self._interface)):
+                yield table.rule("fence", _on(Meta.OIFNAME, into_mesh), accept)
+            for gate in border.gates:
+                from_mesh = _on(Meta.IIFNAME, self._interface)
+                yield table.rule("fence", from_mesh, _within(_DESTINATION, gate), accept)
+            for interface in border.fenced:
+                yield table.rule("fence", _on(Meta.IIFNAME, interface), nft.count(), drop)
+        if border.masqueraded:
+            yield table.chain("disguise", Hook.POSTROUTING, "nat")
+            for uplink in border.masqueraded:
+                leaving = _on(Meta.OIFNAME, uplink) + _within(_SOURCE, self._prefix)
+                yield table.rule("disguise", leaving, nft.masquerade())
 
-    def _to_mesh(self, inside: bool) -> bytes:
-        network = nft.compare(self._prefix.network.to_bytes(4), equal=inside)
-        return nft.load(*_DESTINATION) + nft.mask(netmask(self._prefix).to_bytes(4)) + network
+
+def _on(direction: Meta, interface: str) -> bytes:
+    # By name, so that the rules outlive an interface that is unplugged and comes back.
+    return nft.load_meta(direction) + nft.compare(interface.encode().ljust(16, b"\0"))
+
+
+def _within(field: tuple[Header, int, int], prefix: Prefix) -> bytes:
+    network = nft.compare(prefix.network.to_bytes(4))
+    return nft.load(*field) + nft.mask(netmask(prefix).to_bytes(4)) + network
 
 
 def _flow(key: bytes) -> Flow:

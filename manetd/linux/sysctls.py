@@ -1,15 +1,18 @@
 """The kernel settings that relaying needs, and what they were before.
 
-All but one belong to the mesh interface alone. `all/send_redirects` must be off too, because
-the kernel ORs it with the interface's; other interfaces still go by their own setting.
+They belong to the mesh interface, but for a gateway's uplink, which must forward the answers.
+`all/send_redirects` must be off too, because the kernel ORs it with the interface's; other
+interfaces still go by their own setting.
 """
 
-from collections.abc import Mapping
+import re
+from collections.abc import Iterable, Mapping
 from contextlib import suppress
 from pathlib import Path
 
 IPV4_CONF = Path("/proc/sys/net/ipv4/conf")
 _STRICT, _LOOSE = "1", "2"
+_FORWARDING = re.compile(r"([^/]+)/forwarding")
 
 
 class Sysctls:
@@ -31,17 +34,18 @@ class Sysctls:
         self.originals = {
             name: value
             for name, value in inherited.items()
-            if (name in self._wanted or name == self._rp_filter) and value.isdecimal()
+            if (name in (*self._wanted, self._rp_filter) or _FORWARDING.fullmatch(name))
+            and value.isdecimal()
         }
 
     @property
-    def opened_forwarding(self) -> bool:
-        """Whether the interface forwards only because we asked."""
-        return f"{self._interface}/forwarding" in self.originals
+    def opened_forwarding(self) -> list[str]:
+        """The interfaces that forward only because we asked."""
+        return [found[1] for name in self.originals if (found := _FORWARDING.fullmatch(name))]
 
-    def plan(self) -> dict[str, str]:
+    def plan(self, uplinks: Iterable[str] = ()) -> dict[str, str]:
         """The changes needed now. The values that they will replace go into `originals`."""
-        wanted = dict(self._wanted)
+        wanted = self._wanted | {f"{uplink}/forwarding": "1" for uplink in uplinks}
         # A strict filter drops packets from any node that we have no route to yet. The kernel
         # takes the greater of the two values, so the interface can be loosened on its own.
         if max(_read("all/rp_filter"), _read(self._rp_filter)) == _STRICT:
@@ -57,7 +61,9 @@ class Sysctls:
 
     def forget_interface(self) -> None:
         """The interface was made anew, with settings of its own."""
-        self.originals = {k: v for k, v in self.originals.items() if k.startswith("all/")}
+        self.originals = {
+            k: v for k, v in self.originals.items() if not k.startswith(f"{self._interface}/")
+        }
 
     def restore(self) -> None:
         for name, value in self.originals.items():

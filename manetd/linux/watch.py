@@ -7,16 +7,18 @@ lost to an overflow are replaced by doubting everything.
 import errno
 import socket
 import struct
+import sys
 from dataclasses import dataclass, field
 
 from manetd.linux import netlink
-from manetd.linux.routes import TABLE
-from manetd.wire.address import Address
+from manetd.linux.routes import NETWORK_METRIC, NETWORK_TABLE, TABLE
+from manetd.wire.address import Address, Prefix
+from manetd.wire.network import name_of
 
 _LINKS, _NEIGHBORS, _ADDRESSES, _ROUTES, _RULES = 0x01, 0x04, 0x10, 0x40, 0x80
 _NEW_LINK, _DELETE_LINK, _NEW_ADDRESS, _DELETE_ADDRESS = 16, 17, 20, 21
 _DELETE_ROUTE, _DELETE_NEIGHBOR, _DELETE_RULE = 25, 29, 33
-_DESTINATION, _TABLE = 1, 15
+_DESTINATION, _METRIC, _TABLE = 1, 6, 15
 _HEADER = 12  # rtmsg, ndmsg and fib_rule_hdr alike
 _INDEX = struct.Struct("=4xi")
 _BATCH = 256
@@ -63,8 +65,19 @@ def _note(changes: Changes, kind: int, body: bytes) -> None:
         address, prefix_length = int.from_bytes(details.get(_DESTINATION, b"")), body[1]
         if kind == _DELETE_NEIGHBOR:
             changes.neighbors.add(address)
-        elif details.get(_TABLE) == struct.pack("=I", TABLE):
-            if kind == _DELETE_ROUTE and prefix_length == 32:
-                changes.routes.add(address)
-            else:
-                changes.everything = True
+        elif kind == _DELETE_RULE:
+            changes.everything = True
+        elif (table := _number(details, _TABLE)) == TABLE and prefix_length == 32:
+            changes.routes.add(address)
+        elif (
+            table == NETWORK_TABLE
+            and prefix_length < 32
+            and _number(details, _METRIC) == NETWORK_METRIC
+        ):
+            changes.routes.add(name_of(Prefix(address, prefix_length)))
+        elif table in (TABLE, NETWORK_TABLE):  # a trap route
+            changes.everything = True
+
+
+def _number(details: dict[int, bytes], kind: int) -> int:
+    return int.from_bytes(details.get(kind, b""), sys.byteorder)

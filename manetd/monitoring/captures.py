@@ -20,6 +20,7 @@ from manetd.wire import messages as m
 from manetd.wire.address import format_address
 from manetd.wire.codec import KINDS, decode
 from manetd.wire.dot11 import parse_dot11
+from manetd.wire.network import network_named
 from manetd.wire.radiotap import UnreadableError
 
 _UDP_HEADER = 8
@@ -94,4 +95,6 @@ def _extensions_of(message: m.Message) -> Record:
         record |= {k: v for k, v in asdict(message.presence).items() if v is not False}
     if isinstance(message, m.Hello) and message.links:
         record["hears"] = [format_address(address) for address in message.links.shares]
+    if isinstance(message, m.Hello) and message.networks:
+        record["networks"] = [str(network_named(name)) for name, _ in message.networks]
     return record

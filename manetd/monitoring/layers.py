@@ -119,6 +119,7 @@ _FIELDS: dict[str, Callable[[str], Fields]] = {
     "short": lambda name: [f.ShortField(name, 0)],
     "address": _address,
     "label": lambda name: [f.IntField(f"{name}_sequence", 0), f.IntField(f"{name}_rank", 0)],
+    "nonce": lambda name: [f.XStrFixedLenField(name, b"", own.NONCE_BYTES)],
     "path": _path,
     "candidates": lambda name: _counted(name, f.PacketListField, Candidate),
 }

@@ -29,7 +29,7 @@ class Log:
     ) -> None:
         self._descriptor = descriptor
         self._render = render
-        self._level = level
+        self.level = level
         self._counters = counters
         self._limits: dict[str, TokenBucket] = defaultdict(lambda: TokenBucket(RATE, BURST))
         self._suppressed: Counter[str] = Counter()
@@ -38,7 +38,7 @@ class Log:
         self._writer.start()
 
     def write(self, record: Record) -> None:
-        if not reaches(record, self._level):
+        if not reaches(record, self.level):
             return
         event = record["event"]
         if self._lines.qsize() >= QUEUE_LENGTH or not self._limits[event].take(time.monotonic()):

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 from typing import TypeAlias
 
 from manetd.protocol.events import Packet
-from manetd.wire.address import Address
+from manetd.wire.address import Address, Prefix
 
 
 @dataclass(slots=True)
@@ -36,6 +36,17 @@ class RemoveRoute:
     """Remove a host route, so that its packets come back as `Unrouted`."""
 
     destination: Address
+
+
+@dataclass(slots=True)
+class SetNetworks:
+    """Let packets out to the `own` networks, and take those for the `others` into the mesh.
+
+    A route whose destination is a network's name is a route for all of it.
+    """
+
+    own: tuple[Prefix, ...]
+    others: tuple[Prefix, ...]
 
 
 @dataclass(slots=True)
@@ -105,6 +116,7 @@ Action: TypeAlias = (
     Send
     | InstallRoute
     | RemoveRoute
+    | SetNetworks
     | AddNeighbor
     | RemoveNeighbor
     | Forward

@@ -15,7 +15,7 @@ from manetd.protocol.routes import Route, State
 from manetd.protocol.settings import Settings
 from manetd.protocol.timers import Timer
 from manetd.protocol.vocabulary import Drop
-from manetd.wire.address import Address, format_address
+from manetd.wire.address import Address
 from manetd.wire.label import advance, is_newer
 from manetd.wire.messages import Request
 
@@ -243,7 +243,7 @@ class Discoveries:
         del self._searches[search.destination]
         node.report(
             "discovery",
-            destination=format_address(search.destination),
+            destination=node.networks.describe(search.destination),
             purpose=search.purpose,
             outcome=outcome,
             duration=round(node.now - search.started, 6),

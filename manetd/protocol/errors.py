@@ -92,7 +92,9 @@ class Errors:
             if limited and not self._rate.take(node.now):
                 self._timer = node.after(1 / node.settings.error_rate, self.flush)
                 return
-            batch = {d: self._due.pop(d) for d in list(self._due)[:MAX_UNREACHABLE]}
+            # Networks go apart from nodes: a plain AODV node refuses a message that names one.
+            due = [d for d in self._due if d in node.prefix] or list(self._due)
+            batch = {d: self._due.pop(d) for d in due[:MAX_UNREACHABLE]}
             batch = {d: users for d, users in batch.items() if not node.routes.valid(d)}
             if batch:
                 unreachable = tuple((d, self._number(d)) for d in batch)

@@ -133,6 +133,16 @@ class PositionLost:
 
 
 @dataclass(slots=True)
+class Announce:
+    """The names of the networks that this node, as a gateway, reaches from now on.
+
+    The driver gives the node such names in place of any address within these networks, or others'.
+    """
+
+    networks: Sequence[Address]
+
+
+@dataclass(slots=True)
 class RouteRefused:
     """The kernel would not take an `InstallRoute`."""
 
@@ -152,5 +162,6 @@ Event: TypeAlias = (
     | BatteryReading
     | Position
     | PositionLost
+    | Announce
     | RouteRefused
 )

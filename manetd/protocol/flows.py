@@ -60,7 +60,7 @@ class FlowTable:
 
     def is_relayed(self, flow: Flow) -> bool:
         node = self._node
-        return flow.destination != node.address and not node.is_local(flow.source)
+        return not node.number_for(flow.destination) and not node.is_local(flow.source)
 
     def note(self, source: Address, destination: Address) -> Flow | None:
         node = self._node
@@ -80,7 +80,9 @@ class FlowTable:
         lifetime = node.settings.active_route_timeout
         carried: dict[Address, int] = {}
         for count in traffic.flows:
-            if count.destination not in node.prefix or count.packets <= 0:
+            if count.packets <= 0 or not (
+                node.is_routable(count.destination) or count.destination in node.networks.own
+            ):
                 continue
             if flow := self.note(count.source, count.destination):
                 flow.packets += count.packets

@@ -36,7 +36,7 @@ class Forwarding:
     def on_unrouted(self, event: Unrouted) -> None:
         node, packet = self._node, event.packet
         destination = packet.destination
-        if destination not in node.prefix or destination == node.address:
+        if not node.is_routable(destination) or destination == node.address:
             node.drop(Drop.FOREIGN_ADDRESS)
             return
         node.flows.note(packet.source, destination)

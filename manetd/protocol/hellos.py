@@ -51,8 +51,8 @@ class Hellos:
             presence = Presence(self._boot, count, battery, node.energy.low, greeting, node.leaving)
             links = self._links()
         condition = node.vitals.own_condition()
-        hello = Hello(node.address, node.number.value, lifetime, presence, links, condition)
-        node.send(BROADCAST, hello)
+        extras = (presence, links, condition, node.networks.announcements())
+        node.send(BROADCAST, Hello(node.address, node.number.value, lifetime, *extras))
         self._sent += 1
         # Never later than the interval, which is what the neighbours count on.
         gap = GREETING_GAP if greeting else settings.hello_interval
@@ -120,6 +120,8 @@ class Hellos:
             self._note_restart(neighbor)
         if presence is None:
             return
+        if hello.networks:
+            node.networks.on_hello(hello.networks)
         if hello.links:
             self._note_links(hello.links, neighbor)
         was_poor = neighbor.link.poor

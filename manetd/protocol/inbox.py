@@ -9,6 +9,7 @@ from manetd.protocol.events import Datagram
 from manetd.protocol.neighbors import Neighbor
 from manetd.protocol.vocabulary import Drop
 from manetd.wire import messages as m
+from manetd.wire.address import Address
 from manetd.wire.codec import KINDS, parse
 
 if TYPE_CHECKING:
@@ -24,6 +25,8 @@ _COUNTERS = {kind: f"received.{name}" for kind, name in KINDS.items()}
 class Inbox:
     def __init__(self, node: Node) -> None:
         self._node = node
+        # Challenges and proofs are the guard's, and come this far only on a node without a key.
+        self._spoken = KINDS.keys() - {m.Challenge, m.Proof} if node.settings.extensions else _RFC
         self._handlers: dict[type[m.Message], Callable[[Any, Neighbor], None]] = {
             m.Hello: node.hellos.on_hello,
             m.Reply: node.replies.on_reply,
@@ -60,8 +63,8 @@ class Inbox:
             neighbor.link.note_signal(datagram.signal, node.settings.signal_floor, node.now)
         if not (keepalive or node.ready):
             node.drop(Drop.STARTING)
-            if isinstance(message, m.Request):
-                node.number.heed(message)  # A neighbour may be reminding us of what we lost.
+            if isinstance(message, m.Request) and message.destination == node.address:
+                node.number.raise_to(message.destination_sequence)  # It may be a reminder.
         elif isinstance(message, m.Request):
             node.requests.on_request(message, neighbor, datagram.ttl)
         elif isinstance(message, m.Help):
@@ -73,10 +76,16 @@ class Inbox:
         self._node.liveness.on_ack(ack, neighbor)
         self._node.trials.on_ack(ack, neighbor)
 
+    def _names_networks(self, sender: Address, named: tuple[Address, ...]) -> bool:
+        """A plain AODV node would take a network's name for one host, and so must not relay it."""
+        node = self._node
+        known = all(address in node.prefix or address in node.networks for address in named)
+        return known and node.neighbors.speaks(sender)
+
     def _read(self, datagram: Datagram) -> m.Message | None:
         node = self._node
         try:
-            message, lowest, highest = parse(datagram.payload)
+            message, lowest, highest, named = parse(datagram.payload)
         except m.UnknownTypeError:
             reason = Drop.UNKNOWN_TYPE
         except m.MalformedError:
@@ -84,11 +93,12 @@ class Inbox:
         else:
             first, last = node.prefix.hosts
             sender = datagram.sender
-            if lowest < first or highest > last or not first <= sender <= last:
+            within = first <= lowest and highest <= last
+            if not (first <= sender <= last and (within or self._names_networks(sender, named))):
                 reason = Drop.FOREIGN_ADDRESS
             elif sender == node.address:
                 reason = Drop.INCONSISTENT
-            elif not node.settings.extensions and type(message) not in _RFC:
+            elif type(message) not in self._spoken:
                 reason = Drop.NOT_SPOKEN
             else:
                 return message

@@ -20,6 +20,7 @@ POOR_ABOVE_RETRIED, GOOD_BELOW_RETRIED = 0.8, 0.6
 _FALSE_ALARM = 1e-4
 """The chance, allowed to each round of probes, of suspecting a sound link."""
 _LEAST_MISSES, _MOST_MISSES = 3, 12
+_YOUNG = 8
 _ENOUGH_PROBES = 16
 _PROBE_MEMORY = 30.0
 
@@ -44,17 +45,24 @@ class Average:
 
 @dataclass(slots=True)
 class RoundTrip:
-    """RFC 6298's estimator."""
+    """RFC 6298's estimator. While young it starts over at a much quicker answer, since the first
+    ones often come from a neighbour that is busy starting."""
 
     mean: float | None = None
     deviation: float = 0.0
+    samples: int = 0
 
     def add(self, sample: float) -> None:
-        if self.mean is None:
+        if self.mean is None or (self.young and sample < self.mean / 4):
             self.mean, self.deviation = sample, sample / 2
         else:
             self.deviation += (abs(sample - self.mean) - self.deviation) / 4
             self.mean += (sample - self.mean) / 8
+        self.samples += 1
+
+    @property
+    def young(self) -> bool:
+        return self.samples < _YOUNG
 
     @property
     def limit(self) -> float:

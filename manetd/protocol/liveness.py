@@ -44,6 +44,7 @@ class Watch:
     """When the neighbour was last known to have heard us."""
     carried: float
     """When the link last carried data."""
+    answered: float = float("-inf")
     interval: float = 0.0
     probes: dict[int, float] = field(default_factory=dict)
     """The round under way: when each probe was sent."""
@@ -118,7 +119,8 @@ class Liveness:
         if link.poor != was_poor:
             node.neighbors.report_link(neighbor)
         watch.probes.clear()
-        watch.confirmed, watch.bar_time = node.now, _BAR_TIME[0]
+        watch.confirmed = watch.answered = node.now
+        watch.bar_time = _BAR_TIME[0]
         if not node.neighbors.usable(neighbor.address):
             node.hellos.hurry()  # Our list has been leaving it out.
         doubted = neighbor.suspect or node.now < neighbor.barred_until
@@ -155,10 +157,19 @@ class Liveness:
     def _probe_when_due(self, watch: Watch) -> None:
         node = self._node
         watch.timer.cancel()
-        if node.radio.feedback or not watch.interval:
+        round_trip = watch.neighbor.link.round_trip
+        # One late answer slows every verdict, until further answers have put it right.
+        slow = round_trip.limit > 2 * node.settings.probe_timeout
+        if node.radio.feedback:
+            return
+        if slow and round_trip.young:
+            due = watch.answered + node.settings.probe_timeout
+            watch.timer = node.timers.at(max(due, node.now), lambda: self._probe(watch))
+            return
+        if not watch.interval:
             return
         alive = max(watch.confirmed, min(watch.neighbor.heard, watch.confirmed + ONE_WAY_TRUST))
-        due = alive + watch.interval
+        due = (watch.answered if slow else alive) + watch.interval
         # Traffic is reported late, so a link counts as busy a little beyond its last report.
         if max(due, node.now) > watch.carried + 2 * TRAFFIC_INTERVAL:
             return

@@ -23,7 +23,8 @@ from manetd.protocol.hellos import Hellos
 from manetd.protocol.inbox import Inbox
 from manetd.protocol.liveness import Liveness
 from manetd.protocol.neighbors import NeighborTable
-from manetd.protocol.numbering import OwnNumber
+from manetd.protocol.networks import Networks
+from manetd.protocol.numbering import Number, OwnNumber
 from manetd.protocol.overhearing import Overhearing
 from manetd.protocol.repair.assist import Assist
 from manetd.protocol.repair.ladder import Repairs
@@ -65,6 +66,7 @@ class Node:
         self._id = rng.getrandbits(16)
 
         self.number = OwnNumber(self)
+        self.networks = Networks(self)
         self.neighbors = NeighborTable(self)
         self.routes = RouteTable(self)
         self.flows = FlowTable(self)
@@ -99,6 +101,7 @@ class Node:
             events.BatteryReading: self.energy.on_reading,
             events.Position: self.vitals.on_position,
             events.PositionLost: lambda _: self.vitals.forget_place(),
+            events.Announce: self.networks.on_announce,
             events.RouteRefused: self._on_route_refused,
         }
 
@@ -124,7 +127,15 @@ class Node:
 
     def is_local(self, source: Address) -> bool:
         """Whether packets from this source enter the mesh here."""
-        return source == self.address or source not in self.prefix
+        return source == self.address or not self.is_routable(source)
+
+    def is_routable(self, destination: Address) -> bool:
+        """Whether it is a node, or a network that lies behind other nodes."""
+        return destination in self.prefix or destination in self.networks.others
+
+    def number_for(self, destination: Address) -> Number | None:
+        """If routes to this destination end here, the number that this node makes for it."""
+        return self.number if destination == self.address else self.networks.own.get(destination)
 
     def act(self, action: Action) -> None:
         self._actions.append(action)
@@ -179,6 +190,7 @@ class Node:
     def _sweep(self) -> None:
         self.routes.sweep()
         self.flows.sweep()
+        self.networks.sweep()
         self.overhearing.sweep()
         self.after(SWEEP_INTERVAL, self._sweep)
 

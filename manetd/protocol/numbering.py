@@ -11,7 +11,6 @@ from typing import TYPE_CHECKING
 
 from manetd.protocol.actions import SaveSequence
 from manetd.wire.label import advance, is_newer, newest
-from manetd.wire.messages import Request
 
 if TYPE_CHECKING:
     from manetd.protocol.node import Node
@@ -19,27 +18,34 @@ if TYPE_CHECKING:
 RESERVE = 20_000
 
 
-class OwnNumber:
-    def __init__(self, node: Node) -> None:
-        self._node = node
+class Number:
+    """One that is not saved, as a gateway has for each of its networks."""
+
+    def __init__(self) -> None:
         self.value = 1
+
+    def increment(self) -> int:
+        return self.raise_to(advance(self.value))
+
+    def raise_to(self, number: int | None) -> int:
+        """Take the number that a request asks for, if it asks for one (RFC 3561 6.1)."""
+        if number is not None:
+            self.value = newest(self.value, number)
+        return self.value
+
+
+class OwnNumber(Number):
+    def __init__(self, node: Node) -> None:
+        super().__init__()
+        self._node = node
         self._save_at = 1
 
     def start(self, saved: int | None) -> None:
         self.value = self._save_at = 1 if saved is None else advance(saved, 0)
         self._reserve()
 
-    def increment(self) -> int:
-        return self.raise_to(advance(self.value))
-
-    def heed(self, request: Request) -> None:
-        """Take the number that a request asks of this node (RFC 3561 6.1)."""
-        if request.destination == self._node.address and request.destination_sequence is not None:
-            self.raise_to(request.destination_sequence)
-
-    def raise_to(self, number: int) -> int:
-        self.value = newest(self.value, number)
-        if not is_newer(self._save_at, self.value):
+    def raise_to(self, number: int | None) -> int:
+        if not is_newer(self._save_at, super().raise_to(number)):
             self._reserve()
         return self.value
 

@@ -37,7 +37,9 @@ class Replies:
         node, destination = self._node, reply.destination
         if reply.ack_required:
             node.send(neighbor.address, ReplyAck())
-        if destination == node.address or (reply.hops == 0) != (destination == neighbor.address):
+        if node.number_for(destination) or not node.routes.is_plausible(
+            destination, neighbor.address, reply.hops
+        ):
             node.drop(Drop.INCONSISTENT)
             return
         if neighbor.two_way is None:  # It heard our request, and we hear its answer.

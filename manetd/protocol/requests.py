@@ -14,6 +14,7 @@ from manetd.protocol.association import Association, association
 from manetd.protocol.flooding import Flooding
 from manetd.protocol.limits import Recent
 from manetd.protocol.neighbors import Neighbor
+from manetd.protocol.numbering import Number
 from manetd.protocol.routes import MAX_HOPS, Advert, Route
 from manetd.protocol.vocabulary import Drop
 from manetd.wire.address import BROADCAST, Address
@@ -65,7 +66,7 @@ class Requests:
             self._defer(request, neighbor, ttl)
         elif not node.neighbors.usable(neighbor.address):
             node.drop(Drop.BAD_LINK)
-        elif node.settings.base == "abr" and request.destination == node.address:
+        elif node.settings.base == "abr" and node.number_for(request.destination):
             self._association.gather(request, neighbor, partial(self._accept, ttl=ttl))
         else:
             self._accept(request, neighbor, ttl)
@@ -108,8 +109,8 @@ class Requests:
         back = self._learn_way_back(request, neighbor)
         if back is None:
             return
-        if request.destination == node.address:
-            self._answer_as_destination(request, back)
+        if number := node.number_for(request.destination):
+            self._answer_as_destination(request, back, number)
         elif route := self._route_to_offer(request, neighbor):
             self._answer_from_table(request, back, route)
         elif ttl > 1 and request.hops + 1 < MAX_HOPS:
@@ -141,13 +142,13 @@ class Requests:
         node.routes.keep_alive(back, advert.lifetime)
         return back
 
-    def _answer_as_destination(self, request: Request, back: Route) -> None:
+    def _answer_as_destination(self, request: Request, back: Route, number: Number) -> None:
         node = self._node
-        node.number.heed(request)
+        number.raise_to(request.destination_sequence)
         if request.destination_only:  # Someone on the way may have just started: see `routes`.
-            node.number.increment()
+            number.increment()
         lifetime = node.settings.my_route_timeout
-        reply = Reply(0, node.address, node.number.value, request.originator, lifetime)
+        reply = Reply(0, request.destination, number.value, request.originator, lifetime)
         node.replies.send(back.next_hop, reply)
 
     def _route_to_offer(self, request: Request, neighbor: Neighbor) -> Route | None:

@@ -107,6 +107,10 @@ class RouteTable:
         just_started = node.now < node.started + node.settings.delete_period
         return just_started and not (route and route.fresh)
 
+    def is_plausible(self, destination: Address, neighbor: Address, hops: int) -> bool:
+        """A node is no hops from itself, and from no other. Any may be a network's gateway."""
+        return (hops == 0) == (destination == neighbor) or destination in self._node.networks
+
     def admit(self, advert: Advert, *, wanted: bool = False, step: int = HOP) -> Route | None:
         """Take the advertised route if it is safe and better. Every route comes through here.
 
@@ -117,6 +121,8 @@ class RouteTable:
         route = self._routes.get(destination)
         direct = advert.neighbor == destination
         if destination == node.address or advert.hops >= MAX_HOPS:
+            return None
+        if not (direct or node.is_routable(destination)):
             return None
         if not (direct or advert.fresh) and self.needs_fresh(destination):
             return None
@@ -137,6 +143,13 @@ class RouteTable:
         self.set_path(route, advert.neighbor, advert.hops, advert.path)
         self._install(route, advert.neighbor, advert.lifetime)
         return route
+
+    def remember(self, destination: Address, label: Label) -> None:
+        """Keep a label that this node gave out as a gateway, as if a route with it had broken."""
+        node = self._node
+        self._routes[destination] = Route(
+            destination, node.address, label, 0, (), node.now, node.now
+        )
 
     def set_path(self, route: Route, neighbor: Address, hops: int, onward: Path) -> None:
         """Note what lies beyond the next hop. This changes no label, and so needs no check."""
@@ -210,7 +223,7 @@ class RouteTable:
     def _report(self, event: str, route: Route, **fields: object) -> None:
         self._node.report(
             event,
-            destination=format_address(route.destination),
+            destination=self._node.networks.describe(route.destination),
             next_hop=format_address(route.next_hop),
             hops=route.hops,
             **fields,

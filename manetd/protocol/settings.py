@@ -59,6 +59,7 @@ class Settings:
     brisk_search: bool = _setting(False, "Search the whole mesh at once, and retry soon.")
     pruning: bool = _setting(False, "Pass a request on only if a neighbour may have missed it.")
     shortening: bool = _setting(False, "Take shortcuts that appear under traffic.")
+    gateways: bool = _setting(True, "Route to the networks that gateways announce.")
 
     hello_interval: float = _setting(1.0, "Seconds between hellos.", (0.05, 30))
     allowed_hello_loss: int = _setting(2, "Hellos missed before a neighbour is lost.", (1, 20))

@@ -68,11 +68,11 @@ class Splicer:
     def arrive(self, splice: Splice) -> None:
         """The detour has met the route at this node, the last of its path."""
         node = self._node
-        if splice.destination == node.address:
-            node.number.raise_to(splice.bound.sequence)
-            if splice.fresh or not _leaves_room(Label(node.number.value, 0), splice):
-                node.number.increment()
-            self._answer(splice, Label(node.number.value, 0), None)
+        if number := node.number_for(splice.destination):
+            number.raise_to(splice.bound.sequence)
+            if splice.fresh or not _leaves_room(Label(number.value, 0), splice):
+                number.increment()
+            self._answer(splice, Label(number.value, 0), None)
             return
         route = node.routes.get(splice.destination)
         if route and route.state is State.EXPIRED:  # It has had no packet since the break.
@@ -92,7 +92,7 @@ class Splicer:
     def on_spliced(self, spliced: Spliced, neighbor: Neighbor) -> None:
         node, path = self._node, spliced.path
         here = path.index(node.address) if node.address in path[:-1] else None
-        if here is None or path[here + 1] != neighbor.address or not _is_sane(spliced, neighbor):
+        if here is None or path[here + 1] != neighbor.address or not self._is_sane(spliced):
             node.drop(Drop.INCONSISTENT)
             return
         if not node.neighbors.usable(neighbor.address):
@@ -140,12 +140,17 @@ class Splicer:
         if route.path[:depth] != before:
             self.announce_path(route)
 
+    def _is_sane(self, spliced: Spliced) -> bool:
+        sender = spliced.path[spliced.path.index(self._node.address) + 1]
+        plausible = self._node.routes.is_plausible(spliced.destination, sender, spliced.hops)
+        return plausible and spliced.label.rank <= spliced.hops * HOP
+
     def _is_on_route(self, splice: Splice) -> bool:
         """Whether this node, meant as a helper, already carries the traffic further on."""
         node = self._node
         route = node.routes.valid(splice.destination)
         if route is None:
-            return splice.destination == node.address
+            return node.number_for(splice.destination) is not None
         return (
             node.flows.in_use(route.destination)
             and route.label.beats(splice.bound)
@@ -178,8 +183,3 @@ def _step(spliced: Spliced, nodes_before: int) -> int:
         return HOP
     share = (spliced.bound.rank - spliced.label.rank) // (nodes_before + 1)
     return min(max(share, 1), HOP)
-
-
-def _is_sane(spliced: Spliced, neighbor: Neighbor) -> bool:
-    from_destination = neighbor.address == spliced.destination
-    return spliced.label.rank <= spliced.hops * HOP and (spliced.hops == 0) == from_destination

@@ -17,6 +17,8 @@ def describe_node(node: Node, now: float) -> dict[str, object]:
         "battery": node.energy.percent,
         "low": node.energy.low,
         "position": _describe_place(node.vitals.place),
+        "announces": [node.networks.describe(name) for name in node.networks.own],
+        "networks": [node.networks.describe(name) for name in node.networks.others],
         "listening": node.overhearing.listening,
         "listening_share": round(node.overhearing.listening_share(now), 3),
         "neighbors": len(node.neighbors),
@@ -43,13 +45,14 @@ def _describe_place(place: Place | None) -> list[float] | None:
 
 def _describe_route(node: Node, route: Route, now: float) -> dict[str, object]:
     return {
-        "destination": format_address(route.destination),
+        "destination": node.networks.describe(route.destination),
         "next_hop": format_address(route.next_hop),
         "hops": route.hops,
         "sequence": route.label.sequence,
         "state": route.state.value,
         "expires_in": round(max(route.expires - now, 0.0), 1) if route.valid else None,
         "in_use": node.flows.in_use(route.destination),
+        "sending": node.flows.get(node.address, route.destination) is not None,
         "path": [format_address(hop) for hop in route.path],
     }
 

@@ -30,6 +30,7 @@ EVENTS = {
     "warning_sent": EventType("warning", "This low node found no helper, and told a source."),
     "warning_received": EventType("warning", "A relay of this node's traffic is low."),
     "last_resort": EventType("warning", "No way around a low relay was found; it stays in use."),
+    "networks": EventType("info", "The networks behind this node, or behind `others`, changed."),
     "battery_low": EventType("warning", "This node stops relaying."),
     "battery_recovered": EventType("info", "This node relays again."),
 }
@@ -54,3 +55,7 @@ class Drop(StrEnum):
     QUEUE_FULL = "queue_full"
     NO_ROUTE = "no_route"
     TRANSMIT_FAILED = "transmit_failed"
+    UNSEALED = "unsealed"
+    BAD_MAC = "bad_mac"
+    UNPROVEN = "unproven"
+    REPLAYED = "replayed"

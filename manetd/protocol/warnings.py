@@ -34,8 +34,8 @@ class Warnings:
         if self._pass_up(LowWarning(flow.source, flow.destination, node.address, 0)):
             node.report(
                 "warning_sent",
-                source=format_address(flow.source),
-                destination=format_address(flow.destination),
+                source=node.networks.describe(flow.source),
+                destination=node.networks.describe(flow.destination),
             )
         elif not node.settings.last_resort and (route := node.routes.valid(flow.destination)):
             # A plain AODV node understands only an error. Its next search will pass us by.
@@ -82,6 +82,6 @@ class Warnings:
     def _report(self, event: str, warning: LowWarning) -> None:
         self._node.report(
             event,
-            destination=format_address(warning.destination),
+            destination=self._node.networks.describe(warning.destination),
             relay=format_address(warning.relay),
         )

@@ -5,7 +5,7 @@ A source answers with a percentage, with None when the machine has no battery, o
 To add a source, write a function that reads it and give it a case in `parse_source`.
 """
 
-import re
+import shlex
 from collections.abc import Callable
 from functools import partial
 from pathlib import Path
@@ -14,14 +14,16 @@ from typing import TypeAlias
 from manetd.files import FileError, read_text
 from manetd.files.error import quote
 from manetd.sensors import BatteryError
+from manetd.sensors.boards import Command, Ina219, Max17040, PiSugar
 from manetd.sensors.drain import Drain
+from manetd.sensors.parameters import with_parameters
+from manetd.sensors.percentage import parse_percentage
 from manetd.sensors.supplies import read_supplies
 
 Sensor: TypeAlias = Callable[[], float | None]
 """It may block for any length of time."""
 
 MAX_FILE_BYTES = 4096
-_PERCENTAGE = re.compile(r"\+?([0-9]+(?:[.,][0-9]*)?)\s*%?")
 
 
 def parse_source(text: str) -> Sensor | Drain | None:
@@ -33,20 +35,24 @@ def parse_source(text: str) -> Sensor | Drain | None:
             return None
         case ("file", _, path) if path and "\0" not in path:
             return partial(read_file, Path(path))
+        case ("command", _, line) if "\0" not in line and (words := shlex.split(line)):
+            return Command(tuple(words))
+        case ("pisugar", _, path) if "\0" not in path:
+            return PiSugar(path) if path else PiSugar()
+        case ("max17040" | "max17048", _, parameters):
+            return with_parameters(Max17040, parameters)
+        case ("ina219", _, parameters):
+            return with_parameters(Ina219, parameters)
         case ("emulated", _, parameters):
             return Drain.parse(parameters)
     raise ValueError(
-        f"must be auto, none, file:PATH or emulated:NAME=NUMBER,..., not {quote(text)}"
+        "must be auto, none, file:PATH, command:PROGRAM, pisugar, max17040, max17048, ina219 "
+        f"or emulated:NAME=NUMBER,..., not {quote(text)}"
     )
 
 
 def read_file(path: Path) -> float:
     try:
-        text = read_text(path, MAX_FILE_BYTES).strip()
+        return parse_percentage(read_text(path, MAX_FILE_BYTES), path)
     except FileError as error:
         raise BatteryError(str(error)) from None
-    found = _PERCENTAGE.fullmatch(text)
-    if not found or (percent := float(found[1].replace(",", "."))) > 100:
-        held = f"holds {quote(text)}" if text else "is empty"
-        raise BatteryError(f"{path}: {held}; expected one percentage from 0 to 100, such as 87.5")
-    return percent

@@ -9,6 +9,8 @@ import math
 from dataclasses import dataclass, fields
 from typing import Self
 
+from manetd.sensors.parameters import with_parameters
+
 
 @dataclass(frozen=True, slots=True)
 class Drain:
@@ -39,21 +41,7 @@ class Drain:
     @classmethod
     def parse(cls, text: str) -> Self:
         """Read `capacity=100,percent=50`; what is left out keeps its default."""
-        names = [field.name for field in fields(cls)]
-        values: dict[str, float] = {}
-        for item in filter(str.strip, text.split(",")):
-            name, equals, value = (part.strip() for part in item.partition("="))
-            if not equals:
-                raise ValueError(f"expected NAME=NUMBER, such as capacity=12.5, not {name!r}")
-            if name not in names:
-                raise ValueError(f"unknown name {name!r}: use {', '.join(names)}")
-            if name in values:
-                raise ValueError(f"{name} is given twice")
-            try:
-                values[name] = float(value)
-            except ValueError:
-                raise ValueError(f"{name} must be a number, not {value!r}") from None
-        return cls(**values)
+        return with_parameters(cls, text)
 
 
 class EmulatedCharge:

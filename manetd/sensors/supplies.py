@@ -42,11 +42,11 @@ def _percent(battery: Path) -> float:
 
 
 def _ask_psutil() -> float | None:
-    import psutil
-
     try:
+        import psutil  # A bundle leaves it out, so as to fit any processor.
+
         battery = psutil.sensors_battery()
-    except (OSError, ValueError, TypeError) as error:
+    except (ImportError, OSError, ValueError, TypeError) as error:
         raise BatteryError(f"psutil cannot read the battery: {error}") from None
     return None if battery is None else min(float(battery.percent), 100.0)
 

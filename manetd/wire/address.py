@@ -44,5 +44,9 @@ class Prefix:
         first, last = self.hosts
         return first <= address <= last
 
+    def covers(self, other: "Prefix") -> bool:
+        spare = 32 - self.length
+        return self.length <= other.length and self.network >> spare == other.network >> spare
+
     def __str__(self) -> str:
         return f"{format_address(self.network)}/{self.length}"

@@ -25,6 +25,8 @@ KINDS: dict[type[m.Message], str] = {
     m.Volunteer: "volunteer",
     m.LowWarning: "warning",
     m.PathUpdate: "path_update",
+    m.Challenge: "challenge",
+    m.Proof: "proof",
 }
 """The name of each message in counters and reports."""
 
@@ -35,6 +37,7 @@ class Parsed(NamedTuple):
     highest: Address
     """The range of the addresses that it names, to be checked against the mesh's prefix.
     If it names none, the range is empty: `lowest` is above `highest`."""
+    addresses: tuple[Address, ...]
 
 
 def encode(message: m.Message) -> bytes:
@@ -51,7 +54,7 @@ def parse(payload: bytes) -> Parsed:
     decoder = rfc.DECODERS.get(number)
     message = decoder(reader) if decoder else own.decode(number, reader)
     named = reader.addresses
-    return Parsed(message, min(named, default=BROADCAST), max(named, default=0))
+    return Parsed(message, min(named, default=BROADCAST), max(named, default=0), tuple(named))
 
 
 def decode(payload: bytes) -> m.Message:

@@ -23,6 +23,8 @@ HEARD_WELL = 190
 """The least share, in such a list, of a link that others may plan on."""
 MAX_UNREACHABLE = 150
 """The most destinations in one route error, likewise."""
+MAX_NETWORKS = 32
+"""The most networks behind gateways that a mesh can have."""
 
 Path: TypeAlias = tuple[Address, ...]
 
@@ -59,6 +61,13 @@ class Condition(NamedTuple):
 
     drain: float
     place: Place | None
+
+
+class Announcement(NamedTuple):
+    """A network behind some gateway, by its name, and for how long it is to be remembered."""
+
+    name: Address
+    seconds: int
 
 
 @dataclass(frozen=True, slots=True)
@@ -134,6 +143,7 @@ class Hello:
     links: Links | None = None
     """None says nothing new."""
     condition: Condition | None = None
+    networks: tuple[Announcement, ...] = ()
 
 
 @dataclass(frozen=True, slots=True)
@@ -284,6 +294,18 @@ class PathUpdate:
     path: Path
 
 
+@dataclass(frozen=True, slots=True)
+class Challenge:
+    """Asks a neighbour to show that its seals are being made now, and are no recording."""
+
+    nonce: bytes
+
+
+@dataclass(frozen=True, slots=True)
+class Proof:
+    nonce: bytes
+
+
 RfcMessage: TypeAlias = Request | Reply | Hello | Error | ReplyAck
 OwnMessage: TypeAlias = (
     Probe
@@ -297,5 +319,7 @@ OwnMessage: TypeAlias = (
     | Volunteer
     | LowWarning
     | PathUpdate
+    | Challenge
+    | Proof
 )
 Message: TypeAlias = RfcMessage | OwnMessage

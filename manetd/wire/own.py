@@ -76,6 +76,8 @@ ADDRESS_OR_0 = Field("address", lambda address: U32.pack(address or 0), _read_op
 LABEL = Field(
     "label", lambda label: _LABEL.pack(*label), lambda reader: Label(*reader.unpack(_LABEL))
 )
+NONCE_BYTES = 12
+NONCE = Field("nonce", bytes, lambda reader: reader.take(NONCE_BYTES))
 _DETOUR = (ID, ADDRESS, LABEL, FLAG, ADDRESS_OR_0)
 
 # Types 16 to 19 are left out: tshark reads them as the IPv6 draft's.
@@ -91,6 +93,8 @@ LAYOUTS: dict[type[m.OwnMessage], tuple[int, tuple[Field, ...]]] = {
     m.LowWarning: (40, (ADDRESS, ADDRESS, ADDRESS, BYTE)),
     m.PathUpdate: (41, (ADDRESS, BYTE, _path(0))),
     m.Offer: (42, (ID, ADDRESS, Field("candidates", _pack_candidates, _read_candidates))),
+    m.Challenge: (43, (NONCE,)),
+    m.Proof: (44, (NONCE,)),
 }
 _BY_NUMBER = {number: (kind, layout) for kind, (number, layout) in LAYOUTS.items()}
 

@@ -7,6 +7,7 @@ from enum import IntEnum
 from struct import Struct
 
 from manetd.wire.messages import (
+    Announcement,
     Error,
     Hello,
     Links,
@@ -38,6 +39,8 @@ class Extension(IntEnum):
     ASSOCIATION = 68
     VITALS = 69
     CONDITION = 70
+    SEAL = 71
+    NETWORKS = 72
 
 
 _GRATUITOUS, _DESTINATION_ONLY, _UNKNOWN_SEQUENCE = 0x20, 0x10, 0x08
@@ -52,6 +55,7 @@ _REPLY = Struct("!BxBIIII")
 _ERROR = Struct("!BxB")
 _PRESENCE = Struct("!BIBB")
 _LINK = Struct("!IB")
+_ANNOUNCEMENT = Struct("!IH")
 
 
 def encode(message: RfcMessage) -> bytes:
@@ -140,6 +144,9 @@ def _encode_hello(hello: Hello) -> bytes:
         body += extension(Extension.LINKS, U8.pack(len(links)) + b"".join(links))
     if hello.condition:
         body += extension(Extension.CONDITION, pack_condition(hello.condition))
+    if hello.networks:
+        networks = b"".join(_ANNOUNCEMENT.pack(*each) for each in hello.networks)
+        body += extension(Extension.NETWORKS, U8.pack(len(hello.networks)) + networks)
     return body
 
 
@@ -155,7 +162,7 @@ def _decode_reply(reader: Reader) -> Reply | Hello:
     if hops:
         raise MalformedError("a hello that has been forwarded")
     presence, links = extensions.get(Extension.PRESENCE), extensions.get(Extension.LINKS)
-    condition = extensions.get(Extension.CONDITION)
+    condition, networks = extensions.get(Extension.CONDITION), extensions.get(Extension.NETWORKS)
     return Hello(
         destination,
         sequence,
@@ -163,7 +170,13 @@ def _decode_reply(reader: Reader) -> Reply | Hello:
         _decode_presence(presence) if presence else None,
         _decode_links(links) if links else None,
         read_condition(condition) if condition else None,
+        _decode_networks(networks) if networks else (),
     )
+
+
+def _decode_networks(reader: Reader) -> tuple[Announcement, ...]:
+    data = reader.take(reader.number(U8) * _ANNOUNCEMENT.size)
+    return tuple(map(Announcement._make, _ANNOUNCEMENT.iter_unpack(data)))
 
 
 def _decode_links(reader: Reader) -> Links:

@@ -1,5 +1,6 @@
 """The commands, as far as they go without a daemon, and the pages that describe them."""
 
+import re
 import subprocess
 import sys
 from dataclasses import asdict, fields
@@ -8,16 +9,22 @@ from pathlib import Path
 import pytest
 from click.testing import CliRunner
 
-from manetd.cli import main
+from manetd.cli import COMMANDS, main
 from manetd.cli.run import run
 from manetd.daemon.config import Config, load_config
+from manetd.daemon.setup import RELOADABLE, RELOADABLE_PROTOCOL
 from manetd.daemon.vocabulary import DAEMON_EVENTS
+from manetd.monitoring.dashboard.metrics import as_metrics
+from manetd.monitoring.dashboard.picture import Picture
+from manetd.monitoring.publisher import ROUTINE_EVENTS, event_topic, status_topic
 from manetd.protocol.schemes import SCHEMES, settings_for
 from manetd.protocol.settings import Settings
 from manetd.protocol.vocabulary import EVENTS
 from manetd.sensors.drain import Drain
-
-DOCS = Path(__file__).parents[2] / "docs"
+from manetd.wire.codec import KINDS
+from manetd.wire.own import LAYOUTS
+from manetd.wire.rfc import Extension
+from tests.pages import DOCS, documented
 
 
 def test_a_flag_wins_over_the_file_and_protocol_goes_on_top_of_the_scheme(tmp_path: Path) -> None:
@@ -39,6 +46,10 @@ def test_a_flag_wins_over_the_file_and_protocol_goes_on_top_of_the_scheme(tmp_pa
         ('cell = "ridge"\nbssid = "ff:ff:ff:ff:ff:ff"', "bssid: must be a unicast link address"),
         ('address = "10.0.0.7"', "address: must be a host and the whole mesh's prefix"),
         ('position = "north"', "position: must be X,Y in metres"),
+        ('announce = "192.168.1.5/24"', "announce: must be `default`, or a network"),
+        ('announce = ["127.0.0.0/8"]', "announce: cannot be a loopback"),
+        ('mqtt = "broker:1883"', "mqtt: must be mqtt://HOST"),
+        *((f'name = "{name}"', "name: must be 1 to 64") for name in ("a+", "#", "<b>")),
         ('name = "a/b"', "name: must be 1 to 64"),
         ('scheme = "QLR"', "scheme: cannot be 'QLR'; did you mean 'qlr'?"),
         ('battery = "file"', "battery: must be auto, none, file:PATH"),
@@ -81,13 +92,6 @@ def test_each_key_is_a_flag() -> None:
     assert flags - {"path"} == {key.name for key in fields(Config)} - {"protocol"}
 
 
-def documented(page: str, heading: str) -> dict[str, list[str]]:
-    """The rows of the table under a heading, by their first cell."""
-    section = (DOCS / page).read_text().split(f"## {heading}\n")[1].split("\n## ")[0]
-    rows = (line.split("|")[1:-1] for line in section.splitlines() if line.startswith("| `"))
-    return {row[0].strip(" `"): [cell.strip(" `") for cell in row[1:]] for row in rows}
-
-
 def as_toml(value: object) -> str:
     return str(list(value) if isinstance(value, tuple) else value).lower().replace("'", '"')
 
@@ -117,3 +121,32 @@ def test_the_docs_give_every_event_and_drain_parameter() -> None:
     assert levels == {name: event.level for name, event in (EVENTS | DAEMON_EVENTS).items()}
     drain = documented("batteries.md", "An emulated battery")
     assert {name: float(row[0]) for name, row in drain.items()} == asdict(Drain())
+
+
+def test_the_docs_give_every_topic_metric_and_reloadable_key() -> None:
+    assert list(documented("monitoring.md", "Topics")) == [
+        status_topic("NAME"),
+        event_topic("NAME"),
+    ]
+    families = re.findall(r"# TYPE (\w+)", as_metrics(Picture()))
+    assert list(documented("monitoring.md", "Metrics")) == families
+    reloading = (DOCS / "configuration.md").read_text().split("at once:")[1].split(". ")[0]
+    assert re.findall(r"`(\w+)`", reloading) == [*RELOADABLE, *RELOADABLE_PROTOCOL]
+    assert all(f"`{event}`" in (DOCS / "monitoring.md").read_text() for event in ROUTINE_EVENTS)
+
+
+def test_the_docs_give_every_command_and_message() -> None:
+    commands = (DOCS / "commands.md").read_text()
+    assert all(f"| `manetd {name}" in commands for name in COMMANDS)
+    wire = (DOCS / "wire.md").read_text()
+    assert all(f"| {number} | `{KINDS[kind]}` |" in wire for kind, (number, _) in LAYOUTS.items())
+    assert all(f"| {kind.value} | {kind.name.lower()} |" in wire for kind in Extension)
+
+
+def test_every_link_in_the_docs_leads_somewhere() -> None:
+    for page in [*DOCS.glob("*.md"), DOCS.parent / "README.md", *DOCS.parent.glob("*/README.md")]:
+        for target, anchor in re.findall(r"\]\(([^)#]*)#?([^)]*)\)", page.read_text()):
+            file = page.parent / target if target else page
+            assert file.exists(), (page.name, target)
+            headings = re.findall(r"^#+ (.*)", file.read_text(), re.MULTILINE) if anchor else []
+            assert not anchor or anchor in [h.lower().replace(" ", "-") for h in headings], anchor

@@ -103,6 +103,37 @@ def test_a_read_only_state_folder_stops_nothing(line: tuple[Mesh, str]) -> None:
         assert stream.wait_for_delivery(3)
 
 
+def test_a_full_state_folder_stops_nothing(line: tuple[Mesh, str]) -> None:
+    mesh, _ = line
+    relay = mesh["B"]
+    relay.stop()
+    fill = f"mount -n -t tmpfs -o size=4k full {STATE_FOLDER}; cat /dev/zero >{STATE_FOLDER}/junk"
+    assert "No space" in relay.run("sh", "-c", fill).stderr
+    mesh.start({"B": Manetd()})
+    assert "No space" in relay.wait_for("state_unwritable", since=relay.started).fields["error"]
+    with UdpStream(mesh["A"], mesh["C"], rate=50) as stream:
+        assert stream.wait_for_delivery(3)
+
+
+def test_traffic_returns_when_the_relays_interface_is_made_anew() -> None:
+    with Mesh("ABC") as mesh:
+        mesh.set_links(both_ways(["AB", "BC"]))
+        relay = mesh["B"]
+        plug_in = f"""
+            ip link add {INTERFACE} link under type macvlan
+            ip address add {relay.address}/16 dev {INTERFACE}; ip link set {INTERFACE} up
+        """
+        hide = f"ip link set {INTERFACE} down; ip link set {INTERFACE} name under arp off up"
+        assert relay.run("sh", "-ec", f"{hide}; ip address flush under {plug_in}").returncode == 0
+        mesh.start(Manetd())
+        with UdpStream(mesh["A"], mesh["C"], rate=50) as stream:
+            assert stream.wait_for_delivery(10)
+            relay.run("ip", "link", "delete", INTERFACE)
+            relay.wait_for("interface_down")
+            assert relay.run("sh", "-ec", plug_in).returncode == 0
+            assert stream.wait_for_delivery(3, packets=10)
+
+
 def test_a_missing_privilege_is_one_line(line: tuple[Mesh, str]) -> None:
     daemon = [sys.executable, "-m", "manetd", "run", "--interface", INTERFACE]
     done = line[0]["A"].run("setpriv", "--bounding-set=-net_admin", "--inh-caps=-all", *daemon)

@@ -1,12 +1,16 @@
 """What the tests on real daemons share."""
 
+import signal
 import time
 from collections.abc import Iterable, Mapping
 from contextlib import ExitStack
 from typing import TypeVar
 
 from manetd.lab.netns.air import Air
+from manetd.lab.netns.router import Entry
 from manetd.lab.netns.stage import Stage, play_together
+from manetd.lab.netns.station import Station
+from manetd.lab.netns.udp import UdpStream
 from manetd.lab.report import Report, format_report, make_report
 from manetd.lab.scenario import Scenario
 
@@ -33,3 +37,34 @@ def play(scenarios: Mapping[K, Scenario]) -> dict[K, Report]:
 
 def assert_passed(report: Report) -> None:
     assert report.passed and report.expectations, format_report(report)
+
+
+KERNEL_STATE = {
+    "routes": "ip -4 route show table all",
+    "rules": "ip rule",
+    "links": "ip -details link",
+    "addresses": "ip -4 address",
+    "neighbours": "ip neighbour show nud permanent",
+    "nftables": "nft list ruleset",
+    "sysctls": r"sysctl --all --pattern ^net\.ipv4\.(conf|neigh|ip_|icmp)",
+}
+
+
+def kernel_state(station: Station) -> dict[str, str]:
+    answers = {name: station.run(*command.split()) for name, command in KERNEL_STATE.items()}
+    assert all(answer.returncode == 0 for answer in answers.values()), answers
+    return {name: answer.stdout for name, answer in answers.items()}
+
+
+def assert_nothing_lost(stream: UdpStream) -> None:
+    """Of all that it has sent so far, and of a few more."""
+    last = stream.wait_for_delivery(10, packets=20)
+    assert last, "the stream has stopped arriving"
+    numbers = sorted(each.number for each in stream.arrivals if each.number <= last.number)
+    assert numbers == list(range(last.number + 1))
+
+
+def reload(station: Station) -> Entry:
+    since = time.monotonic()
+    station.send_signal(signal.SIGHUP)
+    return station.wait_for("reloaded", since=since)

@@ -8,26 +8,10 @@ import pytest
 from manetd.lab.netns.medium import both_ways
 from manetd.lab.netns.mesh import Mesh
 from manetd.lab.netns.programs import Manetd
-from manetd.lab.netns.station import Station
 from manetd.lab.netns.udp import UdpStream
+from tests.kernel.support import kernel_state
 
 pytestmark = pytest.mark.kernel
-
-KERNEL_STATE = {
-    "routes": "ip -4 route show table all",
-    "rules": "ip rule",
-    "links": "ip -details link",
-    "addresses": "ip -4 address",
-    "neighbours": "ip neighbour show nud permanent",
-    "nftables": "nft list ruleset",
-    "sysctls": r"sysctl --all --pattern ^net\.ipv4\.(conf|neigh|ip_|icmp)",
-}
-
-
-def kernel_state(station: Station) -> dict[str, str]:
-    answers = {name: station.run(*command.split()) for name, command in KERNEL_STATE.items()}
-    assert all(answer.returncode == 0 for answer in answers.values()), answers
-    return {name: answer.stdout for name, answer in answers.items()}
 
 
 def test_sigterm_puts_the_kernel_back_as_it_was() -> None:

@@ -175,3 +175,28 @@ def test_a_crowd_with_loss_raises_no_storm():
     report = finish(sim)
     assert report.totals.delivery > 0.85
     assert len([m for m in sim.log.control if m.time > 10 and m.kind != "hello"]) / 10 / 30 < 5
+
+
+@pytest.mark.parametrize("overhear", ["auto", "off"])
+@pytest.mark.parametrize(("slow", "cut"), [((0, 0.4), 3), ((4, 4.3), 9)], ids=["at first", "later"])
+def test_a_moment_of_slow_answers_does_not_slow_the_next_repair(overhear, slow, cut):
+    sim = mesh(
+        *("A-B-C-D", "B-K-D", "K-C"),
+        late="K",
+        overhear=overhear,
+        flows=[flow("A", "D"), flow("D", "A")],
+        events=[{"at": cut, "do": "cut", "link": "B-C"}],
+        duration=cut + 3,
+    )
+    sim.tamper = lambda m: (
+        (0.07,) if m.kind == "probe_ack" and slow[0] <= sim.now < slow[1] else None
+    )
+    assert max(each.outage for each in finish(sim).flows) < 0.35
+
+
+def test_a_neighbour_that_was_slow_at_first_is_timed_again_before_any_traffic():
+    sim = mesh("A-B")
+    sim.tamper = lambda m: (0.04,) if m.kind == "probe_ack" and sim.now < 0.25 else None
+    sim.run_until(1)
+    [neighbor] = sim["A"].core.neighbors
+    assert neighbor.link.round_trip.limit < 0.01

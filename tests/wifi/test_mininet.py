@@ -52,7 +52,8 @@ def test_example(example, air):
 @pytest.mark.radios
 @pytest.mark.parametrize("medium", ["mininet-wifi", "wmediumd"])
 def test_the_lab_plays_a_scenario(medium):
-    assert "PASSED" in in_a_guest("-m", "manetd", "lab", "run", "link-cut", "--medium", medium)
+    output = in_a_guest("-m", "manetd", "lab", "run", "link-cut", "--medium", medium)
+    assert "PASSED: 0 lost" in output
 
 
 @pytest.mark.parametrize(

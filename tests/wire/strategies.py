@@ -39,6 +39,7 @@ def messages(addresses, small=False):
         number,
         seconds,
         *(st.none() | part for part in (presence, links, condition)),
+        some(st.builds(m.Announcement, st.sampled_from([0, 2**31, 0xC0A80180]) | number, id_)),
     )
     routed = st.builds(m.Request, *request, flag, flag, st.none() | byte, some(vitals))
     return st.one_of(
@@ -57,4 +58,5 @@ def messages(addresses, small=False):
         st.builds(m.Volunteer, id_),
         st.builds(m.LowWarning, addresses, addresses, addresses, byte),
         st.builds(m.PathUpdate, addresses, byte, path()),
+        *(st.builds(kind, st.binary(min_size=12, max_size=12)) for kind in (m.Challenge, m.Proof)),
     )

@@ -126,7 +126,7 @@ def test_what_is_wrong_is_named(text, complaint):
 
 
 def test_addresses_in_extensions_count_toward_the_range():
-    assert parse(encode(m.Hello(B, 1, 2, links=m.Links({A: 1, C: 1}))))[1:] == (A, C)
+    assert parse(encode(m.Hello(B, 1, 2, links=m.Links({A: 1, C: 1}))))[1:3] == (A, C)
 
 
 @pytest.mark.parametrize(("one", "other"), [(2, 1), (0, 2**32 - 1), (2**31 - 1, 0)])

@@ -38,9 +38,16 @@ def kvm_is_usable() -> bool:
 
 
 class Guest:
-    """`share` is a folder that both sides can write, for as long as this is open."""
+    """`share` is a folder that both sides can write, for as long as this is open.
 
-    def __init__(self, say: Callable[[str], None] = lambda message: None) -> None:
+    With `systemd`, the guest boots the host's systemd, and runs the command as a service. Such a
+    guest is for long jobs with no fine timing, so its clock is the host's, which is faster.
+    """
+
+    def __init__(
+        self, say: Callable[[str], None] = lambda message: None, *, systemd: bool = False
+    ) -> None:
+        self._systemd = systemd
         self._say = say
         self._image = prepare_image(say)
         self._scratch = TemporaryDirectory(prefix="manetd-guest-")
@@ -104,7 +111,7 @@ class Guest:
             f"cd {shlex.quote(os.getcwd())} && exec {shlex.join(job)}\n"
         )
         (self.share / "status").unlink(missing_ok=True)
-        paths = {"share": self.share, "modules": self._image.modules}
+        paths = {"share": self.share, "modules": self._image.modules, "systemd": int(self._systemd)}
         script = "".join(f"{name}={shlex.quote(str(path))}\n" for name, path in paths.items())
         self._image.write_initrd(self.share / "initrd", {"paths": script.encode()})
 
@@ -114,7 +121,11 @@ class Guest:
         return [
             *("setpriv", "--pdeathsig", "KILL"),  # so that it cannot outlive a lab that is killed
             find_program("qemu-system-x86_64") or "",
-            *(("-accel", "kvm", "-smp", str(cores)) if kvm else _EMULATED),
+            *(
+                _EMULATED
+                if not (kvm or self._systemd)
+                else ("-accel", "kvm" if kvm else "tcg", "-smp", str(cores))
+            ),
             *("-m", str(MEMORY_MB)),
             *("-nodefaults", "-nic", "none", "-display", "none", "-no-reboot"),
             *("-chardev", "stdio,id=console,signal=off", "-serial", "chardev:console"),

@@ -30,8 +30,21 @@ cp /busybox run/busybox
 ip link set lo up
 chroot . /sbin/modprobe tun
 
-# The job gets the console as its terminal. Whatever it does, this process then switches off.
-exec switch_root /guest /run/busybox sh -c '
-    /run/busybox setsid -c /bin/sh "$0/job" <>/dev/ttyS0 >&0 2>&0
-    echo $? >"$0/status"
-    /run/busybox poweroff -f' "$share"
+# The job gets the console as its terminal. Whatever it does, the guest then switches off.
+cat >run/job <<END
+/run/busybox setsid -c /bin/sh "$share/job" <>/dev/ttyS0 >&0 2>&0
+echo \$? >"$share/status"
+/run/busybox poweroff -f
+END
+[ "$systemd" = 1 ] || exec switch_root /guest /run/busybox sh /run/job
+
+# Only the basic system is started, and none of the services that the host has enabled.
+mkdir -p run/systemd/system
+cat >run/systemd/system/job.service <<END
+[Unit]
+Wants=dbus.socket
+[Service]
+ExecStart=/run/busybox sh /run/job
+END
+rm -f .dockerenv etc/fstab
+exec switch_root /guest /lib/systemd/systemd --unit=job.service --show-status=false

@@ -8,6 +8,7 @@ asked for them.
 import os
 import secrets
 import socket
+import time
 from pathlib import Path
 
 from manetd.lab.hwsim.masks import DEBUG_FOLDER, Masks
@@ -25,6 +26,7 @@ CELL = Cell.parse("manetd-lab", 1)
 
 _NEW_RADIO, _DESTROY_ON_CLOSE, _RADIO_NAME, _NO_INTERFACE = 4, 16, 17, 18
 _TRANSMIT_POWER = 20
+_JOIN_TIMEOUT = 60
 
 
 def radios_are_here() -> bool:
@@ -48,6 +50,8 @@ class Radios(Medium):
         linked = {name for pair in links for name in pair}
         for name in linked - self._linked:
             join_cell(self.nodes[name])
+        for name in linked - self._linked:
+            wait_until_joined(self.nodes[name].pid, INTERFACE)
         self._linked = linked
 
     def tap(self, *, everything: bool) -> Tap:
@@ -108,3 +112,13 @@ def join_cell(node: Namespace) -> None:
         (radio,) = (each for each in wifi.interfaces() if each.name == INTERFACE)
         if radio.network is None:
             wifi.join(radio.index, CELL)
+
+
+def wait_until_joined(process: int, interface: str) -> None:
+    """A radio that was not told to keep to its channel scans for seconds before it joins."""
+    carrier = Path(f"/proc/{process}/root/sys/class/net", interface, "carrier")
+    deadline = time.monotonic() + _JOIN_TIMEOUT
+    while carrier.read_text().strip() != "1":
+        if time.monotonic() > deadline:
+            raise MediumError(f"{interface} is in no cell after {_JOIN_TIMEOUT} s")
+        time.sleep(0.01)

@@ -21,6 +21,7 @@ from typing import Any, Self
 
 from manetd.daemon import client
 from manetd.lab.hwsim.masks import Masks
+from manetd.lab.hwsim.medium import wait_until_joined
 from manetd.lab.media import MediumError
 from manetd.lab.mininet_wifi.medium import wiphy_of
 from manetd.lab.netns.nursery import Forked
@@ -134,6 +135,7 @@ class Manet:
             stack.callback(follower.join)
             stack.callback(self._over.set)
             for daemon in self:
+                wait_until_joined(daemon.station.pid, daemon.interface)
                 daemon.start()
             for daemon in self:
                 daemon.wait_ready()

@@ -16,6 +16,7 @@ from manetd.lab.topology import Channel
 from manetd.protocol import actions, events
 from manetd.protocol.node import Node
 from manetd.wire.address import Address
+from manetd.wire.network import name_of
 
 if TYPE_CHECKING:
     from manetd.lab.sim.simulation import Simulation
@@ -147,6 +148,8 @@ class Host:
                 self._clock.at(now, self._read_battery, self.core)
             case actions.SaveSequence():
                 self.saved_sequence = action.sequence
+            case actions.SetNetworks():
+                self.kernel.ends = {self.address, *map(name_of, action.own)}
             case actions.Stopped():
                 self.power_off("stop")
 

@@ -34,6 +34,8 @@ class Kernel:
     def __init__(self, host: "Host") -> None:
         self.routes: dict[Address, Address] = {}
         self.neighbors: set[Address] = set()
+        self.ends = {host.address}
+        """The destinations of the packets that go no further: its own, and a gateway's."""
         self._host = host
         self._clock = host.simulation.clock
         self._born = self._clock.now
@@ -47,7 +49,7 @@ class Kernel:
     def receive(self, packet: DataPacket, sender: Address) -> None:
         self._count(packet, sender if sender in self.neighbors else None)
         source, destination, size, ttl, number, arrivals = packet
-        if destination == self._host.address:
+        if destination in self.ends:
             arrivals.append(Arrival(number, self._clock.now, INITIAL_TTL - ttl + 1))
         elif ttl <= 1:
             self._host.simulation.drops["ttl"] += 1

@@ -46,7 +46,7 @@ class Assist:
         self._seen.put(key, True, node.now)
         call = replace(call, path=(*call.path, node.address))
         # A call that is only to be repeated wants its targets, and nobody in their stead.
-        welcome = node.address == call.destination and call.mode is not HelpMode.REPEAT
+        welcome = node.number_for(call.destination) and call.mode is not HelpMode.REPEAT
         on_route = welcome or node.address in call.targets
         if call.mode is HelpMode.OFFER:
             if (on_route or not node.withdrawing) and (offer := make_offer(node, call)):

@@ -74,6 +74,10 @@ class Repairs:
     def link_failed(self, neighbor: Address, trigger: str) -> None:
         self.routes_failed(self._node.routes.through(neighbor), trigger, repairable=True)
 
+    def abandon(self, route: Route) -> None:
+        if repair := self._repairs.get(route.destination):
+            self._close(repair, "cancelled")
+
     def link_recovered(self, neighbor: Address) -> None:
         for repair in list(self._repairs.values()):
             if repair.lost == neighbor and repair.trigger in ("probe", "feedback"):
@@ -92,8 +96,7 @@ class Repairs:
             if repair and repair.trigger not in _BY_CHOICE:
                 node.routes.withdraw(route, waiting, trigger)
                 continue
-            if repair:
-                self._close(repair, "cancelled")
+            self.abandon(route)
             if repairable and wanted and self._steps and not node.leaving:
                 node.routes.withdraw(route, waiting, trigger)
                 self._climb(self._open(route, trigger), self._steps)
@@ -222,7 +225,7 @@ class Repairs:
         # If the old path still works, an idle reverse route is not worth the messages.
         always = repair.trigger not in (*_GENTLE_TRIGGERS, "shortcut")
         for flow in node.flows.toward(destination):
-            if flow.source in node.prefix and (always or node.flows.in_use(flow.source)):
+            if node.is_routable(flow.source) and (always or node.flows.in_use(flow.source)):
                 node.send(path[1], Redirect(flow.source, instead_of, Cause.REVERSE, detour[::-1]))
 
     def _close(self, repair: Repair, outcome: str) -> None:
@@ -234,7 +237,7 @@ class Repairs:
         repaired = outcome == "repaired"
         node.report(
             repair.trigger if repair.trigger in ("handover", "shortcut") else "repair",
-            destination=format_address(route.destination),
+            destination=node.networks.describe(route.destination),
             trigger=repair.trigger,
             outcome=outcome,
             step=repair.step if repaired else None,

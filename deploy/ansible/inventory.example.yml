@@ -1,0 +1,26 @@
+# Copy this to inventory.yml. Reach the nodes by something other than the mesh's own interface.
+mesh:
+  vars:
+    ansible_user: pi
+    manetd_cell: ridge
+    manetd_channel: 6
+    manetd_country: GB
+    manetd_mqtt: mqtt://192.168.1.10
+    # Paths on this machine. The key is made on the first run: keep it safe, and out of git.
+    manetd_key: "{{ inventory_dir }}/mesh.key"
+    # manetd_mqtt_credentials: "{{ inventory_dir }}/mqtt.credentials"
+    # manetd_mqtt_ca: "{{ inventory_dir }}/ca.pem"
+  hosts:
+    base:
+      ansible_host: 192.168.1.21
+      manetd_address: 10.0.0.1/24
+      manetd_announce: [192.168.1.0/24]
+    ridge-2:
+      ansible_host: 192.168.1.22
+      manetd_address: 10.0.0.2/24
+      manetd_battery: pisugar
+    ridge-3:
+      ansible_host: 192.168.1.23
+      manetd_address: 10.0.0.3/24
+      manetd_battery: ina219:address=0x42,cells=2
+      manetd_interface: wlan1

@@ -1,0 +1,202 @@
+#!/usr/bin/env bash
+# Makes this machine a node of a mesh, now and at every boot. Running it again changes only what
+# differs. The options are the whole config: one that is left out goes back to its default.
+#
+# usage: sudo install.sh --address 10.0.0.7/24 [OPTION...]
+#
+#   --interface IF           default wlan0
+#   --cell NAME              default manet; "" for an interface that is not Wi-Fi
+#   --channel N              default 1
+#   --country CODE           such as GB; a Pi keeps Wi-Fi blocked until it has one
+#   --key-file FILE          the mesh's key; by default the node keeps its own, or makes one
+#   --no-key                 run without authentication
+#   --name NAME   --scheme NAME   --battery SOURCE   --position SOURCE   --announce CIDR
+#   --mqtt URL    --mqtt-credentials FILE   --mqtt-ca FILE   --mqtt-certificate FILE
+#   --extra-config FILE      TOML to add, such as a [protocol] table
+#   --force                  take the interface even if someone is logged in through it
+set -euo pipefail
+umask 022
+here=$(cd "$(dirname "$0")" && pwd)
+# shellcheck source=deploy/common.sh
+source "$here/common.sh"
+
+declare -A text=([interface]=wlan0 [cell]=manet) files=()
+channel=1 country='' extra='' force='' keyless='' announced=()
+while [ $# -gt 0 ]; do
+    option=${1#--}
+    case $1 in
+        -h | --help) sed -n '2,/^set /s/^# \?//p' "$0"; exit ;;
+        --force) force=yes; shift; continue ;;
+        --no-key) keyless=yes; shift; continue ;;
+    esac
+    [ $# -ge 2 ] || fail "$1 needs a value; see --help" 2
+    case $1 in
+        --interface | --address | --cell | --name | --scheme | --battery | --position | --mqtt)
+            text[$option]=$2 ;;
+        --key-file | --mqtt-credentials | --mqtt-ca | --mqtt-certificate | --extra-config)
+            [ -f "$2" ] || fail "$1: there is no file $2" 2
+            if [ "$1" = --extra-config ]; then extra=$2; else files[${option//-/_}]=$2; fi ;;
+        --announce) announced+=("$2") ;;
+        --channel) [[ $2 =~ ^[1-9][0-9]*$ ]] || fail "--channel must be a number" 2; channel=$2 ;;
+        --country) [[ $2 =~ ^[A-Za-z]{2}$ ]] || fail "--country must be two letters" 2; country=${2^^} ;;
+        *) fail "unknown option $1; see --help" 2 ;;
+    esac
+    shift 2
+done
+interface=${text[interface]}
+[ -n "${text[address]:-}" ] || fail "give this node's --address, such as 10.0.0.7/24" 2
+[ -n "${text[cell]}" ] || unset 'text[cell]'
+
+need_root
+[ -d /run/systemd/system ] || fail "this needs systemd"
+/usr/bin/python3 -c 'import sys; sys.exit(sys.version_info < (3, 11))' ||
+    fail "this needs Python 3.11 or later as /usr/bin/python3"
+ip link show dev "$interface" >/dev/null 2>&1 || fail "there is no interface $interface"
+previous=$(installed_interface)
+[ -n "$force" ] || [ "$previous" = "$interface" ] || refuse_if_logged_in_through "$interface"
+
+work=$(mktemp -d)
+trap 'rm -rf "$work"' EXIT
+bundle=$here/..
+if [ ! -d "$bundle/lib" ]; then
+    bash "$here/bundle.sh" "$work/bundle.tar.gz"
+    tar -C "$work" -xf "$work/bundle.tar.gz"
+    bundle=$work/manetd-bundle
+fi
+
+manetd() { PYTHONPATH=$bundle/lib /usr/bin/python3 -BPs -m manetd "$@"; }
+quoted() { local value=${1//\\/\\\\}; printf '"%s"' "${value//\"/\\\"}"; }
+
+# The config, with the files that it names in the folder $1.
+config() {
+    local key network
+    echo "# Written by install.sh, which replaces it each time that it runs."
+    for key in interface address cell name scheme battery position mqtt; do
+        [ -z "${text[$key]:-}" ] || echo "$key = $(quoted "${text[$key]}")"
+    done
+    [ -z "${text[cell]:-}" ] || echo "channel = $channel"
+    for key in key_file mqtt_credentials mqtt_ca mqtt_certificate; do
+        [ -z "${files[$key]:-}" ] || echo "$key = \"$1/${key/key_file/key}\""
+    done
+    if [ ${#announced[@]} -gt 0 ]; then
+        echo "announce = [$(for network in "${announced[@]}"; do quoted "$network"; printf ,; done)]"
+    fi
+    [ -z "$extra" ] || cat "$extra"
+}
+
+# Nothing on the machine changes until the whole config has been found good.
+if [ -n "$keyless" ]; then
+    unset 'files[key_file]'
+elif [ -z "${files[key_file]:-}" ]; then
+    files[key_file]=$etc/key
+    if [ ! -e $etc/key ]; then
+        files[key_file]=$work/new-key
+        manetd keygen "$work/new-key"
+    fi
+fi
+for key in "${!files[@]}"; do cp "${files[$key]}" "$work/${key/key_file/key}"; done
+config "$work" >"$work/manetd.toml"
+manetd check --config "$work/manetd.toml" >/dev/null
+
+restart='' reload='' other=''
+changed() { echo "changed: $2"; printf -v "$1" yes; }
+
+# put EFFECT MODE FILE: standard input becomes FILE, atomically, unless FILE holds just that.
+put() {
+    cat >"$work/draft"
+    if ! cmp -s "$work/draft" "$3"; then
+        mkdir -p "${3%/*}"
+        install -m "$2" -g "$([ "$2" = 640 ] && echo manetd || echo root)" "$work/draft" "$3.new"
+        mv "$3.new" "$3"
+        changed "$1" "$3"
+    fi
+}
+
+if ! getent passwd manetd >/dev/null; then
+    useradd --system --user-group --no-create-home --home-dir /nonexistent --shell /usr/sbin/nologin manetd
+    changed restart "the user manetd"
+fi
+if getent group i2c >/dev/null && [[ " $(id -nG manetd) " != *" i2c "* ]]; then
+    usermod --append --groups i2c manetd
+    changed restart "the user manetd may use I2C"
+fi
+
+if ! diff -rq -x __pycache__ "$bundle/lib" $home/lib >/dev/null 2>&1; then
+    rm -rf $home/new
+    mkdir -p $home
+    cp -r "$bundle/lib" $home/new
+    # The daemon cannot write here, and would compile at every start. It uses little of scapy.
+    /usr/bin/python3 -m compileall -qq -d $home/lib -x '/scapy/(contrib|layers|modules|tools)/' $home/new || true
+    rm -rf "${home:?}/lib"
+    mv $home/new $home/lib
+    changed restart $home/lib
+fi
+put restart 755 $launcher <<END
+#!/usr/bin/python3 -IB
+import sys
+
+sys.path.insert(0, "$home/lib")
+from manetd.cli import main
+
+main(prog_name="manetd")
+END
+put other 755 $home/uninstall.sh <"$here/uninstall.sh"
+put other 644 $home/common.sh <"$here/common.sh"
+put restart 644 $unit <"$bundle/systemd/manetd@.service"
+put other 644 $modules <<<$'tun\nnf_tables'
+modprobe -a tun nf_tables || true
+
+# New keys and passwords need only a reload, so rotating them interrupts nothing.
+for key in "${!files[@]}"; do put reload 640 "$etc/${key/key_file/key}" <"$work/${key/key_file/key}"; done
+put restart 644 $etc/manetd.toml < <(config $etc)
+
+if [ -d /etc/NetworkManager ]; then
+    put restart 644 $unmanaged <<<"[device-manetd]
+match-device=interface-name:=$interface
+managed=0"
+    [ -z "$restart" ] || tell_network_manager "$interface" no
+fi
+if [ -n "$country" ]; then
+    put restart 644 $regulatory <<<"options cfg80211 ieee80211_regdom=$country"
+    if [ -n "$restart" ] && command -v raspi-config >/dev/null; then
+        raspi-config nonint do_wifi_country "$country"
+    elif [ -n "$restart" ] && command -v iw >/dev/null; then
+        iw reg set "$country"
+    fi
+fi
+
+service=manetd@$interface
+if [ -n "$previous" ] && [ "$previous" != "$interface" ]; then
+    systemctl disable --quiet --now "manetd@$previous"
+    tell_network_manager "$previous" yes
+fi
+if ! systemctl is-enabled --quiet "$service" || ! systemctl is-active --quiet "$service"; then
+    systemctl enable --quiet "$service"
+    changed restart "$service is enabled"
+fi
+if [ -n "$restart" ]; then
+    systemctl daemon-reload
+    systemctl stop "$service"
+    # The daemon leaves alone the cell and address that it finds, which may be those of old.
+    if [ "$(grep -sE '^(address|cell|channel) ' $etc/manetd.toml)" != "$(cat $home/joined 2>/dev/null)" ]; then
+        ip link set dev "$interface" down
+        ip -4 address flush dev "$interface"
+        [ -n "${text[cell]:-}" ] || ip link set dev "$interface" up
+        grep -E '^(address|cell|channel) ' $etc/manetd.toml >$home/joined
+    fi
+    if ! systemctl start "$service"; then
+        journalctl --no-pager --lines 5 --output cat --unit "$service" >&2
+        $launcher doctor >&2 || true
+        fail "$service did not start"
+    fi
+elif [ -n "$reload" ]; then
+    systemctl reload "$service"
+fi
+
+if [ -z "$restart$reload$other" ]; then
+    echo "Nothing changed."
+elif [ -e "$work/new-key" ]; then
+    echo "This node routes, with a new key. Copy $etc/key, and give it to the others as --key-file."
+else
+    echo "This node routes. Try: sudo manetd neighbors"
+fi

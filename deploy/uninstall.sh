@@ -1,0 +1,35 @@
+#!/usr/bin/env bash
+# Removes manetd with its config, key and state, and gives the interface back.
+#
+# usage: sudo /opt/manetd/uninstall.sh [--keep-config] [--force]
+set -euo pipefail
+# shellcheck source=deploy/common.sh
+source "$(dirname "$0")/common.sh"
+
+keep='' force=''
+for option in "$@"; do
+    case $option in
+        --keep-config) keep=yes ;;
+        --force) force=yes ;;
+        *) fail "usage: ${0##*/} [--keep-config] [--force]" 2 ;;
+    esac
+done
+need_root
+interface=$(installed_interface)
+[ -n "$force" ] || [ -z "$interface" ] || refuse_if_logged_in_through "$interface"
+
+systemctl stop 'manetd@*'
+systemctl reset-failed 'manetd@*' 2>/dev/null || true
+rm -f /etc/systemd/system/*.wants/manetd@*.service $unit $launcher $unmanaged $regulatory $modules
+systemctl daemon-reload
+if [ -e $home/joined ] && ip link set dev "$interface" down 2>/dev/null; then
+    ip -4 address flush dev "$interface"
+    ! command -v iw >/dev/null || iw dev "$interface" set type managed 2>/dev/null || true
+    tell_network_manager "$interface" yes
+fi
+rm -rf $home /var/lib/manetd /var/cache/manetd /run/manetd
+if [ -z "$keep" ]; then
+    rm -rf $etc
+    ! getent passwd manetd >/dev/null || userdel manetd
+fi
+echo "manetd is removed."

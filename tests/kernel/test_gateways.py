@@ -1,0 +1,114 @@
+"""A host outside the mesh, three hops and a gateway away.
+
+G - 1 - 2 - S - 3 - 4 - 5 - H        G and H are on a LAN with the host
+"""
+
+import json
+import signal
+import time
+from contextlib import contextmanager
+from itertools import pairwise
+
+import pytest
+
+from manetd.lab.netns.medium import both_ways
+from manetd.lab.netns.mesh import Mesh
+from manetd.lab.netns.programs import Manetd
+from manetd.lab.netns.station import Station
+from manetd.lab.netns.udp import UdpStream
+from tests.kernel.support import assert_nothing_lost, kernel_state
+from tests.kernel.waiting import eventually
+
+pytestmark = pytest.mark.kernel
+
+LINE = "G12S345H"
+LAN, SERVER, FAR_AWAY = "192.168.1.0/24", "192.168.1.10", "198.51.100.7"
+
+
+def ip(station, script):
+    station.namespace.configure("ip", "-batch", "-", script=script)
+
+
+@contextmanager
+def mesh_and_host():
+    """The host has no route to the mesh. It also stands for the internet, at FAR_AWAY."""
+    with Mesh(LINE) as mesh:
+        mesh.set_links(both_ways(pairwise(LINE)))
+        host = Station("host", SERVER, "")
+        try:
+            ip(host, f"link add lan up type bridge\naddress add {SERVER}/24 dev lan")
+            ip(host, f"address add {FAR_AWAY}/32 dev lo")
+            for number, name in enumerate("GH", 1):
+                peer = f"peer name eth0 netns {mesh[name].namespace.pid}"
+                ip(host, f"link add port{number} up master lan type veth {peer}")
+                ip(mesh[name], f"address add 192.168.1.{number}/24 dev eth0\nlink set eth0 up")
+                ip(mesh[name], f"route add default via {SERVER}")
+            for station in mesh:
+                station.namespace.sysctl({"ipv4/ip_forward": 0, "ipv4/conf/all/rp_filter": 1})
+            yield mesh, host
+        finally:
+            host.close()
+
+
+def start(mesh, network, *flags, gateways="GH"):
+    gateway = Manetd(flags=(f"--announce={network}", *flags))
+    mesh.start({name: gateway if name in gateways else Manetd() for name in LINE})
+    for name in set(LINE) - set(gateways):
+        mesh[name].wait_for("networks", since=mesh[name].started)
+
+
+def answers(station, address):
+    return station.run("ping", "-c1", "-W3", "-s2000", address).returncode == 0
+
+
+def device_toward(station, address):
+    return json.loads(station.run("ip", "-json", "route", "get", address).stdout)[0]["dev"]
+
+
+@pytest.mark.parametrize("fault", ["power", "uplink"])
+def test_the_host_is_reached_and_again_within_three_seconds_of_losing_its_gateway(fault):
+    with mesh_and_host() as (mesh, host):
+        start(mesh, LAN)
+        assert answers(mesh["S"], SERVER)
+        with UdpStream(mesh["S"], host, rate=100) as stream:
+            assert_nothing_lost(stream)
+            assert stream.wait_for_delivery(1).hops == 4
+            failed = time.monotonic()
+            if fault == "power":
+                mesh.power_off("G")
+            else:
+                ip(host, "link set port1 down")
+            assert stream.arrivals.wait(lambda each: each.hops == 5, failed + 3 - time.monotonic())
+        assert answers(mesh["S"], SERVER)
+        mesh.check()
+
+
+def test_a_default_route_serves_those_without_one_and_everything_is_put_back():
+    with mesh_and_host() as (mesh, _):
+        before = {station.name: kernel_state(station) for station in mesh}
+        start(mesh, "default", gateways="G")
+        assert answers(mesh["S"], FAR_AWAY) and answers(mesh["5"], FAR_AWAY)
+        assert device_toward(mesh["H"], FAR_AWAY) == "eth0"
+        assert [r["hops"] for r in mesh["S"].ask("routes") if r["destination"] == "0.0.0.0/0"] == [
+            3
+        ]
+
+        ip(mesh["S"], "route flush table 655")
+        assert eventually(lambda: answers(mesh["S"], FAR_AWAY), timeout=3)
+        for name in "GS":
+            mesh[name].stop(signal.SIGKILL)
+        mesh.start(dict.fromkeys("GS", Manetd(protocol={"gateways": False})))
+        for station in mesh:
+            assert station.stop() == 0
+            assert kernel_state(station) == before[station.name], station.name
+
+
+def test_without_nat_the_lan_reaches_the_mesh_and_the_mesh_reaches_only_the_lan():
+    with mesh_and_host() as (mesh, host):
+        ip(host, "route add 10.77.0.0/16 via 192.168.1.1")
+        start(mesh, LAN, "--no-masquerade", gateways="G")
+        with UdpStream(host, mesh["S"], rate=100) as stream:
+            assert_nothing_lost(stream)
+        assert answers(host, mesh["5"].address)
+        ip(mesh["1"], f"route add {FAR_AWAY} via {mesh['G'].address} dev radio0")
+        assert mesh["1"].run("ping", "-c1", "-W0.5", FAR_AWAY).returncode == 1

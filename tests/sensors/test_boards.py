@@ -1,0 +1,126 @@
+"""UPS boards, as their register maps and protocols are documented. None is a real board."""
+
+import ctypes
+import errno
+import socket
+import struct
+import sys
+import threading
+from io import BytesIO
+
+import pytest
+
+from manetd.sensors import BatteryError, boards
+from manetd.sensors.battery import parse_source
+
+
+@pytest.fixture
+def chips(monkeypatch):
+    """By bus and address, each register's two bytes as they come down the wire."""
+    chips, chosen = {}, []
+
+    def open_bus(device, *_, **__):
+        chosen[:] = [int(device.removeprefix("/dev/i2c-"))]
+        if all(bus != chosen[0] for bus, _ in chips):
+            raise OSError(errno.ENOENT, "No such file or directory")
+        return BytesIO()
+
+    def ioctl(_, request, argument):
+        if request == 0x0703:
+            chosen.append(argument)
+            if chips.get(tuple(chosen)) == "bound":
+                raise OSError(errno.EBUSY, "Device or resource busy")
+            return
+        reading, register, size, address = struct.unpack("BBIP", argument)
+        assert (request, reading, size) == (0x0720, 1, 3)
+        word = int.from_bytes(chips[tuple(chosen)][register], "little")  # as SMBus has it
+        ctypes.memmove(address, word.to_bytes(2, sys.byteorder), 2)
+
+    monkeypatch.setattr(boards, "open", open_bus, raising=False)
+    monkeypatch.setattr(boards.fcntl, "ioctl", ioctl)
+    return chips
+
+
+@pytest.mark.parametrize(
+    ("charge", "percent"), [(b"\x57\x80", 87.5), (b"\x67\x00", 100), (b"\0\0", 0)]
+)
+def test_a_fuel_gauge(chips, charge, percent):
+    chips[1, 0x36] = {0x04: charge, 0x02: b"\xa0\x00"}
+    assert parse_source("max17048")() == percent
+
+
+def bus_voltage(volts):
+    return {0x02: (round(volts / 0.004) << 3 | 0b10).to_bytes(2)}
+
+
+@pytest.mark.parametrize(("volts", "percent"), [(8.4, 100), (7.6, 50), (7.1, 10), (6.0, 0)])
+def test_an_ina219_on_two_cells(chips, volts, percent):
+    chips[3, 0x42] = bus_voltage(volts)
+    assert parse_source("ina219:bus=3,address=0x42,cells=2")() == pytest.approx(percent)
+
+
+@pytest.mark.parametrize(
+    ("source", "chip", "cause"),
+    [
+        ("max17040", {0x04: b"\xff\xff"}, "no reading"),
+        ("max17040", {0x04: b"\0\0", 0x02: b"\0\0"}, "no cell"),
+        ("max17040", "bound", "use --battery auto"),
+        ("max17040:bus=2", {}, "is I2C turned on"),
+        ("ina219:address=0x36", bus_voltage(0), "0.00 V cannot be 1 lithium"),
+        ("ina219:address=0x36", bus_voltage(8), "set cells=N"),
+    ],
+)
+def test_a_fault_is_never_an_empty_battery(chips, source, chip, cause):
+    chips[1, 0x36] = chip
+    with pytest.raises(BatteryError, match=cause):
+        parse_source(source)()
+
+
+def ask_pisugar(path, *answers):
+    with socket.socket(socket.AF_UNIX) as server:
+        server.bind(str(path))
+        server.listen()
+
+        def serve():
+            with server.accept()[0] as client:
+                assert client.recv(99) == b"get battery\n"
+                for answer in answers:
+                    client.sendall(answer)
+
+        threading.Thread(target=serve).start()
+        return parse_source(f"pisugar:{path}")()
+
+
+def test_pisugar(tmp_path):
+    assert ask_pisugar(tmp_path / "a", b"single", b"battery: 63.159\n") == 63.159
+    with pytest.raises(BatteryError, match="I2C not connected"):
+        ask_pisugar(tmp_path / "b", b"battery: I2C not connected\n")
+    with pytest.raises(BatteryError, match="answers 'Invalid request"):
+        ask_pisugar(tmp_path / "c", b"Invalid request.\n")
+    with pytest.raises(BatteryError, match="No such file"):
+        parse_source(f"pisugar:{tmp_path}/d")()
+
+
+def test_a_command_is_run_without_a_shell(tmp_path):
+    assert parse_source("command:echo '87,5 %'")() == 87.5
+    with pytest.raises(BatteryError, match="holds '5; touch"):
+        parse_source(f"command:echo 5; touch {tmp_path}/x")()
+    assert not list(tmp_path.iterdir())
+
+
+@pytest.mark.parametrize(
+    ("command", "cause"),
+    [("false", "status 1"), ("/no/such", "cannot run"), ("sleep 9", "not end"), ("yes", "not end")],
+)
+def test_a_command_that_fails_hangs_or_babbles(monkeypatch, command, cause):
+    monkeypatch.setattr(boards, "COMMAND_TIMEOUT", 0.3 if cause == "not end" else 10)
+    with pytest.raises(BatteryError, match=cause):
+        parse_source(f"command:{command}")()
+
+
+@pytest.mark.parametrize(
+    "source", ["command:", "command:'", "ina219:cells=0", "ina219:address=300", "max17040:bus=1.5"]
+)
+def test_a_bad_source_is_refused(source):
+    with pytest.raises(ValueError):
+        parse_source(source)
