@@ -85,8 +85,12 @@ class VitalsTable:
                 self._links.put(link, known, self._node.now)
 
     def along(self, path: Path) -> tuple[Vitals, ...]:
+        """What requests and replies carry: nothing, unless the scheme has a use for it."""
+        return self.of_path(path) if self._enabled else ()
+
+    def of_path(self, path: Path) -> tuple[Vitals, ...]:
         """For each node of a path that leaves here: its energy, and the link into it."""
-        if not (self._enabled and path):
+        if not path:
             return ()
         node = self._node
         first = node.neighbors.get(path[0])

@@ -95,7 +95,7 @@ def make_offer(node: Node, call: Help) -> Offer | None:
     paths = [p for p in dict.fromkeys(paths) if call.path[0] not in p]
     paths = sorted((p for p in paths if len(p) < _LONGEST_CANDIDATE), key=len)[:MAX_CANDIDATES]
     candidates = tuple(
-        Candidate((node.address, *path), (node.vitals.own(), *node.vitals.along(path)))
+        Candidate((node.address, *path), (node.vitals.own(), *node.vitals.of_path(path)))
         for path in paths
     )
     return Offer(call.id, call.destination, candidates) if candidates else None

@@ -1,0 +1,131 @@
+"""What the fuzzer feeds, each with inputs to start from. A target fails by raising."""
+
+from collections import Counter
+from contextlib import suppress
+
+from manetd.protocol import events
+from manetd.protocol.actions import InstallRoute, Send
+from manetd.protocol.guard import Guard
+from manetd.protocol.schemes import SCHEMES
+from manetd.wire import messages as m
+from manetd.wire.codec import decode, encode
+from manetd.wire.dot11 import is_whole, parse_dot11
+from manetd.wire.frames import parse_ethernet
+from manetd.wire.label import HOP, Label
+from manetd.wire.radiotap import UnreadableError
+from tests.protocol.support import ME, A, B, Bench, C, D, S
+from tests.wifi.frames import PACKET, aggregate, captured, dot11, radiotap
+
+NODES = (ME, A, B, C, D, S)
+LABEL, VITALS = Label(10, 3 * HOP), m.Vitals(0.5, 0.002, 0.4)
+CONDITION = m.Condition(0.001, m.Place(1, 2, 3, 4))
+EXAMPLES = [
+    m.Request(3, 1, D, 10, S, 11, False, True, (S,), False, True, 2, (VITALS,)),
+    m.Reply(2, D, 11, S, 6, True, (C, D), (VITALS, VITALS)),
+    m.Hello(A, 2, 2, m.Presence(7, 1, 5, True), m.Links({ME: 255, C: 200}), CONDITION),
+    m.Hello(A, 2, 2, m.Presence(7, 1), None, None, (m.Announcement(2**31, 1),)),
+    m.Error(((D, 11),)),
+    m.ReplyAck(),
+    m.Probe(1),
+    m.ProbeAck(1),
+    m.Splice(1, D, LABEL, False, B, (A, ME, C)),
+    m.Spliced(1, D, LABEL, Label(10, HOP), 1, (ME, A), (D,)),
+    *(m.Help(1, D, LABEL, False, None, (A,), (C, D), mode, 1, 3) for mode in m.HelpMode),
+    m.Offer(1, D, (m.Candidate((A, C), (VITALS, VITALS)),)),
+    *(m.Redirect(S, D, cause, (B, C)) for cause in m.Cause),
+    m.Relieve(1, D, C),
+    m.Volunteer(1),
+    m.LowWarning(B, S, D, 5),
+    m.PathUpdate(D, 2, (C, D)),
+    m.Challenge(bytes(12)),
+]
+
+
+def messages(data):
+    """Refused in one of two ways, or written back as something that reads."""
+    guard = Guard(ME, (bytes(32),), bytes, Counter())
+    assert guard.check(events.Datagram(A, data, 1, False), 0)[0] is None
+    try:
+        message = decode(data)
+    except (m.MalformedError, m.UnknownTypeError):
+        return
+    assert type(decode(encode(message))) is type(message)
+
+
+def frames(data):
+    parse_ethernet(data)
+    is_whole(data)
+    for cut in (False, True):
+        with suppress(UnreadableError):
+            parse_dot11(data, cut=cut)
+
+
+def core(data):
+    """A byte for the scheme and radio, and then steps for a relay: a byte, a length, a payload.
+
+    In a payload the bytes from F0 stand for whole addresses, so that most changes still name nodes.
+    """
+    if not data:
+        return
+    bench = Bench(list(SCHEMES)[(data[0] >> 3) % len(SCHEMES)], age=1 + 15 * (data[0] & 1))
+    bench.tell(events.Radio(bool(data[0] & 2), bool(data[0] & 4)))
+    bench.meet(A, B, C, hears=[A, B, C, D])
+    bench.request(A)
+    bench.reply(B, originator=S, path=(C, D))
+    bench.tell(events.Traffic([events.FlowCount(S, D, A, 10)]))
+    at = 1
+    while at + 1 < len(data):
+        step, length = data[at], data[at + 1] % 64
+        _take(bench, step, data[at + 2 : at + 2 + length])
+        at += 2 + length
+    bench.wait(3)
+    assert all(decode(send.payload) and send.to != ME for send in bench.of(Send))
+    assert all(ME not in (route.destination, route.next_hop) for route in bench.of(InstallRoute))
+
+
+def _take(bench, step, payload):
+    who = NODES[(step & 7) % len(NODES)]
+    if payload:
+        for index, node in enumerate(NODES):
+            payload = payload.replace(bytes([0xF0 + index]), node.to_bytes(4))
+        bench.hear(who, payload, ttl=step >> 4, broadcast=bool(step & 8))
+    elif step < 64:
+        bench.wait(step**2 / 2000)
+    elif step < 128:
+        bench.packet(who, NODES[(step >> 3) % len(NODES)])
+    elif step < 160:
+        bench.tell(events.TransmitFailed(who))
+    elif step < 192:
+        bench.tell(events.Traffic([events.FlowCount(S, D, who, 10)]))
+    else:
+        bench.tell(events.BatteryReading(step - 192))
+
+
+def _step(sender, message):
+    payload = encode(message)
+    for index, node in enumerate(NODES):
+        payload = payload.replace(node.to_bytes(4), bytes([0xF0 + index]))
+    return bytes([0x50 + NODES.index(sender), len(payload)]) + payload
+
+
+BREAK, PAUSE = bytes([128 + NODES.index(B), 0]) * 3, bytes([9, 0])
+TARGETS = {
+    "messages": (messages, [encode(message) for message in EXAMPLES]),
+    "frames": (
+        frames,
+        [
+            *captured()[:40],
+            bytes(12) + b"\x08\x00" + PACKET,
+            radiotap(26, 0x30, 1) + dot11(aggregate(PACKET, PACKET), qos=0x80),
+        ],
+    ),
+    "core": (
+        core,
+        [
+            bytes([8 * scheme + 7]) + before + _step(A, message) + PAUSE + _step(B, message)
+            for scheme in range(len(SCHEMES))
+            for message in EXAMPLES
+            for before in (b"", BREAK)
+        ],
+    ),
+}
