@@ -148,8 +148,8 @@ class Driver:
         tick_is_due = self._tick_at <= now
         if tick_is_due:
             self.read_datagrams()  # an answer that came in time must not be taken for silence
-        for _ in range(len(inbox.datagrams)):
-            await self._receive(inbox.datagrams.popleft())
+        for received in inbox.datagrams.take_turn():
+            await self._receive(received)
         for lane in (inbox.others, inbox.packets):
             for _ in range(TURN):
                 if not lane:

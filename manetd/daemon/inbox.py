@@ -1,13 +1,13 @@
-"""Events waiting for the core, in three lanes so that a flood in one cannot delay the others."""
+"""Events waiting for the core, in three queues so that a flood in one cannot delay the others."""
 
 import asyncio
 from collections import Counter, deque
 
+from manetd.daemon.backlog import Backlog
 from manetd.linux.transport import Received
 from manetd.protocol.events import Event, Overheard, Unrouted
 from manetd.wire.address import Address
 
-MAX_DATAGRAMS = 1024
 MAX_PACKETS = 4096
 MAX_OTHERS = 4096
 
@@ -15,7 +15,7 @@ MAX_OTHERS = 4096
 class Inbox:
     def __init__(self, counters: Counter[str]) -> None:
         self._counters = counters
-        self.datagrams: deque[Received] = deque()
+        self.datagrams = Backlog()
         self.packets: deque[Unrouted] = deque()
         self.others: deque[Event] = deque()
         self.stirred = asyncio.Event()
@@ -24,9 +24,7 @@ class Inbox:
         return bool(self.datagrams or self.packets or self.others)
 
     def post_datagram(self, received: Received) -> None:
-        if len(self.datagrams) < MAX_DATAGRAMS:
-            self.datagrams.append(received)
-        else:
+        if not self.datagrams.add(received):
             self._counters["dropped.datagram_backlog"] += 1
         self.stirred.set()
 

@@ -21,7 +21,7 @@ from manetd.wire.address import Address, format_address
 from manetd.wire.frames import ETHERNET_SNAP, LinkAddress, parse_ethernet
 from manetd.wire.messages import PORT
 
-BATCH = 64
+BATCH = 256
 MAX_SENDERS = 4096
 
 _IP_PKTINFO, _IP_RECVTTL, _PACKET_IGNORE_OUTGOING, _ETH_P_ALL = 8, 12, 23, 3

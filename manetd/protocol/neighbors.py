@@ -24,6 +24,9 @@ if TYPE_CHECKING:
 MESSAGE_RATE, MESSAGE_BURST = 500, 3000
 """Messages taken from one neighbour, a second and at once. Hellos and probes count apart."""
 KEEPALIVE_RATE, KEEPALIVE_BURST = 200, 200
+REQUEST_RATE, REQUEST_BURST = 100, 500
+"""Of those messages, requests not heard before. Each costs every node a route and a broadcast,
+and at this rate one neighbour cannot fill a route table of the default size."""
 
 
 @dataclass(slots=True)
@@ -43,6 +46,7 @@ class Neighbor:
     barred_until: float = float("-inf")
     link: Link = field(default_factory=Link)
     messages: TokenBucket = field(default_factory=lambda: TokenBucket(MESSAGE_RATE, MESSAGE_BURST))
+    requests: TokenBucket = field(default_factory=lambda: TokenBucket(REQUEST_RATE, REQUEST_BURST))
     keepalives: TokenBucket = field(
         default_factory=lambda: TokenBucket(KEEPALIVE_RATE, KEEPALIVE_BURST)
     )

@@ -62,6 +62,8 @@ class Requests:
             return
         if (request.hops == 0) != (request.originator == neighbor.address):
             node.drop(Drop.INCONSISTENT)
+        elif not neighbor.requests.take(node.now):
+            node.drop(Drop.FLOOD)
         elif node.settings.link_quality and neighbor.presence and not self._is_sound(neighbor):
             self._defer(request, neighbor, ttl)
         elif not node.neighbors.usable(neighbor.address):

@@ -15,7 +15,7 @@ from manetd.protocol.vocabulary import EVENTS
 from manetd.wire.address import BROADCAST, parse_address
 from manetd.wire.codec import decode, encode
 from manetd.wire.label import HOP, Label
-from manetd.wire.messages import Error, Hello, Probe, Redirect, Reply, Splice, Spliced
+from manetd.wire.messages import Error, Hello, Probe, Redirect, Reply, Request, Splice, Spliced
 from tests.protocol.support import ME, PREFIX, A, B, Bench, C, D, S
 from tests.wire.strategies import messages
 
@@ -63,6 +63,15 @@ def test_a_flood_from_one_neighbour_is_cut_off_and_its_probes_are_still_answered
     bench.hear(A, Probe(5))
     assert bench.dropped("flood") == 100
     assert len(bench.sent("probe_ack")) == 1
+
+
+def test_a_neighbour_that_floods_requests_cannot_fill_the_route_table():
+    bench = Bench("qlr")
+    bench.meet(A)
+    for number in range(12_000):  # for 30 s, below the allowance for all messages
+        bench.hear(A, Request(number, 1, D, None, PREFIX.network + 100 + number, 1))
+        bench.wait(0.0025)
+    assert bench.dropped("flood") > 8000 and not bench.dropped("table_full")
 
 
 def test_the_tables_keep_their_bounds():
