@@ -21,7 +21,7 @@ FORMAT = 1
 @click.command()
 @click.argument("names", nargs=-1, type=click.Choice(list(BENCHMARKS)))
 @click.option("--runs", type=click.IntRange(1, 1000), help="Of each trial.  [default: its own]")
-@click.option("--duration", type=click.IntRange(5, 900), help="Seconds of lossy and of saturation.")
+@click.option("--duration", type=click.IntRange(5, 86_400), help="Seconds of those that last.")
 @click.option(
     "--jobs",
     type=click.IntRange(1, 64),
@@ -45,7 +45,7 @@ def bench(
     seed: int,
     as_json: bool,
 ) -> None:
-    """Run the named benchmarks on real daemons, or all, which takes about half an hour.
+    """Run the named benchmarks on real daemons, or all, which takes about two hours.
 
     Exits with 1 when a target is missed.
     """

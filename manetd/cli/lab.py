@@ -17,6 +17,7 @@ from manetd.cli.lab_shared import (
 from manetd.cli.lab_sweep import compare, sweep
 from manetd.files import located, read_toml
 from manetd.lab import media
+from manetd.lab.netns.programs import PEERS
 from manetd.lab.report import format_report, make_report
 from manetd.lab.scenario import Overhear, find_scenario, load_scenario, shipped
 from manetd.lab.sweep.experiment import EXPERIMENTS
@@ -32,6 +33,7 @@ def lab() -> None:
 @click.argument("scenario")
 @medium_option(default="netns")
 @click.option("--scheme", type=click.Choice(list(SCHEMES)), help="In place of the scenario's.")
+@click.option("--peer", type=click.Choice(list(PEERS)), help="Run this in place of manetd.")
 @overhear_option
 @click.option("--seed", type=click.IntRange(min=0), help="In place of the scenario's.")
 @json_option
@@ -45,6 +47,7 @@ def run(
     scenario: str,
     medium: str,
     scheme: str | None,
+    peer: str | None,
     overhear: Overhear | None,
     seed: int | None,
     as_json: bool,
@@ -60,7 +63,7 @@ def run(
     with plain_errors(), located(file=find_scenario(scenario)), Progress() as progress:
         loaded = load_scenario(scenario)
         watch = progress.of_run(loaded.duration)
-        options = media.RunOptions(scheme, overhear, seed, watch, pcap, shell, hold)
+        options = media.RunOptions(scheme, overhear, seed, watch, pcap, shell, hold, peer=peer)
         with _watched(options, medium) if dashboard else nullcontext(options) as options:
             report = make_report(media.run(loaded, medium, options))
     click.echo(json.dumps(report.to_json(), indent=2) if as_json else format_report(report))

@@ -51,6 +51,8 @@ class RunOptions:
     """Keep the nodes up after the scenario, until the user ends the run."""
     flags: tuple[str, ...] = ()
     """Further options for every `manetd run`, on media that start real daemons."""
+    peer: str | None = None
+    """One of `netns.programs.PEERS`, to run on every node in place of manetd."""
 
     def applied_to(self, scenario: Scenario) -> Scenario:
         """The scenario with these defaults. A node's own scheme or overhearing still wins."""
@@ -99,6 +101,7 @@ def refuse(medium: str, scenario: Scenario, options: RunOptions, *unsupported: s
         "monitor": (any(setup.overhear == "monitor" for setup in setups), "monitor overhearing"),
         "pcap": (options.pcap is not None, "--pcap"),
         "shell": (options.shell is not None, "--shell"),
+        "peer": (options.peer is not None, "--peer"),
         "hold": (options.hold, "--hold"),
     }
     if used := [features[name][1] for name in unsupported if features[name][0]]:

@@ -104,3 +104,9 @@ class Record:
     """Data packets dropped, by reason, where the medium can tell."""
     problems: list[str] = field(default_factory=list)
     """What went wrong with the run itself, such as a daemon that crashed. Any of them fails it."""
+    peer: str | None = None
+    """What ran in place of manetd."""
+
+    @property
+    def scheme(self) -> str:
+        return self.peer or self.scenario.scheme

@@ -51,13 +51,14 @@ def logged(event):
 
 def nothing_lost(stream, since):
     last = stream.wait_for_delivery(10, packets=20).number
-    return set(range(since, last)) <= {each.number for each in stream.arrivals}
+    return stream.damage(since, last).lost == 0
 
 
 def give_the_guest_a_radio(mesh):
     """It is as a Pi's is at first: blocked, and in NetworkManager's hands."""
     donor = mesh["guest"].namespace
-    donor.configure("ip", "link", "set", "radio0", "down", "name", "wlan0")
+    donor.configure("ip", "link", "set", "radio0", "down")
+    donor.configure("ip", "link", "set", "radio0", "name", "wlan0")
     with wifi_in(donor) as wifi:
         wifi.move(wifi.interfaces()[0].wiphy, 1)
     sh("iw dev wlan0 set type managed && systemctl start NetworkManager")

@@ -60,8 +60,7 @@ def assert_nothing_lost(stream: UdpStream) -> None:
     """Of all that it has sent so far, and of a few more."""
     last = stream.wait_for_delivery(10, packets=20)
     assert last, "the stream has stopped arriving"
-    numbers = sorted(each.number for each in stream.arrivals if each.number <= last.number)
-    assert numbers == list(range(last.number + 1))
+    assert stream.damage(0, last.number)[:2] == (0, 0)
 
 
 def reload(station: Station) -> Entry:

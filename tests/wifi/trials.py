@@ -61,8 +61,7 @@ def flowing(mesh, daemon, size=64):
 
 def missing_and_repeated(stream):
     last = stream.wait_for_delivery(10, packets=RATE // 2).number
-    numbers = [arrival.number for arrival in stream.arrivals if arrival.number <= last]
-    return last + 1 - len(set(numbers)), len(numbers) - len(set(numbers))
+    return stream.damage(0, last)[:2]
 
 
 def turned(mesh, event, spare, **fields):

@@ -5,9 +5,11 @@ played side by side. Contenders in one batch also share whatever else the machin
 """
 
 from collections import defaultdict
-from collections.abc import Callable, Hashable, Iterable
-from contextlib import ExitStack
+from collections.abc import Callable, Hashable, Iterable, Iterator, Mapping
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import AbstractContextManager, ExitStack
 from dataclasses import dataclass, replace
+from operator import call
 from random import Random
 from typing import Generic, TypeVar
 
@@ -18,6 +20,7 @@ from manetd.lab.report import Report, make_report
 from manetd.lab.scenario import Scenario
 
 K = TypeVar("K", bound=Hashable)
+T = TypeVar("T")
 
 _SLOWEST_TIMER = 2.0
 """Seconds between readings of a healthy battery, and a multiple of every other period."""
@@ -43,12 +46,9 @@ class Trial(Generic[K]):
 
 def play(trials: Iterable[Trial[K]], plan: Plan) -> dict[K, list[Report]]:
     """Each trial `plan.runs` times. The reports are gathered by row."""
-    queue = list(trials) * plan.runs
     rng = Random(plan.seed)
     reports = defaultdict(list)
-    for first in range(0, len(queue), plan.jobs):
-        batch = queue[first : first + plan.jobs]
-        plan.progress(f"trials {first + 1} to {first + len(batch)} of {len(queue)}")
+    for batch in _batches(list(trials), plan):
         with ExitStack() as stack:
             stages = [
                 stack.enter_context(Stage(_out_of_step(trial.scenario, rng), peer=trial.peer))
@@ -59,6 +59,28 @@ def play(trials: Iterable[Trial[K]], plan: Plan) -> dict[K, list[Report]]:
                     raise MediumError(f"{trial.scenario.name}: {record.problems[0]}")
                 reports[trial.row].append(make_report(record))
     return dict(reports)
+
+
+def play_live(
+    trials: Mapping[K, Callable[[], AbstractContextManager[Callable[[], T]]]], plan: Plan
+) -> dict[K, list[T]]:
+    """As `play`, for trials that steer a live mesh. Entering one builds it, and gives its play."""
+    outcomes = defaultdict(list)
+    for batch in _batches(list(trials), plan):
+        with ExitStack() as stack:
+            plays = [stack.enter_context(trials[row]()) for row in batch]
+            with ThreadPoolExecutor(len(batch)) as threads:
+                for row, outcome in zip(batch, threads.map(call, plays), strict=True):
+                    outcomes[row].append(outcome)
+    return dict(outcomes)
+
+
+def _batches(trials: list[T], plan: Plan) -> Iterator[list[T]]:
+    queue = trials * plan.runs
+    for first in range(0, len(queue), plan.jobs):
+        batch = queue[first : first + plan.jobs]
+        plan.progress(f"trials {first + 1} to {first + len(batch)} of {len(queue)}")
+        yield batch
 
 
 def _out_of_step(scenario: Scenario, rng: Random) -> Scenario:

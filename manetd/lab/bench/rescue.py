@@ -11,7 +11,6 @@ the link from B to the relay in use is cut, and restored once the flow is back.
 import time
 from collections.abc import Iterator
 from functools import partial
-from itertools import pairwise
 from pathlib import Path
 from random import Random
 from statistics import fmean, median
@@ -26,7 +25,7 @@ from manetd.lab.netns.medium import INTERFACE, both_ways
 from manetd.lab.netns.mesh import Mesh
 from manetd.lab.netns.programs import Babeld, BatmanAdv, Manetd, Program
 from manetd.lab.netns.station import Station
-from manetd.lab.netns.udp import UdpStream
+from manetd.lab.netns.udp import Damage, UdpStream
 
 _RATE = 20
 _SMALL, _FULL = 64, 1472
@@ -60,12 +59,6 @@ _COLUMNS = (
 )
 
 
-class _Run(NamedTuple):
-    lost: int
-    duplicates: int
-    outage: float
-
-
 def rescue(plan: Plan) -> Result:
     job = partial(_measure, plan.runs, plan.seed)
     timeout = 600 + 60 * plan.runs * len(_CONTENDERS)
@@ -97,7 +90,7 @@ def _measure(runs: int, seed: int, progress: Progress) -> list[dict[str, Any]]:
     return rows
 
 
-def _cuts(contender: _Contender, runs: int, rng: Random) -> Iterator[_Run]:
+def _cuts(contender: _Contender, runs: int, rng: Random) -> Iterator[Damage]:
     with Mesh("ABCDK", HwsimMedium) as mesh:
         mesh.set_links(_LINKS)
         mesh.start(contender.program)
@@ -113,11 +106,7 @@ def _cuts(contender: _Contender, runs: int, rng: Random) -> Iterator[_Run]:
                 _deliver(stream, 2)
                 last = _deliver(stream, _RATE)
                 mesh.set_links(_LINKS)
-                arrivals = [each for each in stream.arrivals if first <= each.number <= last]
-                numbers = {each.number for each in arrivals}
-                gap = max(later.time - earlier.time for earlier, later in pairwise(arrivals))
-                lost = last + 1 - first - len(numbers)
-                yield _Run(lost, len(arrivals) - len(numbers), gap - 1 / _RATE)
+                yield stream.damage(first, last)
         mesh.check()
 
 

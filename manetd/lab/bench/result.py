@@ -28,6 +28,27 @@ class Result:
     def require(self, text: str, met: bool) -> None:
         self.targets.append(Target(text, met))
 
+    def note(
+        self,
+        figure: str,
+        value: float,
+        unit: str,
+        at_least: float = -math.inf,
+        at_most: float = math.inf,
+    ) -> None:
+        """Add a row to a result made by `figures`, and its target if it has one."""
+        self.rows.append({"figure": figure, "value": value, "unit": unit})
+        for words, bound in (("at least", at_least), ("at most", at_most)):
+            if math.isfinite(bound):
+                self.require(
+                    f"{figure}: {words} {bound:g} {unit}".strip(), at_least <= value <= at_most
+                )
+
+
+def figures() -> Result:
+    """For a benchmark whose rows have nothing in common."""
+    return Result((Column("Figure", "figure"), Column("", "value", "{:.4g}"), Column("", "unit")))
+
 
 def percentile(values: Sequence[float], percent: float) -> float:
     """By nearest rank, so that it is a figure that was measured."""

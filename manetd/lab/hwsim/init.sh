@@ -46,5 +46,10 @@ Wants=dbus.socket
 [Service]
 ExecStart=/run/busybox sh /run/job
 END
+# These would empty /tmp, where the job may be, or spend minutes on the host's files.
+for unit in systemd-tmpfiles-setup systemd-tmpfiles-clean ldconfig systemd-hwdb-update \
+    systemd-journal-catalog-update; do
+    ln -s /dev/null run/systemd/system/$unit.service
+done
 rm -f .dockerenv etc/fstab
 exec switch_root /guest /lib/systemd/systemd --unit=job.service --show-status=false

@@ -130,6 +130,9 @@ class StaticRoutes:
         namespace.configure("ip", "-batch", "-", script=script)
 
 
+PEERS: dict[str, Program] = {"babeld": Babeld(), "babeld-100ms": Babeld(0.1), "batmand": Batmand()}
+
+
 def _become_router(namespace: Namespace) -> None:
     """What manetd does for itself, done for the others so that none is at a disadvantage."""
     settings = {"ipv4/ip_forward": 1}

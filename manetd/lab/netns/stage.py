@@ -18,7 +18,7 @@ from manetd.lab.netns.medium import Medium
 from manetd.lab.netns.mesh import Mesh
 from manetd.lab.netns.nursery import open_nursery
 from manetd.lab.netns.privilege import acquire_privilege, require_tun
-from manetd.lab.netns.programs import POSITION_FILE, Manetd, Program
+from manetd.lab.netns.programs import PEERS, POSITION_FILE, Manetd, Program
 from manetd.lab.netns.router import CRASHED, OUTPUT
 from manetd.lab.netns.routes import RouteWatch
 from manetd.lab.netns.tcp import TcpTransfer
@@ -45,7 +45,7 @@ class Stage:
     ) -> None:
         self.scenario = scenario
         self._options = options = options or RunOptions()
-        setups = scenario.setups
+        setups, peer = scenario.setups, peer or PEERS.get(options.peer or "")
         flags = (*[f"--position=file:{POSITION_FILE}"] * bool(scenario.tracks), *options.flags)
         programs = {name: peer or _manetd(setups[name], flags) for name in setups}
         acquire_privilege()
@@ -82,7 +82,7 @@ class Stage:
             time.sleep(max(0.0, zero - time.monotonic()))
             self._director.play(zero, progress)
 
-        record = Record(self.scenario, "netns", problems=self._problems())
+        record = Record(self.scenario, "netns", problems=self._problems(), peer=self._options.peer)
         for stream, carrier in zip(streams, traffic, strict=True):
             sent = [moment - zero for moment in carrier.sent]
             arrivals = [each._replace(time=each.time - zero) for each in carrier.arrivals]

@@ -10,7 +10,8 @@ import select
 import socket
 import threading
 import time
-from typing import Self
+from itertools import pairwise
+from typing import NamedTuple, Self
 
 from manetd.lab.netns import stamps
 from manetd.lab.netns.journal import Journal
@@ -19,6 +20,12 @@ from manetd.lab.record import INITIAL_TTL, Arrival
 
 _NUMBER_BYTES = 4
 _IP_RECVTTL = 12
+
+
+class Damage(NamedTuple):
+    lost: int
+    duplicates: int
+    outage: float
 
 
 class UdpStream:
@@ -45,6 +52,7 @@ class UdpStream:
         self._sender = source.namespace.socket(socket.AF_INET, socket.SOCK_DGRAM)
         self._sender.setblocking(False)
         self._sender.setsockopt(socket.IPPROTO_IP, socket.IP_TTL, INITIAL_TTL)
+        self._interval = 1 / rate
         self._stopped, self._closed = threading.Event(), threading.Event()
         pace = (time.monotonic() if start is None else start, rate, size, count)
         self._sending = threading.Thread(target=self._send, args=pace, daemon=True)
@@ -70,6 +78,13 @@ class UdpStream:
         """Wait for a packet that is at least `packets` on from the last one sent so far."""
         first = len(self.sent) + packets - 1
         return self.arrivals.wait(lambda arrival: arrival.number >= first, timeout)
+
+    def damage(self, first: int, last: int) -> Damage:
+        """To the packets with these numbers, and those between."""
+        arrivals = [each for each in self.arrivals if first <= each.number <= last]
+        distinct = len({each.number for each in arrivals})
+        gap = max((b.time - a.time for a, b in pairwise(arrivals)), default=math.inf)
+        return Damage(last + 1 - first - distinct, len(arrivals) - distinct, gap - self._interval)
 
     def finish(self, timeout: float = 2.0) -> None:
         """Wait until all `count` packets are out and the last is in, if it comes in time."""

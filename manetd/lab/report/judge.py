@@ -12,7 +12,7 @@ _ONLY_FOR = {"max_retransmits": "tcp", "max_duplicates": "udp", "max_reordered":
 def judge(record: Record, flows: list[FlowReport], links: list[LinkChange]) -> list[Verdict]:
     verdicts = []
     for expectation in record.scenario.expect:
-        if expectation.schemes and record.scenario.scheme not in expectation.schemes:
+        if expectation.schemes and record.scheme not in expectation.schemes:
             continue
         for flow, raw in zip(flows, record.streams, strict=True):
             if not expectation.covers(flow.source, flow.destination):

@@ -28,7 +28,7 @@ def make_report(record: Record) -> Report:
     return Report(
         scenario=scenario.name,
         medium=record.medium,
-        scheme=scenario.scheme,
+        scheme=record.scheme,
         overhear=scenario.overhear,
         seed=scenario.seed,
         duration=scenario.duration,

@@ -24,7 +24,7 @@ PROGRESS_STEPS = 100
 
 
 def run(scenario: Scenario, options: RunOptions) -> Record:
-    refuse("sim", scenario, options, "tcp", "pcap", "shell", "hold")
+    refuse("sim", scenario, options, "tcp", "pcap", "shell", "hold", "peer")
     simulation = Simulation(scenario)
     loops: list[str] = []
 

@@ -1,0 +1,96 @@
+"""What the daemon costs: throughput, processor, memory, and the wait for a first packet.
+
+A - B - C - D - E - F
+ \\  |  /
+    K                K overhears the flows from A to D, three hops long
+"""
+
+import time
+from itertools import pairwise
+from statistics import median
+
+from manetd.daemon.keys import write_key
+from manetd.lab.bench.harness import Plan
+from manetd.lab.bench.meters import megabytes, metered, round_trip, throughput
+from manetd.lab.bench.result import Result, figures
+from manetd.lab.netns.medium import both_ways
+from manetd.lab.netns.mesh import Mesh
+from manetd.lab.netns.programs import FOLDER, MANETD, Manetd, StaticRoutes
+
+_LINE = "ABCDEF"
+_LINKS = both_ways([*pairwise(_LINE), ("A", "K"), ("B", "K"), ("C", "K")])
+_IDLE_TIME, _LOAD_TIME = 20, 5
+_ROUTE_LIFE = 8.0
+"""Seconds by which every route of a flow that has ended has expired."""
+
+
+def cost(plan: Plan) -> Result:
+    result = figures()
+    with Mesh(f"{_LINE}K") as mesh, Mesh(f"{_LINE}K") as static:
+        for each in (mesh, static):
+            each.set_links(_LINKS)
+        static.start({name: _static_routes(static, name) for name in _LINE})
+        mesh.start({name: Manetd(cold=True) for name in _LINE})
+        _first_packet(mesh, plan, result)
+        _throughput(static, mesh, plan, result)
+        _processor(mesh, result)
+        _footprint(mesh, plan, result)
+        mesh.check()
+    return result
+
+
+def _static_routes(mesh: Mesh, name: str) -> StaticRoutes:
+    here = _LINE.index(name)
+    toward = {other: _LINE[here + (1 if other > name else -1)] for other in _LINE if other != name}
+    return StaticRoutes({mesh[to].address: mesh[hop].address for to, hop in toward.items()})
+
+
+def _first_packet(mesh: Mesh, plan: Plan, result: Result) -> None:
+    waits = []
+    for _ in range(plan.runs):
+        time.sleep(_ROUTE_LIFE)
+        waits.append(round_trip(mesh["A"], mesh["F"]) or float("inf"))
+    result.note("first ping over five hops, there and back", 1000 * median(waits), "ms", at_most=50)
+
+
+def _throughput(static: Mesh, mesh: Mesh, plan: Plan, result: Result) -> None:
+    rates = [[throughput(m["A"], m["D"], 2) for m in (static, mesh)] for _ in range(plan.runs)]
+    result.note("TCP over three hops, static routes", median(a for a, _ in rates), "Mbit/s")
+    result.note("the same under manetd", median(b / a for a, b in rates), "of that", at_least=0.95)
+
+
+def _processor(mesh: Mesh, result: Result) -> None:
+    round_trip(mesh["A"], mesh["D"])
+    mesh.start({"K": Manetd(cold=True)})  # only now, so that it stays off the route
+    loads = {
+        f"{rate:,} packets/s": ("--udp", "-l100", f"-b{800 * rate}") for rate in (1000, 10_000)
+    }
+    for load, flags in (loads | {"saturating TCP": ()}).items():
+        with metered(mesh) as usage:
+            throughput(mesh["A"], mesh["D"], _LOAD_TIME, *flags)
+        relay, bystander = sorted("BK", key=lambda name: name not in mesh.route("A", "D"))
+        for role, name in (("relay", relay), ("overhearing node", bystander)):
+            result.note(f"{role}, {load}", 100 * usage.cpu[name], "% of a core", at_most=3)
+    time.sleep(_ROUTE_LIFE)
+    with metered(mesh) as usage:
+        time.sleep(_IDLE_TIME)
+    result.note("idle node", 100 * median(usage.cpu.values()), "% of a core", at_most=0.3)
+
+
+def _footprint(mesh: Mesh, plan: Plan, result: Result) -> None:
+    """With overhearing, a key, a gateway, a position and MQTT over TLS, to a port that is shut."""
+    node, readies, answers = mesh["F"], [], []
+    write_key(node.namespace.path(FOLDER / "key"), add=False)
+    flags = (f"--key-file={FOLDER}/key", "--mqtt=mqtts://127.0.0.1", "--announce=default")
+    for _ in range(plan.runs):
+        node.stop()
+        node.start(Manetd(cold=True, flags=(*flags, "--position=1,2")))
+        readies.append(node.wait_ready().time - node.started)
+        for event in ("overhear_mode", "mqtt_unavailable"):
+            node.wait_for(event, since=node.started)
+        began = time.monotonic()
+        node.run(*MANETD, "status")
+        answers.append(time.monotonic() - began)
+    result.note("resident, everything on", megabytes(node), "MB", at_most=65)
+    result.note("ready, everything on", median(readies), "s", at_most=1)
+    result.note("manetd status", median(answers), "s", at_most=0.2)

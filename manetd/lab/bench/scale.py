@@ -1,0 +1,122 @@
+"""Many nodes, many neighbours, many flows and many routes, all on real daemons."""
+
+import time
+from concurrent.futures import ThreadPoolExecutor
+from itertools import combinations, product
+from random import Random
+
+from manetd.lab.bench.harness import Plan
+from manetd.lab.bench.meters import cpu_seconds, megabytes, metered, round_trip
+from manetd.lab.bench.result import Result, figures
+from manetd.lab.bench.voice import Voice
+from manetd.lab.netns.air import Air
+from manetd.lab.netns.medium import Links, both_ways
+from manetd.lab.netns.mesh import Mesh
+from manetd.lab.netns.programs import Manetd
+from manetd.lab.netns.stage import Stage
+from manetd.lab.report import make_report
+from manetd.lab.scenario import make_scenario
+from manetd.protocol.neighbors import REQUEST_RATE
+from manetd.wire.address import format_address
+
+_SETTLE, _METERED = 5, 10
+_PINGS, _AT_ONCE = 200, 2
+
+
+def scale(plan: Plan) -> Result:
+    result = figures()
+    for measure in (_grids, _crowd, _flows, _routes):
+        plan.progress(measure.__name__.strip("_"))
+        measure(Random(plan.seed), result)
+    return result
+
+
+def _grid(width: int, height: int) -> Links:
+    """Each node hears the four beside it."""
+    places = list(product(range(width), range(height)))
+    near = ((a, b) for a, b in combinations(places, 2) if abs(a[0] - b[0]) + abs(a[1] - b[1]) == 1)
+    return both_ways((f"n{places.index(a)}", f"n{places.index(b)}") for a, b in near)
+
+
+def _answered(mesh: Mesh, rng: Random) -> float:
+    """The percentage of pings between random pairs, each sent once, that come back."""
+    pairs = [rng.sample(list(mesh), 2) for _ in range(_PINGS)]
+    with ThreadPoolExecutor(_AT_ONCE) as threads:
+        times = list(threads.map(lambda pair: round_trip(pair[0], pair[1], timeout=3), pairs))
+    return 100 * sum(each is not None for each in times) / _PINGS
+
+
+def _grids(rng: Random, result: Result) -> None:
+    for width, height in ((5, 2), (10, 10)):
+        count = width * height
+        with Mesh(f"n{number}" for number in range(count)) as mesh:
+            mesh.set_links(_grid(width, height))
+            mesh.start(Manetd())
+            time.sleep(_SETTLE)
+            with Air(mesh) as air, metered(mesh, air) as idle:
+                time.sleep(_METERED)
+            result.note(f"idle control, grid of {count}", idle.control_rate, "B/s", at_most=100)
+            if count == 100:
+                result.note("pings answered there", _answered(mesh, rng), "%", at_least=99)
+            mesh.check()
+
+
+def _crowd(rng: Random, result: Result) -> None:
+    names = [f"n{number}" for number in range(30)]
+    with Mesh(names) as mesh:
+        mesh.set_links(both_ways(combinations(names, 2), loss=0.1))
+        mesh.start(Manetd())
+        time.sleep(_SETTLE)
+        with Air(mesh) as air:
+            with metered(mesh, air) as idle:
+                time.sleep(_METERED)
+            before = len(air.messages)
+            answered = _answered(mesh, rng)
+            requests = sum(each.kind == "request" for each in list(air.messages)[before:])
+        mesh.check()
+    result.note("idle control, 30 in range at 10% loss", idle.control_rate, "B/s")
+    result.note("pings answered there, where the links allow 81", answered, "%")
+    # A storm would have every node repeat every request.
+    result.note("requests on the air for each ping", requests / _PINGS, "", at_most=len(names) / 10)
+
+
+def _flows(_: Random, result: Result) -> None:
+    sources, sinks = ([f"{side}{number}" for number in range(10)] for side in "sd")
+    scenario = make_scenario(
+        duration=13,
+        links=["X-Y-Z", "X-K-Z", "K-Y", *(f"{s}-X" for s in sources), *(f"Z-{d}" for d in sinks)],
+        nodes={"K": {"start": 4}},
+        flows=[{"from": s, "to": d, "rate": 10} for s, d in product(sources, sinks)],
+        events=[
+            {"at": at, "do": "battery", "node": "Y", "level": level}
+            for at, level in ((7, 8), (11, 0))
+        ],
+    )
+    with Stage(scenario) as stage:
+        record = stage.play()
+    report = make_report(record)
+    low = next(event.time for event in record.events if event.event == "battery_low")
+    moved = max(flow.paths[-1].time for flow in report.flows)
+    result.note("handover of 100 flows", moved - low, "s", at_most=1)
+    result.note("packets lost in it", report.totals.lost, "", at_most=0)
+
+
+def _routes(_: Random, result: Result) -> None:
+    """A neighbour passes on one request from each of ever more nodes."""
+    with Mesh("AB") as mesh, Voice(mesh["B"]) as voice:
+        mesh.set_links(both_ways([("A", "B")]))
+        node, times, sizes, known = mesh["A"], {}, {}, 0
+        mesh.start({"A": Manetd(cold=True, protocol={"active_route_timeout": 600})})
+        node.wait_for("overhear_mode")
+        for count in (100, 200, 900, 1000):
+            began = cpu_seconds(node)
+            for number in range(known, count):
+                last = voice.request_from(number)
+                if number % 100 == 99:
+                    node.wait_for("route_added", destination=format_address(last))
+                    time.sleep(100 / REQUEST_RATE)
+            times[count] = (cpu_seconds(node) - began) / (count - known)
+            sizes[count], known = megabytes(node), count
+    result.note("time for a route, the 101st to 200th", 1000 * times[200], "ms")
+    result.note("the 901st to 1,000th", times[1000] / times[200], "of that", at_most=1.5)
+    result.note("memory for a route", 1000 * (sizes[1000] - sizes[100]) / 900, "kB")
