@@ -61,7 +61,7 @@
             cmd: >-
               tar xf bundle && bash manetd-bundle/deploy/install.sh {{ force | join }}
               --name {{ manetd_name | default(inventory_hostname) | quote }}
-              {% for option in options if lookup('vars', 'manetd_' + option, default=none) is not none %}
+              {% for option in options if query('varnames', '^manetd_' + option + '$') %}
               --{{ option }} {{ lookup('vars', 'manetd_' + option) | quote }}
               {% endfor %}
               {% for network in [manetd_announce | default([])] | flatten %}

@@ -4,6 +4,8 @@ import json
 import os
 import platform
 from dataclasses import asdict
+from importlib.util import find_spec
+from pathlib import Path
 from typing import Any
 
 import click
@@ -36,6 +38,11 @@ FORMAT = 1
     show_default=True,
     help="For the times of faults.",
 )
+@click.option(
+    "--plots",
+    type=click.Path(exists=True, file_okay=False, writable=True, path_type=Path),
+    help="A folder for a picture of each table.",
+)
 @json_option
 def bench(
     names: tuple[str, ...],
@@ -43,24 +50,36 @@ def bench(
     duration: int | None,
     jobs: int,
     seed: int,
+    plots: Path | None,
     as_json: bool,
 ) -> None:
     """Run the named benchmarks on real daemons, or all, which takes about two hours.
 
     Exits with 1 when a target is missed.
     """
+    if plots and find_spec("matplotlib") is None:
+        raise click.UsageError("--plots needs matplotlib: pip install 'manetd[plots]'")
     results: dict[str, Result] = {}
     for name in dict.fromkeys(names or BENCHMARKS):
         measure, usual_runs = BENCHMARKS[name]
         with plain_errors(), Progress() as progress:
             progress.say(f"{name}:")
             results[name] = measure(Plan(runs or usual_runs, seed, jobs, duration, progress.say))
+        if plots:
+            _plot(results[name], plots / f"{name}.png")
         if not as_json:
             click.echo(_as_text(results[name]))
     if as_json:
         click.echo(json.dumps(_as_json(results, seed, jobs), indent=2))
     if not all(target.met for result in results.values() for target in result.targets):
         raise SystemExit(1)
+
+
+def _plot(result: Result, path: Path) -> None:
+    from manetd.lab.bench.plots import draw
+
+    if sheet := draw(result):
+        sheet.savefig(path, dpi=90)
 
 
 def _as_text(result: Result) -> str:

@@ -33,7 +33,6 @@ class Hook(IntEnum):
     FORWARD = 2
     OUTPUT = 3
     POSTROUTING = 4
-    INGRESS = 5
 
 
 class Meta(IntEnum):

@@ -28,7 +28,6 @@ _MNTR_OTHER_BSS = 4
 class Mode(IntEnum):
     AD_HOC = 1
     CLIENT = 2
-    ACCESS_POINT = 3
     MONITOR = 6
     P2P_DEVICE = 10
 

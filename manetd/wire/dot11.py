@@ -14,7 +14,7 @@ from manetd.wire.radiotap import Radiotap, UnreadableError, parse_radiotap
 HEADER_BYTES, QOS_BYTES = 24, 2
 VERSION_AND_TYPE, DATA, NO_BODY, QOS = 0x0F, 0x08, 0x40, 0x80
 """In the first byte of the frame control."""
-FOUR_ADDRESSES, MORE_FRAGMENTS, PROTECTED, HT_CONTROL = 0x03, 0x04, 0x40, 0x80
+FOUR_ADDRESSES, PROTECTED, HT_CONTROL = 0x03, 0x40, 0x80
 """In the second."""
 AGGREGATE = 0x80
 """In the QoS control: the body is a series of subframes, an A-MSDU."""

@@ -21,6 +21,7 @@ from tests.kernel.waiting import eventually
 SERVICE = "manetd@wlan0"
 OPTIONS = f"--address 10.77.0.3/16 --cell {CELL.name} --country GB"
 INSTALL = f"bash /tmp/manetd-bundle/deploy/install.sh {OPTIONS}"
+WITH_THE_KEY = Manetd(flags=("--key-file=/etc/manetd/key",))
 MACHINE = r"""
     find /etc/manetd /etc/systemd/system /etc/NetworkManager /etc/modprobe.d /etc/modules-load.d \
         /opt/manetd /usr/local/bin /var/lib/manetd /var/cache/manetd /run/manetd 2>/dev/null | sort
@@ -89,7 +90,7 @@ def life_of_the_unit(mesh):
     sh("manetd doctor")
 
     step("route")
-    mesh.start(dict.fromkeys("AB", Manetd(flags=("--key-file=/etc/manetd/key",))))
+    mesh.start(dict.fromkeys("AB", WITH_THE_KEY))
     with UdpStream(mesh["A"], mesh["B"], rate=5) as stream:
         since, pid = stream.wait_for_delivery(30).number, main_pid()
         status = json.loads(sh("manetd status --json"))
@@ -133,8 +134,14 @@ def playbook_command(bundle):
         "manetd_announce": ["192.0.2.0/24"],
     }
     Path("/tmp/inventory.json").write_text(json.dumps({"mesh": {"hosts": {"ridge-3": node}}}))
+    # Under emulation, Ansible's own polling would take most of the processor.
+    Path("/tmp/ansible.cfg").write_text(
+        "[defaults]\ninternal_poll_interval = 0.5\nmodule_compression = ZIP_STORED\n"
+        "[connection]\npipelining = true\n"
+    )
+    environment = "LC_ALL=C.UTF-8 ANSIBLE_CONFIG=/tmp/ansible.cfg"
     return (
-        "LC_ALL=C.UTF-8 ansible-playbook -i /tmp/inventory.json deploy/ansible/mesh.yml </dev/null"
+        f"{environment} ansible-playbook -i /tmp/inventory.json deploy/ansible/mesh.yml </dev/null"
     )
 
 
@@ -149,14 +156,19 @@ def main(bundle):
         refusals()
         assert sh(MACHINE) == pristine
         life_of_the_unit(mesh)
+        for name in "AB":
+            mesh[name].stop()
 
         step("the playbook changes the config, and then nothing")
         play = playbook_command(bundle)
         assert "changed=1 " in sh(play)
         status = json.loads(sh("manetd status --json"))
         assert (status["name"], status["battery"]) == ("ridge-3", 55)
+        mesh.start(dict.fromkeys("AB", WITH_THE_KEY))
         with UdpStream(mesh["A"], mesh["B"], rate=5) as stream:
-            assert stream.wait_for_delivery(10)
+            assert stream.wait_for_delivery(30)
+        for name in "AB":
+            mesh[name].stop()
         assert "changed=0 " in sh(play)
 
         step("the playbook uninstalls, and leaves nothing")

@@ -1,12 +1,17 @@
 """Files as people save them give the clean result, or a message that names the cause."""
 
+import os
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Literal
 
 import pytest
 
+from manetd.daemon.config import load_config
+from manetd.daemon.keys import read_keys
 from manetd.files import FileError, check_fields, load, located, option, read_text
+from manetd.lab.mobility.ns2 import read_trace
+from manetd.lab.scenario import load_scenario
 from manetd.protocol.schemes import settings_for
 from manetd.protocol.settings import Settings
 
@@ -92,3 +97,14 @@ def test_a_table_is_checked_against_the_protocol_settings():
     with pytest.raises(FileError) as caught, located("protocol", file="a.toml"):
         settings_for("aodv", **changes)
     assert str(caught.value).startswith("a.toml: protocol.repair: needs manetd's own messages")
+
+
+@pytest.mark.parametrize(
+    "read", [lambda path: load_config(path, {}), load_scenario, read_keys, read_trace]
+)
+def test_an_absurdly_large_file_is_refused_unread(tmp_path, read):
+    path = tmp_path / "huge.toml"
+    path.touch(0o600)
+    os.truncate(path, 10**11)
+    with pytest.raises(FileError, match="is larger than"):
+        read(path)

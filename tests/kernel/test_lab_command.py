@@ -62,6 +62,13 @@ def test_a_failed_expectation_fails_the_run(tmp_path: Path) -> None:
     assert "min_lost" in done.stdout
 
 
+def test_a_peer_plays_a_scenario_and_the_report_names_it(tmp_path: Path) -> None:
+    done = run(*LAB, "run", write_scenario(tmp_path), "--peer", "babeld", "--json")
+    report = json.loads(done.stdout)
+    assert report["scheme"] == "babeld" and report["totals"]["delivered"]
+    assert list(report["control"]) == ["babel"]
+
+
 def test_a_shell_lives_in_its_node(tmp_path: Path) -> None:
     script = f"hostname; ping -c1 -W10 B; {sys.executable} -m manetd neighbors\n"
     command = [*LAB, "run", write_scenario(tmp_path), "--shell", "A"]

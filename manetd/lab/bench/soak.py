@@ -35,6 +35,8 @@ def soak(plan: Plan) -> Result:
         mesh.set_links(both_ways(_PAIRS))
         lasting = [station for station in mesh if station.name not in _MORTAL]
         mesh.start({name: Manetd(cold=name not in _MORTAL) for name in _NAMES})
+        for station in lasting:
+            station.wait_for("overhear_mode")  # by when it has loaded all that it will
         streams = [stack.enter_context(UdpStream(mesh[a], mesh[b], rate=20)) for a, b in _FLOWS]
         began = time.monotonic()
         while time.monotonic() < began + seconds:

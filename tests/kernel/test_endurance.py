@@ -1,0 +1,14 @@
+"""The benchmarks that harden, briefly. Their targets are of behaviour, and none is of speed."""
+
+import pytest
+
+from manetd.lab.bench import flood, soak
+from manetd.lab.bench.harness import Plan
+
+pytestmark = pytest.mark.kernel
+
+
+@pytest.mark.parametrize(("measure", "seconds"), [(soak, 20), (flood, 5)])
+def test_real_daemons_endure(measure, seconds):
+    result = measure(Plan(duration=seconds))
+    assert [target.met for target in result.targets] == [True] * 4, result.rows
