@@ -27,6 +27,9 @@ if TYPE_CHECKING:
     from manetd.protocol.node import Node
 
 PACKETS_PER_PROBE = 2
+OVERHEARD_PATIENCE = 2 / 3
+"""Of the interval. Forwards are overheard right up to a break, while the last answer to a probe is
+half an interval old on average. So with equal patience, overhearing would notice a break later."""
 ONE_WAY_TRUST = 1.0
 """Seconds for which hearing a neighbour stands in for proof that it hears us."""
 _BAR_TIME = (2.0, 64.0)
@@ -169,7 +172,8 @@ class Liveness:
         if not watch.interval:
             return
         alive = max(watch.confirmed, min(watch.neighbor.heard, watch.confirmed + ONE_WAY_TRUST))
-        due = (watch.answered if slow else alive) + watch.interval
+        patience = OVERHEARD_PATIENCE if watch.confirmed > watch.answered else 1
+        due = watch.answered + watch.interval if slow else alive + patience * watch.interval
         # Traffic is reported late, so a link counts as busy a little beyond its last report.
         if max(due, node.now) > watch.carried + 2 * TRAFFIC_INTERVAL:
             return

@@ -26,7 +26,7 @@ def test_a_silent_break_costs_under_a_fifth_of_a_second(fault, overhear):
             overhear=overhear,
         )
         outages.append(finish(sim).totals.outage)
-    assert median(outages) <= 0.2
+    assert median(outages) <= 0.17  # which leaves real daemons some time to think
     assert max(outages) <= 0.35
 
 
