@@ -10,6 +10,7 @@ from collections import deque
 from dataclasses import replace
 from typing import TYPE_CHECKING
 
+from manetd.protocol.limits import Recent
 from manetd.protocol.neighbors import Neighbor
 from manetd.protocol.routes import Advert, Route
 from manetd.protocol.timers import Timer
@@ -32,11 +33,21 @@ class Replies:
     def __init__(self, node: Node) -> None:
         self._node = node
         self._unacknowledged: dict[Address, deque[Timer]] = {}
+        self._wait = node.settings.node_traversal_time + 0.01  # NEXT_HOP_WAIT
+        self._passed: Recent[tuple[Address, Reply], bool] = Recent(ATTEMPTS * self._wait, 256)
+
+    @property
+    def _careful(self) -> bool:
+        """Where the radio does not retry, a lost reply would cost a whole new flood."""
+        return self._node.settings.link_quality and not self._node.radio.feedback
 
     def on_reply(self, reply: Reply, neighbor: Neighbor) -> None:
         node, destination = self._node, reply.destination
         if reply.ack_required:
             node.send(neighbor.address, ReplyAck())
+            # If every hop passed on each repeat and repeated it too, they would multiply.
+            if self._passed.get((neighbor.address, reply), node.now):
+                return
         if node.number_for(destination) or not node.routes.is_plausible(
             destination, neighbor.address, reply.hops
         ):
@@ -69,6 +80,8 @@ class Replies:
         route, back = node.routes.valid(destination), node.routes.valid(reply.originator)
         if route and back and back.next_hop not in (neighbor.address, route.next_hop):
             self.advertise(route, toward=back)
+            if self._careful:
+                self._passed.put((neighbor.address, reply), True, node.now)
         else:
             node.drop(Drop.NO_WAY_BACK if route else Drop.STALE)
 
@@ -95,10 +108,8 @@ class Replies:
         if neighbor is None:
             node.drop(Drop.NO_WAY_BACK)
             return
-        # Where the radio does not retry, a lost reply would cost a whole new flood.
-        careful = node.settings.link_quality and not node.radio.feedback
         room = len(self._unacknowledged.get(to, ())) < MAX_UNACKNOWLEDGED
-        if room and (careful or not neighbor.two_way):
+        if room and (self._careful or not neighbor.two_way):
             self._send_acknowledged(neighbor, replace(reply, ack_required=True), ATTEMPTS)
         else:
             node.send(to, reply, _TTL)
@@ -125,7 +136,7 @@ class Replies:
                 node.repairs.link_failed(neighbor.address, "one_way")
 
         node.send(neighbor.address, reply, _TTL)
-        timer = node.after(node.settings.node_traversal_time + 0.01, unanswered)  # NEXT_HOP_WAIT
+        timer = node.after(self._wait, unanswered)
         self._unacknowledged.setdefault(neighbor.address, deque()).append(timer)
 
     def _oldest(self, address: Address) -> Timer:

@@ -4,6 +4,7 @@ from statistics import median
 
 import pytest
 
+from manetd.protocol.replies import ATTEMPTS
 from tests.protocol.support import finish, flow, mesh, on_air, outcomes
 
 DIAMOND = ("A-B-C-D-E", "B-K-D", "K-C")
@@ -200,3 +201,10 @@ def test_a_neighbour_that_was_slow_at_first_is_timed_again_before_any_traffic():
     sim.run_until(1)
     [neighbor] = sim["A"].core.neighbors
     assert neighbor.link.round_trip.limit < 0.01
+
+
+def test_slow_acknowledgements_do_not_multiply_a_reply_at_every_hop():
+    sim = mesh("A-B-C-D-E-F-G-H", flows=[flow("A", "H", 1, start=2)], duration=4)
+    sim.tamper = lambda message: (0.3,) if message.kind == "reply_ack" else None
+    assert finish(sim).totals.lost == 0
+    assert len(on_air(sim, "reply")) <= 7 * ATTEMPTS
