@@ -109,6 +109,7 @@ def _attend(line: socket.socket, log: int, keeper: int, arguments: list[str]) ->
     daemon = os.fork()
     if daemon == 0:
         line.close()
+        os.setsid()  # Linux shares the processor out by session, and one share will not do for all
         import_module("manetd.cli").main(arguments, prog_name="manetd")
     socket.send_fds(line, [str(daemon).encode()], [os.pidfd_open(daemon)])
     status = os.waitstatus_to_exitcode(os.waitpid(daemon, 0)[1])
