@@ -1,6 +1,6 @@
 """The installer, the playbook and the unit, under a booted systemd on a simulated radio.
 
-Under software emulation this takes a quarter of an hour, so it runs only when asked for:
+Under software emulation this takes up to half an hour, so it runs only when asked for:
 
     scripts/test -m booted
 """
