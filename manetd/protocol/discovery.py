@@ -231,7 +231,9 @@ class Discoveries:
             prunable=attempt.prunable and not avoid,
         ):
             search.requests += 1
-            search.timer = node.after(attempt.wait, lambda: self._next(search))
+            # Two hidden nodes whose requests collided must not try again in step.
+            spread = node.rng.uniform(0, node.settings.jitter) if node.settings.brisk_search else 0
+            search.timer = node.after(attempt.wait + spread, lambda: self._next(search))
         else:
             # The more searches wait, the less often each asks for its turn.
             pause = len(self._searches) / node.settings.request_rate * node.rng.uniform(0.1, 1)

@@ -60,7 +60,9 @@ class Requests:
         if request.originator == node.address or self._is_seen(request):
             self._flooding.on_copy(request, neighbor)
             return
-        if (request.hops == 0) != (request.originator == neighbor.address):
+        if node.address in request.path:  # We passed it on before a restart, so it is not fresh.
+            node.drop(Drop.STALE)
+        elif (request.hops == 0) != (request.originator == neighbor.address):
             node.drop(Drop.INCONSISTENT)
         elif not neighbor.requests.take(node.now):
             node.drop(Drop.FLOOD)

@@ -134,3 +134,12 @@ def test_the_number_is_saved_far_ahead_and_seldom():
         bench.wait(0.0001)
         bench.tell(RouteRefused(D))  # any event collects the actions
     assert len(bench.of(SaveSequence)) == 3
+
+
+def test_a_request_passed_on_before_a_restart_gives_no_route_when_it_comes_back():
+    bench = Bench("qlr", age=0.3)
+    bench.meet(A)
+    bench.request(A, path=(ME, S))
+    assert S not in bench.kernel
+    bench.request(A, sequence=11, path=(B, S))
+    assert bench.kernel[S] == A

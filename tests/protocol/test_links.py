@@ -208,3 +208,10 @@ def test_slow_acknowledgements_do_not_multiply_a_reply_at_every_hop():
     sim.tamper = lambda message: (0.3,) if message.kind == "reply_ack" else None
     assert finish(sim).totals.lost == 0
     assert len(on_air(sim, "reply")) <= 7 * ATTEMPTS
+
+
+def test_two_sources_that_begin_together_do_not_retry_in_step():
+    sim = mesh("A-B-C", "D-E", flows=[flow(name, "E", start=2) for name in "AC"], duration=4)
+    sim.run()
+    a, c = ([m.time for m in on_air(sim, "request", sender=name) if m.ttl == 35] for name in "AC")
+    assert a[0] == c[0] and len(a) > 2 and set(a[1:]).isdisjoint(c)
