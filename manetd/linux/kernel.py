@@ -232,7 +232,10 @@ class Kernel:
         notes = {"prefix": str(self.interface.prefix), **self._sysctls.originals}
         notes |= self._networks.notes
         border = Border(
-            self._sysctls.opened_forwarding, list(self._uplinks), uplinks * self._masquerade
+            self._sysctls.opened_forwarding,
+            list(self._uplinks),
+            uplinks * self._masquerade,
+            self._networks.others,
         )
         if changes or (notes, border) != self._installed or not self.ruleset.is_intact():
             # The notes first: a crash between the two steps must not lose the original values.

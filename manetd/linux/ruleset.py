@@ -54,6 +54,8 @@ class Border(NamedTuple):
     gates: Sequence[Prefix] = ()
     masqueraded: Sequence[str] = ()
     """The interfaces on which the mesh's packets take this machine's address."""
+    beyond: Sequence[Prefix] = ()
+    """The networks behind other nodes, which count as part of the mesh."""
 
 
 class Ruleset:
@@ -154,8 +156,10 @@ class Ruleset:
         table, accept, drop = self._table, nft.verdict(accept=True), nft.verdict(accept=False)
         if border.fenced:
             yield table.chain("fence", Hook.FORWARD)
-            for into_mesh in (self._interface, trap_name(self._interface)):
-                yield table.rule("fence", _on(Meta.OIFNAME, into_mesh), accept)
+            yield table.rule("fence", _on(Meta.OIFNAME, trap_name(self._interface)), accept)
+            for network in (self._prefix, *border.beyond):
+                into_mesh = _on(Meta.OIFNAME, self._interface)
+                yield table.rule("fence", into_mesh, _within(_DESTINATION, network), accept)
             for gate in border.gates:
                 from_mesh = _on(Meta.IIFNAME, self._interface)
                 yield table.rule("fence", from_mesh, _within(_DESTINATION, gate), accept)

@@ -5,6 +5,7 @@ import os
 import signal
 import subprocess
 import sys
+from contextlib import suppress
 from pathlib import Path
 
 import psutil
@@ -96,7 +97,7 @@ def test_an_interrupted_lab_leaves_nothing(how: signal.Signals, tmp_path: Path) 
         ) as lab:
             playing = any("battery A" in line for line in lab.stderr)
             family = psutil.Process(lab.pid).children(recursive=True)
-            daemons = [each for each in family if "--interface=radio0" in each.cmdline()]
+            daemons = [each for each in family if has_a_trap(each)]
             lab.send_signal(how)
             assert "Traceback" not in lab.stderr.read()
         assert playing and len(daemons) == 2
@@ -105,6 +106,14 @@ def test_an_interrupted_lab_leaves_nothing(how: signal.Signals, tmp_path: Path) 
         assert list(temporary.iterdir()) == []
     finally:
         host.close()
+
+
+def has_a_trap(process: psutil.Process) -> bool:
+    with suppress(OSError):  # a helper of the lab's that has just ended
+        return any(
+            os.readlink(fd) == "/dev/net/tun" for fd in Path(f"/proc/{process.pid}/fd").iterdir()
+        )
+    return False
 
 
 def is_alive(process: psutil.Process) -> bool:
