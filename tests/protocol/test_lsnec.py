@@ -151,3 +151,9 @@ def test_with_no_fighter_the_request_is_limited_to_the_hops_not_yet_used():
 def test_offers_are_collected_until_the_next_packet_within_a_bound(rate, shortest, longest):
     sim, _ = after_c_dies("B-K-D", rate=rate, K={"start": 2})
     assert shortest <= outcomes(sim, node="B")[0]["duration"] <= longest
+
+
+def test_of_two_equal_detours_the_one_that_rejoins_further_on_is_shorter():
+    vitals = (Vitals(0.9, 0.0, 0.0),) * 2
+    near, far = Candidate((9, 3), vitals), Candidate((9, 4), vitals)
+    assert rank([near, far], Session(1, 1), ahead=(3, 4, 5)) == [far, near]

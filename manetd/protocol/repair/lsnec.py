@@ -44,13 +44,17 @@ def predictive_energy(vitals: Vitals, session: Session) -> float:
     return max(residual_energy(vitals) - vitals.drain * session.remaining, 0.0)
 
 
-def rank(candidates: Iterable[Candidate], session: Session) -> list[Candidate]:
-    """The fighter routes, best first: most stable links, most lively nodes, fewest hops."""
+def rank(candidates: Iterable[Candidate], session: Session, ahead: Path = ()) -> list[Candidate]:
+    """The fighter routes, best first: most stable links, most lively nodes, fewest hops.
+
+    Hops count to the destination, along what is left of the old route, `ahead`.
+    """
+    left = {hop: count for count, hop in enumerate(reversed(ahead))}
 
     def order(candidate: Candidate) -> tuple[int, int, int]:
         stable = sum(hop.stability > session.residual_load for hop in candidate.vitals)
         lively = sum(residual_energy(hop) >= LIVELY for hop in candidate.vitals)
-        return -stable, -lively, len(candidate.path)
+        return -stable, -lively, len(candidate.path) + left.get(candidate.path[-1], len(ahead))
 
     def fights(candidate: Candidate) -> bool:
         return all(predictive_energy(hop, session) >= FIGHTER for hop in candidate.vitals)
@@ -60,12 +64,13 @@ def rank(candidates: Iterable[Candidate], session: Session) -> list[Candidate]:
 
 def offers(repair: Repair) -> Waits:
     node = repair.node
-    repair.call((repair.lost, *repair.beyond), mode=HelpMode.OFFER)
+    ahead = (repair.lost, *repair.beyond)
+    repair.call(ahead, mode=HelpMode.OFFER)
     held, deadline = repair.held, node.now + node.settings.offer_timeout
     yield repair.patience
     while repair.held == held and node.now < deadline:  # until the flow's next packet
         yield min(repair.patience, deadline - node.now)
-    for candidate in rank(repair.offers, _session(repair))[:_CANDIDATES_TRIED]:
+    for candidate in rank(repair.offers, _session(repair), ahead)[:_CANDIDATES_TRIED]:
         repair.splice((node.address, *candidate.path))
         yield repair.patience * max(len(candidate.path) / 2, 1)
 
@@ -86,7 +91,7 @@ def make_offer(node: Node, call: Help) -> Offer | None:
     if node.address in call.targets:
         paths.append(())
     else:
-        for target in call.targets:
+        for target in reversed(call.targets):  # Of equal paths, the furthest is offered.
             if node.neighbors.fit_for_detour(target):
                 paths.append((target,))
             elif (route := node.routes.valid(target)) and route.path[-1] == target:
