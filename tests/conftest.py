@@ -1,11 +1,18 @@
 """Tests marked `kernel` get the right to make namespaces, or fail saying why they cannot."""
 
+import signal
+
 import pytest
 
 from manetd.lab.media import MediumError
 from manetd.lab.netns.privilege import acquire_privilege
 
 _REFUSAL = pytest.StashKey[str]()
+
+
+def pytest_configure() -> None:
+    # A shell's background job ignores Ctrl-C, and so would the labs that tests start and interrupt.
+    signal.signal(signal.SIGINT, signal.default_int_handler)
 
 
 def pytest_collection_finish(session: pytest.Session) -> None:

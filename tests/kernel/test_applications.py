@@ -2,6 +2,7 @@
 
 import errno
 import json
+import signal
 import socket
 import subprocess
 import time
@@ -45,7 +46,13 @@ def mesh(request: pytest.FixtureRequest) -> Iterator[Mesh]:
 
 def test_the_first_packets_arrive_in_order(mesh: Mesh) -> None:
     assert mesh.route("A", "B") == ("A",)
+    # All must be waiting: one that is sent just as the route enters the kernel can be overtaken.
+    mesh["X"].send_signal(signal.SIGSTOP)
     with UdpStream(mesh["A"], mesh["B"], rate=1000, count=100) as stream:
+        try:
+            assert eventually(lambda: len(stream.sent) == 100)
+        finally:
+            mesh["X"].send_signal(signal.SIGCONT)
         stream.finish(timeout=10)
     assert [arrival.number for arrival in stream.arrivals] == list(range(100))
     assert mesh.route("A", "B") == ("A", "X", "Y", "B")

@@ -59,6 +59,8 @@ FROZEN = [
     (m.LowWarning(A, C, B, 1), f"28 {a} {c} {b} 01"),
     (m.PathUpdate(C, 1, (C,)), f"29 {c} 01 01 {c}"),
     (m.Offer(1, C, (m.Candidate((B,), (VITALS,)),)), f"2a 0001 {c} 01 01 {b} {vitals}"),
+    (m.Challenge(bytes(range(12))), "2b 00010203 04050607 08090a0b"),
+    (m.Proof(bytes(range(12))), "2c 00010203 04050607 08090a0b"),
 ]
 
 
