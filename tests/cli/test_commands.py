@@ -144,7 +144,11 @@ def test_the_docs_give_every_command_and_message() -> None:
 
 
 def test_every_link_in_the_docs_leads_somewhere() -> None:
-    for page in [*DOCS.glob("*.md"), DOCS.parent / "README.md", *DOCS.parent.glob("*/README.md")]:
+    for page in [
+        *DOCS.glob("*.md"),
+        DOCS.parent / "README.md",
+        *DOCS.parent.glob("[!.]*/README.md"),
+    ]:
         for target, anchor in re.findall(r"\]\(([^)#]*)#?([^)]*)\)", page.read_text()):
             file = page.parent / target if target else page
             assert file.exists(), (page.name, target)
