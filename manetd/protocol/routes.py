@@ -102,10 +102,14 @@ class RouteTable:
         """The routes that use this neighbour, or could be resumed through it."""
         return [r for r in self if r.next_hop == neighbor and r.state is not State.BROKEN]
 
+    @property
+    def just_started(self) -> bool:
+        node = self._node
+        return node.now < node.started + node.settings.delete_period
+
     def needs_fresh(self, destination: Address) -> bool:
-        node, route = self._node, self._routes.get(destination)
-        just_started = node.now < node.started + node.settings.delete_period
-        return just_started and not (route and route.fresh)
+        route = self._routes.get(destination)
+        return not (route and route.fresh) and self.just_started
 
     def is_plausible(self, destination: Address, neighbor: Address, hops: int) -> bool:
         """A node is no hops from itself, and from no other. Any may be a network's gateway."""

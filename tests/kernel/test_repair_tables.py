@@ -1,7 +1,7 @@
 """Which breaks each scheme repairs locally: Tables 1 and 2 of the modified-QLRS paper, and more.
 
 "Locally" is judged from the air alone: packets arrive again, yet no route error has reached the
-source and no request has flooded the mesh. The schemes keep their default timers, so a row takes
+source and no request has flooded the mesh. Breaks are found by missed hellos, so a row takes
 about ten seconds, nearly all of it waiting. Several meshes therefore run side by side, and each
 plays a few rows, returning to the paper's route in between.
 """
@@ -51,6 +51,9 @@ SESSIONS = [
     ("patch", TRIANGLE, {"X-Y": True, "Y": False}),
 ]
 WIDEST_LOCAL_SEARCH = 5
+PATIENT = {"repair_timeout": 0.2}
+"""The tables say which helpers exist. Some eighty daemons that share a processor, and meet their
+faults in step, answer more slowly than nodes with one each."""
 
 Alarms = dict[str, list[Message]]
 """By fault, the messages which show that its repair was not local."""
@@ -67,7 +70,7 @@ class Session:
         self.everything = {**self.line, **both_ways((a, b) for a in hears for b in hears[a])}
         self.mesh = stack.enter_context(Mesh([*self.route, *hears]))
         self.mesh.set_links(self.line)
-        self.mesh.start(Manetd(scheme))
+        self.mesh.start(Manetd(scheme, protocol=PATIENT))
 
     def play(self, faults: list[str]) -> Alarms:
         ends = self.mesh[self.source], self.mesh[self.destination]

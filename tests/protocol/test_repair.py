@@ -41,6 +41,16 @@ def repaired_locally(sim, source):
     return back and not errors and not on_air(sim, "request", after=sim.scenario.events[0].at)
 
 
+@pytest.mark.parametrize("at", [4, 20])
+@pytest.mark.parametrize("scheme", ["qlr", "qlr-modified"])
+def test_a_repair_waits_for_a_splice_that_must_fetch_a_new_number(scheme, at):
+    """At 4 s the splice goes on to the destination: 14 slow hops, where 4 would do later."""
+    radio = {"delay": 0.009}
+    sim = broken(TABLE_1, "1-2", "18", "9 10 11 12", at, scheme=scheme, radio=radio)
+    assert repaired_locally(sim, "1")
+    assert bool(on_air(sim, "spliced", sender="8", after=at)) == (at == 4)
+
+
 @pytest.mark.parametrize("overhear", ["auto", "off"])
 @pytest.mark.parametrize("at", [4, 20])
 @pytest.mark.parametrize(

@@ -31,6 +31,7 @@ class Repair:
     step: str = ""
     asked: dict[int, str] = field(default_factory=dict)
     """The step that sent each message. A late answer to an earlier step is as good as any."""
+    last_asked: float = float("-inf")
     offers: list[Candidate] = field(default_factory=list)
     held: int = 0
     dropped: int = 0
@@ -90,8 +91,15 @@ class Repair:
         )
         node.send(through, node.splicer.join(call))
 
+    def await_far_answer(self) -> Waits:
+        """In a mesh that has just started, a helper fetches a new number from the destination."""
+        node = self.node
+        answer_by = self.last_asked + self.patience * self.old_hops / 2
+        if node.routes.just_started and answer_by > node.now:
+            yield answer_by - node.now
+
     def _new_id(self, step: str | None) -> int:
-        id_ = self.node.next_id()
+        id_, self.last_asked = self.node.next_id(), self.node.now
         self.asked[id_] = step or self.step
         return id_
 

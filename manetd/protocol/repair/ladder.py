@@ -133,6 +133,7 @@ class Repairs:
             for _ in range(_REDIRECT_ATTEMPTS):
                 repair.splice(path)
                 yield 2 * repair.patience
+            yield from repair.await_far_answer()
 
         repair = self._repairs.get(route.destination)
         if repair is None and route.valid:
@@ -198,6 +199,7 @@ class Repairs:
         def ladder() -> Waits:
             for repair.step in steps:
                 yield from STEPS[repair.step](repair)
+            yield from repair.await_far_answer()
 
         repair.waits = ladder()
         self._advance(repair)
