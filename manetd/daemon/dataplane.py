@@ -8,7 +8,6 @@ import time
 from collections import Counter
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from typing import cast
 
 from manetd.daemon.destinations import Destinations
 from manetd.daemon.inbox import Inbox
@@ -62,10 +61,10 @@ class DataPlane:
             self._counters["failed.forward"] += 1
             return
         with self._counting("failed.forward"):
-            self._kernel.outlet.forward(cast(bytes, packet.data), link_address)
+            self._kernel.outlet.forward(packet.data, link_address)
             # The kernel counted a packet in transit as it came in, but one of ours not at all.
             if packet.source == self._kernel.interface.address:
-                destination = int.from_bytes(cast(bytes, packet.data)[16:20])
+                destination = int.from_bytes(packet.data[16:20])
                 self._released[Flow(packet.source, destination, None)] += 1
 
     def reject(self, packet: Packet) -> None:
@@ -74,7 +73,7 @@ class DataPlane:
             self._counters["suppressed.reject"] += 1
             return
         with self._counting("failed.reject"):
-            self._kernel.outlet.reject(cast(bytes, packet.data))
+            self._kernel.outlet.reject(packet.data)
 
     async def install_route(self, destination: Address, next_hop: Address) -> bool:
         if self._kernel.transport is None:

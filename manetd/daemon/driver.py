@@ -22,7 +22,7 @@ from manetd.linux.kernel import Kernel
 from manetd.linux.transport import Received
 from manetd.protocol import actions, events
 from manetd.protocol.guard import Guard
-from manetd.protocol.node import Node
+from manetd.protocol.node import BEAT, Node
 from manetd.sensors.battery import parse_source
 from manetd.sensors.drain import Drain
 from manetd.wire.address import Address, Prefix
@@ -31,8 +31,9 @@ from manetd.wire.network import name_of
 
 TURN = 128
 """Packets, and other events, handled before control messages get their turn again."""
-IDLE_TRAFFIC_INTERVAL = 0.5
-"""The most seconds before a new flow is seen."""
+SLACK = 0.06
+"""Seconds that a chore may be early or late, so as to share a waking with something else.
+Waking is most of what an idle node spends."""
 FAREWELL = 1.2
 """Seconds that the core may take to answer `Stop`."""
 
@@ -83,6 +84,7 @@ class Driver:
 
     def use_battery(self, text: str) -> None:
         source = parse_source(text)
+        self._kernel.meter(isinstance(source, Drain))
         if isinstance(source, Drain):
             meters = (self._loop.time, self.radio.overhearing.listened, self._kernel.ruleset.totals)
             source = EmulatedBattery(source, *meters)
@@ -159,15 +161,14 @@ class Driver:
             await self._count_traffic(now)
         if tick_is_due and self._tick_at <= now:
             await self._handle(events.Tick())
-        if self._kernel.deadline <= now:
+        if self._kernel.deadline <= now + SLACK:
             await self._kernel.mend()
 
     async def _count_traffic(self, now: float) -> None:
         flows = self._plane.traffic()
-        self._traffic_at = now + events.TRAFFIC_INTERVAL
-        # Waking is most of what an idle node spends, so the next look waits for some other cause.
-        self._traffic_by = self._traffic_at if flows else now + IDLE_TRAFFIC_INTERVAL
+        self._traffic_at, self._traffic_by = now + BEAT - SLACK, now + BEAT + SLACK
         if flows:
+            self._traffic_at = self._traffic_by = now + events.TRAFFIC_INTERVAL
             await self._handle(events.Traffic(flows))
 
     async def _receive(self, received: Received) -> None:

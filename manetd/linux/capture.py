@@ -12,9 +12,9 @@ from abc import ABC, abstractmethod
 from manetd.linux import bpf
 from manetd.linux.interface import Interface
 from manetd.linux.sampling import WINDOW, Sampler
-from manetd.linux.sockets import read_batch, set_buffer
+from manetd.linux.sockets import ignore_outgoing, read_batch, set_buffer
 from manetd.wire.address import Prefix
-from manetd.wire.frames import ETHERNET_SNAP, ETHERTYPE_IPV4, Frame, parse_ethernet
+from manetd.wire.frames import ETHERNET_SNAP, Frame, parse_ethernet
 
 BATCH = 256
 BUFFER = 256 * 1024
@@ -80,8 +80,13 @@ class Capture(SampledCapture):
         """Slow the first time, when it loads scapy: seconds on a Pi. Call it in a thread."""
         logging.getLogger("scapy").setLevel(logging.CRITICAL)  # it would write into our log
         from scapy.arch.linux import L2ListenSocket
+        from scapy.data import MANUFDB, SO_TIMESTAMPNS
 
-        self._scapy = L2ListenSocket(iface=interface.name, type=ETHERTYPE_IPV4, promisc=True)
+        MANUFDB.d.clear()  # the names of vendors: a fifth of the daemon's memory
+        # It takes every EtherType. For IPv4 alone, the kernel would clone each packet for us.
+        self._scapy = L2ListenSocket(iface=interface.name, promisc=True)
+        self._scapy.ins.setsockopt(socket.SOL_SOCKET, SO_TIMESTAMPNS, 0)
+        ignore_outgoing(self._scapy.ins)
         super().__init__(self._scapy.ins, interface.prefix)
 
     def close(self) -> None:
@@ -91,5 +96,5 @@ class Capture(SampledCapture):
         return self._sampler.program()
 
     def _read(self) -> list[Frame]:
-        batch = read_batch(lambda: self._scapy.recv_raw(ETHERNET_SNAP)[1], BATCH)
-        return [frame for data in batch if data and (frame := parse_ethernet(data))]
+        batch = read_batch(lambda: self._socket.recv(ETHERNET_SNAP), BATCH)
+        return [frame for data in batch if (frame := parse_ethernet(data))]

@@ -67,8 +67,9 @@ class Kernel:
         self._outage: str | None = None
         self._offered: tuple[Prefix, ...] = ()
         self._masquerade = True
+        self._metered = False
         self._uplinks: dict[Prefix, str] = {}
-        self._installed: tuple[dict[str, str], Border] | None = None
+        self._installed: tuple[int, dict[str, str], Border, bool] | None = None
         self.transport: Transport | None = None
 
     async def __aenter__(self) -> Self:
@@ -136,6 +137,10 @@ class Kernel:
     def offer(self, networks: tuple[Prefix, ...], *, masquerade: bool) -> None:
         """Be a gateway to those of these networks that this machine reaches, while it does."""
         self._offered, self._masquerade, self._audit_at = networks, masquerade, 0.0
+
+    def meter(self, wanted: bool) -> None:
+        """Whether the ruleset is to keep `totals`."""
+        self._metered, self._audit_at = wanted, 0.0
 
     async def set_networks(self, own: tuple[Prefix, ...], others: tuple[Prefix, ...]) -> None:
         self._networks.own, self._networks.others = own, others
@@ -237,10 +242,11 @@ class Kernel:
             uplinks * self._masquerade,
             self._networks.others,
         )
-        if changes or (notes, border) != self._installed or not self.ruleset.is_intact():
+        wanted = (self.interface.index, notes, border, self._metered)
+        if changes or wanted != self._installed or not self.ruleset.is_intact():
             # The notes first: a crash between the two steps must not lose the original values.
-            self.ruleset.install(notes, border)
-            self._installed = (notes, border)
+            self.ruleset.install(*wanted)
+            self._installed = wanted
             self._sysctls.apply(changes)
             self._report("kernel_configured", sysctls=changes)
 

@@ -36,6 +36,8 @@ class Hook(IntEnum):
 
 
 class Meta(IntEnum):
+    IIF = 4
+    OIF = 5
     IIFNAME = 6
     OIFNAME = 7
     IIFTYPE = 8
@@ -77,8 +79,8 @@ def mask(bits: bytes) -> bytes:
     return _expression("bitwise", registers, attribute(3, len(bits)), keep, flip)
 
 
-def compare(value: bytes) -> bytes:
-    operator = attribute(2, 0)  # equal
+def compare(value: bytes, *, equal: bool = True) -> bytes:
+    operator = attribute(2, int(not equal))
     return _expression(
         "cmp", attribute(1, _FIRST_REGISTER), operator, nested(3, attribute(1, value))
     )

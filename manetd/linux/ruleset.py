@@ -11,6 +11,7 @@ through a SIGKILL, whatever becomes of the state folder, and not through a reboo
 import socket
 import sys
 from collections.abc import Iterator, Mapping, Sequence
+from functools import partial
 from typing import NamedTuple
 
 from manetd.linux import nftables as nft
@@ -28,6 +29,15 @@ _NOTE_VERSION = "v1"
 _IPV4_TYPE, _ETHER_TYPE, _TYPE_BITS = 7, 9, 6  # how `nft list` learns to print the keys
 _PAIR_TYPE = _IPV4_TYPE << _TYPE_BITS | _IPV4_TYPE
 _SOURCE, _DESTINATION = (Header.NETWORK, 12, 4), (Header.NETWORK, 16, 4)
+_ACCEPT = nft.verdict(accept=True)
+_SKIP_CONTROL = (
+    nft.load_meta(Meta.L4PROTO)
+    + nft.compare(bytes([socket.IPPROTO_UDP]))
+    + nft.load(Header.TRANSPORT, 2, 2)
+    + nft.compare(PORT.to_bytes(2))
+    + _ACCEPT
+)
+_COUNT_LEAVING = nft.load(*_SOURCE) + nft.load(*_DESTINATION, word=1) + nft.count_in("leaving")
 
 
 class Flow(NamedTuple):
@@ -78,13 +88,15 @@ class Ruleset:
         notes = (rule.comment.split() for rule in self._table.rules() if rule.chain == "undo")
         return {note[1]: note[2] for note in notes if len(note) == 3 and note[0] == _NOTE_VERSION}
 
-    def install(self, notes: Mapping[str, str], border: Border) -> None:
+    def install(self, index: int, notes: Mapping[str, str], border: Border, metered: bool) -> None:
+        """Every chain costs every packet some time, so `totals` are kept only if `metered`."""
         table = self._table
-        contents = [*self._counting(), table.chain("undo")]
+        contents = [*self._counting(index), *self._forwarding(index, border)]
+        contents += [*self._disguising(border), *(self._metering(index) if metered else ())]
+        contents.append(table.chain("undo"))
         for name, value in notes.items():
             note = f"{_NOTE_VERSION} {name} {value}"
-            contents.append(table.rule("undo", nft.verdict(accept=True), comment=note))
-        contents += self._guarding(border)
+            contents.append(table.rule("undo", _ACCEPT, comment=note))
         table.replace(contents)
         self._rule_count = table.count_rules()
         self._counts = {}
@@ -117,16 +129,9 @@ class Ruleset:
                 flows[_flow(key)] = packets
         return flows
 
-    def _counting(self) -> list[Command]:
+    def _counting(self, index: int) -> list[Command]:
         table, limits = self._table, (FLOW_LIFETIME, self._max_flows)
-        arrives, leaves = (_on(way, self._interface) for way in (Meta.IIFNAME, Meta.OIFNAME))
-        skip_control = (
-            nft.load_meta(Meta.L4PROTO),
-            nft.compare(bytes([socket.IPPROTO_UDP])),
-            nft.load(Header.TRANSPORT, 2, 2),
-            nft.compare(PORT.to_bytes(2)),
-            nft.verdict(accept=True),
-        )
+        arrives, leaves = _on(Meta.IIF, index), _on(Meta.OIF, index)
         by_transmitter = (
             nft.load_meta(Meta.IIFTYPE),
             nft.compare(ARPHRD_ETHER.to_bytes(2, sys.byteorder)),
@@ -134,47 +139,58 @@ class Ruleset:
             nft.load(*_SOURCE, word=2),
             nft.load(*_DESTINATION, word=3),
         )
-        by_ends = (nft.load(*_SOURCE), nft.load(*_DESTINATION, word=1))
         return [
             table.timed_set("arriving", _ETHER_TYPE << 2 * _TYPE_BITS | _PAIR_TYPE, 16, *limits),
             table.timed_set("leaving", _PAIR_TYPE, 8, *limits),
             table.chain("arrive", Hook.PREROUTING),
-            table.rule("arrive", arrives, nft.count(), comment="received"),
-            table.rule("arrive", *skip_control),
+            table.rule("arrive", _SKIP_CONTROL),
             table.rule("arrive", arrives, *by_transmitter, nft.count_in("arriving")),
             table.chain("originate", Hook.OUTPUT),
-            table.rule("originate", *skip_control),
-            table.rule("originate", leaves, *by_ends, nft.count_in("leaving")),
-            table.chain("enter", Hook.FORWARD),
-            table.rule("enter", arrives, nft.verdict(accept=True)),
-            table.rule("enter", leaves, *by_ends, nft.count_in("leaving")),
-            table.chain("leave", Hook.POSTROUTING),
-            table.rule("leave", leaves, nft.count(), comment="sent"),
+            table.rule("originate", _SKIP_CONTROL),
+            table.rule("originate", leaves, _COUNT_LEAVING),
         ]
 
-    def _guarding(self, border: Border) -> Iterator[Command]:
-        table, accept, drop = self._table, nft.verdict(accept=True), nft.verdict(accept=False)
-        if border.fenced:
-            yield table.chain("fence", Hook.FORWARD)
-            yield table.rule("fence", _on(Meta.OIFNAME, trap_name(self._interface)), accept)
-            for network in (self._prefix, *border.beyond):
-                into_mesh = _on(Meta.OIFNAME, self._interface)
-                yield table.rule("fence", into_mesh, _within(_DESTINATION, network), accept)
-            for gate in border.gates:
-                from_mesh = _on(Meta.IIFNAME, self._interface)
-                yield table.rule("fence", from_mesh, _within(_DESTINATION, gate), accept)
-            for interface in border.fenced:
-                yield table.rule("fence", _on(Meta.IIFNAME, interface), nft.count(), drop)
+    def _metering(self, index: int) -> Iterator[Command]:
+        for name, hook, way in (
+            ("received", Hook.PREROUTING, Meta.IIF),
+            ("sent", Hook.POSTROUTING, Meta.OIF),
+        ):
+            yield self._table.chain(name, hook)
+            yield self._table.rule(name, _on(way, index), nft.count(), comment=name)
+
+    def _forwarding(self, index: int, border: Border) -> Iterator[Command]:
+        """A relayed packet leaves at the first rule. The drops go by name, so that they hold even
+        for an interface that has just come back with a new index."""
+        rule = partial(self._table.rule, "forward")
+        arrives, leaves = _on(Meta.IIF, index), _on(Meta.OIF, index)
+        yield self._table.chain("forward", Hook.FORWARD)
+        yield rule(arrives, leaves, _within(_DESTINATION, self._prefix), _ACCEPT)
+        yield rule(_on(Meta.IIF, index, equal=False), leaves, _COUNT_LEAVING)
+        if not border.fenced:
+            return
+        yield rule(_on(Meta.OIFNAME, trap_name(self._interface)), _ACCEPT)
+        for network in (self._prefix, *border.beyond):
+            yield rule(leaves, _within(_DESTINATION, network), _ACCEPT)
+        for gate in border.gates:
+            yield rule(arrives, _within(_DESTINATION, gate), _ACCEPT)
+        for interface in border.fenced:
+            yield rule(_on(Meta.IIFNAME, interface), nft.count(), nft.verdict(accept=False))
+
+    def _disguising(self, border: Border) -> Iterator[Command]:
         if border.masqueraded:
-            yield table.chain("disguise", Hook.POSTROUTING, "nat")
-            for uplink in border.masqueraded:
-                leaving = _on(Meta.OIFNAME, uplink) + _within(_SOURCE, self._prefix)
-                yield table.rule("disguise", leaving, nft.masquerade())
+            yield self._table.chain("disguise", Hook.POSTROUTING, "nat")
+        for uplink in border.masqueraded:
+            leaving = _on(Meta.OIFNAME, uplink) + _within(_SOURCE, self._prefix)
+            yield self._table.rule("disguise", leaving, nft.masquerade())
 
 
-def _on(direction: Meta, interface: str) -> bytes:
-    # By name, so that the rules outlive an interface that is unplugged and comes back.
-    return nft.load_meta(direction) + nft.compare(interface.encode().ljust(16, b"\0"))
+def _on(direction: Meta, interface: int | str, *, equal: bool = True) -> bytes:
+    """An index is the quicker to compare."""
+    if isinstance(interface, str):
+        value = interface.encode().ljust(16, b"\0")
+    else:
+        value = interface.to_bytes(4, sys.byteorder)
+    return nft.load_meta(direction) + nft.compare(value, equal=equal)
 
 
 def _within(field: tuple[Header, int, int], prefix: Prefix) -> bytes:

@@ -2,9 +2,11 @@
 
 import socket
 from collections.abc import Callable
+from contextlib import suppress
 from typing import TypeVar
 
 SOL_PACKET = 263
+_PACKET_IGNORE_OUTGOING = 23
 _FORCED = {socket.SO_SNDBUF: 32, socket.SO_RCVBUF: 33}
 
 T = TypeVar("T")
@@ -16,6 +18,12 @@ def set_buffer(sock: socket.socket, option: int, size: int) -> None:
         sock.setsockopt(socket.SOL_SOCKET, _FORCED[option], size)
     except PermissionError:
         sock.setsockopt(socket.SOL_SOCKET, option, size)
+
+
+def ignore_outgoing(sock: socket.socket) -> None:
+    """Spare the kernel a clone of every frame that we send. Before Linux 4.20, a filter must do."""
+    with suppress(OSError):
+        sock.setsockopt(SOL_PACKET, _PACKET_IGNORE_OUTGOING, 1)
 
 
 def read_batch(read: Callable[[], T], limit: int) -> list[T]:

@@ -9,13 +9,13 @@ import errno
 import socket
 import struct
 from collections import Counter
-from contextlib import ExitStack, suppress
+from contextlib import ExitStack
 from typing import NamedTuple
 
 from manetd.linux import SetupError, bpf
 from manetd.linux.bpf import Op
 from manetd.linux.interface import Interface
-from manetd.linux.sockets import SOL_PACKET, read_batch, set_buffer
+from manetd.linux.sockets import ignore_outgoing, read_batch, set_buffer
 from manetd.protocol.events import Datagram
 from manetd.wire.address import Address, format_address
 from manetd.wire.frames import ETHERNET_SNAP, LinkAddress, parse_ethernet
@@ -24,7 +24,7 @@ from manetd.wire.messages import PORT
 BATCH = 256
 MAX_SENDERS = 4096
 
-_IP_PKTINFO, _IP_RECVTTL, _PACKET_IGNORE_OUTGOING, _ETH_P_ALL = 8, 12, 23, 3
+_IP_PKTINFO, _IP_RECVTTL, _ETH_P_ALL = 8, 12, 3
 _PKTINFO = struct.Struct("=i4s4s")
 _CS6, _PRIORITY_CONTROL = 0xC0, 7
 
@@ -105,8 +105,7 @@ class Transport:
         sock.setblocking(False)
         bpf.attach(sock, _CONTROL_HEADERS)
         set_buffer(sock, socket.SO_RCVBUF, 1 << 20)
-        with suppress(OSError):  # since Linux 4.20; it saves cloning every frame that we send
-            sock.setsockopt(SOL_PACKET, _PACKET_IGNORE_OUTGOING, 1)
+        ignore_outgoing(sock)
         sock.bind((self._interface.name, _ETH_P_ALL))
 
     def _bind_udp(self) -> None:

@@ -33,7 +33,7 @@ class Energy:
         node = self._node
         node.act(ReadBattery())
         calm = self.percent is not None and self.percent >= node.settings.battery_watch
-        node.after(CALM_INTERVAL if calm else WATCH_INTERVAL, self.start)
+        node.on_beat(CALM_INTERVAL if calm else WATCH_INTERVAL, self.start)
 
     def on_reading(self, reading: BatteryReading) -> None:
         node, percent = self._node, reading.percent

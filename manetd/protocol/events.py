@@ -6,7 +6,7 @@ whatever object the driver gave it, and hands the same object back in an action.
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import TypeAlias
+from typing import Any, TypeAlias
 
 from manetd.wire.address import Address
 
@@ -59,7 +59,7 @@ class Packet:
     source: Address
     destination: Address
     size: int
-    data: object
+    data: Any
 
 
 @dataclass(slots=True)

@@ -49,6 +49,8 @@ have passed on in its last life is still about."""
 LINGER = 0.5
 """Seconds that a leaving relay goes on forwarding, while its neighbours move their routes."""
 SWEEP_INTERVAL = 1.0
+BEAT = 0.5
+"""Seconds. Periodic chores fall on a common beat, so that an idle node seldom wakes."""
 
 
 class Node:
@@ -155,6 +157,13 @@ class Node:
     def after(self, delay: float, callback: Callable[[], object]) -> Timer:
         return self.timers.at(self.now + delay, callback)
 
+    def on_beat(self, delay: float, callback: Callable[[], object]) -> Timer:
+        """As `after`, but a delay of whole beats ends on the nearest one."""
+        if delay % BEAT:
+            return self.after(delay, callback)
+        beats = round((self.now + delay - self.started) / BEAT)
+        return self.timers.at(self.started + beats * BEAT, callback)
+
     def next_id(self) -> int:
         self._id = (self._id + 1) & 0xFFFF
         return self._id
@@ -174,7 +183,7 @@ class Node:
         self.hellos.send()
         self.overhearing.restart()
         self.timers.at(self.ready_at, self._become_ready)
-        self.after(SWEEP_INTERVAL, self._sweep)
+        self.on_beat(SWEEP_INTERVAL, self._sweep)
         if self.settings.shortening:
             self.shortening.review()
 
@@ -192,7 +201,7 @@ class Node:
         self.flows.sweep()
         self.networks.sweep()
         self.overhearing.sweep()
-        self.after(SWEEP_INTERVAL, self._sweep)
+        self.on_beat(SWEEP_INTERVAL, self._sweep)
 
     def _on_stop(self, _: events.Stop) -> None:
         if self.leaving:

@@ -65,7 +65,7 @@ class Overhearing:
         self._timer.cancel()
         self._set_listening(self.enabled)
         if self.enabled:
-            self._timer = self._node.after(self._node.settings.listen_time, self._judge)
+            self._timer = self._node.on_beat(self._node.settings.listen_time, self._judge)
 
     def on_overheard(self, frame: Overheard) -> None:
         node = self._node
@@ -142,7 +142,7 @@ class Overhearing:
             self.restart()
         else:
             self._set_listening(False)
-            self._timer = node.after(node.settings.rest_time, self.restart)
+            self._timer = node.on_beat(node.settings.rest_time, self.restart)
 
     def _could_bridge(self, flow: dict[Address, Sighting]) -> bool:
         """Three consecutive nodes are in range, or two that are at least two hops apart."""

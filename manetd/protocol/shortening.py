@@ -32,7 +32,7 @@ class Shortening:
 
     def review(self) -> None:
         node = self._node
-        node.after(REVIEW_INTERVAL, self.review)
+        node.on_beat(REVIEW_INTERVAL, self.review)
         for destination in node.flows.destinations():
             route = node.routes.valid(destination)
             if route and len(route.path) > 1 and not node.repairs.under_way(destination):
