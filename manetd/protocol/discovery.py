@@ -28,9 +28,10 @@ _BRISK_WAITS = (0.1, 0.2, 0.4)
 """Shares of NET_TRAVERSAL_TIME. A lost request must not cost seconds."""
 _STEADY_WAIT = 0.8
 """And from then on. A relay that comes back is found within three seconds."""
-_RESCUE_WAITS = (4.0, 10.0, 1.0)
-_RESCUE_DELAY = 0.2
+_RESCUE_DELAY, _RESCUE_TTL = 0.2, 2
 """The source searches first, and its answer leaves routes near us."""
+_RESCUE_WAITS = (2.5, 7.0, 7.0, 1.0)
+"""After the nearby try, and after each wide one. A flood is a high price for a few packets."""
 _REMIND_GAP = 0.25
 
 
@@ -112,10 +113,9 @@ class Discoveries:
         node, settings = self._node, self._node.settings
         if destination in self._searches:
             return
-        route = node.routes.get(destination)
-        ttl = route.hops + TTL_INCREMENT if route else settings.net_diameter
-        plan = [ring_attempt(settings, ttl)._replace(prunable=True)]
-        plan += [wide_attempt(settings, wait) for wait in _RESCUE_WAITS]
+        first, *later = _RESCUE_WAITS
+        plan = [Attempt(_RESCUE_TTL, first, prunable=True)]
+        plan += [wide_attempt(settings, wait) for wait in later]
         self._begin(
             destination,
             plan,
