@@ -25,6 +25,7 @@ _COUNTERS = {kind: f"received.{name}" for kind, name in KINDS.items()}
 class Inbox:
     def __init__(self, node: Node) -> None:
         self._node = node
+        self._hosts = node.prefix.hosts
         # Challenges and proofs are the guard's, and come this far only on a node without a key.
         self._spoken = KINDS.keys() - {m.Challenge, m.Proof} if node.settings.extensions else _RFC
         self._handlers: dict[type[m.Message], Callable[[Any, Neighbor], None]] = {
@@ -61,7 +62,9 @@ class Inbox:
         node.counters[_COUNTERS[kind]] += 1
         if datagram.signal is not None and _WEAKEST <= datagram.signal <= _STRONGEST:
             neighbor.link.note_signal(datagram.signal, node.settings.signal_floor, node.now)
-        if not (keepalive or node.ready):
+        if keepalive:
+            self._handlers[kind](message, neighbor)
+        elif not node.ready:
             node.drop(Drop.STARTING)
             if isinstance(message, m.Request) and message.destination == node.address:
                 node.number.raise_to(message.destination_sequence)  # It may be a reminder.
@@ -91,7 +94,7 @@ class Inbox:
         except m.MalformedError:
             reason = Drop.MALFORMED
         else:
-            first, last = node.prefix.hosts
+            first, last = self._hosts
             sender = datagram.sender
             within = first <= lowest and highest <= last
             if not (first <= sender <= last and (within or self._names_networks(sender, named))):

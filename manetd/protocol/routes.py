@@ -43,6 +43,9 @@ class State(StrEnum):
     BROKEN = "broken"
 
 
+_VALID = State.VALID  # Python 3.11 is slow to look a member up, and this one is asked for most.
+
+
 @dataclass(slots=True)
 class Advert:
     """A neighbour's word that it reaches a destination. All figures are the neighbour's."""
@@ -77,7 +80,7 @@ class Route:
 
     @property
     def valid(self) -> bool:
-        return self.state is State.VALID
+        return self.state is _VALID
 
 
 def is_feasible(advert: Advert, route: Route) -> bool:
@@ -96,7 +99,7 @@ class RouteTable:
 
     def valid(self, destination: Address) -> Route | None:
         route = self._routes.get(destination)
-        return route if route and route.state is State.VALID else None
+        return route if route and route.state is _VALID else None
 
     def through(self, neighbor: Address) -> list[Route]:
         """The routes that use this neighbour, or could be resumed through it."""
@@ -163,7 +166,9 @@ class RouteTable:
         route.hops = max(min(hops + 1, MAX_HOPS), -(-route.label.rank // HOP))
 
     def keep_alive(self, route: Route, lifetime: float) -> None:
-        route.expires = max(route.expires, self._node.now + lifetime)
+        until = self._node.now + lifetime
+        if until > route.expires:
+            route.expires = until
 
     def resume(self, route: Route) -> bool:
         """Put back a route that was only just withdrawn, and not because it broke.
@@ -193,11 +198,12 @@ class RouteTable:
     def sweep(self) -> None:
         now = self._node.now
         horizon = now - 2 * TRAFFIC_INTERVAL  # The report of the last packet may be on its way.
-        for route in [route for route in self if route.expires < horizon]:
-            if route.state is State.VALID:
+        forgotten = now - LABEL_MEMORY
+        for route in [r for r in self if r.expires < (horizon if r.state is _VALID else forgotten)]:
+            if route.valid:
                 self.withdraw(route, State.EXPIRED, "idle")
                 route.precursors.clear()
-            elif route.expires + LABEL_MEMORY < now:
+            else:
                 del self._routes[route.destination]
 
     def _install(self, route: Route, next_hop: Address, lifetime: float) -> None:

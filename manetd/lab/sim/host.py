@@ -5,7 +5,7 @@ timer. It outlives its core: the saved sequence number and the battery survive a
 """
 
 import math
-from typing import TYPE_CHECKING, cast
+from typing import TYPE_CHECKING
 
 from manetd.lab.record import PowerCause, PowerChange
 from manetd.lab.scenario import NodeSetup
@@ -107,9 +107,10 @@ class Host:
             raise
         for action in asked:
             self._carry_out(action)
-        deadline = core.deadline
-        if deadline is not None and deadline < self._alarm:
-            self._set_alarm(core, deadline)
+        if core.timers.none_before < self._alarm:
+            deadline = core.deadline
+            if deadline is not None and deadline < self._alarm:
+                self._set_alarm(core, deadline)
         for hook in self.simulation.after_event:
             hook(self, event, asked)
 
@@ -141,7 +142,7 @@ class Host:
             case actions.RemoveNeighbor():
                 self.kernel.neighbors.discard(action.address)
             case actions.Forward():
-                self.forward(cast(DataPacket, action.packet.data), action.next_hop)
+                self.forward(action.packet.data, action.next_hop)
             case actions.Reject():
                 simulation.drops["rejected"] += 1
             case actions.ReadBattery():
@@ -155,17 +156,20 @@ class Host:
 
     # Each timed call below carries the core that it was meant for, and dies with that core.
 
+    def _runs_on(self, core: Node | None) -> bool:
+        return core is self.core
+
     def _set_alarm(self, core: Node, deadline: float) -> None:
-        if core is self.core:
+        if self._runs_on(core):
             self._alarm = deadline
             self._clock.at(max(deadline, self._clock.now), self._wake, core, deadline)
 
     def _wake(self, core: Node, alarm: float) -> None:
-        if core is not self.core or alarm != self._alarm:
+        if alarm != self._alarm or not self._runs_on(core):
             return
         self._alarm = -math.inf  # No alarm is set while the core catches up.
         for _ in range(MAX_TICKS_AT_ONCE):
-            if core is not self.core:
+            if not self._runs_on(core):
                 return
             deadline = core.deadline
             if deadline is None:
@@ -178,17 +182,17 @@ class Host:
         raise RuntimeError(f"the deadline of node {self.name} is stuck at {core.deadline}")
 
     def _read_battery(self, core: Node | None) -> None:
-        if core is self.core:
+        if self._runs_on(core):
             self.tell(events.BatteryReading(self.battery.percent(self._clock.now)))
 
     def _report_position(self, core: Node) -> None:
-        if core is self.core:
+        if self._runs_on(core):
             now = self._clock.now
             self.tell(events.Position(*self.simulation.topology.tracks[self.name].position(now)))
             self._clock.at(now + POSITION_INTERVAL, self._report_position, core)
 
     def _watch_battery(self, core: Node) -> None:
-        if core is not self.core:
+        if not self._runs_on(core):
             return
         joules = self.battery.joules(self._clock.now)
         if joules == 0:
