@@ -73,6 +73,13 @@ def load(header: Header, offset: int, length: int, word: int = 0) -> bytes:
     )
 
 
+def source_is_ours() -> bytes:
+    """Whether it is any address of this machine."""
+    address_type, of_source, local = attribute(2, 3), attribute(3, 1), struct.pack("=I", 2)
+    lookup = _expression("fib", attribute(1, _FIRST_REGISTER), address_type, of_source)
+    return lookup + compare(local)
+
+
 def mask(bits: bytes) -> bytes:
     registers = attribute(1, _FIRST_REGISTER) + attribute(2, _FIRST_REGISTER)
     keep, flip = nested(4, attribute(1, bits)), nested(5, attribute(1, bytes(len(bits))))

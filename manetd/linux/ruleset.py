@@ -19,7 +19,7 @@ from manetd.linux.interface import ARPHRD_ETHER, netmask
 from manetd.linux.nftables import Command, Header, Hook, Meta
 from manetd.linux.trap import trap_name
 from manetd.wire.address import Address, Prefix
-from manetd.wire.frames import LinkAddress
+from manetd.wire.frames import ETHERTYPE_IPV4, LinkAddress
 from manetd.wire.messages import PORT
 
 FLOW_LIFETIME = 2.0
@@ -29,7 +29,9 @@ _NOTE_VERSION = "v1"
 _IPV4_TYPE, _ETHER_TYPE, _TYPE_BITS = 7, 9, 6  # how `nft list` learns to print the keys
 _PAIR_TYPE = _IPV4_TYPE << _TYPE_BITS | _IPV4_TYPE
 _SOURCE, _DESTINATION = (Header.NETWORK, 12, 4), (Header.NETWORK, 16, 4)
-_ACCEPT = nft.verdict(accept=True)
+_ACCEPT, _DROP = nft.verdict(accept=True), nft.verdict(accept=False)
+_ETHERNET = nft.load_meta(Meta.IIFTYPE) + nft.compare(ARPHRD_ETHER.to_bytes(2, sys.byteorder))
+_IPV4 = ETHERTYPE_IPV4.to_bytes(2)
 _SKIP_CONTROL = (
     nft.load_meta(Meta.L4PROTO)
     + nft.compare(bytes([socket.IPPROTO_UDP]))
@@ -93,7 +95,7 @@ class Ruleset:
         table = self._table
         contents = [*self._counting(index), *self._forwarding(index, border)]
         contents += [*self._disguising(border), *(self._metering(index) if metered else ())]
-        contents.append(table.chain("undo"))
+        contents += [*self._refusing_forgeries(index), table.chain("undo")]
         for name, value in notes.items():
             note = f"{_NOTE_VERSION} {name} {value}"
             contents.append(table.rule("undo", _ACCEPT, comment=note))
@@ -133,8 +135,7 @@ class Ruleset:
         table, limits = self._table, (FLOW_LIFETIME, self._max_flows)
         arrives, leaves = _on(Meta.IIF, index), _on(Meta.OIF, index)
         by_transmitter = (
-            nft.load_meta(Meta.IIFTYPE),
-            nft.compare(ARPHRD_ETHER.to_bytes(2, sys.byteorder)),
+            _ETHERNET,
             nft.load(Header.LINK, 6, 6),
             nft.load(*_SOURCE, word=2),
             nft.load(*_DESTINATION, word=3),
@@ -174,7 +175,16 @@ class Ruleset:
         for gate in border.gates:
             yield rule(arrives, _within(_DESTINATION, gate), _ACCEPT)
         for interface in border.fenced:
-            yield rule(_on(Meta.IIFNAME, interface), nft.count(), nft.verdict(accept=False))
+            yield rule(_on(Meta.IIFNAME, interface), nft.count(), _DROP)
+
+    def _refusing_forgeries(self, index: int) -> Iterator[Command]:
+        """With `accept_local`, the kernel no longer does. Our own broadcasts come back to us too,
+        but with no link header."""
+        off_the_air = _ETHERNET + nft.load(Header.LINK, 12, 2) + nft.compare(_IPV4)
+        yield self._table.chain("deliver", Hook.INPUT)
+        yield self._table.rule(
+            "deliver", _on(Meta.IIF, index), nft.source_is_ours(), off_the_air, nft.count(), _DROP
+        )
 
     def _disguising(self, border: Border) -> Iterator[Command]:
         if border.masqueraded:

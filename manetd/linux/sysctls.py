@@ -28,6 +28,8 @@ class Sysctls:
             f"{interface}/send_redirects": "0",
             "all/send_redirects": "0",
             f"{interface}/accept_redirects": "0",
+            # A repair can lead held packets back through their source. `ruleset` guards the rest.
+            f"{interface}/accept_local": "1",
             # With the trap's route, a proxy would answer ARP for every address in the mesh.
             f"{interface}/proxy_arp": "0",
         }

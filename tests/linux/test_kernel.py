@@ -1,6 +1,7 @@
 """Taking the kernel over, keeping it in repair, and giving it back."""
 
 import asyncio
+import socket
 from collections import Counter
 from collections.abc import AsyncIterator, Callable
 from contextlib import asynccontextmanager
@@ -12,7 +13,7 @@ from manetd.linux import SetupError, kernel, ruleset
 from manetd.linux.kernel import Kernel
 from manetd.linux.ruleset import Flow
 from manetd.linux.trap import trap_name
-from manetd.wire.address import parse_address
+from manetd.wire.address import BROADCAST, parse_address
 from tests.linux.bench import (
     FAR,
     MAKE_WLAN0,
@@ -147,6 +148,9 @@ async def test_a_bad_start_says_why_and_changes_nothing(
 @on_bench
 async def test_flows_are_counted_by_previous_hop_without_control_messages() -> None:
     async with routing() as host:
+        assert "postrouting" not in sh("nft list chains")
+        host.meter(True)
+        await mend_until(host, lambda: "postrouting" in sh("nft list chains"))
         with Air() as air:
             for _ in range(3):
                 air.transmit(C, US, udp_packet(C, FAR))
@@ -197,6 +201,32 @@ async def test_the_mesh_is_not_let_through_to_other_networks() -> None:
             air.transmit(C, US, udp_packet(C, parse_address("10.7.0.9"), b"outside"))
             air.transmit(C, US, udp_packet(C, FAR, b"inside"))
             assert (await air.hear())[1].endswith(b"inside")
+
+
+@pytest.mark.parametrize("rp_filter", [0, 1])
+@on_bench
+async def test_our_own_packet_that_a_repair_sends_back_is_passed_on(rp_filter: int) -> None:
+    sh(f"sysctl -w net.ipv4.conf.all.rp_filter={rp_filter}")
+    async with routing():
+        with Air() as air:
+            air.transmit(C, US, udp_packet(US, FAR, b"rescued"))
+            to, packet = await air.hear()
+            assert (to, packet[28:]) == (mac(B), b"rescued")
+
+
+@on_bench
+async def test_a_neighbour_cannot_speak_to_our_programs_in_our_name() -> None:
+    async with routing():
+        with Air() as air, socket.socket(socket.AF_INET, socket.SOCK_DGRAM) as program:
+            program.bind(("0.0.0.0", 9))
+            program.settimeout(5)
+            air.transmit(C, US, udp_packet(US, US, b"forged"))
+            air.transmit(C, None, udp_packet(US, BROADCAST, b"forged"))
+            air.transmit(C, US, udp_packet(C, US, b"honest"))
+            assert program.recv(99) == b"honest"
+            program.setsockopt(socket.SOL_SOCKET, socket.SO_BROADCAST, 1)
+            program.sendto(b"our own broadcast", ("10.9.0.255", 9))
+            assert program.recv(99) == b"our own broadcast"
 
 
 @on_bench
