@@ -76,7 +76,8 @@ class Transport:
     def receive(self) -> list[Received]:
         batch = read_batch(lambda: self._udp.recvmsg(65535, 128), BATCH)
         # A frame reaches the packet socket before its datagram reaches the other, so read it after.
-        self._learn_senders()
+        if batch:
+            self._learn_senders()
         received = []
         for payload, options, _, (host, port) in batch:
             sender = int.from_bytes(socket.inet_aton(host))

@@ -81,11 +81,14 @@ class Liveness:
             watch.move_gap = min(2 * watch.move_gap, _POOR_RETRY[1])
             node.repairs.link_doubted(next_hop, "fading" if link.fading else "poor_link")
 
-    def on_forward_overheard(self, neighbor: Address) -> None:
-        """The neighbour passed on a packet of ours, so it both hears and is heard."""
+    def on_overheard(self, neighbor: Address, *, forwarding: bool) -> None:
+        """A neighbour that is forwarding a packet of ours both hears and is heard."""
         watch = self._watches.get(neighbor)
         if watch and not watch.probes:
-            watch.confirmed = self._node.now
+            if forwarding:
+                watch.confirmed = self._node.now
+            if watch.timer.pending:  # Put it off now, and the node need not wake to do so.
+                self._probe_when_due(watch)
 
     def on_transmit_failed(self, event: TransmitFailed) -> None:
         node = self._node

@@ -76,8 +76,8 @@ class Overhearing:
         # Where several flows merge, only one of ours shows that the next hop hears us.
         if node.flows.get(frame.source, frame.destination):
             route = node.routes.valid(frame.destination)
-            if route and route.next_hop == frame.transmitter:
-                node.liveness.on_forward_overheard(frame.transmitter)
+            forwarding = route is not None and route.next_hop == frame.transmitter
+            node.liveness.on_overheard(frame.transmitter, forwarding=forwarding)
         try:
             sighting = self._flows[frame.destination][frame.source][frame.transmitter]
         except KeyError:

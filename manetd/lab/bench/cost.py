@@ -6,6 +6,9 @@ A - B - C - D - E - F
 """
 
 import time
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
+from functools import partial
 from itertools import pairwise
 from statistics import median
 
@@ -15,34 +18,42 @@ from manetd.lab.bench.meters import megabytes, metered, round_trip, throughput
 from manetd.lab.bench.result import Result, figures
 from manetd.lab.netns.medium import both_ways
 from manetd.lab.netns.mesh import Mesh
-from manetd.lab.netns.programs import FOLDER, MANETD, Manetd, StaticRoutes
+from manetd.lab.netns.programs import FOLDER, MANETD, Manetd, Program, StaticRoutes
+from manetd.lab.topology import Channel
+from manetd.linux.routes import TABLE
 
 _LINE = "ABCDEF"
 _LINKS = both_ways([*pairwise(_LINE), ("A", "K"), ("B", "K"), ("C", "K")])
 _IDLE_TIME, _LOAD_TIME = 20, 5
+_RADIO_KBPS = 54_000
 _ROUTE_LIFE = 8.0
 """Seconds by which every route of a flow that has ended has expired."""
 
 
 def cost(plan: Plan) -> Result:
     result = figures()
-    with Mesh(f"{_LINE}K") as mesh, Mesh(f"{_LINE}K") as static:
-        for each in (mesh, static):
-            each.set_links(_LINKS)
-        static.start({name: _static_routes(static, name) for name in _LINE})
-        mesh.start({name: Manetd(cold=True) for name in _LINE})
+    with _line(lambda *_: Manetd(cold=True)) as mesh:
         _first_packet(mesh, plan, result)
-        _throughput(static, mesh, plan, result)
+        _throughput(mesh, plan, result)
+        _throughput_at_radio_speed(plan, result)
         _processor(mesh, result)
         _footprint(mesh, plan, result)
         mesh.check()
     return result
 
 
-def _static_routes(mesh: Mesh, name: str) -> StaticRoutes:
+@contextmanager
+def _line(program: Callable[[Mesh, str], Program]) -> Iterator[Mesh]:
+    with Mesh(f"{_LINE}K") as mesh:
+        mesh.set_links(_LINKS)
+        mesh.start({name: program(mesh, name) for name in _LINE})
+        yield mesh
+
+
+def _static_routes(mesh: Mesh, name: str, table: int | None = None) -> StaticRoutes:
     here = _LINE.index(name)
     toward = {other: _LINE[here + (1 if other > name else -1)] for other in _LINE if other != name}
-    return StaticRoutes({mesh[to].address: mesh[hop].address for to, hop in toward.items()})
+    return StaticRoutes({mesh[to].address: mesh[hop].address for to, hop in toward.items()}, table)
 
 
 def _first_packet(mesh: Mesh, plan: Plan, result: Result) -> None:
@@ -53,10 +64,34 @@ def _first_packet(mesh: Mesh, plan: Plan, result: Result) -> None:
     result.note("first ping over five hops, there and back", 1000 * median(waits), "ms", at_most=50)
 
 
-def _throughput(static: Mesh, mesh: Mesh, plan: Plan, result: Result) -> None:
-    rates = [[throughput(m["A"], m["D"], 2) for m in (static, mesh)] for _ in range(plan.runs)]
-    result.note("TCP over three hops, static routes", median(a for a, _ in rates), "Mbit/s")
-    result.note("the same under manetd", median(b / a for a, b in rates), "of that", at_least=0.95)
+def _throughput(mesh: Mesh, plan: Plan, result: Result) -> None:
+    """With the processor as the limit, and two halfway cases to say where it goes."""
+    with (
+        _line(_static_routes) as static,
+        _line(partial(_static_routes, table=TABLE)) as own_table,
+        _line(lambda *_: Manetd(overhear="off")) as deaf,
+    ):
+        rate, shares = _race(static, (mesh, deaf, own_table), 4 * plan.runs)
+        result.note("TCP over three hops, static routes", rate, "Mbit/s")
+        result.note("the same under manetd", shares[0], "of that", at_least=0.95)
+        result.note("under manetd, overhearing off", shares[1], "of that")
+        result.note("static routes in a table of their own", shares[2], "of that")
+
+
+def _throughput_at_radio_speed(plan: Plan, result: Result) -> None:
+    with _line(_static_routes) as static, _line(lambda *_: Manetd()) as mesh:
+        for each in (static, mesh):
+            each.set_links(dict.fromkeys(_LINKS, Channel(rate_kbps=_RADIO_KBPS)))
+        rate, shares = _race(static, (mesh,), plan.runs)
+        result.note("TCP at 54 Mbit/s a radio, static routes", rate, "Mbit/s")
+        result.note("at that speed, under manetd", shares[0], "of that", at_least=0.95)
+
+
+def _race(base: Mesh, others: Sequence[Mesh], rounds: int) -> tuple[float, list[float]]:
+    """The median rate of one, and the others' median shares of its rate in the same round."""
+    rates = [[throughput(m["A"], m["D"], 1) for m in (base, *others)] for _ in range(rounds)]
+    shares = ([rate / first for rate in rest] for first, *rest in rates)
+    return median(first for first, *_ in rates), list(map(median, zip(*shares, strict=True)))
 
 
 def _processor(mesh: Mesh, result: Result) -> None:

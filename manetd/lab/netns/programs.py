@@ -118,13 +118,17 @@ class BatmanAdv:
 class StaticRoutes:
     next_hops: Mapping[str, str]
     """By destination. Both are addresses."""
+    table: int | None = None
+    """A routing table of their own, as manetd has, in place of the main one."""
 
     logs_ready: ClassVar[bool] = False
 
     def prepare(self, namespace: Namespace) -> None:
         _become_router(namespace)
-        script = "".join(
-            f"route replace {destination} via {next_hop} dev {INTERFACE} onlink\n"
+        table = self.table or "main"
+        script = f"rule add lookup {table}\n" if self.table else ""
+        script += "".join(
+            f"route replace {destination} via {next_hop} dev {INTERFACE} onlink table {table}\n"
             for destination, next_hop in self.next_hops.items()
         )
         namespace.configure("ip", "-batch", "-", script=script)
