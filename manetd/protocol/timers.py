@@ -2,7 +2,6 @@
 
 import heapq
 import itertools
-import math
 from collections.abc import Callable
 
 
@@ -24,14 +23,10 @@ class Timers:
     def __init__(self) -> None:
         self._heap: list[tuple[float, int, Timer]] = []
         self._order = itertools.count()
-        self.none_before = math.inf
-        """No timer is due sooner. Cheaper to ask than `deadline`, which cancelling may put off."""
 
     def at(self, when: float, callback: Callable[[], object]) -> Timer:
         timer = Timer(callback)
         heapq.heappush(self._heap, (when, next(self._order), timer))
-        if when < self.none_before:
-            self.none_before = when
         return timer
 
     @property
@@ -39,8 +34,7 @@ class Timers:
         heap = self._heap
         while heap and heap[0][2].callback is None:
             heapq.heappop(heap)
-        self.none_before = heap[0][0] if heap else math.inf
-        return self.none_before if heap else None
+        return heap[0][0] if heap else None
 
     def run(self, now: float) -> None:
         """Call what is due, oldest first."""

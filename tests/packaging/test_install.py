@@ -16,8 +16,9 @@ CHECKOUT = Path(__file__).parents[2]
 ENVIRONMENT = {k: v for k, v in os.environ.items() if not k.startswith(("GIT_", "PYTHON"))}
 
 
-def run(*command: object, cwd: Path) -> str:
-    done = subprocess.run(command, cwd=cwd, env=ENVIRONMENT, capture_output=True, text=True)
+def run(*command: object, cwd: Path, **variables: str) -> str:
+    environment = ENVIRONMENT | variables
+    done = subprocess.run(command, cwd=cwd, env=environment, capture_output=True, text=True)
     assert done.returncode == 0, done.stdout + done.stderr
     return done.stdout
 
@@ -65,3 +66,15 @@ def test_an_install_runs_a_shipped_scenario(
     report = json.loads(run(venv / "bin/manetd", "lab", "run", "warning", "--json", cwd=tmp_path))
     assert (report["medium"], report["passed"]) == ("netns", True)
     assert report["totals"]["delivered"] > 0
+
+
+@pytest.mark.compiled
+def test_a_compiled_install_gives_the_same_results(repository: Path, tmp_path: Path) -> None:
+    run(sys.executable, "-m", "venv", "venv", cwd=tmp_path)
+    python = tmp_path / "venv/bin/python"
+    run(python, "-m", "pip", "install", repository, cwd=tmp_path, MANETD_COMPILE="1")
+    where = run(python, "-c", "from manetd.protocol import node; print(node)", cwd=tmp_path)
+    assert ".so'" in where
+
+    compare = ("-m", "manetd", "lab", "compare", "mobile", "--seeds=2", "--json")
+    assert run(python, *compare, cwd=tmp_path) == run(sys.executable, *compare, cwd=CHECKOUT)

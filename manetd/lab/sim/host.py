@@ -107,10 +107,9 @@ class Host:
             raise
         for action in asked:
             self._carry_out(action)
-        if core.timers.none_before < self._alarm:
-            deadline = core.deadline
-            if deadline is not None and deadline < self._alarm:
-                self._set_alarm(core, deadline)
+        deadline = core.deadline
+        if deadline is not None and deadline < self._alarm:
+            self._set_alarm(core, deadline)
         for hook in self.simulation.after_event:
             hook(self, event, asked)
 
