@@ -24,6 +24,8 @@ if TYPE_CHECKING:
 
 MEMORY = 30.0
 MAX_REMEMBERED = 4096
+LEAST_BASELINE = 0.5
+"""Seconds over which a velocity is measured. gpsd often reports one fix several times."""
 UNKNOWN = Vitals(residual=None, drain=0.0, stability=0.0)
 
 
@@ -52,19 +54,22 @@ class VitalsTable:
         self._enabled = "offers" in node.settings.repair
         self.place: Place | None = None
         self._scale = 1.0
-        self._placed = 0.0
+        self._baseline = (0.0, Position(0.0, 0.0))
         self._links: Recent[tuple[Address, Address], Vitals] = Recent(MEMORY, MAX_REMEMBERED)
 
     def on_position(self, position: Position) -> None:
         now, before = self._node.now, self.place
         if not (math.isfinite(position.x) and math.isfinite(position.y)):
             return
-        gap = now - self._placed
-        if before and gap > 0:
-            velocity = ((position.x - before.x) / gap, (position.y - before.y) / gap)
+        then, start = self._baseline
+        if before is None:
+            velocity, self._baseline = (0.0, 0.0), (now, position)
+        elif (gap := now - then) >= LEAST_BASELINE:
+            velocity = ((position.x - start.x) / gap, (position.y - start.y) / gap)
+            self._baseline = (now, position)
         else:
-            velocity = (0.0, 0.0)
-        self.place, self._placed = Place(position.x, position.y, *velocity), now
+            velocity = (before.vx, before.vy)
+        self.place = Place(position.x, position.y, *velocity)
         self._scale = position.scale
 
     def forget_place(self) -> None:

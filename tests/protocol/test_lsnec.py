@@ -73,6 +73,17 @@ def test_stability_rests_on_position_else_signal_else_age():
     assert stability_after_seven_seconds() == pytest.approx(0.5)
 
 
+@pytest.mark.parametrize("refinement", [0.0, 0.05])
+def test_a_fix_that_gpsd_reports_twice_does_not_spoil_the_speed(refinement):
+    bench = Bench("lsnec")
+    for x in (0, 3, 6):
+        bench.wait(0.99)
+        bench.tell(Position(x, 0))
+        bench.wait(0.01)
+        bench.tell(Position(x + refinement, 0))
+    assert bench.node.vitals.place == pytest.approx((6 + refinement, 0, 3, 0))
+
+
 def test_a_stretched_map_is_scaled_and_a_lost_position_is_not_used():
     place = Place(37, 40, 4, 4)
     assert stability_after_seven_seconds(place, scale=0.2) == pytest.approx(0.5 / 2 * 0.9)
