@@ -11,8 +11,8 @@ from typing import Any
 import click
 
 from manetd import __version__
-from manetd.cli.lab_shared import Progress, json_option, plain_errors
-from manetd.cli.query import table
+from manetd.cli.lab_shared import Progress, plain_errors
+from manetd.cli.query import json_option, table
 from manetd.lab.bench import BENCHMARKS
 from manetd.lab.bench.harness import Plan
 from manetd.lab.bench.result import Result
@@ -40,7 +40,7 @@ FORMAT = 1
 )
 @click.option(
     "--plots",
-    type=click.Path(exists=True, file_okay=False, writable=True, path_type=Path),
+    type=click.Path(file_okay=False, writable=True, path_type=Path),
     help="A folder for a picture of each table.",
 )
 @json_option
@@ -59,6 +59,11 @@ def bench(
     """
     if plots and find_spec("matplotlib") is None:
         raise click.UsageError("--plots needs matplotlib: pip install 'manetd[plots]'")
+    if plots:
+        try:
+            plots.mkdir(parents=True, exist_ok=True)
+        except OSError as error:
+            raise click.UsageError(f"cannot make {plots}: {error.strerror}") from None
     results: dict[str, Result] = {}
     for name in dict.fromkeys(names or BENCHMARKS):
         measure, usual_runs = BENCHMARKS[name]

@@ -9,12 +9,12 @@ import click
 from manetd.cli.bench import bench
 from manetd.cli.lab_shared import (
     Progress,
-    json_option,
     medium_option,
     overhear_option,
     plain_errors,
 )
 from manetd.cli.lab_sweep import compare, sweep
+from manetd.cli.query import json_option
 from manetd.files import located, read_toml
 from manetd.lab import media
 from manetd.lab.netns.programs import PEERS

@@ -23,7 +23,6 @@ medium_option = partial(
 overhear_option = click.option(
     "--overhear", type=click.Choice(get_args(Overhear)), help="In place of the scenario's."
 )
-json_option = click.option("--json", "as_json", is_flag=True, help="Print JSON.")
 
 
 @contextmanager

@@ -16,11 +16,11 @@ import click
 
 from manetd.cli.lab_shared import (
     Progress,
-    json_option,
     medium_option,
     overhear_option,
     plain_errors,
 )
+from manetd.cli.query import json_option
 from manetd.files import located
 from manetd.lab.sweep import results
 from manetd.lab.sweep.experiment import (

@@ -30,18 +30,36 @@ def read_keys(path: Path) -> tuple[bytes, ...]:
 
 def write_key(path: Path, *, add: bool) -> None:
     """Make a file that only its owner can read, or add a key to one."""
-    old = read_keys(path) if add else ()
-    if len(old) == MAX_KEYS:
-        raise FileError(f"holds {MAX_KEYS} keys already; remove an old one", file=str(path))
-    text = read_text(path, MAX_FILE_BYTES).rstrip("\n") + "\n" if add else _HEADING
-    flags = os.O_WRONLY | (os.O_TRUNC if add else os.O_CREAT | os.O_EXCL)
     try:
-        with open(os.open(path, flags, 0o600), "w", encoding="utf-8") as file:
-            print(text + secrets.token_hex(KEY_BYTES), file=file, flush=True)
-            os.fsync(file.fileno())
+        if add:
+            _add_key(path)
+        else:
+            _create(path, _HEADING)
     except FileExistsError:
-        raise FileError(
-            "exists; to put a new key beside its own, use --add", file=str(path)
-        ) from None
+        problem = "exists; to put a new key beside its own, use --add"
+        raise FileError(problem, file=str(path)) from None
     except OSError as error:
         raise FileError(f"cannot be written: {error.strerror}", file=str(path)) from None
+
+
+def _add_key(path: Path) -> None:
+    """By way of a draft, so that a full disk cannot cost the keys that are there."""
+    if len(read_keys(path)) == MAX_KEYS:
+        raise FileError(f"holds {MAX_KEYS} keys already; remove an old one", file=str(path))
+    path, old = path.resolve(), path.stat()
+    draft = path.with_name(f".{path.name}.{secrets.token_hex(4)}")
+    try:
+        _create(draft, read_text(path, MAX_FILE_BYTES).rstrip("\n") + "\n")
+        os.chown(draft, old.st_uid, old.st_gid)
+        draft.chmod(old.st_mode)
+        draft.replace(path)
+    finally:
+        draft.unlink(missing_ok=True)
+
+
+def _create(path: Path, text: str) -> None:
+    """A new file that holds `text`, and then a new key."""
+    descriptor = os.open(path, os.O_WRONLY | os.O_CREAT | os.O_EXCL, 0o600)
+    with open(descriptor, "w", encoding="utf-8") as file:
+        print(text + secrets.token_hex(KEY_BYTES), file=file, flush=True)
+        os.fsync(descriptor)

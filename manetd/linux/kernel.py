@@ -26,7 +26,7 @@ from manetd.linux.neighbors import NeighborTable
 from manetd.linux.networks import Networks
 from manetd.linux.outlet import Outlet
 from manetd.linux.routes import RouteTable
-from manetd.linux.ruleset import Border, Ruleset
+from manetd.linux.ruleset import MODULES, Border, Ruleset, check_support
 from manetd.linux.sysctls import Sysctls
 from manetd.linux.transport import Transport
 from manetd.linux.trap import Trap
@@ -90,7 +90,8 @@ class Kernel:
             with explained("open a packet socket"):
                 self.outlet = Outlet(self._name, self.interface.address)
                 undo.callback(self.outlet.close)
-            with explained("use nftables (is the nf_tables module available?)"):
+            with explained(f"use nftables (it needs the modules {MODULES})"):
+                check_support()
                 self.ruleset = Ruleset(self._name, self.interface.prefix, self._max_flows)
                 undo.callback(self.ruleset.close)
                 self._inherited = self.ruleset.read_notes()

@@ -17,7 +17,7 @@ from manetd.linux.capture import BATCH, SampledCapture
 from manetd.linux.interface import Interface
 from manetd.linux.links import is_up, set_up
 from manetd.linux.nl80211 import Mode, Nl80211
-from manetd.linux.sockets import SOL_PACKET, read_batch, set_buffer
+from manetd.linux.sockets import ETH_P_ALL, missed_frames, read_batch, set_buffer
 from manetd.wire.dot11 import DataFrame, parse_dot11
 from manetd.wire.frames import Frame
 from manetd.wire.radiotap import UnreadableError
@@ -25,8 +25,7 @@ from manetd.wire.radiotap import UnreadableError
 REPORT_BUFFER = 2 << 20
 """Bytes of failed frames that the kernel holds for us."""
 
-_ETH_P_ALL, _ARPHRD_RADIOTAP = 3, 803
-_PACKET_STATISTICS = 6
+_ARPHRD_RADIOTAP = 803
 _SAMPLE_BYTES = 512
 
 
@@ -115,8 +114,7 @@ class Reports:
 
     def missed(self) -> int:
         """Reports that overflowed the buffer since the last call."""
-        statistics = self._socket.getsockopt(SOL_PACKET, _PACKET_STATISTICS, 8)
-        return memoryview(statistics).cast("I")[1]
+        return missed_frames(self._socket)
 
 
 class _Switch:
@@ -150,7 +148,7 @@ def _listen_on(name: str) -> socket.socket:
         sock = opened.enter_context(socket.socket(socket.AF_PACKET, socket.SOCK_RAW))
         sock.setblocking(False)
         bpf.attach(sock, bpf.NOTHING)
-        sock.bind((name, _ETH_P_ALL))
+        sock.bind((name, ETH_P_ALL))
         if sock.getsockname()[3] != _ARPHRD_RADIOTAP:
             raise OSError("the driver gives no radiotap headers")
         opened.pop_all()

@@ -159,6 +159,10 @@ class Table:
         # Creating it first makes the deletion succeed whether or not the table was there.
         self._commit([(_NEW_TABLE, self._name), (_DELETE_TABLE, self._name)])
 
+    def rehearse(self, contents: Sequence[Command]) -> None:
+        """Raise as `replace` would, but leave no table."""
+        self._commit([(_NEW_TABLE, self._name), *contents, (_DELETE_TABLE, self._name)])
+
     def dropping_chains(self) -> list[tuple[str, Hook]]:
         """Anyone's chains that drop IPv4 on a hook, unless a rule says otherwise."""
         self._sequence += 1

@@ -11,6 +11,7 @@ through a SIGKILL, whatever becomes of the state folder, and not through a reboo
 import socket
 import sys
 from collections.abc import Iterator, Mapping, Sequence
+from contextlib import closing
 from functools import partial
 from typing import NamedTuple
 
@@ -22,6 +23,7 @@ from manetd.wire.address import Address, Prefix
 from manetd.wire.frames import ETHERTYPE_IPV4, LinkAddress
 from manetd.wire.messages import PORT
 
+MODULES = "nf_tables nft_fib_ipv4"
 FLOW_LIFETIME = 2.0
 """Seconds that the kernel keeps the counter of a flow that has stopped."""
 
@@ -192,6 +194,12 @@ class Ruleset:
         for uplink in border.masqueraded:
             leaving = _on(Meta.OIFNAME, uplink) + _within(_SOURCE, self._prefix)
             yield self._table.rule("disguise", leaving, nft.masquerade())
+
+
+def check_support() -> None:
+    """Raises `OSError` if the kernel lacks one of `MODULES`."""
+    with closing(nft.Table("manetd.check")) as table:
+        table.rehearse([table.chain("check"), table.rule("check", nft.source_is_ours())])
 
 
 def _on(direction: Meta, interface: int | str, *, equal: bool = True) -> bytes:

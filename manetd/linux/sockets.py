@@ -5,8 +5,8 @@ from collections.abc import Callable
 from contextlib import suppress
 from typing import TypeVar
 
-SOL_PACKET = 263
-_PACKET_IGNORE_OUTGOING = 23
+ETH_P_ALL = 3
+_SOL_PACKET, _PACKET_STATISTICS, _PACKET_IGNORE_OUTGOING = 263, 6, 23
 _FORCED = {socket.SO_SNDBUF: 32, socket.SO_RCVBUF: 33}
 
 T = TypeVar("T")
@@ -23,7 +23,12 @@ def set_buffer(sock: socket.socket, option: int, size: int) -> None:
 def ignore_outgoing(sock: socket.socket) -> None:
     """Spare the kernel a clone of every frame that we send. Before Linux 4.20, a filter must do."""
     with suppress(OSError):
-        sock.setsockopt(SOL_PACKET, _PACKET_IGNORE_OUTGOING, 1)
+        sock.setsockopt(_SOL_PACKET, _PACKET_IGNORE_OUTGOING, 1)
+
+
+def missed_frames(sock: socket.socket) -> int:
+    """How many overflowed a packet socket's buffer since the last call."""
+    return memoryview(sock.getsockopt(_SOL_PACKET, _PACKET_STATISTICS, 8)).cast("I")[1]
 
 
 def read_batch(read: Callable[[], T], limit: int) -> list[T]:

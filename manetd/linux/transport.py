@@ -15,7 +15,7 @@ from typing import NamedTuple
 from manetd.linux import SetupError, bpf
 from manetd.linux.bpf import Op
 from manetd.linux.interface import Interface
-from manetd.linux.sockets import ignore_outgoing, read_batch, set_buffer
+from manetd.linux.sockets import ETH_P_ALL, ignore_outgoing, read_batch, set_buffer
 from manetd.protocol.events import Datagram
 from manetd.wire.address import Address, format_address
 from manetd.wire.frames import ETHERNET_SNAP, LinkAddress, parse_ethernet
@@ -24,7 +24,7 @@ from manetd.wire.messages import PORT
 BATCH = 256
 MAX_SENDERS = 4096
 
-_IP_PKTINFO, _IP_RECVTTL, _ETH_P_ALL = 8, 12, 3
+_IP_PKTINFO, _IP_RECVTTL = 8, 12
 _PKTINFO = struct.Struct("=i4s4s")
 _CS6, _PRIORITY_CONTROL = 0xC0, 7
 
@@ -107,7 +107,7 @@ class Transport:
         bpf.attach(sock, _CONTROL_HEADERS)
         set_buffer(sock, socket.SO_RCVBUF, 1 << 20)
         ignore_outgoing(sock)
-        sock.bind((self._interface.name, _ETH_P_ALL))
+        sock.bind((self._interface.name, ETH_P_ALL))
 
     def _bind_udp(self) -> None:
         sock, name = self._udp, self._interface.name

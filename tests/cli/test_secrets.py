@@ -1,5 +1,9 @@
 """Key files and the broker's credentials: how they are made and read, and never shown."""
 
+import errno
+import os
+from unittest.mock import Mock
+
 import pytest
 from click.testing import CliRunner
 
@@ -20,6 +24,18 @@ def test_keygen_makes_a_private_file_adds_to_it_and_overwrites_nothing(tmp_path)
     assert manetd("keygen", file).exit_code == 2
     assert [manetd("keygen", "--add", file).exit_code for _ in range(4)] == [0, 0, 0, 2]
     assert read_keys(file)[0] == first and len(set(read_keys(file))) == 4
+
+
+def test_adding_a_key_keeps_the_mode_and_on_a_full_disk_the_old_file(tmp_path, monkeypatch):
+    file = tmp_path / "key"
+    file.write_text(KEY)
+    file.chmod(0o640)
+    with monkeypatch.context() as full:
+        full.setattr(os, "fsync", Mock(side_effect=OSError(errno.ENOSPC, "No space")))
+        assert "No space" in manetd("keygen", "--add", file).output
+    assert (file.read_text(), os.listdir(tmp_path)) == (KEY, ["key"])
+    assert manetd("keygen", "--add", file).exit_code == 0
+    assert (len(read_keys(file)), file.stat().st_mode & 0o777) == (2, 0o640)
 
 
 @pytest.mark.parametrize(

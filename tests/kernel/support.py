@@ -16,6 +16,10 @@ from manetd.lab.scenario import Scenario
 
 K = TypeVar("K")
 
+PATIENT = {"probe_timeout": 0.2, "repair_timeout": 0.2}
+"""For tests of what the daemons do, and not of how soon. Dozens that share a processor, and meet
+their faults in step, answer more slowly than nodes that have one each."""
+
 
 def wait_for_hellos(air: Air, names: Iterable[str], rounds: int = 2) -> None:
     """After two rounds, neighbours know each other, and know that they are known."""

@@ -15,14 +15,14 @@ from manetd.lab.netns.udp import UdpStream
 from manetd.wire.address import BROADCAST, parse_address
 from manetd.wire.codec import encode
 from manetd.wire.messages import PORT, Error, Hello
-from tests.kernel.support import assert_nothing_lost, reload
+from tests.kernel.support import PATIENT, assert_nothing_lost, reload
 from tests.kernel.waiting import eventually
 from tests.linux.bench import udp_packet
 
 pytestmark = pytest.mark.kernel
 
 KEY_FILE = FOLDER / "key"
-KEYED = Manetd(flags=(f"--key-file={KEY_FILE}",))
+KEYED = Manetd(protocol=PATIENT, flags=(f"--key-file={KEY_FILE}",))
 
 
 def new_key(path):
@@ -120,7 +120,7 @@ def test_a_reload_takes_what_it_can_and_refuses_a_bad_file_whole(keyed):
     config = relay.namespace.path(FOLDER / "manetd.toml")
     with UdpStream(mesh["A"], mesh["D"], rate=100) as stream:
         assert stream.wait_for_delivery(10)
-        config.write_text('position = "3,4"\n[protocol]\nhello_interval = 2\n')
+        config.write_text(f'position = "3,4"\n{config.read_text()}hello_interval = 2\n')
         assert reload(relay).fields["needs_restart"] == ["protocol.hello_interval"]
         assert eventually(lambda: relay.ask("status")["position"] == [3, 4])
 

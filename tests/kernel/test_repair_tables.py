@@ -21,7 +21,7 @@ from manetd.lab.netns.medium import both_ways
 from manetd.lab.netns.mesh import Mesh
 from manetd.lab.netns.programs import Manetd
 from manetd.lab.netns.udp import UdpStream
-from tests.kernel.support import wait_for_hellos
+from tests.kernel.support import PATIENT, wait_for_hellos
 from tests.kernel.waiting import eventually, side_by_side
 
 pytestmark = pytest.mark.kernel
@@ -51,9 +51,6 @@ SESSIONS = [
     ("patch", TRIANGLE, {"X-Y": True, "Y": False}),
 ]
 WIDEST_LOCAL_SEARCH = 5
-PATIENT = {"repair_timeout": 0.2}
-"""The tables say which helpers exist. Some eighty daemons that share a processor, and meet their
-faults in step, answer more slowly than nodes with one each."""
 
 Alarms = dict[str, list[Message]]
 """By fault, the messages which show that its repair was not local."""

@@ -3,7 +3,7 @@
 import pytest
 
 from manetd.lab.scenario import make_scenario
-from tests.kernel.support import assert_passed, play
+from tests.kernel.support import PATIENT, assert_passed, play
 
 pytestmark = pytest.mark.kernel
 
@@ -26,6 +26,7 @@ def cut_link(scheme):
     return make_scenario(
         duration=10,
         scheme=scheme,
+        protocol=PATIENT,
         radio={"range": 100},
         nodes=nodes,
         flows=[{"from": "S", "to": "D", "rate": 50, "start": 0.3}],

@@ -17,6 +17,7 @@ from manetd.linux.kernel import check_privileges
 from manetd.linux.links import index_of
 from manetd.linux.nftables import Hook, Table
 from manetd.linux.rtnetlink import os_errors
+from manetd.linux.ruleset import MODULES, check_support
 from manetd.sensors import BatteryError
 from manetd.sensors.battery import parse_source
 from manetd.wire.address import format_address
@@ -39,7 +40,7 @@ def privileges() -> Finding:
 def kernel_features() -> Iterator[Finding]:
     features: dict[str, tuple[Callable[[], object], str]] = {
         "TUN": (lambda: os.close(os.open("/dev/net/tun", os.O_RDWR)), "modprobe tun"),
-        "nftables": (_dropping_chains, "modprobe nf_tables"),
+        "nftables": (check_support, f"modprobe -a {MODULES}"),
         "policy routing": (_read_rules, "use a kernel with CONFIG_IP_MULTIPLE_TABLES"),
     }
     for name, (probe, fix) in features.items():
