@@ -14,6 +14,8 @@ from manetd.daemon.config import DEFAULT_FILE
 @click.command()
 @click.option("--interface", "-i", metavar="IF", help="[default: the config's, or all Wi-Fi]")
 @click.option("--config", "path", type=Path, metavar="FILE", help=f"[default: {DEFAULT_FILE}]")
+@click.option("--cell", metavar="NAME", help="The cell that `run` will join.")
+@click.option("--address", metavar="CIDR", help="The address that `run` will set.")
 @click.option("--battery", metavar="SOURCE", help="[default: the config's]")
 @json_option
 def doctor(path: Path | None, as_json: bool, **flags: str | None) -> None:

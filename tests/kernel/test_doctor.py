@@ -45,5 +45,8 @@ def test_each_fault_is_found_and_comes_with_its_fix():
             "firewall": "the chain mine/through drops by default",
         }
 
+        _, found = findings(a, *doctor, "--address=10.0.0.7/24")
+        assert "interface" not in found and "firewall" in found
+
         _, found = findings(a, "setpriv", "--bounding-set=-net_admin", *doctor)
         assert found["privileges"] == "routing needs root"

@@ -17,7 +17,7 @@ from contextlib import contextmanager
 from manetd.lab.hwsim.medium import HwsimMedium, wifi_in
 from manetd.lab.netns.medium import INTERFACE, both_ways
 from manetd.lab.netns.mesh import Mesh
-from manetd.lab.netns.programs import FOLDER, MANETD, Manetd
+from manetd.lab.netns.programs import MANETD, Manetd
 from manetd.lab.netns.udp import UdpStream
 from manetd.linux.monitor import monitor_name
 from manetd.linux.nl80211 import Mode
@@ -127,11 +127,9 @@ def without_a_monitor_handover_and_repair_still_work(mesh):
         assert missing_and_repeated(stream)[0] < RATE / 2
 
 
-def doctor_on(station, *keys):
+def doctor_on(station, *flags):
     """What fails, with its fix."""
-    config = station.namespace.path(FOLDER / "doctor.toml")
-    config.write_text("\n".join(keys))
-    done = station.run(*MANETD, "doctor", "--json", f"--config={FOLDER / config.name}")
+    done = station.run(*MANETD, "doctor", "--json", "--config=/dev/null", *flags)
     failures = {f["check"]: f["fix"] for f in json.loads(done.stdout) if f["verdict"] == "fail"}
     assert done.returncode == bool(failures)
     return failures
@@ -148,7 +146,7 @@ def the_doctor_sees_what_stops_a_new_adapter(mesh):
         }
     finally:
         mesh["B"].run("sh", "-c", switch.format(0))
-    assert doctor_on(mesh["B"], 'cell = "ridge"') == {}
+    assert doctor_on(mesh["B"], "--cell=ridge") == {}
 
 
 def a_daemon_joins_its_cell_and_stays_in_it(mesh):
