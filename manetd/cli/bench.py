@@ -84,7 +84,10 @@ def _plot(result: Result, path: Path) -> None:
     from manetd.lab.bench.plots import draw
 
     if sheet := draw(result):
-        sheet.savefig(path, dpi=90)
+        try:
+            sheet.savefig(path, dpi=90)
+        except OSError as error:  # The figures took far longer, and are still to be printed.
+            click.echo(f"cannot save {path}: {error.strerror}", err=True)
 
 
 def _as_text(result: Result) -> str:

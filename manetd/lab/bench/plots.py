@@ -22,9 +22,10 @@ def draw(result: Result) -> Figure | None:
     for place, column in enumerate(panels):
         axes = sheet.add_subplot(down, across, place + 1)
         values = [row[column.key] for row in rows]
-        lengths = [value if math.isfinite(value) else 0 for value in values]
+        lengths = [value if value and math.isfinite(value) else 0 for value in values]
+        labels = ["-" if value is None else column.style.format(value) for value in values]
         bars = axes.barh(range(len(rows)), lengths, color=[f"C{n}" for n in range(len(rows))])
-        axes.bar_label(bars, [column.style.format(value) for value in values], padding=3)
+        axes.bar_label(bars, labels, padding=3)
         axes.set_title(column.heading, fontsize=10, loc="left")
         axes.set_yticks(range(len(rows)), [""] * len(rows) if place % across else names)
         axes.set(xticks=[], xlim=(0, 1.7 * max(lengths) or 1), ylim=(len(rows) - 0.5, -0.5))
