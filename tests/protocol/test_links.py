@@ -142,6 +142,28 @@ def test_with_transmit_reports_an_unannounced_break_loses_nothing(fault):
     assert not on_air(sim, "probe", after=2, before=4)
 
 
+def after_a_cut(rate, **keys):
+    events = [{"at": 4, "do": "cut", "link": "C-B", **keys}]
+    flows = [flow("A", "E", rate)]
+    sim = mesh(*DIAMOND, late="K", radio=WIFI, flows=flows, events=events, duration=8)
+    [report] = finish(sim).flows
+    assert report.final_path == "A-B-K-D-E"
+    return sim, report
+
+
+def test_lost_acknowledgements_cost_one_copy_of_each_rescued_packet_and_no_loss():
+    sim, report = after_a_cut(20, one_way=True)
+    assert report.lost == 0
+    assert 0 < report.duplicates == sim["B"].core.counters["salvaged"] <= 8
+
+
+@pytest.mark.parametrize(("rate", "overflows"), [(50, False), (100, True)])
+def test_a_cut_loses_only_what_overflows_the_radios_own_queue(rate, overflows):
+    sim, report = after_a_cut(rate)
+    assert report.lost == sim.drops["queue"]
+    assert bool(report.lost) == overflows
+
+
 def test_one_failed_frame_on_a_good_link_is_not_a_break():
     events = [{"at": 3.99, "do": "cut", "link": "A-B"}, {"at": 4.1, "do": "restore", "link": "A-B"}]
     sim = mesh(
