@@ -10,17 +10,20 @@ from pathlib import Path
 from setuptools import setup
 
 HOT = (
-    "protocol/*.py",
+    "protocol/*/*.py",
     "lab/sim/*.py",
     "lab/topology.py",
     "lab/mobility/track.py",
     "wire/codec.py",
-    "wire/reader.py",
-    "wire/rfc.py",
-    "wire/vitals.py",
+    "wire/payload_reader.py",
+    "wire/rfc3561_codec.py",
+    "wire/vitals_codec.py",
 )
 # These are seldom run, or use what mypyc lacks, such as the metadata of a dataclass's fields.
-COLD = {"__init__", "guard", "loops", "schemes", "settings", "splice", "status", "vocabulary"}
+COLD = {
+    *("__init__", "authentication", "log_events", "loop_check"),
+    *("node_status", "repair", "schemes", "settings"),
+}
 
 if os.environ.get("MANETD_COMPILE") != "1":
     setup()
@@ -30,6 +33,6 @@ else:
     from mypyc.build import mypycify
 
     files = sorted(file for pattern in HOT for file in Path("manetd").glob(pattern))
-    sources = [str(file) for file in files if file.stem not in COLD]
+    sources = [str(file) for file in files if not COLD & {file.stem, file.parent.name}]
     options = ["--config-file=", "--ignore-missing-imports"]
     setup(ext_modules=mypycify(options + sources, opt_level="2", debug_level="0"))

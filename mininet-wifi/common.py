@@ -13,8 +13,8 @@ from contextlib import contextmanager
 from typing import Any
 
 from manetd.lab.media import MediumError
+from manetd.lab.mesh.waitable_list import Journal
 from manetd.lab.mininet_wifi import Manet, require_mininet_wifi
-from manetd.lab.netns.journal import Journal
 
 RANGE = 100
 PLACES = {

@@ -5,7 +5,7 @@ import signal
 import pytest
 
 from manetd.lab.media import MediumError
-from manetd.lab.netns.privilege import acquire_privilege
+from manetd.lab.mesh.privilege import acquire_privilege
 
 _REFUSAL = pytest.StashKey[str]()
 

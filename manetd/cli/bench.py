@@ -11,11 +11,11 @@ from typing import Any
 import click
 
 from manetd import __version__
+from manetd.cli.daemon_query import json_option, table
 from manetd.cli.lab_shared import Progress, plain_errors
-from manetd.cli.query import json_option, table
 from manetd.lab.bench import BENCHMARKS
-from manetd.lab.bench.harness import Plan
-from manetd.lab.bench.result import Result
+from manetd.lab.bench.bench_result import Result
+from manetd.lab.bench.trial_harness import Plan
 
 FORMAT = 1
 
@@ -81,7 +81,7 @@ def bench(
 
 
 def _plot(result: Result, path: Path) -> None:
-    from manetd.lab.bench.plots import draw
+    from manetd.lab.bench.bench_plots import draw
 
     if sheet := draw(result):
         try:

@@ -6,8 +6,8 @@ from pathlib import Path
 
 import click
 
-from manetd.daemon.config import DEFAULT_FILE, Config, load_config
-from manetd.daemon.setup import load_setup
+from manetd.daemon.config.config_file import DEFAULT_FILE, Config, load_config
+from manetd.daemon.config.loaded_config import load_setup
 from manetd.files import FileError
 
 

@@ -12,7 +12,7 @@ from pathlib import Path
 import click
 
 from manetd.cli.check import file_errors
-from manetd.monitoring.broker import Broker
+from manetd.monitoring.mqtt_broker import Broker
 
 
 def _host_and_port(_context: object, _option: object, text: str) -> tuple[str, int]:
@@ -48,7 +48,7 @@ def dashboard(
     if not find_spec("aiohttp"):
         raise click.ClickException("the dashboard needs an extra: pip install 'manetd[dashboard]'")
 
-    from manetd.monitoring.dashboard.server import serve
+    from manetd.monitoring.dashboard.http_server import serve
 
     signal.signal(signal.SIGTERM, lambda *_: os.kill(os.getpid(), signal.SIGINT))
     signal.signal(signal.SIGINT, signal.default_int_handler)

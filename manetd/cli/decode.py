@@ -5,7 +5,7 @@ from pathlib import Path
 import click
 
 from manetd.cli.check import file_errors
-from manetd.monitoring.records import as_json, as_words
+from manetd.monitoring.event_records import as_json, as_words
 
 _HEADING = ("time", "sender", "to", "kind")
 
@@ -16,7 +16,9 @@ _HEADING = ("time", "sender", "to", "kind")
 @click.option("--no-hellos", is_flag=True, help="Leave out hellos and probes.")
 def decode(capture: Path, json_lines: bool, no_hellos: bool) -> None:
     """Print the routing messages in CAPTURE, a pcap or pcapng of Ethernet or radiotap frames."""
-    from manetd.monitoring.captures import read_messages  # slow to load, and not needed for --help
+    from manetd.monitoring.pcap_decoding import (
+        read_messages,  # slow to load, and not needed for --help
+    )
 
     first = None
     with file_errors():

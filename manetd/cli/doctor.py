@@ -7,8 +7,8 @@ from pathlib import Path
 import click
 
 from manetd.cli.check import checked_config
-from manetd.cli.query import aligned, cell, json_option
-from manetd.daemon.config import DEFAULT_FILE
+from manetd.cli.daemon_query import aligned, cell, json_option
+from manetd.daemon.config.config_file import DEFAULT_FILE
 
 
 @click.command()

@@ -5,7 +5,7 @@ from pathlib import Path
 import click
 
 from manetd.cli.check import file_errors
-from manetd.daemon.keys import write_key
+from manetd.daemon.config.key_file import write_key
 
 
 @click.command()

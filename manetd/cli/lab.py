@@ -7,6 +7,7 @@ from pathlib import Path
 import click
 
 from manetd.cli.bench import bench
+from manetd.cli.daemon_query import json_option
 from manetd.cli.lab_shared import (
     Progress,
     medium_option,
@@ -14,14 +15,13 @@ from manetd.cli.lab_shared import (
     plain_errors,
 )
 from manetd.cli.lab_sweep import compare, sweep
-from manetd.cli.query import json_option
 from manetd.files import located, read_toml
 from manetd.lab import media
-from manetd.lab.netns.programs import PEERS
+from manetd.lab.mesh.routing_programs import PEERS
 from manetd.lab.report import format_report, make_report
 from manetd.lab.scenario import Overhear, find_scenario, load_scenario, shipped
-from manetd.lab.sweep.experiment import EXPERIMENTS
-from manetd.protocol.schemes import SCHEMES
+from manetd.lab.sweep.experiment_file import EXPERIMENTS
+from manetd.protocol.base.schemes import SCHEMES
 
 
 @click.group(commands=[bench, compare, sweep])
@@ -74,7 +74,7 @@ def run(
 def _watched(options: media.RunOptions, medium: str) -> AbstractContextManager[media.RunOptions]:
     if medium != "netns":
         raise media.Unsupported(f"the {medium} medium cannot do --dashboard; use --medium netns")
-    from manetd.lab.watching import watched  # which the simulator should not need
+    from manetd.lab.live_dashboard import watched  # which the simulator should not need
 
     return watched(options)
 

@@ -14,16 +14,16 @@ from typing import Any
 
 import click
 
+from manetd.cli.daemon_query import json_option
 from manetd.cli.lab_shared import (
     Progress,
     medium_option,
     overhear_option,
     plain_errors,
 )
-from manetd.cli.query import json_option
 from manetd.files import located
-from manetd.lab.sweep import results
-from manetd.lab.sweep.experiment import (
+from manetd.lab.sweep import sweep_results
+from manetd.lab.sweep.experiment_file import (
     MAX_RUNS,
     Experiment,
     Job,
@@ -32,8 +32,8 @@ from manetd.lab.sweep.experiment import (
     read_axes,
     with_values,
 )
-from manetd.lab.sweep.journal import Journal
-from manetd.lab.sweep.runner import Result, Workers, run_jobs
+from manetd.lab.sweep.job_runner import Result, Workers, run_jobs
+from manetd.lab.sweep.run_journal import Journal
 
 MAX_PROBLEMS_SHOWN = 5
 
@@ -190,13 +190,15 @@ def _conduct(experiment: Experiment, flags: _Flags) -> None:
     journal = Journal(out / "journal.jsonl") if out else None
     with Progress() as progress:
         outcomes = run_jobs(jobs, workers, journal, _watcher(progress, len(jobs)))
-    summaries = results.summarize(jobs, outcomes)
-    document = results.to_json(jobs, outcomes, summaries)
+    summaries = sweep_results.summarize(jobs, outcomes)
+    document = sweep_results.to_json(jobs, outcomes, summaries)
     click.echo(
-        json.dumps(document, indent=2) if flags.as_json else results.format_summaries(summaries)
+        json.dumps(document, indent=2)
+        if flags.as_json
+        else sweep_results.format_summaries(summaries)
     )
     if out:
-        results.write_files(out, document)
+        sweep_results.write_files(out, document)
         _plot(out, experiment.path.stem, summaries)
         click.echo(f"Results are in {out}", err=True)
     _show_problems(jobs, outcomes)
@@ -223,11 +225,11 @@ def _watcher(progress: Progress, total: int) -> Callable[[int, Job | None], None
     return watch
 
 
-def _plot(folder: Path, title: str, summaries: list[results.Summary]) -> None:
+def _plot(folder: Path, title: str, summaries: list[sweep_results.Summary]) -> None:
     if find_spec("matplotlib") is None:
         click.echo("For plots, pip install 'manetd[plots]' and repeat the command.", err=True)
         return
-    from manetd.lab.sweep.plots import write_plots
+    from manetd.lab.sweep.sweep_plots import write_plots
 
     write_plots(folder, title, summaries)
 

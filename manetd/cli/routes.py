@@ -4,7 +4,7 @@ from pathlib import Path
 
 import click
 
-from manetd.cli.query import json_option, show, socket_option, table
+from manetd.cli.daemon_query import json_option, show, socket_option, table
 
 COLUMNS = (
     ("DESTINATION", "destination", ""),

@@ -8,9 +8,9 @@ from pathlib import Path
 import click
 
 from manetd.cli.check import file_errors, given
-from manetd.daemon.config import DEFAULT_FILE
-from manetd.daemon.setup import load_setup
-from manetd.protocol.schemes import SCHEMES
+from manetd.daemon.config.config_file import DEFAULT_FILE
+from manetd.daemon.config.loaded_config import load_setup
+from manetd.protocol.base.schemes import SCHEMES
 
 
 @click.command()

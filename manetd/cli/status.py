@@ -5,7 +5,7 @@ from typing import Any
 
 import click
 
-from manetd.cli.query import aligned, cell, json_option, show, socket_option
+from manetd.cli.daemon_query import aligned, cell, json_option, show, socket_option
 
 
 @click.command()

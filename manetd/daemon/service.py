@@ -14,24 +14,24 @@ from typing import Any
 
 from manetd import __version__
 from manetd.daemon import systemd
-from manetd.daemon.cell_keys import parse_membership
-from manetd.daemon.client import default_socket
-from manetd.daemon.control import ControlServer
-from manetd.daemon.driver import Driver
-from manetd.daemon.journal import Journal
-from manetd.daemon.locator import Locator
-from manetd.daemon.membership import Membership
-from manetd.daemon.setup import Setup
-from manetd.daemon.telemetry import publish_status
+from manetd.daemon.config.ibss_keys import parse_membership
+from manetd.daemon.config.loaded_config import Setup
+from manetd.daemon.control.control_client import default_socket
+from manetd.daemon.control.control_server import ControlServer
+from manetd.daemon.event_journal import Journal
+from manetd.daemon.loop.core_driver import Driver
+from manetd.daemon.loop.position_tracker import Locator
+from manetd.daemon.mqtt_telemetry import publish_status
+from manetd.daemon.radio.ibss_membership import Membership
 from manetd.files import FileError
 from manetd.linux import SetupError
 from manetd.linux.kernel import Kernel
-from manetd.monitoring.log import Log
-from manetd.monitoring.publisher import Publisher
-from manetd.monitoring.records import as_json, as_text
-from manetd.monitoring.threads import in_thread
+from manetd.monitoring.event_records import as_json, as_text
+from manetd.monitoring.log_writer import Log
+from manetd.monitoring.mqtt_publisher import Publisher
+from manetd.monitoring.worker_threads import in_thread
 from manetd.protocol.node import Node
-from manetd.protocol.status import describe_neighbors, describe_node, describe_routes
+from manetd.protocol.node.node_status import describe_neighbors, describe_node, describe_routes
 from manetd.sensors.position import parse_source
 from manetd.wire.address import format_address
 

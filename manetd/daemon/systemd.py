@@ -6,7 +6,7 @@ import socket
 from collections.abc import Callable
 from contextlib import suppress
 
-from manetd.monitoring.records import Record
+from manetd.monitoring.event_records import Record
 
 _STATES = {"ready": "READY=1", "stopping": "STOPPING=1"}
 

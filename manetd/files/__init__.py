@@ -5,10 +5,10 @@ dataclasses. Each fails with a `FileError`. Only the standard library is used, b
 reads its config through this package on machines that have no compiler.
 """
 
-from manetd.files.error import FileError, located, suggest
+from manetd.files.file_error import FileError, located, suggest
 from manetd.files.schema import build, check_fields, convert, option
-from manetd.files.text import decode_text, read_text
-from manetd.files.toml import load, read_toml
+from manetd.files.text_decoding import decode_text, read_text
+from manetd.files.toml_file import load, read_toml
 
 __all__ = [
     "FileError",

@@ -14,7 +14,7 @@ from pathlib import Path
 from types import NoneType, UnionType
 from typing import Any, Literal, TypeVar, Union, get_args, get_origin, get_type_hints
 
-from manetd.files.error import FileError, located, quote, suggest
+from manetd.files.file_error import FileError, located, quote, suggest
 
 T = TypeVar("T")
 

@@ -12,9 +12,9 @@ from pathlib import Path
 
 from manetd.lab.record import Record
 from manetd.lab.scenario import Overhear, Scenario, TimedEvent
-from manetd.lab.scenario.checks import check_known
-from manetd.lab.scenario.world import Link
-from manetd.sensors.drain import Drain
+from manetd.lab.scenario.cross_checks import check_known
+from manetd.lab.scenario.network_tables import Link
+from manetd.sensors.emulated_battery import Drain
 
 MEDIA = {
     "sim": ("manetd.lab.sim", "run"),

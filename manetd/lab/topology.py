@@ -16,7 +16,7 @@ from typing import NamedTuple
 
 from manetd.lab.mobility.track import Track
 from manetd.lab.scenario import Scenario, TimedEvent
-from manetd.lab.scenario.world import Point, directions
+from manetd.lab.scenario.network_tables import Point, directions
 
 _NUDGE = 1e-6
 """Seconds past a crossing at which it is looked at, so that rounding cannot hide it."""

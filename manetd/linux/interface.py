@@ -9,10 +9,10 @@ from pathlib import Path
 from pyroute2 import AsyncIPRoute
 
 from manetd.linux import SetupError
-from manetd.linux.links import index_of
-from manetd.linux.rtnetlink import os_errors
+from manetd.linux.link_state import index_of
+from manetd.linux.netlink.rtnetlink import os_errors
 from manetd.wire.address import Address, Prefix, parse_address
-from manetd.wire.frames import LinkAddress
+from manetd.wire.captured_frames import LinkAddress
 
 ARPHRD_ETHER = 1
 IFF_UP = 0x1

@@ -22,15 +22,15 @@ from pyroute2 import AsyncIPRoute
 
 from manetd.linux import SetupError, explained
 from manetd.linux.interface import Interface, read_interface
-from manetd.linux.neighbors import NeighborTable
-from manetd.linux.networks import Networks
-from manetd.linux.outlet import Outlet
-from manetd.linux.routes import RouteTable
-from manetd.linux.ruleset import MODULES, Border, Ruleset, check_support
-from manetd.linux.sysctls import Sysctls
-from manetd.linux.transport import Transport
-from manetd.linux.trap import Trap
-from manetd.linux.watch import Watch
+from manetd.linux.packets.packet_outlet import Outlet
+from manetd.linux.packets.tun_trap import Trap
+from manetd.linux.packets.udp_transport import Transport
+from manetd.linux.routing.gateway_rules import Networks
+from manetd.linux.routing.kernel_changes import Watch
+from manetd.linux.routing.kernel_routes import RouteTable
+from manetd.linux.routing.neighbor_cache import NeighborTable
+from manetd.linux.routing.nft_ruleset import MODULES, Border, Ruleset, check_support
+from manetd.linux.routing.sysctls import Sysctls
 from manetd.wire.address import Prefix, format_address
 
 AUDIT_INTERVAL = 2.0

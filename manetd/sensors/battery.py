@@ -12,13 +12,13 @@ from pathlib import Path
 from typing import TypeAlias
 
 from manetd.files import FileError, read_text
-from manetd.files.error import quote
+from manetd.files.file_error import quote
 from manetd.sensors import BatteryError
-from manetd.sensors.boards import Command, Ina219, Max17040, PiSugar
-from manetd.sensors.drain import Drain
-from manetd.sensors.parameters import with_parameters
+from manetd.sensors.emulated_battery import Drain
 from manetd.sensors.percentage import parse_percentage
-from manetd.sensors.supplies import read_supplies
+from manetd.sensors.power_supplies import read_supplies
+from manetd.sensors.source_parameters import with_parameters
+from manetd.sensors.ups_boards import Command, Ina219, Max17040, PiSugar
 
 Sensor: TypeAlias = Callable[[], float | None]
 """It may block for any length of time."""

@@ -2,7 +2,7 @@
 
 import re
 
-from manetd.files.error import quote
+from manetd.files.file_error import quote
 from manetd.sensors import BatteryError
 
 _PERCENTAGE = re.compile(r"\+?([0-9]+(?:[.,][0-9]*)?)\s*%?")

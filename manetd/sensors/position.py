@@ -12,8 +12,8 @@ from pathlib import Path
 from typing import NamedTuple
 
 from manetd.files import FileError, read_text
-from manetd.files.error import quote
-from manetd.protocol.events import Position
+from manetd.files.file_error import quote
+from manetd.protocol.base.events import Position
 from manetd.sensors import PositionError
 
 EARTH_RADIUS = 6_371_000.0

@@ -3,10 +3,10 @@
 from functools import lru_cache
 from typing import NamedTuple
 
+from manetd.wire import manetd_codec, rfc3561_codec
 from manetd.wire import messages as m
-from manetd.wire import own, rfc
 from manetd.wire.address import BROADCAST, Address
-from manetd.wire.reader import U8, Reader
+from manetd.wire.payload_reader import U8, Reader
 
 KINDS: dict[type[m.Message], str] = {
     m.Hello: "hello",
@@ -42,8 +42,8 @@ class Parsed(NamedTuple):
 
 def encode(message: m.Message) -> bytes:
     if isinstance(message, m.RfcMessage):
-        return rfc.encode(message)
-    return own.encode(message)
+        return rfc3561_codec.encode(message)
+    return manetd_codec.encode(message)
 
 
 @lru_cache(maxsize=64)  # In the simulator, every neighbour parses the same broadcast.
@@ -51,8 +51,8 @@ def parse(payload: bytes) -> Parsed:
     """Raises `MalformedError`."""
     reader = Reader(payload)
     number = reader.number(U8)
-    decoder = rfc.DECODERS.get(number)
-    message = decoder(reader) if decoder else own.decode(number, reader)
+    decoder = rfc3561_codec.DECODERS.get(number)
+    message = decoder(reader) if decoder else manetd_codec.decode(number, reader)
     named = reader.addresses
     return Parsed(message, min(named, default=BROADCAST), max(named, default=0), tuple(named))
 

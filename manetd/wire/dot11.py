@@ -8,7 +8,7 @@ from collections.abc import Iterator
 from struct import Struct
 from typing import NamedTuple
 
-from manetd.wire.frames import Frame, LinkAddress
+from manetd.wire.captured_frames import Frame, LinkAddress
 from manetd.wire.radiotap import Radiotap, UnreadableError, parse_radiotap
 
 HEADER_BYTES, QOS_BYTES = 24, 2

@@ -11,19 +11,19 @@ from click.testing import CliRunner
 
 from manetd.cli import COMMANDS, main
 from manetd.cli.run import run
-from manetd.daemon.config import Config, load_config
-from manetd.daemon.setup import RELOADABLE, RELOADABLE_PROTOCOL
-from manetd.daemon.vocabulary import DAEMON_EVENTS
+from manetd.daemon.config.config_file import Config, load_config
+from manetd.daemon.config.loaded_config import RELOADABLE, RELOADABLE_PROTOCOL
+from manetd.daemon.daemon_events import DAEMON_EVENTS
+from manetd.monitoring.dashboard.mesh_picture import Picture
 from manetd.monitoring.dashboard.metrics import as_metrics
-from manetd.monitoring.dashboard.picture import Picture
-from manetd.monitoring.publisher import ROUTINE_EVENTS, event_topic, status_topic
-from manetd.protocol.schemes import SCHEMES, settings_for
-from manetd.protocol.settings import Settings
-from manetd.protocol.vocabulary import EVENTS
-from manetd.sensors.drain import Drain
+from manetd.monitoring.mqtt_publisher import ROUTINE_EVENTS, event_topic, status_topic
+from manetd.protocol.base.log_events import EVENTS
+from manetd.protocol.base.schemes import SCHEMES, settings_for
+from manetd.protocol.base.settings import Settings
+from manetd.sensors.emulated_battery import Drain
 from manetd.wire.codec import KINDS
-from manetd.wire.own import LAYOUTS
-from manetd.wire.rfc import Extension
+from manetd.wire.manetd_codec import LAYOUTS
+from manetd.wire.rfc3561_codec import Extension
 from tests.pages import DOCS, documented
 
 

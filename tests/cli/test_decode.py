@@ -12,7 +12,7 @@ from scapy.layers.l2 import Ether
 from scapy.utils import PcapNgWriter, PcapWriter, wrpcap
 
 from manetd.cli import main
-from manetd.monitoring.layers import LAYERS, Message, Request
+from manetd.monitoring.scapy_layers import LAYERS, Message, Request
 from manetd.wire import messages as m
 from manetd.wire.codec import KINDS, decode, encode
 from tests.linux.bench import FAR, B, C, mac, udp_packet

@@ -8,7 +8,7 @@ import pytest
 from click.testing import CliRunner
 
 from manetd.cli import main
-from manetd.daemon.keys import read_keys
+from manetd.daemon.config.key_file import read_keys
 
 KEY = "00112233445566778899aabbccddeeff" * 2
 

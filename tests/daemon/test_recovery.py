@@ -7,11 +7,11 @@ from collections.abc import Iterator
 
 import pytest
 
-from manetd.lab.netns.medium import INTERFACE, both_ways
-from manetd.lab.netns.mesh import Mesh
-from manetd.lab.netns.programs import STATE_FOLDER, Manetd
-from manetd.lab.netns.station import Station
-from manetd.lab.netns.udp import UdpStream
+from manetd.lab.mesh.live_mesh import Mesh
+from manetd.lab.mesh.medium_interface import INTERFACE, both_ways
+from manetd.lab.mesh.routing_programs import STATE_FOLDER, Manetd
+from manetd.lab.mesh.station import Station
+from manetd.lab.traffic.udp_stream import UdpStream
 
 pytestmark = pytest.mark.kernel
 

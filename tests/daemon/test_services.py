@@ -13,16 +13,17 @@ from unittest.mock import Mock
 
 import pytest
 
-from manetd.daemon import client, gauge
-from manetd.daemon.control import ControlServer
-from manetd.daemon.journal import Journal
-from manetd.daemon.overhearing import choose_mode
-from manetd.daemon.state import SavedState
+from manetd.daemon.control import control_client
+from manetd.daemon.control.control_server import ControlServer
+from manetd.daemon.event_journal import Journal
+from manetd.daemon.loop import battery_gauge
+from manetd.daemon.radio.overhearing_modes import choose_mode
+from manetd.daemon.saved_state import SavedState
 from manetd.linux import SetupError
-from manetd.monitoring import log
-from manetd.monitoring.records import as_json, as_text
-from manetd.protocol.events import BatteryReading
-from manetd.protocol.schemes import settings_for
+from manetd.monitoring import log_writer
+from manetd.monitoring.event_records import as_json, as_text
+from manetd.protocol.base.events import BatteryReading
+from manetd.protocol.base.schemes import settings_for
 from tests.linux.bench import US, until
 
 RECORD = {"event": "ready", "time": 0.0, "level": "info", "node": "A"}
@@ -65,10 +66,10 @@ async def test_a_full_disk_leaves_no_stale_number(
 async def test_a_hung_sensor_reads_as_unknown_and_costs_one_thread(
     monkeypatch: pytest.MonkeyPatch,
 ) -> None:
-    monkeypatch.setattr(gauge, "PATIENCE", 0.01)
+    monkeypatch.setattr(battery_gauge, "PATIENCE", 0.01)
     released, readings = threading.Event(), asyncio.Queue[BatteryReading]()
     sensor = Mock(side_effect=lambda: released.wait() and 55.0)
-    meter = gauge.Gauge(sensor, readings.put_nowait, report := Mock())
+    meter = battery_gauge.Gauge(sensor, readings.put_nowait, report := Mock())
     for _ in range(3):
         meter.read()
         assert await readings.get() == BatteryReading(None)
@@ -99,18 +100,18 @@ def test_the_mode_of_overhearing(asked: str, scheme: str, wireless: bool, mode: 
 def test_a_log_that_nobody_reads_is_bounded() -> None:
     counters: Counter[str] = Counter()
     unread, pipe = os.pipe()
-    sink = log.Log(pipe, as_json, "info", counters)
-    for number in range(3 * log.QUEUE_LENGTH):
+    sink = log_writer.Log(pipe, as_json, "info", counters)
+    for number in range(3 * log_writer.QUEUE_LENGTH):
         sink.write(RECORD | {"event": f"kind{number % 50}"})
-    assert counters["suppressed.log"] > log.QUEUE_LENGTH
+    assert counters["suppressed.log"] > log_writer.QUEUE_LENGTH
     os.close(unread)
     sink.close()
 
 
 def test_a_storm_of_one_event_hides_no_other(tmp_path: Path) -> None:
     with open(tmp_path / "log", "w") as file:
-        sink = log.Log(file.fileno(), as_json, "info", Counter())
-        for event in ["storm"] * 3 * log.BURST + ["rare"]:
+        sink = log_writer.Log(file.fileno(), as_json, "info", Counter())
+        for event in ["storm"] * 3 * log_writer.BURST + ["rare"]:
             sink.write(RECORD | {"event": event})
         sink.write(RECORD | {"level": "debug"})
         sink.close()
@@ -118,7 +119,7 @@ def test_a_storm_of_one_event_hides_no_other(tmp_path: Path) -> None:
         json.loads(line)["event"] for line in (tmp_path / "log").read_text().splitlines()
     )
     assert seen.keys() == {"storm", "rare"}
-    assert log.BURST <= seen["storm"] < 2 * log.BURST
+    assert log_writer.BURST <= seen["storm"] < 2 * log_writer.BURST
 
 
 def test_text_from_outside_stays_on_its_line() -> None:
@@ -144,7 +145,7 @@ async def test_the_socket_is_private_and_not_taken_over(served: tuple) -> None:
     assert path.stat().st_mode & 0o777 == 0o660
     with pytest.raises(SetupError, match="in use by another daemon"):
         await ControlServer({}, journal, counters).open(path)
-    assert await asyncio.to_thread(client.ask, path, "status") == {"ready": True}
+    assert await asyncio.to_thread(control_client.ask, path, "status") == {"ready": True}
 
 
 @pytest.mark.parametrize(

@@ -5,9 +5,9 @@ import json
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from manetd.monitoring.dashboard import picture as limits
+from manetd.monitoring.dashboard import mesh_picture as limits
+from manetd.monitoring.dashboard.mesh_picture import Picture
 from manetd.monitoring.dashboard.metrics import as_metrics
-from manetd.monitoring.dashboard.picture import Picture
 
 STATUS = {
     "online": True,

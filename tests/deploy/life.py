@@ -11,11 +11,11 @@ import sys
 import time
 from pathlib import Path
 
-from manetd.lab.hwsim.medium import CELL, HwsimMedium, wifi_in
-from manetd.lab.netns.medium import both_ways
-from manetd.lab.netns.mesh import Mesh
-from manetd.lab.netns.programs import Manetd
-from manetd.lab.netns.udp import UdpStream
+from manetd.lab.hwsim.hwsim_medium import CELL, HwsimMedium, wifi_in
+from manetd.lab.mesh.live_mesh import Mesh
+from manetd.lab.mesh.medium_interface import both_ways
+from manetd.lab.mesh.routing_programs import Manetd
+from manetd.lab.traffic.udp_stream import UdpStream
 from tests.kernel.waiting import eventually
 
 SERVICE = "manetd@wlan0"

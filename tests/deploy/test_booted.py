@@ -11,7 +11,7 @@ from pathlib import Path
 
 import pytest
 
-from manetd.lab.hwsim.guest import Guest
+from manetd.lab.hwsim.qemu_guest import Guest
 
 pytestmark = [pytest.mark.booted, pytest.mark.timeout(3600)]
 

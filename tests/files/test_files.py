@@ -7,13 +7,13 @@ from typing import Literal
 
 import pytest
 
-from manetd.daemon.config import load_config
-from manetd.daemon.keys import read_keys
+from manetd.daemon.config.config_file import load_config
+from manetd.daemon.config.key_file import read_keys
 from manetd.files import FileError, check_fields, load, located, option, read_text
-from manetd.lab.mobility.ns2 import read_trace
+from manetd.lab.mobility.ns2_traces import read_trace
 from manetd.lab.scenario import load_scenario
-from manetd.protocol.schemes import settings_for
-from manetd.protocol.settings import Settings
+from manetd.protocol.base.schemes import settings_for
+from manetd.protocol.base.settings import Settings
 
 
 @dataclass(frozen=True)

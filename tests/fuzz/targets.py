@@ -3,14 +3,14 @@
 from collections import Counter
 from contextlib import suppress
 
-from manetd.protocol import events
-from manetd.protocol.actions import InstallRoute, Send
-from manetd.protocol.guard import Guard
-from manetd.protocol.schemes import SCHEMES
+from manetd.protocol.base import events
+from manetd.protocol.base.actions import InstallRoute, Send
+from manetd.protocol.base.schemes import SCHEMES
+from manetd.protocol.node.authentication import Guard
 from manetd.wire import messages as m
+from manetd.wire.captured_frames import parse_ethernet
 from manetd.wire.codec import decode, encode
 from manetd.wire.dot11 import is_whole, parse_dot11
-from manetd.wire.frames import parse_ethernet
 from manetd.wire.label import HOP, Label
 from manetd.wire.radiotap import UnreadableError
 from tests.protocol.support import ME, A, B, Bench, C, D, S

@@ -7,10 +7,10 @@ from pathlib import Path
 
 import pytest
 
-from manetd.lab.netns.medium import INTERFACE, both_ways
-from manetd.lab.netns.mesh import Mesh
-from manetd.lab.netns.namespace import Namespace
-from manetd.lab.netns.programs import Manetd
+from manetd.lab.mesh.live_mesh import Mesh
+from manetd.lab.mesh.medium_interface import INTERFACE, both_ways
+from manetd.lab.mesh.namespace import Namespace
+from manetd.lab.mesh.routing_programs import Manetd
 
 pytestmark = [pytest.mark.kernel, pytest.mark.parametrize("scheme", ["aodv", "auto"])]
 

@@ -5,11 +5,11 @@ from pathlib import Path
 
 import pytest
 
-from manetd.lab.netns.air import Air
-from manetd.lab.netns.medium import both_ways
-from manetd.lab.netns.mesh import Mesh
-from manetd.lab.netns.programs import Manetd
-from manetd.lab.netns.udp import UdpStream
+from manetd.lab.mesh.live_mesh import Mesh
+from manetd.lab.mesh.medium_interface import both_ways
+from manetd.lab.mesh.routing_programs import Manetd
+from manetd.lab.traffic.air_log import Air
+from manetd.lab.traffic.udp_stream import UdpStream
 from tests.kernel.support import wait_for_hellos
 
 pytestmark = pytest.mark.kernel

@@ -6,13 +6,13 @@ from collections.abc import Iterable, Mapping
 from contextlib import ExitStack
 from typing import TypeVar
 
-from manetd.lab.netns.air import Air
-from manetd.lab.netns.router import Entry
-from manetd.lab.netns.stage import Stage, play_together
-from manetd.lab.netns.station import Station
-from manetd.lab.netns.udp import UdpStream
+from manetd.lab.mesh.routing_process import Entry
+from manetd.lab.mesh.station import Station
 from manetd.lab.report import Report, format_report, make_report
 from manetd.lab.scenario import Scenario
+from manetd.lab.stage.scenario_stage import Stage, play_together
+from manetd.lab.traffic.air_log import Air
+from manetd.lab.traffic.udp_stream import UdpStream
 
 K = TypeVar("K")
 

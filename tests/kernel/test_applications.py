@@ -11,12 +11,12 @@ from functools import partial
 
 import pytest
 
-from manetd.lab.netns.air import Air
-from manetd.lab.netns.medium import both_ways
-from manetd.lab.netns.mesh import Mesh
-from manetd.lab.netns.programs import Manetd
-from manetd.lab.netns.udp import UdpStream
-from manetd.lab.scenario.model import PREFIX
+from manetd.lab.mesh.live_mesh import Mesh
+from manetd.lab.mesh.medium_interface import both_ways
+from manetd.lab.mesh.routing_programs import Manetd
+from manetd.lab.scenario.scenario_model import PREFIX
+from manetd.lab.traffic.air_log import Air
+from manetd.lab.traffic.udp_stream import UdpStream
 from manetd.wire.address import format_address
 from tests.kernel.waiting import eventually, side_by_side
 

@@ -6,12 +6,12 @@ import time
 
 import pytest
 
-from manetd.daemon.keys import write_key
-from manetd.lab.netns.air import Air
-from manetd.lab.netns.medium import INTERFACE, both_ways
-from manetd.lab.netns.mesh import Mesh
-from manetd.lab.netns.programs import FOLDER, Manetd
-from manetd.lab.netns.udp import UdpStream
+from manetd.daemon.config.key_file import write_key
+from manetd.lab.mesh.live_mesh import Mesh
+from manetd.lab.mesh.medium_interface import INTERFACE, both_ways
+from manetd.lab.mesh.routing_programs import FOLDER, Manetd
+from manetd.lab.traffic.air_log import Air
+from manetd.lab.traffic.udp_stream import UdpStream
 from manetd.wire.address import BROADCAST, parse_address
 from manetd.wire.codec import encode
 from manetd.wire.messages import PORT, Error, Hello

@@ -4,8 +4,8 @@ import json
 
 import pytest
 
-from manetd.lab.netns.mesh import Mesh
-from manetd.lab.netns.programs import BATTERY_FILE, MANETD
+from manetd.lab.mesh.live_mesh import Mesh
+from manetd.lab.mesh.routing_programs import BATTERY_FILE, MANETD
 
 pytestmark = pytest.mark.kernel
 

@@ -3,7 +3,7 @@
 import pytest
 
 from manetd.lab.bench import flood, soak
-from manetd.lab.bench.harness import Plan
+from manetd.lab.bench.trial_harness import Plan
 
 pytestmark = pytest.mark.kernel
 

@@ -11,7 +11,7 @@ from pathlib import Path
 import psutil
 import pytest
 
-from manetd.lab.netns.namespace import Namespace
+from manetd.lab.mesh.namespace import Namespace
 from tests.kernel.waiting import eventually
 
 pytestmark = pytest.mark.kernel

@@ -5,10 +5,10 @@ import time
 
 import pytest
 
-from manetd.lab.netns.medium import both_ways
-from manetd.lab.netns.mesh import Mesh
-from manetd.lab.netns.programs import Manetd
-from manetd.lab.netns.udp import UdpStream
+from manetd.lab.mesh.live_mesh import Mesh
+from manetd.lab.mesh.medium_interface import both_ways
+from manetd.lab.mesh.routing_programs import Manetd
+from manetd.lab.traffic.udp_stream import UdpStream
 from tests.kernel.support import kernel_state
 
 pytestmark = pytest.mark.kernel

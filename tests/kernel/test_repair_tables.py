@@ -16,11 +16,11 @@ from itertools import pairwise
 
 import pytest
 
-from manetd.lab.netns.air import Air, Message
-from manetd.lab.netns.medium import both_ways
-from manetd.lab.netns.mesh import Mesh
-from manetd.lab.netns.programs import Manetd
-from manetd.lab.netns.udp import UdpStream
+from manetd.lab.mesh.live_mesh import Mesh
+from manetd.lab.mesh.medium_interface import both_ways
+from manetd.lab.mesh.routing_programs import Manetd
+from manetd.lab.traffic.air_log import Air, Message
+from manetd.lab.traffic.udp_stream import UdpStream
 from tests.kernel.support import PATIENT, wait_for_hellos
 from tests.kernel.waiting import eventually, side_by_side
 

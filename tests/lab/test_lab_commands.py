@@ -11,9 +11,9 @@ from click.testing import CliRunner
 from manetd.cli.lab import lab
 from manetd.lab import media
 from manetd.lab.scenario import shipped
-from manetd.lab.sweep import journal
-from manetd.lab.sweep.experiment import EXPERIMENTS, load_experiment
-from manetd.lab.sweep.results import estimate
+from manetd.lab.sweep import run_journal
+from manetd.lab.sweep.experiment_file import EXPERIMENTS, load_experiment
+from manetd.lab.sweep.sweep_results import estimate
 
 SCENARIO = """format = 1
 duration = 3
@@ -145,7 +145,7 @@ def test_an_interrupted_sweep_carries_on_to_the_same_results(no_plots, monkeypat
 def test_results_of_another_scenario_or_version_are_not_reused(no_plots, monkeypatch):
     call("sweep trial.toml --jobs 1")
     assert "done before" not in call("sweep trial.toml --jobs 1 --set duration=4").stderr
-    monkeypatch.setattr(journal, "source_digest", lambda: "newer")
+    monkeypatch.setattr(run_journal, "source_digest", lambda: "newer")
     assert "done before" not in call("sweep trial.toml --jobs 1").stderr
 
 

@@ -8,9 +8,9 @@ import pytest
 
 from manetd.lab import media, scenario
 from manetd.lab.report import FlowReport, Report, make_report
-from manetd.lab.report.model import Totals
-from manetd.lab.sweep.experiment import load_experiment
-from manetd.sensors.drain import Drain
+from manetd.lab.report.report_model import Totals
+from manetd.lab.sweep.experiment_file import load_experiment
+from manetd.sensors.emulated_battery import Drain
 
 DOCS = Path(__file__).parents[2] / "docs"
 TABLES = [

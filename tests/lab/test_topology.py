@@ -6,7 +6,7 @@ from itertools import pairwise, permutations
 import pytest
 
 from manetd.files import FileError
-from manetd.lab.mobility.ns2 import read_trace
+from manetd.lab.mobility.ns2_traces import read_trace
 from manetd.lab.scenario import load_scenario, make_scenario
 from manetd.lab.topology import Channel, Topology, link_changes
 

@@ -10,8 +10,8 @@ from collections.abc import Callable, Coroutine
 from concurrent.futures import ThreadPoolExecutor
 from typing import Any
 
-from manetd.lab.netns.privilege import search_path, system_call
-from manetd.linux.icmp import checksum
+from manetd.lab.mesh.privilege import search_path, system_call
+from manetd.linux.packets.icmp import checksum
 from manetd.wire.address import Address, parse_address
 
 US, B, C, FAR = (parse_address(f"10.9.0.{host}") for host in (1, 2, 3, 9))

@@ -15,9 +15,9 @@ from random import Random
 
 from manetd.lab.scenario import make_scenario
 from manetd.lab.sim import Simulation
-from manetd.protocol.actions import RemoveRoute
-from manetd.protocol.events import Datagram
-from manetd.protocol.schemes import SCHEMES
+from manetd.protocol.base.actions import RemoveRoute
+from manetd.protocol.base.events import Datagram
+from manetd.protocol.base.schemes import SCHEMES
 from manetd.wire.codec import decode, encode
 from manetd.wire.messages import Reply, Request
 

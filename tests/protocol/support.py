@@ -5,10 +5,10 @@ from random import Random
 from manetd.lab.report import make_report
 from manetd.lab.scenario import make_scenario
 from manetd.lab.sim import Simulation
-from manetd.protocol.actions import InstallRoute, RemoveRoute, Report, Send
-from manetd.protocol.events import Datagram, Packet, Start, Tick, Unrouted
+from manetd.protocol.base.actions import InstallRoute, RemoveRoute, Report, Send
+from manetd.protocol.base.events import Datagram, Packet, Start, Tick, Unrouted
+from manetd.protocol.base.schemes import settings_for
 from manetd.protocol.node import Node
-from manetd.protocol.schemes import settings_for
 from manetd.wire.address import Prefix
 from manetd.wire.codec import decode, encode
 from manetd.wire.messages import Hello, Links, Presence, Reply, Request

@@ -3,7 +3,7 @@
 import pytest
 
 from manetd.lab.sim import RoutingLoop
-from manetd.protocol import routes
+from manetd.protocol.tables import route_table
 from manetd.wire.label import is_newer
 from tests.protocol import chaos
 
@@ -23,7 +23,7 @@ def forgets_dead_routes(advert, route):
 
 @pytest.mark.parametrize("rule", [ignores_rank, forgets_dead_routes])
 def test_a_broken_admission_rule_is_caught(monkeypatch, rule):
-    monkeypatch.setattr(routes, "is_feasible", rule)
+    monkeypatch.setattr(route_table, "is_feasible", rule)
     with pytest.raises(RoutingLoop):
         for seed in range(20):
             chaos.Chaos(seed).stir()

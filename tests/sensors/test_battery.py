@@ -8,8 +8,8 @@ import pytest
 
 from manetd.sensors import BatteryError
 from manetd.sensors.battery import parse_source, read_file
-from manetd.sensors.drain import Drain, EmulatedCharge
-from manetd.sensors.supplies import read_supplies
+from manetd.sensors.emulated_battery import Drain, EmulatedCharge
+from manetd.sensors.power_supplies import read_supplies
 
 
 @pytest.mark.parametrize(

@@ -10,7 +10,7 @@ from io import BytesIO
 
 import pytest
 
-from manetd.sensors import BatteryError, boards
+from manetd.sensors import BatteryError, ups_boards
 from manetd.sensors.battery import parse_source
 
 
@@ -36,8 +36,8 @@ def chips(monkeypatch):
         word = int.from_bytes(chips[tuple(chosen)][register], "little")  # as SMBus has it
         ctypes.memmove(address, word.to_bytes(2, sys.byteorder), 2)
 
-    monkeypatch.setattr(boards, "open", open_bus, raising=False)
-    monkeypatch.setattr(boards.fcntl, "ioctl", ioctl)
+    monkeypatch.setattr(ups_boards, "open", open_bus, raising=False)
+    monkeypatch.setattr(ups_boards.fcntl, "ioctl", ioctl)
     return chips
 
 
@@ -113,7 +113,7 @@ def test_a_command_is_run_without_a_shell(tmp_path):
     [("false", "status 1"), ("/no/such", "cannot run"), ("sleep 9", "not end"), ("yes", "not end")],
 )
 def test_a_command_that_fails_hangs_or_babbles(monkeypatch, command, cause):
-    monkeypatch.setattr(boards, "COMMAND_TIMEOUT", 0.3 if cause == "not end" else 10)
+    monkeypatch.setattr(ups_boards, "COMMAND_TIMEOUT", 0.3 if cause == "not end" else 10)
     with pytest.raises(BatteryError, match=cause):
         parse_source(f"command:{command}")()
 

@@ -5,7 +5,7 @@ from pathlib import Path
 
 import pytest
 
-from manetd.protocol.events import Position
+from manetd.protocol.base.events import Position
 from manetd.sensors import PositionError
 from manetd.sensors.position import Gpsd, from_degrees, parse_source, read_file, read_gpsd_report
 

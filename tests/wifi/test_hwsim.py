@@ -2,7 +2,7 @@
 
 import pytest
 
-from manetd.lab.hwsim.remote import with_radios
+from manetd.lab.hwsim.guest_calls import with_radios
 from tests.wifi import trials
 
 pytestmark = [pytest.mark.radios, pytest.mark.timeout(900)]

@@ -10,7 +10,7 @@ from pathlib import Path
 
 import pytest
 
-from manetd.lab.hwsim.guest import Guest
+from manetd.lab.hwsim.qemu_guest import Guest
 from manetd.lab.media import MediumError
 from manetd.lab.mininet_wifi import require_mininet_wifi
 

@@ -14,13 +14,13 @@ import time
 import traceback
 from contextlib import contextmanager
 
-from manetd.lab.hwsim.medium import HwsimMedium, wifi_in
-from manetd.lab.netns.medium import INTERFACE, both_ways
-from manetd.lab.netns.mesh import Mesh
-from manetd.lab.netns.programs import MANETD, Manetd
-from manetd.lab.netns.udp import UdpStream
-from manetd.linux.monitor import monitor_name
-from manetd.linux.nl80211 import Mode
+from manetd.lab.hwsim.hwsim_medium import HwsimMedium, wifi_in
+from manetd.lab.mesh.live_mesh import Mesh
+from manetd.lab.mesh.medium_interface import INTERFACE, both_ways
+from manetd.lab.mesh.routing_programs import MANETD, Manetd
+from manetd.lab.traffic.udp_stream import UdpStream
+from manetd.linux.wifi.monitor_interface import monitor_name
+from manetd.linux.wifi.nl80211 import Mode
 from tests.kernel.waiting import eventually, side_by_side
 
 LINKS = both_ways(["SY", "YD", "SH", "HD", "YH"])

@@ -2,21 +2,21 @@
 
 from collections.abc import Iterator
 
-from manetd.daemon.config import Config
-from manetd.daemon.doctor import machine, wifi
+from manetd.daemon.config.config_file import Config
+from manetd.daemon.doctor import machine_checks, wifi_checks
 from manetd.daemon.doctor.finding import Finding
 
 
 def examine(config: Config) -> Iterator[Finding]:
     """Without an interface in the config, every Wi-Fi interface is looked at."""
-    yield machine.privileges()
-    yield from machine.kernel_features()
-    names = [config.interface] if config.interface else wifi.interface_names()
+    yield machine_checks.privileges()
+    yield from machine_checks.kernel_features()
+    names = [config.interface] if config.interface else wifi_checks.interface_names()
     if not names:
         fix = "plug in a Wi-Fi adapter, or name an Ethernet one with --interface"
         yield Finding("interface", "fail", "there is no Wi-Fi interface", fix)
     for name in names:
-        yield from machine.interface(name, config)
-        yield from wifi.examine(name, config)
-    yield from machine.firewall()
-    yield machine.battery(config.battery)
+        yield from machine_checks.interface(name, config)
+        yield from wifi_checks.examine(name, config)
+    yield from machine_checks.firewall()
+    yield machine_checks.battery(config.battery)

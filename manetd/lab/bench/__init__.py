@@ -7,18 +7,18 @@ a list of trials for `harness.play`, and the figures taken from their reports.
 from collections.abc import Callable
 from typing import NamedTuple
 
+from manetd.lab.bench.bench_result import Result
 from manetd.lab.bench.cost import cost
 from manetd.lab.bench.flood import flood
 from manetd.lab.bench.handover import handover
-from manetd.lab.bench.harness import Plan
 from manetd.lab.bench.outage import outage
 from manetd.lab.bench.peers import peers
 from manetd.lab.bench.rescue import rescue
-from manetd.lab.bench.result import Result
 from manetd.lab.bench.scale import scale
 from manetd.lab.bench.soak import soak
 from manetd.lab.bench.start import start
 from manetd.lab.bench.steadiness import lossy, saturation
+from manetd.lab.bench.trial_harness import Plan
 
 
 class Benchmark(NamedTuple):

@@ -12,15 +12,15 @@ from functools import partial
 from itertools import pairwise
 from statistics import median
 
-from manetd.daemon.keys import write_key
-from manetd.lab.bench.harness import Plan
-from manetd.lab.bench.meters import megabytes, metered, round_trip, throughput
-from manetd.lab.bench.result import Result, figures
-from manetd.lab.netns.medium import both_ways
-from manetd.lab.netns.mesh import Mesh
-from manetd.lab.netns.programs import FOLDER, MANETD, Manetd, Program, StaticRoutes
+from manetd.daemon.config.key_file import write_key
+from manetd.lab.bench.bench_result import Result, figures
+from manetd.lab.bench.cost_meters import megabytes, metered, round_trip, throughput
+from manetd.lab.bench.trial_harness import Plan
+from manetd.lab.mesh.live_mesh import Mesh
+from manetd.lab.mesh.medium_interface import both_ways
+from manetd.lab.mesh.routing_programs import FOLDER, MANETD, Manetd, Program, StaticRoutes
 from manetd.lab.topology import Channel
-from manetd.linux.routes import TABLE
+from manetd.linux.routing.kernel_routes import TABLE
 
 _LINE = "ABCDEF"
 _LINKS = both_ways([*pairwise(_LINE), ("A", "K"), ("B", "K"), ("C", "K")])

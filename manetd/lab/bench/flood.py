@@ -11,16 +11,16 @@ import time
 from collections.abc import Callable
 from itertools import pairwise
 
-from manetd.lab.bench.harness import Plan
-from manetd.lab.bench.meters import megabytes
-from manetd.lab.bench.result import Result, figures
-from manetd.lab.bench.voice import Voice
+from manetd.lab.bench.bench_result import Result, figures
+from manetd.lab.bench.cost_meters import megabytes
+from manetd.lab.bench.scripted_neighbor import Voice
+from manetd.lab.bench.trial_harness import Plan
 from manetd.lab.media import MediumError
-from manetd.lab.netns.medium import both_ways
-from manetd.lab.netns.mesh import Mesh
-from manetd.lab.netns.programs import Manetd
-from manetd.lab.netns.udp import UdpStream
-from manetd.lab.scenario.model import PREFIX
+from manetd.lab.mesh.live_mesh import Mesh
+from manetd.lab.mesh.medium_interface import both_ways
+from manetd.lab.mesh.routing_programs import Manetd
+from manetd.lab.scenario.scenario_model import PREFIX
+from manetd.lab.traffic.udp_stream import UdpStream
 from manetd.wire.address import format_address
 
 RATE = 10_000

@@ -12,9 +12,9 @@ from itertools import pairwise
 from statistics import fmean, median
 from typing import Any, NamedTuple
 
-from manetd.lab.bench.harness import Plan, Trial, play
-from manetd.lab.bench.result import Column, Result, percentile
-from manetd.lab.netns.programs import Babeld, Program
+from manetd.lab.bench.bench_result import Column, Result, percentile
+from manetd.lab.bench.trial_harness import Plan, Trial, play
+from manetd.lab.mesh.routing_programs import Babeld, Program
 from manetd.lab.report import Report
 from manetd.lab.scenario import Overhear, Scenario, make_scenario
 

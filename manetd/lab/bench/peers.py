@@ -18,16 +18,16 @@ from random import Random
 from statistics import fmean, median
 from typing import Any
 
-from manetd.lab.bench.harness import Plan, Trial, play, play_live
-from manetd.lab.bench.meters import megabytes, metered, round_trip, throughput
-from manetd.lab.bench.result import Column, Result
+from manetd.lab.bench.bench_result import Column, Result
+from manetd.lab.bench.cost_meters import megabytes, metered, round_trip, throughput
+from manetd.lab.bench.trial_harness import Plan, Trial, play, play_live
 from manetd.lab.media import MediumError
-from manetd.lab.netns.air import Air
-from manetd.lab.netns.medium import both_ways
-from manetd.lab.netns.mesh import Mesh
-from manetd.lab.netns.programs import PEERS, Manetd, Program
-from manetd.lab.netns.udp import UdpStream
+from manetd.lab.mesh.live_mesh import Mesh
+from manetd.lab.mesh.medium_interface import both_ways
+from manetd.lab.mesh.routing_programs import PEERS, Manetd, Program
 from manetd.lab.scenario import load_scenario, shipped
+from manetd.lab.traffic.air_log import Air
+from manetd.lab.traffic.udp_stream import UdpStream
 
 CONTENDERS: dict[str, Program] = {"manetd": Manetd(), **PEERS}
 FAULTS = ("battery", "battery, stopped first", "relay off", "link cut")

@@ -16,16 +16,16 @@ from random import Random
 from statistics import fmean, median
 from typing import Any, NamedTuple
 
-from manetd.lab.bench.harness import Plan
-from manetd.lab.bench.result import Column, Result
-from manetd.lab.hwsim.medium import HwsimMedium
-from manetd.lab.hwsim.remote import Progress, with_radios
+from manetd.lab.bench.bench_result import Column, Result
+from manetd.lab.bench.trial_harness import Plan
+from manetd.lab.hwsim.guest_calls import Progress, with_radios
+from manetd.lab.hwsim.hwsim_medium import HwsimMedium
 from manetd.lab.media import MediumError
-from manetd.lab.netns.medium import INTERFACE, both_ways
-from manetd.lab.netns.mesh import Mesh
-from manetd.lab.netns.programs import Babeld, BatmanAdv, Manetd, Program
-from manetd.lab.netns.station import Station
-from manetd.lab.netns.udp import Damage, UdpStream
+from manetd.lab.mesh.live_mesh import Mesh
+from manetd.lab.mesh.medium_interface import INTERFACE, both_ways
+from manetd.lab.mesh.routing_programs import Babeld, BatmanAdv, Manetd, Program
+from manetd.lab.mesh.station import Station
+from manetd.lab.traffic.udp_stream import Damage, UdpStream
 
 _RATE = 20
 _SMALL, _FULL = 64, 1472

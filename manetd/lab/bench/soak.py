@@ -13,13 +13,13 @@ from contextlib import ExitStack
 from itertools import combinations
 from random import Random
 
-from manetd.lab.bench.harness import Plan
-from manetd.lab.bench.meters import descriptors, megabytes
-from manetd.lab.bench.result import Result, figures
-from manetd.lab.netns.medium import both_ways
-from manetd.lab.netns.mesh import Mesh
-from manetd.lab.netns.programs import Manetd
-from manetd.lab.netns.udp import UdpStream
+from manetd.lab.bench.bench_result import Result, figures
+from manetd.lab.bench.cost_meters import descriptors, megabytes
+from manetd.lab.bench.trial_harness import Plan
+from manetd.lab.mesh.live_mesh import Mesh
+from manetd.lab.mesh.medium_interface import both_ways
+from manetd.lab.mesh.routing_programs import Manetd
+from manetd.lab.traffic.udp_stream import UdpStream
 
 _NAMES = [f"{row}{column}" for row in "ab" for column in range(4)]
 _PAIRS = [(a, b) for a, b in combinations(_NAMES, 2) if abs(int(a[1]) - int(b[1])) <= 1]

@@ -3,13 +3,13 @@
 from itertools import pairwise
 from statistics import median
 
-from manetd.lab.bench.harness import Plan
-from manetd.lab.bench.result import Column, Result
+from manetd.lab.bench.bench_result import Column, Result
+from manetd.lab.bench.trial_harness import Plan
 from manetd.lab.media import MediumError
-from manetd.lab.netns.medium import both_ways
-from manetd.lab.netns.mesh import Mesh
-from manetd.lab.netns.programs import Manetd
-from manetd.lab.netns.udp import UdpStream
+from manetd.lab.mesh.live_mesh import Mesh
+from manetd.lab.mesh.medium_interface import both_ways
+from manetd.lab.mesh.routing_programs import Manetd
+from manetd.lab.traffic.udp_stream import UdpStream
 
 _PATIENCE = 60.0
 _COLUMNS = (

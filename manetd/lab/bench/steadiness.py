@@ -2,8 +2,8 @@
 
 from dataclasses import replace
 
-from manetd.lab.bench.harness import Plan, Trial, play
-from manetd.lab.bench.result import Column, Result
+from manetd.lab.bench.bench_result import Column, Result
+from manetd.lab.bench.trial_harness import Plan, Trial, play
 from manetd.lab.scenario import Scenario, make_scenario
 
 _LOSS = 0.1

@@ -5,9 +5,9 @@ The namespace lab does the staging, on a `medium` of mac80211_hwsim radios whose
 a `guest`, booted from an `image` of Debian's kernel.
 """
 
-from manetd.lab.hwsim.masks import check_link_count
-from manetd.lab.hwsim.medium import HwsimMedium
-from manetd.lab.hwsim.playing import BEYOND_MASKS, play_on_radios
+from manetd.lab.hwsim.group_masks import check_link_count
+from manetd.lab.hwsim.hwsim_medium import HwsimMedium
+from manetd.lab.hwsim.radio_runs import BEYOND_MASKS, play_on_radios
 from manetd.lab.media import RunOptions, refuse
 from manetd.lab.record import Record
 from manetd.lab.scenario import Scenario

@@ -6,11 +6,11 @@ Mininet-WiFi make the stations and the air for one of the lab's scenarios.
 
 from functools import partial
 
-from manetd.lab.hwsim.masks import check_link_count
-from manetd.lab.hwsim.playing import BEYOND_MASKS, play_on_radios
+from manetd.lab.hwsim.group_masks import check_link_count
+from manetd.lab.hwsim.radio_runs import BEYOND_MASKS, play_on_radios
 from manetd.lab.media import RunOptions, refuse
 from manetd.lab.mininet_wifi.manet import Daemon, Manet
-from manetd.lab.mininet_wifi.medium import MininetMedium, require_mininet_wifi
+from manetd.lab.mininet_wifi.mininet_medium import MininetMedium, require_mininet_wifi
 from manetd.lab.record import Record
 from manetd.lab.scenario import Scenario
 

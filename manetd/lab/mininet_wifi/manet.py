@@ -19,14 +19,14 @@ from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import Any, Self
 
-from manetd.daemon import client
-from manetd.lab.hwsim.masks import Masks
-from manetd.lab.hwsim.medium import wait_until_joined
+from manetd.daemon.control import control_client
+from manetd.lab.hwsim.group_masks import Masks
+from manetd.lab.hwsim.hwsim_medium import wait_until_joined
 from manetd.lab.media import MediumError
-from manetd.lab.mininet_wifi.medium import wiphy_of
-from manetd.lab.netns.nursery import Forked
-from manetd.lab.netns.router import Router, publish
-from manetd.protocol.schemes import settings_for
+from manetd.lab.mesh.fork_server import Forked
+from manetd.lab.mesh.routing_process import Router, publish
+from manetd.lab.mininet_wifi.mininet_medium import wiphy_of
+from manetd.protocol.base.schemes import settings_for
 
 FOLLOW_INTERVAL = 0.1
 """Seconds between looks at the stations' positions."""
@@ -62,7 +62,9 @@ class Daemon(Router):
 
     def ask(self, command: str) -> Any:
         """What `manetd COMMAND --json` would print on this station."""
-        return client.ask(client.default_socket(self.interface, self.station.pid), command)
+        return control_client.ask(
+            control_client.default_socket(self.interface, self.station.pid), command
+        )
 
     def set_battery(self, percent: float) -> None:
         publish(self.folder / "battery", f"{percent:g}\n")

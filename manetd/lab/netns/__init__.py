@@ -11,10 +11,10 @@ There are three layers, and each is of use without those above it:
 from functools import partial
 
 from manetd.lab.media import RunOptions, refuse
-from manetd.lab.netns.stage import Stage
-from manetd.lab.netns.visit import hold, shell_in
 from manetd.lab.record import Record
 from manetd.lab.scenario import Scenario
+from manetd.lab.stage.node_shell import hold, shell_in
+from manetd.lab.stage.scenario_stage import Stage
 
 _BEYOND_VETH = ("wifi", "delay", "jitter", "duplication", "monitor", "recharge")
 

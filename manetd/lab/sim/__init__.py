@@ -12,9 +12,9 @@ from contextlib import contextmanager
 from manetd.lab.media import RunOptions, refuse
 from manetd.lab.record import Record
 from manetd.lab.scenario import Scenario
-from manetd.lab.sim.frames import Transmission
-from manetd.lab.sim.host import Host
-from manetd.lab.sim.loops import RoutingLoop
+from manetd.lab.sim.loop_check import RoutingLoop
+from manetd.lab.sim.sim_frames import Transmission
+from manetd.lab.sim.sim_host import Host
 from manetd.lab.sim.simulation import Simulation
 
 __all__ = ["Host", "RoutingLoop", "Simulation", "Transmission", "run"]

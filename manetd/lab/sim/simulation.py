@@ -29,15 +29,15 @@ from manetd.lab.record import (
     StreamRecord,
 )
 from manetd.lab.scenario import Scenario, TimedEvent
-from manetd.lab.sim.clock import Clock
-from manetd.lab.sim.frames import LINK_HEADER, DataPacket, Transmission
-from manetd.lab.sim.host import Host
-from manetd.lab.sim.loops import RoutingLoop, find_loop
-from manetd.lab.sim.radio import PlainRadio, Radio
-from manetd.lab.sim.wifi import WifiRadio
+from manetd.lab.sim.loop_check import RoutingLoop, find_loop
+from manetd.lab.sim.plain_radio import PlainRadio, Radio
+from manetd.lab.sim.sim_frames import LINK_HEADER, DataPacket, Transmission
+from manetd.lab.sim.sim_host import Host
+from manetd.lab.sim.virtual_clock import Clock
+from manetd.lab.sim.wifi_radio import WifiRadio
 from manetd.lab.topology import LinkChange, Topology
-from manetd.protocol.actions import Action, Report, Send
-from manetd.protocol.events import Datagram, Event
+from manetd.protocol.base.actions import Action, Report, Send
+from manetd.protocol.base.events import Datagram, Event
 from manetd.wire.address import BROADCAST, Address, format_address
 
 MAX_EVENTS = 50_000

@@ -2,8 +2,8 @@
 
 from collections.abc import Callable, Iterable, Iterator
 
-from manetd.monitoring.dashboard.picture import Picture
-from manetd.monitoring.records import Record
+from manetd.monitoring.dashboard.mesh_picture import Picture
+from manetd.monitoring.event_records import Record
 
 Sample = tuple[dict[str, str], float | None]
 

@@ -4,8 +4,8 @@ Only the destination answers. If it does not, the route error takes the repair o
 where this step is tried again, until it reaches the source's half and goes straight home.
 """
 
-from manetd.protocol.discovery import ring_attempt
-from manetd.protocol.repair.attempt import Repair, Waits
+from manetd.protocol.aodv.route_discovery import ring_attempt
+from manetd.protocol.repair.open_repair import Repair, Waits
 
 
 def query(repair: Repair) -> Waits:

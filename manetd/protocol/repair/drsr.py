@@ -10,13 +10,13 @@ from __future__ import annotations
 from statistics import fmean
 from typing import TYPE_CHECKING
 
-from manetd.protocol.repair.attempt import Repair, Waits
+from manetd.protocol.repair.open_repair import Repair, Waits
 from manetd.protocol.repair.qlr import CALLS
 from manetd.wire.address import Address
 from manetd.wire.messages import Help, HelpMode
 
 if TYPE_CHECKING:
-    from manetd.protocol.node import Node
+    from manetd.protocol.node.node import Node
 
 REPEATS = 4
 

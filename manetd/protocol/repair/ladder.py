@@ -10,28 +10,28 @@ from __future__ import annotations
 from collections.abc import Iterable, Sequence
 from typing import TYPE_CHECKING
 
-from manetd.protocol.neighbors import Neighbor
-from manetd.protocol.repair import abr, aodv, auto, drsr, lsnec, patch, qlr
-from manetd.protocol.repair.attempt import Repair, StepFunction, Waits
-from manetd.protocol.routes import Advert, Route, State
-from manetd.protocol.vocabulary import Drop
+from manetd.protocol.base.log_events import Drop
+from manetd.protocol.repair import abr, auto_steps, drsr, local_repair, lsnec, patch, qlr
+from manetd.protocol.repair.open_repair import Repair, StepFunction, Waits
+from manetd.protocol.tables.neighbor_table import Neighbor
+from manetd.protocol.tables.route_table import Advert, Route, State
 from manetd.wire.address import Address, format_address
 from manetd.wire.messages import MAX_PATH, Cause, Offer, Path, Redirect, Spliced
 
 if TYPE_CHECKING:
-    from manetd.protocol.node import Node
+    from manetd.protocol.node.node import Node
 
 STEPS: dict[str, StepFunction] = {
     "helper": qlr.helper,
-    "bridge": auto.bridge,
+    "bridge": auto_steps.bridge,
     "previous": qlr.previous,
-    "search": auto.search,
+    "search": auto_steps.search,
     "patch": patch.patch,
     "offers": lsnec.offers,
     "request": lsnec.request,
     "directed": drsr.directed,
     "query": abr.query,
-    "local_repair": aodv.local_repair,
+    "local_repair": local_repair.local_repair,
 }
 
 _GENTLE_STEPS = ("helper", "bridge")

@@ -5,12 +5,12 @@ from __future__ import annotations
 from collections.abc import Iterable
 from typing import TYPE_CHECKING, NamedTuple
 
-from manetd.protocol.discovery import ring_attempt
-from manetd.protocol.repair.attempt import Repair, Waits
+from manetd.protocol.aodv.route_discovery import ring_attempt
+from manetd.protocol.repair.open_repair import Repair, Waits
 from manetd.wire.messages import Candidate, Help, HelpMode, Offer, Path, Vitals
 
 if TYPE_CHECKING:
-    from manetd.protocol.node import Node
+    from manetd.protocol.node.node import Node
 
 FIGHTER = 0.4
 """The least charge that a node must be predicted to have when the session ends."""

@@ -1,6 +1,6 @@
 """PATCH (Liu and others): the lost next hop is probably still two hops away."""
 
-from manetd.protocol.repair.attempt import Repair, Waits
+from manetd.protocol.repair.open_repair import Repair, Waits
 from manetd.protocol.repair.qlr import CALLS
 from manetd.wire.messages import HelpMode
 

@@ -3,8 +3,8 @@
 The route runs W, X, Y, Z, and this node, X, has lost Y.
 """
 
-from manetd.protocol.repair.attempt import Repair, Waits
-from manetd.protocol.repair.nearby import try_known_helper
+from manetd.protocol.repair.helper_choice import try_known_helper
+from manetd.protocol.repair.open_repair import Repair, Waits
 from manetd.wire.messages import Path
 
 CALLS = 2

@@ -4,8 +4,8 @@ import pytest
 
 from manetd.lab.scenario import make_scenario
 from manetd.lab.sim import Simulation
-from manetd.protocol.actions import Send
-from manetd.protocol.events import Datagram, TransmitFailed
+from manetd.protocol.base.actions import Send
+from manetd.protocol.base.events import Datagram, TransmitFailed
 from manetd.wire.address import BROADCAST
 
 WIFI = {"model": "wifi"}
@@ -28,7 +28,7 @@ class Silent:
 
 @pytest.fixture(autouse=True)
 def silent_cores(monkeypatch):
-    monkeypatch.setattr("manetd.lab.sim.host.Node", Silent)
+    monkeypatch.setattr("manetd.lab.sim.sim_host.Node", Silent)
 
 
 def air(links, radio=None, **keys):

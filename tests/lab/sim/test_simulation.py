@@ -8,9 +8,9 @@ from manetd.lab import media
 from manetd.lab.report import format_report, make_report
 from manetd.lab.scenario import load_scenario, make_scenario, shipped
 from manetd.lab.sim import RoutingLoop, Simulation
-from manetd.protocol import events
-from manetd.protocol.actions import InstallRoute
-from manetd.protocol.schemes import SCHEMES
+from manetd.protocol.base import events
+from manetd.protocol.base.actions import InstallRoute
+from manetd.protocol.base.schemes import SCHEMES
 
 FLOW = {"from": "A", "to": "C", "rate": 100}
 

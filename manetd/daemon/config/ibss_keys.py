@@ -1,0 +1,33 @@
+"""The config keys that say which cell to join, and with which address."""
+
+from ipaddress import IPv4Interface
+
+from manetd.files import FileError
+from manetd.files.file_error import quote
+from manetd.linux.wifi.ibss import Cell
+from manetd.wire.address import Prefix
+
+DEFAULT_CHANNEL = 1
+
+
+def parse_membership(
+    cell: str | None, channel: int | None, bssid: str | None, address: str | None
+) -> tuple[Cell | None, IPv4Interface | None]:
+    """Raises `FileError`, naming the key."""
+    wanted = None
+    if cell is not None:
+        wanted = Cell.parse(cell, DEFAULT_CHANNEL if channel is None else channel, bssid)
+    return wanted, None if address is None else _parse_address(address)
+
+
+def _parse_address(text: str) -> IPv4Interface:
+    problem = f"must be a host and the whole mesh's prefix, such as 10.0.0.7/24, not {quote(text)}"
+    try:
+        address = IPv4Interface(text)
+    except ValueError:
+        raise FileError(problem, "address") from None
+    special = address.is_multicast or address.ip.is_loopback or address.is_reserved
+    is_host = int(address.ip) in Prefix.parse(text) and 0 < address.network.prefixlen < 32
+    if special or not is_host:
+        raise FileError(problem, "address")
+    return address

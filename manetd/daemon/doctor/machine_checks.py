@@ -1,0 +1,119 @@
+"""The checks that do not depend on the radio."""
+
+import asyncio
+import os
+import socket
+from collections.abc import Callable, Iterator
+from contextlib import closing, suppress
+from pathlib import Path
+
+from pyroute2 import AsyncIPRoute, IPRoute
+
+from manetd.daemon.config.config_file import Config
+from manetd.daemon.doctor.finding import Finding
+from manetd.linux import SetupError
+from manetd.linux.interface import Interface, read_interface
+from manetd.linux.kernel import check_privileges
+from manetd.linux.link_state import index_of
+from manetd.linux.netlink.nftables import Hook, Table
+from manetd.linux.netlink.rtnetlink import os_errors
+from manetd.linux.routing.nft_ruleset import MODULES, check_support
+from manetd.sensors import BatteryError
+from manetd.sensors.battery import parse_source
+from manetd.wire.address import format_address
+
+_OPENINGS = {
+    Hook.INPUT: "accept UDP port 654 from the mesh interface",
+    Hook.OUTPUT: "accept UDP port 654 to the mesh interface",
+    Hook.FORWARD: "accept forwarding from the mesh interface IF to IF and to manet-IF",
+}
+
+
+def privileges() -> Finding:
+    try:
+        check_privileges()
+    except SetupError as error:
+        return Finding("privileges", "fail", *str(error).split(": ", 1))
+    return Finding("privileges", "ok", "this user may route")
+
+
+def kernel_features() -> Iterator[Finding]:
+    features: dict[str, tuple[Callable[[], object], str]] = {
+        "TUN": (lambda: os.close(os.open("/dev/net/tun", os.O_RDWR)), "modprobe tun"),
+        "nftables": (check_support, f"modprobe -a {MODULES}"),
+        "policy routing": (_read_rules, "use a kernel with CONFIG_IP_MULTIPLE_TABLES"),
+    }
+    for name, (probe, fix) in features.items():
+        try:
+            probe()
+        except PermissionError:
+            yield Finding("kernel", "warn", f"this user cannot check for {name}", "try sudo")
+        except OSError as error:
+            yield Finding("kernel", "fail", f"no {name}: {error.strerror}", fix)
+        else:
+            yield Finding("kernel", "ok", f"{name} is there")
+
+
+def interface(name: str, config: Config) -> Iterator[Finding]:
+    try:
+        index_of(name)
+        found = None if config.address else asyncio.run(_read(name))
+    except SetupError as error:
+        problem, _, fix = str(error).partition("; give it ")
+        fix = f"give it {fix}" if fix else "choose another with --interface"
+        yield Finding("interface", "fail", problem, fix)
+        return
+    if found is None:
+        yield Finding("interface", "ok", f"{name} will be given {config.address}")
+    elif found.up or config.cell:
+        address = f"{format_address(found.address)}/{found.prefix.length}"
+        yield Finding("interface", "ok", f"{name} has {address}")
+    else:
+        yield Finding("interface", "fail", f"{name} is down", f"ip link set {name} up")
+
+
+def firewall() -> Iterator[Finding]:
+    try:
+        chains = [(name, hook) for name, hook in _dropping_chains() if hook in _OPENINGS]
+    except OSError:
+        return  # said already, among the kernel's features
+    for name, hook in chains:
+        fix = f"make sure that its rules {_OPENINGS[hook]}"
+        yield Finding("firewall", "warn", f"the chain {name} drops by default", fix)
+    legacy = False
+    with suppress(OSError):
+        legacy = "filter" in Path("/proc/net/ip_tables_names").read_text().split()
+    if legacy:
+        fix = f"in iptables-legacy -S, make sure that the rules {' and '.join(_OPENINGS.values())}"
+        yield Finding("firewall", "warn", "there is a legacy iptables filter", fix)
+    elif not chains:
+        yield Finding("firewall", "ok", "no chain drops by default")
+
+
+def battery(text: str) -> Finding:
+    source = parse_source(text)
+    fix = "name a source with --battery; without one this node never hands over"
+    if not callable(source):
+        return Finding("battery", "ok", f"{text}, as configured")
+    try:
+        percent = source()
+    except BatteryError as error:
+        return Finding("battery", "warn", str(error), fix)
+    if percent is None:
+        return Finding("battery", "warn", "this machine shows no battery", fix)
+    return Finding("battery", "ok", f"{percent:.0f}%, from {text}")
+
+
+def _dropping_chains() -> list[tuple[str, Hook]]:
+    with closing(Table("")) as table:
+        return table.dropping_chains()
+
+
+def _read_rules() -> None:
+    with os_errors(), IPRoute() as netlink:
+        list(netlink.rule("dump", family=socket.AF_INET))
+
+
+async def _read(name: str) -> Interface:
+    with closing(AsyncIPRoute()) as netlink:
+        return await read_interface(netlink, name)

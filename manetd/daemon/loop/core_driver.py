@@ -1,0 +1,227 @@
+"""The driver: feeds events to the protocol core, and carries out its actions in order.
+
+One task does both, with one timer, so no action of one event interleaves with those of another.
+Sockets are read as soon as they are ready, into the inbox; only this task calls the core.
+"""
+
+import asyncio
+import math
+import os
+from collections import Counter
+from collections.abc import Callable, Iterable
+from typing import assert_never
+
+from manetd.daemon.config.config_file import Config
+from manetd.daemon.loop.battery_gauge import EmulatedBattery, Gauge
+from manetd.daemon.loop.dataplane import DataPlane
+from manetd.daemon.loop.event_queues import Inbox
+from manetd.daemon.radio.radio_features import Radio
+from manetd.daemon.saved_state import SavedState
+from manetd.linux.interface import Interface
+from manetd.linux.kernel import Kernel
+from manetd.linux.packets.udp_transport import Received
+from manetd.protocol.base import actions, events
+from manetd.protocol.node.authentication import Guard
+from manetd.protocol.node.node import BEAT, Node
+from manetd.sensors.battery import parse_source
+from manetd.sensors.emulated_battery import Drain
+from manetd.wire.address import Address, Prefix
+from manetd.wire.captured_frames import LinkAddress
+from manetd.wire.network_names import name_of
+
+TURN = 128
+"""Packets, and other events, handled before control messages get their turn again."""
+SLACK = 0.06
+"""Seconds that a chore may be early or late, so as to share a waking with something else.
+Waking is most of what an idle node spends."""
+FAREWELL = 1.2
+"""Seconds that the core may take to answer `Stop`."""
+
+
+class Driver:
+    def __init__(
+        self,
+        node: Node,
+        kernel: Kernel,
+        config: Config,
+        counters: Counter[str],
+        report: Callable[..., None],
+    ) -> None:
+        self._node = node
+        self._kernel = kernel
+        self._report = report
+        self._loop = asyncio.get_running_loop()
+        self._inbox = inbox = Inbox(counters)
+        self._counters = counters
+        self._plane = DataPlane(kernel, inbox, counters, report)
+        self._state = SavedState(config.state_dir, kernel.interface.address, report)
+        self.radio = Radio(
+            config.overhear, config.settings(), kernel.neighbors, self.post, counters, report
+        )
+        self.use_battery(config.battery)
+        self._traffic_at = self._traffic_by = 0.0
+        self._exit_at = math.inf
+        self.turns = 0
+
+    async def run(self, prepare: Callable[[], None] = lambda: None) -> None:
+        """Route until `stop` is called and the core has told its neighbours.
+
+        `prepare` is called once packets are being trapped, and before the core says anything.
+        """
+        await self._kernel.start(self)
+        prepare()
+        await self._handle(events.Start(self._state.load()))
+        while self._loop.time() < self._exit_at:
+            await self._wait()
+            await self._turn()
+            self.turns += 1
+        await self._state.flush()
+
+    def post(self, event: events.Event) -> None:
+        if isinstance(event, events.TransmitFailed) and event.packet:
+            event.packet = self._plane.destinations.rename(event.packet)
+        self._inbox.post(event)
+
+    def use_battery(self, text: str) -> None:
+        source = parse_source(text)
+        self._kernel.meter(isinstance(source, Drain))
+        if isinstance(source, Drain):
+            meters = (self._loop.time, self.radio.overhearing.listened, self._kernel.ruleset.totals)
+            source = EmulatedBattery(source, *meters)
+        self._gauge = Gauge(source, self.post, self._report)
+
+    def use_keys(self, keys: tuple[bytes, ...]) -> None:
+        plane = self._plane
+        if keys and plane.guard:
+            plane.guard.keys = keys
+        elif keys:
+            plane.guard = Guard(self._kernel.interface.address, keys, os.urandom, self._counters)
+        else:
+            plane.guard = None
+
+    def stop(self) -> None:
+        if self._exit_at == math.inf:
+            self._exit_at = self._loop.time() + FAREWELL
+            self._inbox.post(events.Stop())
+
+    # What the kernel calls: see `linux.kernel.Listener`.
+
+    def read_datagrams(self) -> None:
+        if self._kernel.transport:
+            for received in self._kernel.transport.receive():
+                self._inbox.post_datagram(received)
+
+    def read_trapped(self) -> None:
+        packets = self._plane.read_trap()
+        for packet in packets:
+            self._inbox.post(events.Unrouted(packet))
+        if not packets and not self._kernel.trap.exists():
+            self._loop.remove_reader(self._kernel.trap)  # a deleted device is for ever readable
+
+    def interface_changed(self, interface: Interface | None) -> None:
+        if interface:
+            self.radio.attach(interface)
+        else:
+            self.radio.detach()
+
+    def uplinks_changed(self, networks: Iterable[Prefix]) -> None:
+        self._inbox.post(events.Announce([name_of(network) for network in networks]))
+
+    def wake(self) -> None:
+        self._inbox.stirred.set()
+
+    async def _wait(self) -> None:
+        if self._inbox:
+            await asyncio.sleep(0)  # let the sockets be read
+            return
+        self._inbox.stirred.clear()
+        due = min(self._tick_at, self._traffic_by, self._kernel.deadline, self._exit_at)
+        timer = self._loop.call_at(due, self.wake)
+        await self._inbox.stirred.wait()
+        timer.cancel()
+
+    @property
+    def _tick_at(self) -> float:
+        deadline = self._node.deadline
+        return math.inf if deadline is None else deadline
+
+    async def _turn(self) -> None:
+        inbox, now = self._inbox, self._loop.time()
+        tick_is_due = self._tick_at <= now
+        if tick_is_due:
+            self.read_datagrams()  # an answer that came in time must not be taken for silence
+        for received in inbox.datagrams.take_turn():
+            await self._receive(received)
+        for lane in (inbox.others, inbox.packets):
+            for _ in range(TURN):
+                if not lane:
+                    break
+                await self._handle(lane.popleft())
+        if self._traffic_at <= now:
+            await self._count_traffic(now)
+        if tick_is_due and self._tick_at <= now:
+            await self._handle(events.Tick())
+        if self._kernel.deadline <= now + SLACK:
+            await self._kernel.mend()
+
+    async def _count_traffic(self, now: float) -> None:
+        flows = self._plane.traffic()
+        self._traffic_at, self._traffic_by = now + BEAT - SLACK, now + BEAT + SLACK
+        if flows:
+            self._traffic_at = self._traffic_by = now + events.TRAFFIC_INTERVAL
+            await self._handle(events.Traffic(flows))
+
+    async def _receive(self, received: Received) -> None:
+        datagram, link_address = received
+        now = self._loop.time()
+        if guard := self._plane.guard:
+            admitted, answers = guard.check(datagram, now)
+            for answer in answers:
+                self._plane.send(answer)
+            if admitted is None:
+                return
+            datagram, link_address = admitted
+        datagram.signal = self.radio.signal(link_address)
+        if link_address and self._kernel.neighbors.needs_pin(datagram.sender, link_address, now):
+            await self._plane.add_neighbor(datagram.sender, link_address)
+        await self._handle(datagram, link_address)
+
+    async def _handle(self, event: events.Event, heard_from: LinkAddress | None = None) -> None:
+        if self._exit_at == -math.inf:
+            return
+        plane = self._plane
+        refused: list[Address] = []
+        for action in self._node.handle(event, self._loop.time()):
+            match action:
+                case actions.Send():
+                    if not refused:
+                        plane.send(action)
+                case actions.Forward(packet, next_hop):
+                    plane.forward(packet, next_hop)
+                case actions.Report(name, fields):
+                    self._report(name, **fields)
+                case actions.InstallRoute(destination, next_hop):
+                    if not await plane.install_route(destination, next_hop):
+                        refused.append(destination)
+                case actions.RemoveRoute(destination):
+                    await plane.remove_route(destination)
+                case actions.SetNetworks(own, others):
+                    await plane.set_networks(own, others)
+                case actions.AddNeighbor(address):
+                    await plane.add_neighbor(address, heard_from)
+                case actions.RemoveNeighbor(address):
+                    await plane.remove_neighbor(address)
+                case actions.Reject(packet):
+                    plane.reject(packet)
+                case actions.Listen(on):
+                    self.radio.overhearing.listen(on)
+                case actions.ReadBattery():
+                    self._gauge.read()
+                case actions.SaveSequence(sequence):
+                    self._state.save(sequence)
+                case actions.Stopped():
+                    self._exit_at = -math.inf
+                case _:
+                    assert_never(action)
+        for destination in refused:
+            self._inbox.others.appendleft(events.RouteRefused(destination))

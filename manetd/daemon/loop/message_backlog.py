@@ -1,0 +1,49 @@
+"""Control messages that are read but not yet handled.
+
+Each sender has a lane for its requests and one for the rest, and the lanes take turns. So a probe
+never waits behind another neighbour's flood, nor behind a flood that its own sender passes on.
+"""
+
+from collections import deque
+
+from manetd.linux.packets.udp_transport import Received
+from manetd.wire.address import Address
+from manetd.wire.rfc3561_codec import Type
+
+MAX_LANE = 512
+MAX_TOTAL = 2048
+SHARE = 16
+"""Messages taken from each lane in a turn."""
+
+_REQUEST = bytes([Type.REQUEST])
+
+
+class Backlog:
+    def __init__(self) -> None:
+        self._lanes: dict[tuple[bool, Address], deque[Received]] = {}
+        self._total = 0
+
+    def __len__(self) -> int:
+        return self._total
+
+    def add(self, received: Received) -> bool:
+        """False if there is no room."""
+        if self._total >= MAX_TOTAL:
+            return False
+        datagram = received.datagram
+        key = (datagram.payload.startswith(_REQUEST), datagram.sender)
+        lane = self._lanes.setdefault(key, deque())
+        if len(lane) >= MAX_LANE:
+            return False
+        lane.append(received)
+        self._total += 1
+        return True
+
+    def take_turn(self) -> list[Received]:
+        """Requests come last. Otherwise, lanes go in the order in which they began to wait."""
+        taken: list[Received] = []
+        for _, lane in sorted(self._lanes.items(), key=lambda item: item[0][0]):
+            taken += (lane.popleft() for _ in range(min(SHARE, len(lane))))
+        self._lanes = {key: lane for key, lane in self._lanes.items() if lane}
+        self._total -= len(taken)
+        return taken

@@ -1,0 +1,1 @@
+"""What the radio offers (overhearing, TX status, signal strength), and staying in the IBSS."""

@@ -1,0 +1,143 @@
+"""Overhearing: chooses a mode for the interface, and turns captured frames into events.
+
+The capture opens in the background, because scapy is slow to load and a Wi-Fi driver slow to add
+an interface. After each read the socket rests, so that samples come in batches and not one to a
+wake-up.
+"""
+
+import asyncio
+from collections.abc import Callable
+from functools import partial
+
+from manetd.linux.interface import Interface, is_wireless
+from manetd.linux.packets.capture_sampling import WINDOW
+from manetd.linux.packets.packet_capture import Capture, SampledCapture
+from manetd.linux.routing.neighbor_cache import NeighborTable
+from manetd.linux.wifi.monitor_interface import Monitor
+from manetd.monitoring.worker_threads import in_thread
+from manetd.protocol.base.events import Event, Overheard
+from manetd.protocol.base.settings import Settings
+
+REST = 0.04
+"""Seconds between reads, and so the most by which an `Overheard` is older than it looks."""
+
+
+def choose_mode(asked: str, settings: Settings, wireless: bool) -> tuple[str, str]:
+    """The mode to try, and the reason."""
+    if asked == "off":
+        return "off", "as configured"
+    if not (settings.overhearing or (wireless and settings.fast_detection)):
+        return "off", "the scheme does not overhear"
+    if asked == "monitor" and not wireless:
+        return "off", "only Wi-Fi has monitor interfaces"
+    if asked != "auto":
+        return asked, "as configured"
+    if wireless:
+        return "monitor", "the driver allows a monitor interface"
+    return "promiscuous", "the interface is not Wi-Fi"
+
+
+class Overhearing:
+    """`on_capture` is told of each capture once it is open, and with None before it closes."""
+
+    def __init__(
+        self,
+        asked: str,
+        settings: Settings,
+        neighbors: NeighborTable,
+        post: Callable[[Event], None],
+        report: Callable[..., None],
+        on_capture: Callable[[SampledCapture | None], None],
+    ) -> None:
+        self._choose = partial(choose_mode, asked, settings)
+        self._openers: dict[str, Callable[[Interface], SampledCapture]] = {
+            "promiscuous": Capture,
+            "monitor": partial(Monitor, with_reports=settings.fast_detection),
+        }
+        self._neighbors = neighbors
+        self._post = post
+        self._report = report
+        self._on_capture = on_capture
+        self._loop = asyncio.get_running_loop()
+        self._opening: asyncio.Future[SampledCapture] | None = None
+        self._capture: SampledCapture | None = None
+        self._timer: asyncio.TimerHandle | None = None
+        self._listening_since = self._listened = 0.0
+        self.mode, self.reason = "off", "the interface is down"
+
+    def attach(self, interface: Interface) -> None:
+        self.mode, self.reason = self._choose(is_wireless(interface))
+        if self.mode == "off":
+            self._announce()
+        else:
+            self._opening = in_thread(partial(self._openers[self.mode], interface))
+            self._opening.add_done_callback(self._opened)
+
+    def detach(self) -> None:
+        self.listen(False)
+        self._opening = None
+        self.mode, self.reason = "off", "the interface is down"
+        if self._capture:
+            self._on_capture(None)
+            self._capture.close()
+            self._capture = None
+
+    def listen(self, on: bool) -> None:
+        capture = self._capture
+        if capture is None or on == capture.listening:
+            return
+        if on:
+            self._listening_since = self._loop.time()
+            capture.start(self._listening_since)
+            self._wait(capture)
+        else:
+            self._listened = self.listened()
+            self._stop_waiting(capture)
+            capture.stop()
+
+    def listened(self) -> float:
+        """Seconds, since the daemon started."""
+        listening = self._capture is not None and self._capture.listening
+        return self._listened + listening * (self._loop.time() - self._listening_since)
+
+    def _opened(self, opening: asyncio.Future[SampledCapture]) -> None:
+        error = opening.exception()
+        if opening is not self._opening:  # the interface changed meanwhile
+            if not error:
+                opening.result().close()
+            return
+        if error:
+            self.mode, self.reason = "off", f"no {self.mode} mode: {error}"
+        else:
+            self._capture = opening.result()
+        self._announce()
+
+    def _announce(self) -> None:
+        self._report("overhear_mode", mode=self.mode, reason=self.reason)
+        self._on_capture(self._capture)
+
+    def _wait(self, capture: SampledCapture) -> None:
+        self._loop.add_reader(capture, self._read, capture)
+        if capture.throttling:
+            self._timer = self._loop.call_later(WINDOW, self._read, capture)
+
+    def _stop_waiting(self, capture: SampledCapture) -> None:
+        self._loop.remove_reader(capture.fileno())
+        if self._timer:
+            self._timer.cancel()
+
+    def _read(self, capture: SampledCapture) -> None:
+        self._stop_waiting(capture)
+        frames = capture.receive(self._loop.time())
+        if frames:  # more are likely, and a timer costs less than watching the socket again
+            self._timer = self._loop.call_later(REST, self._read, capture)
+        else:
+            self._wait(capture)
+        interface, addresses = self._neighbors.interface, self._neighbors.addresses
+        for frame in frames:
+            if (transmitter := addresses.get(frame.transmitter)) is not None:
+                to_us = frame.receiver == interface.link_address
+                receiver = interface.address if to_us else addresses.get(frame.receiver)
+                self._post(
+                    Overheard(frame.source, frame.destination, transmitter, receiver, frame.ttl)
+                )

@@ -1,0 +1,115 @@
+"""Finds out what the radio offers, uses the best of it, and tells the core and the log.
+
+Overhearing is one thing that it may offer. The other is feedback on broken links, best first:
+
+- `status`: a report on each frame, from the monitor interface. It holds the lost packet.
+- `counters`: the kernel's count of failed frames for each station. The core still probes.
+- `none`: the core has only its own probes and hellos.
+"""
+
+import asyncio
+from collections import Counter
+from collections.abc import Callable
+
+from manetd.daemon.radio.overhearing_modes import Overhearing
+from manetd.daemon.radio.station_statistics import PeerWatch
+from manetd.daemon.radio.tx_status import ReportReader
+from manetd.linux.interface import Interface, is_wireless
+from manetd.linux.packets.packet_capture import SampledCapture
+from manetd.linux.routing.neighbor_cache import NeighborTable
+from manetd.linux.wifi.monitor_interface import Monitor
+from manetd.protocol.base import events
+from manetd.protocol.base.settings import Settings
+from manetd.wire.captured_frames import LinkAddress
+
+AUDIT_INTERVAL = 2.0
+"""Seconds between checks that the monitor interface is still there, and up."""
+
+
+class Radio:
+    def __init__(
+        self,
+        overhear: str,
+        settings: Settings,
+        neighbors: NeighborTable,
+        post: Callable[[events.Event], None],
+        counters: Counter[str],
+        report: Callable[..., None],
+    ) -> None:
+        self._neighbors = neighbors
+        self._post = post
+        self._counters = counters
+        self._report = report
+        self.overhearing = Overhearing(overhear, settings, neighbors, post, report, self._use)
+        self.feedback = "none"
+        self._told: events.Radio | None = None
+        self._capturing = False
+        self._reader: ReportReader | None = None
+        self._peers: PeerWatch | None = None
+        self._audit: asyncio.TimerHandle | None = None
+
+    def attach(self, interface: Interface) -> None:
+        self.overhearing.attach(interface)
+        if is_wireless(interface):
+            self._peers = PeerWatch(interface.index, self._review, self._on_run_of_failures)
+
+    def detach(self) -> None:
+        if self._peers:
+            self._peers.close()
+            self._peers = None
+        self.overhearing.detach()
+        self._review()
+
+    def describe(self) -> dict[str, object]:
+        """Its part of the daemon's status."""
+        mode, reason = self.overhearing.mode, self.overhearing.reason
+        return {"overhear": mode, "overhear_reason": reason, "feedback": self.feedback}
+
+    def signal(self, station: LinkAddress | None) -> int | None:
+        return self._peers.signal(station) if self._peers and station else None
+
+    def _use(self, capture: SampledCapture | None) -> None:
+        """A capture has opened, or is about to close."""
+        if self._reader:
+            self._reader.close()
+            self._reader = None
+        if self._audit:
+            self._audit.cancel()
+        self._capturing = capture is not None
+        if isinstance(capture, Monitor):
+            self._audit_later(capture)
+        if isinstance(capture, Monitor) and capture.reports:
+            neighbors = self._neighbors.addresses
+            self._reader = ReportReader(
+                capture.reports, neighbors, self._post, self._review, self._counters
+            )
+        self._review()
+
+    def _audit_later(self, monitor: Monitor) -> None:
+        self._audit = asyncio.get_running_loop().call_later(AUDIT_INTERVAL, self._keep, monitor)
+
+    def _keep(self, monitor: Monitor) -> None:
+        """A core that waits for reports does not probe, so they must not stop unnoticed."""
+        if monitor.revive():
+            self._audit_later(monitor)
+        else:
+            self.overhearing.detach()
+            self.overhearing.attach(self._neighbors.interface)
+
+    def _review(self) -> None:
+        feedback = "counters" if self._peers and self._peers.working else "none"
+        if self._reader and self._reader.trusted:
+            feedback = "status"
+        if feedback != self.feedback:
+            self.feedback = feedback
+            self._report("feedback_mode", mode=feedback)
+        offer = events.Radio(overhearing=self._capturing, feedback=feedback == "status")
+        if offer != self._told:
+            self._told = offer
+            self._post(offer)
+
+    def _on_run_of_failures(self, station: LinkAddress) -> None:
+        neighbor = self._neighbors.addresses.get(station)
+        if neighbor is not None and self.feedback == "counters":
+            self._counters["radio.failure_runs"] += 1
+            self._post(events.TransmitFailed(neighbor))

@@ -1,0 +1,84 @@
+"""Transmit status: each frame that the radio gave up on goes to the core, with its packets.
+
+Drivers differ, and none says which kind it is. Some never report. Some report every frame as
+failed, and believing them would send each packet twice. Some report every frame as delivered, and
+believing them would stop the probes. So a radio earns trust in two steps: failures count once it
+has reported a delivery, and replace the probes once it has reported a failure.
+"""
+
+import asyncio
+from collections import Counter
+from collections.abc import Callable, Mapping
+
+from manetd.linux.wifi.monitor_interface import Reports
+from manetd.protocol.base.events import Event, Packet, TransmitFailed
+from manetd.wire.address import Address
+from manetd.wire.captured_frames import LinkAddress
+from manetd.wire.dot11 import DataFrame, is_whole
+from manetd.wire.messages import PORT
+
+_UDP = 17
+
+
+class ReportReader:
+    def __init__(
+        self,
+        reports: Reports,
+        neighbors: Mapping[LinkAddress, Address],
+        post: Callable[[Event], None],
+        on_trusted: Callable[[], None],
+        counters: Counter[str],
+    ) -> None:
+        self._reports = reports
+        self._neighbors = neighbors
+        self._post = post
+        self._on_trusted = on_trusted
+        self._counters = counters
+        self._tells_of_delivery = False
+        self.trusted = False
+        self._loop = asyncio.get_running_loop()
+        self._loop.add_reader(reports, self._read)
+
+    def close(self) -> None:
+        self._loop.remove_reader(self._reports)
+
+    def _read(self) -> None:
+        for frame in self._reports.receive():
+            if frame.radiotap.acknowledged is False:
+                self._on_failure(frame)
+            elif frame.radiotap.acknowledged and not self._tells_of_delivery:
+                self._tells_of_delivery = True
+                self._reports.show_only_failures()
+        if missed := self._reports.missed():
+            self._counters["dropped.report_backlog"] += missed
+
+    def _on_failure(self, frame: DataFrame) -> None:
+        if not self._tells_of_delivery:
+            self._counters["dropped.report_untrusted"] += 1
+            return
+        if not self.trusted:
+            self.trusted = True
+            self._on_trusted()
+        self._counters["radio.failed_frames"] += 1
+        neighbor = self._neighbors.get(frame.receiver)
+        if neighbor is None:
+            self._counters["dropped.report_stranger"] += 1
+            return
+        packets = [_packet(frame, data) for data in frame.packets if _is_worth_saving(data)]
+        for packet in packets:
+            self._post(TransmitFailed(neighbor, packet))
+        if not packets:
+            self._post(TransmitFailed(neighbor))
+
+
+def _is_worth_saving(packet: bytes) -> bool:
+    """Control messages are not: each is meant for one neighbour, and has its own retries."""
+    port_at = (packet[0] & 0x0F) * 4 + 2
+    first_fragment = not int.from_bytes(packet[6:8]) & 0x1FFF
+    to_our_port = packet[port_at : port_at + 2] == PORT.to_bytes(2)
+    return is_whole(packet) and not (packet[9] == _UDP and first_fragment and to_our_port)
+
+
+def _packet(frame: DataFrame, data: bytes) -> Packet:
+    summary = frame.summary(data)
+    return Packet(summary.source, summary.destination, len(data), data)

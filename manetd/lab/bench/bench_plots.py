@@ -1,0 +1,33 @@
+"""A benchmark's table as bars, a panel to each column of figures. Needs the `plots` extra."""
+
+import math
+
+from matplotlib.figure import Figure
+
+from manetd.lab.bench.bench_result import Result
+
+_ACROSS = 4
+
+
+def draw(result: Result) -> Figure | None:
+    """None for a list of unlike figures, which has nothing to compare."""
+    rows = result.rows
+    naming = [each for each in result.columns if isinstance(rows[0][each.key], str)]
+    panels = [each for each in result.columns if each not in naming and each.key != "runs"]
+    if not all(each.heading for each in panels):
+        return None
+    names = [", ".join(row[each.key] for each in naming) for row in rows]
+    across, down = min(_ACROSS, len(panels)), math.ceil(len(panels) / _ACROSS)
+    sheet = Figure(figsize=(2 + 2.6 * across, down * (0.7 + 0.3 * len(rows))), layout="constrained")
+    for place, column in enumerate(panels):
+        axes = sheet.add_subplot(down, across, place + 1)
+        values = [row[column.key] for row in rows]
+        lengths = [value if value and math.isfinite(value) else 0 for value in values]
+        labels = ["-" if value is None else column.style.format(value) for value in values]
+        bars = axes.barh(range(len(rows)), lengths, color=[f"C{n}" for n in range(len(rows))])
+        axes.bar_label(bars, labels, padding=3)
+        axes.set_title(column.heading, fontsize=10, loc="left")
+        axes.set_yticks(range(len(rows)), [""] * len(rows) if place % across else names)
+        axes.set(xticks=[], xlim=(0, 1.7 * max(lengths) or 1), ylim=(len(rows) - 0.5, -0.5))
+        axes.spines[["top", "right", "bottom"]].set_visible(False)
+    return sheet

@@ -1,0 +1,43 @@
+"""nftables through its own library, for changes whose moment matters.
+
+The `nft` command takes tens of milliseconds to start and as long to exit, and its change lands
+somewhere in between. Through the library a change takes about one, and is done when it returns.
+"""
+
+import ctypes
+import threading
+from functools import cache
+
+from manetd.lab.media import MediumError
+from manetd.lab.mesh.namespace import Namespace
+
+_ONE_AT_A_TIME = threading.Lock()
+"""The library keeps some of its state in globals."""
+
+
+@cache
+def _library() -> ctypes.CDLL:
+    library = ctypes.CDLL("libnftables.so.1")  # comes with `nft`, which the medium requires
+    library.nft_ctx_new.restype = ctypes.c_void_p
+    library.nft_ctx_get_error_buffer.restype = ctypes.c_char_p
+    return library
+
+
+class Nftables:
+    def __init__(self, namespace: Namespace) -> None:
+        self._namespace = namespace
+        with _ONE_AT_A_TIME:
+            self._context = ctypes.c_void_p(namespace.call(lambda: _library().nft_ctx_new(0)))
+            _library().nft_ctx_buffer_error(self._context)
+
+    def commit(self, commands: list[str]) -> None:
+        """All of them, as one transaction."""
+        library, script = _library(), "\n".join(commands).encode()
+        with _ONE_AT_A_TIME:
+            if self._namespace.call(lambda: library.nft_run_cmd_from_buffer(self._context, script)):
+                complaint = library.nft_ctx_get_error_buffer(self._context).decode()
+                raise MediumError("nftables refused a change: " + complaint.partition("\n")[0])
+
+    def close(self) -> None:
+        with _ONE_AT_A_TIME:
+            _library().nft_ctx_free(self._context)

@@ -1,0 +1,146 @@
+"""The routing programs that a node can run: manetd, its peers, or fixed routes."""
+
+import json
+import sys
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import ClassVar, Protocol
+
+from manetd.lab.mesh.medium_interface import INTERFACE
+from manetd.lab.mesh.namespace import Namespace
+from manetd.lab.mesh.privilege import require_programs, require_tun
+
+FOLDER = Path("/run/lab")
+"""Each node has its own. It outlasts a power-off, as an SD card would."""
+BATTERY_FILE = FOLDER / "battery"
+POSITION_FILE = FOLDER / "position"
+STATE_FOLDER = FOLDER / "state"
+MANETD = (sys.executable, "-m", "manetd")
+
+
+class Program(Protocol):
+    @property
+    def logs_ready(self) -> bool:
+        """It logs JSON, and `ready` once it routes. Other programs are judged by their routes."""
+
+    def prepare(self, namespace: Namespace) -> list[str] | None:
+        """Set a node up, and give the command that stays running in it, if there is one."""
+
+
+@dataclass(frozen=True)
+class Manetd:
+    scheme: str = "auto"
+    overhear: str = "auto"
+    protocol: Mapping[str, object] = field(default_factory=dict)
+    battery: str | None = None
+    """A `--battery` source. By default, the file that `Station.set_battery` writes."""
+    flags: tuple[str, ...] = ()
+    """Further options. They come last, so they win."""
+    cold: bool = False
+    """Load it as a user would, in place of a fork from the `nursery`."""
+
+    logs_ready: ClassVar[bool] = True
+
+    def prepare(self, namespace: Namespace) -> list[str]:
+        require_tun()
+        config = FOLDER / "manetd.toml"
+        # JSON and TOML agree on how to write numbers, booleans, strings and lists.
+        table = [f"{json.dumps(key)} = {json.dumps(value)}" for key, value in self.protocol.items()]
+        namespace.path(config).write_text("\n".join(["[protocol]", *table, ""]))
+        flags = {
+            "config": config,
+            "interface": INTERFACE,
+            "name": namespace.name,
+            "scheme": self.scheme,
+            "overhear": self.overhear,
+            "battery": self.battery or f"file:{BATTERY_FILE}",
+            "state-dir": STATE_FOLDER,
+            "log-format": "json",
+            "log-level": "debug",
+        }
+        options = (f"--{key}={value}" for key, value in flags.items())
+        return [*MANETD, "run", *options, *self.flags]
+
+
+@dataclass(frozen=True)
+class Babeld:
+    hello_interval: float = 4.0
+
+    logs_ready: ClassVar[bool] = False
+
+    def prepare(self, namespace: Namespace) -> list[str]:
+        require_programs("babeld")
+        _become_router(namespace)
+        config = FOLDER / "babeld.conf"
+        namespace.path(config).write_text(
+            f"interface {INTERFACE} type wireless hello-interval {self.hello_interval:g}\n"
+        )
+        return ["babeld", "-c", str(config), "-S", str(STATE_FOLDER / "babel"), "-I", ""]
+
+
+@dataclass(frozen=True)
+class Batmand:
+    originator_interval: float = 1.0
+
+    logs_ready: ClassVar[bool] = False
+
+    def prepare(self, namespace: Namespace) -> list[str]:
+        require_programs("batmand")
+        _become_router(namespace)
+        milliseconds = str(round(self.originator_interval * 1000))
+        # Only a debug level keeps batmand in the foreground. This is the quietest.
+        return ["batmand", "-d", "2", "-o", milliseconds, INTERFACE]
+
+
+@dataclass(frozen=True)
+class BatmanAdv:
+    """The kernel's own mesh, below IP. The node's address moves to its interface, `bat0`."""
+
+    logs_ready: ClassVar[bool] = False
+
+    def prepare(self, namespace: Namespace) -> None:
+        (radio,) = json.loads(
+            namespace.configure("ip", "-4", "-json", "address", "show", INTERFACE)
+        )
+        address = "{local}/{prefixlen}".format(**radio["addr_info"][0])
+        script = f"""
+            link add name bat0 type batadv
+            link set {INTERFACE} master bat0
+            address flush dev {INTERFACE}
+            address add {address} dev bat0
+            link set bat0 up
+        """
+        namespace.configure("ip", "-batch", "-", script=script)
+
+
+@dataclass(frozen=True)
+class StaticRoutes:
+    next_hops: Mapping[str, str]
+    """By destination. Both are addresses."""
+    table: int | None = None
+    """A routing table of their own, as manetd has, in place of the main one."""
+
+    logs_ready: ClassVar[bool] = False
+
+    def prepare(self, namespace: Namespace) -> None:
+        _become_router(namespace)
+        table = self.table or "main"
+        script = f"rule add lookup {table}\n" if self.table else ""
+        script += "".join(
+            f"route replace {destination} via {next_hop} dev {INTERFACE} onlink table {table}\n"
+            for destination, next_hop in self.next_hops.items()
+        )
+        namespace.configure("ip", "-batch", "-", script=script)
+
+
+PEERS: dict[str, Program] = {"babeld": Babeld(), "babeld-100ms": Babeld(0.1), "batmand": Batmand()}
+
+
+def _become_router(namespace: Namespace) -> None:
+    """What manetd does for itself, done for the others so that none is at a disadvantage."""
+    settings = {"ipv4/ip_forward": 1}
+    for scope in ("all", INTERFACE):
+        for key in ("send_redirects", "accept_redirects", "rp_filter"):
+            settings[f"ipv4/conf/{scope}/{key}"] = 0
+    namespace.sysctl(settings)

@@ -1,0 +1,135 @@
+"""The report for a person. Long lists are cut short; the JSON form has all of them."""
+
+from collections.abc import Sequence
+
+from manetd.lab.report.report_model import FlowReport, Report, Verdict
+
+MAX_LISTED = 12
+
+
+def format_report(report: Report) -> str:
+    heading = (
+        f"{report.scenario} on {report.medium}: scheme {report.scheme}, "
+        f"overhear {report.overhear}, seed {report.seed}, {report.duration:g} s"
+    )
+    sections = [
+        [heading],
+        _flows(report.flows),
+        _titled("Paths", [line for flow in report.flows[:MAX_LISTED] for line in _paths(flow)]),
+        _titled("Rerouting", _cut([_repair(repair) for repair in report.repairs])),
+        _titled("Control traffic", _control(report)),
+        _titled("Energy", _energy(report)),
+        _titled("Problems", report.problems),
+        _titled("Expectations", _verdicts(report.expectations)),
+        [_conclusion(report)],
+    ]
+    return "\n\n".join("\n".join(lines) for lines in sections if lines)
+
+
+def table(rows: Sequence[Sequence[object]]) -> list[str]:
+    """Aligned columns: the first to the left, the rest to the right."""
+    cells = [[str(cell) for cell in row] for row in rows]
+    widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
+    return [
+        "  ".join([row[0].ljust(widths[0]), *map(str.rjust, row[1:], widths[1:])]).rstrip()
+        for row in cells
+    ]
+
+
+def figure(value: object, form: str = "", unit: str = "") -> str:
+    return "-" if value is None else f"{value:{form}}{unit}"
+
+
+def _titled(title: str, lines: list[str]) -> list[str]:
+    return [title, *(f"  {line}" for line in lines)] if lines else []
+
+
+def _cut(lines: list[str]) -> list[str]:
+    """The first lines and the last, which shows how things ended."""
+    if len(lines) <= MAX_LISTED:
+        return lines
+    return [*lines[: MAX_LISTED - 2], f"... and {len(lines) - MAX_LISTED + 1} more", lines[-1]]
+
+
+def _flows(flows: list[FlowReport]) -> list[str]:
+    if not flows:
+        return []
+    rows: list[list[object]] = [
+        ["Flow", "sent", "lost", "duplicates", "reordered", "delivery", "outage", "first packet"]
+    ]
+    for flow in flows:
+        counts = [flow.sent, flow.lost, flow.duplicates, flow.reordered]
+        times = [figure(time, ".3f", " s") for time in (flow.outage, flow.first_packet)]
+        rows.append([flow.name, *counts, figure(flow.delivery, ".2%"), *times])
+    transfers = [
+        f"{f.name}: TCP, {figure(f.retransmits)} retransmitted" for f in flows if f.kind == "tcp"
+    ]
+    return table(rows) + transfers
+
+
+def _paths(flow: FlowReport) -> list[str]:
+    lines = [f"{change.time:7.3f} s  {change.path or 'broken'}" for change in flow.paths]
+    return [f"{flow.name}  {line}" for line in _cut(lines) or ["none"]]
+
+
+def _repair(repair: dict[str, object]) -> str:
+    known = {key: "-" if value is None else value for key, value in repair.items()}.get
+    seconds = repair.get("duration")
+    return (
+        f"{known('time'):7.3f} s  {known('node')} to {known('destination')}: "
+        f"{known('event')} ({known('trigger', '-')}), {known('outcome')}, "
+        f"step {known('step', '-')}, {known('old_next_hop', '-')} -> {known('new_next_hop', '-')}, "
+        f"{figure(seconds, '.3f', ' s')}, {known('held', 0)} held, {known('dropped', 0)} dropped"
+    )
+
+
+def _control(report: Report) -> list[str]:
+    totals = report.totals
+    return table(
+        [
+            ["kind", "packets", "bytes"],
+            *([kind, volume.packets, volume.bytes] for kind, volume in report.control.items()),
+            ["all but hellos", totals.control_packets, totals.control_bytes],
+            ["hellos", totals.hello_packets, totals.hello_bytes],
+        ]
+    )
+
+
+def _energy(report: Report) -> list[str]:
+    totals = report.totals
+    lines = _cut([f"{name} ran out at {time:.3f} s" for name, time in report.deaths.items()])
+    if totals.energy is not None:
+        lines.insert(
+            0, f"{totals.energy:.1f} J, of which {totals.active_energy:.1f} J above idling"
+        )
+    return lines
+
+
+def _verdicts(verdicts: list[Verdict]) -> list[str]:
+    failed = [verdict for verdict in verdicts if not verdict.passed]
+    shown = verdicts if len(verdicts) <= MAX_LISTED else failed
+    return _cut([_verdict(verdict) for verdict in shown])
+
+
+def _verdict(verdict: Verdict) -> str:
+    line = f"{verdict.flow} {verdict.check} = {_value(verdict.expected)}"
+    if verdict.passed:
+        return f"ok      {line}"
+    detail = f" ({verdict.detail})" if verdict.detail else ""
+    return f"FAILED  {line}, but got {_value(verdict.actual)}{detail}"
+
+
+def _value(value: object) -> str:
+    if isinstance(value, float):
+        return f"{value:.4g}"
+    return str(value) if isinstance(value, str) else str(value).lower()
+
+
+def _conclusion(report: Report) -> str:
+    met = sum(verdict.passed for verdict in report.expectations)
+    judged = len(report.expectations)
+    expectations = f"{met} of {judged} expectations met" if judged else "no expectation applies"
+    return (
+        f"{'PASSED' if report.passed else 'FAILED'}: "
+        f"{report.totals.lost} lost of {report.totals.sent}, {expectations}"
+    )

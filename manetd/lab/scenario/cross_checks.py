@@ -1,0 +1,145 @@
+"""Checks that span the tables of a scenario, so that no medium meets a mistake halfway."""
+
+from collections.abc import Iterable
+from typing import TYPE_CHECKING, Any
+
+from manetd.files import FileError, check_fields, located, suggest
+from manetd.files.file_error import quote
+from manetd.lab.scenario.network_tables import MAX_NODES, chain, check_name, directions
+from manetd.lab.scenario.timeline_tables import Expectation, Flow, TimedEvent
+from manetd.protocol.base.schemes import SCHEMES
+from manetd.protocol.base.settings import Settings
+
+if TYPE_CHECKING:
+    from manetd.lab.scenario.scenario_model import Scenario
+
+MAX_STREAMS = 20_000
+MAX_PACKETS = 5_000_000
+"""A record keeps the times of every packet."""
+
+
+def check_scenario(scenario: "Scenario") -> None:
+    _check_nodes(scenario)
+    _ = scenario.setups  # Finds settings that do not go together.
+    for place, flow in enumerate(scenario.flows, 1):
+        with located(f"flows[{place}]"):
+            _check_flow(scenario, flow)
+    if sum((flow.pairs or 1) * (1 + flow.two_way) for flow in scenario.flows) > MAX_STREAMS:
+        raise FileError(f"must be no more than {MAX_STREAMS:,}", "flows")
+    if sum(stream.count for stream in scenario.streams) > MAX_PACKETS:
+        raise FileError(f"send more than {MAX_PACKETS:,} packets; lower a rate", "flows")
+    links = {pair for link in scenario.link_tables for pair in directions(link.between, False)}
+    for event in scenario.events:
+        if event.do == "restore":
+            links.update(directions(event.link, False))
+    for place, event in enumerate(scenario.events, 1):
+        with located(f"events[{place}]"):
+            _check_event(scenario, event, links)
+    for place, expectation in enumerate(scenario.expect, 1):
+        with located(f"expect[{place}]"):
+            _check_expectation(scenario, expectation)
+
+
+def check_scheme(scheme: str, key: str) -> None:
+    if scheme not in SCHEMES:
+        raise FileError(f"there is no scheme {quote(scheme)}; {suggest(scheme, SCHEMES)}", key)
+
+
+def check_known(scenario: "Scenario", names: Iterable[str | None], key: str) -> None:
+    for name in names:
+        if name is not None and name not in scenario.names:
+            raise FileError(f"there is no node {quote(name)}; {suggest(name, scenario.names)}", key)
+
+
+def _check_nodes(scenario: "Scenario") -> None:
+    for place, link in enumerate(scenario.links, 1):
+        with located(f"links[{place}]"):
+            chain(link if isinstance(link, str) else link.between)
+    placed = scenario.mobility or any(node.position for node in scenario.nodes.values())
+    if scenario.links and (placed or scenario.radio.range):
+        raise FileError("cannot go with positions or a range; use one or the other", "links")
+    if placed and scenario.radio.range is None:
+        raise FileError("is missing; nodes with positions need it", "radio.range")
+    if not scenario.names:
+        raise FileError('is missing; write links = ["A-B-C"], or give positions', "links")
+    if len(scenario.names) > MAX_NODES:
+        raise FileError(f"a scenario may have {MAX_NODES} nodes, not {len(scenario.names)}")
+    spellings: dict[str, str] = {}
+    for name in scenario.names:
+        if (first := spellings.setdefault(name.lower(), name)) != name:
+            raise FileError(f"nodes {first!r} and {name!r} differ only in letter case")
+
+    check_scheme(scenario.scheme, "scheme")
+    _check_protocol(scenario.protocol)
+    for name, node in scenario.nodes.items():
+        with located(f"nodes.{name}"):
+            check_name(name)
+            if placed and name not in scenario.names:
+                raise FileError("is missing; every node needs one", "position")
+            check_known(scenario, [name], "")
+            check_scheme(node.scheme or scenario.scheme, "scheme")
+            _check_protocol(node.protocol)
+            _check_time(scenario, node.start, "start")
+
+
+def _check_protocol(table: dict[str, Any]) -> None:
+    with located("protocol"):
+        if "scheme" in table:
+            raise FileError("belongs one level up, outside the protocol table", "scheme")
+        if table:
+            check_fields(Settings, table)
+
+
+def _check_time(scenario: "Scenario", time: float, key: str) -> None:
+    if time > scenario.duration:
+        raise FileError(f"is after the end; `duration` is {scenario.duration:g}", key)
+
+
+def _check_flow(scenario: "Scenario", flow: Flow) -> None:
+    check_known(scenario, [flow.source], "from")
+    check_known(scenario, [flow.destination], "to")
+    stop = scenario.stop_of(flow)
+    _check_time(scenario, stop, "stop")
+    if flow.start + flow.stagger >= stop:
+        raise FileError(f"must be, with any stagger, before the flow stops at {stop:g}", "start")
+    possible = len(scenario.names) * (len(scenario.names) - 1)
+    if flow.pairs and flow.pairs > possible:
+        raise FileError(f"must be at most {possible}, the pairs that these nodes make", "pairs")
+
+
+def _check_event(scenario: "Scenario", event: TimedEvent, links: set[tuple[str, str]]) -> None:
+    _check_time(scenario, event.at, "at")
+    if event.do == "move" and scenario.links:
+        raise FileError("move needs positions and a range in place of links", "do")
+    if event.node:
+        check_known(scenario, [event.node], "node")
+        return
+    check_known(scenario, chain(event.link), "link")
+    for pair in directions(event.link, True):
+        if scenario.links and pair not in links:
+            raise FileError(f"there is no link {'-'.join(pair)}", "link")
+
+
+def _check_expectation(scenario: "Scenario", expectation: Expectation) -> None:
+    check_known(scenario, [expectation.source], "from")
+    check_known(scenario, [expectation.destination], "to")
+    for scheme in expectation.schemes:
+        check_scheme(scheme, "schemes")
+    for key in ("first_path", "final_path"):
+        if (path := getattr(expectation, key)) is not None:
+            with located(key):
+                check_known(scenario, chain(path), "")
+    covered = [s for s in scenario.streams if expectation.covers(s.source, s.destination)]
+    if not covered:
+        raise FileError("matches no flow; check `from` and `to`")
+    if expectation.max_retransmits is not None and all(s.kind != "tcp" for s in covered):
+        raise FileError("needs a TCP flow", "max_retransmits")
+    for key in ("max_duplicates", "max_reordered"):
+        if key in expectation.limits and all(stream.kind != "udp" for stream in covered):
+            raise FileError("needs a UDP flow", key)
+    if (
+        expectation.repaired_locally is not None
+        and expectation.after is None
+        and not scenario.events
+    ):
+        raise FileError("needs a fault: add an event, or give `after`", "repaired_locally")

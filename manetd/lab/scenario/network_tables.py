@@ -1,0 +1,136 @@
+"""The tables of a scenario that set the stage: nodes, links, the radio and mobility."""
+
+import re
+from dataclasses import dataclass, field
+from itertools import pairwise
+from pathlib import Path
+from typing import Any, Literal, TypeAlias
+
+from manetd.files import FileError, located, option
+from manetd.files.file_error import quote
+from manetd.sensors.emulated_battery import Drain
+
+MAX_NODES = 1000
+MAX_SECONDS = 86_400
+MAX_METRES = 1e7
+MAX_SPEED = 1e4
+
+Point: TypeAlias = tuple[float, float]
+Overhear: TypeAlias = Literal["auto", "monitor", "promiscuous", "off"]
+
+
+def check_name(name: str) -> None:
+    """Names end up in interface names, paths and command lines, so they are kept plain."""
+    if not re.fullmatch(r"[A-Za-z0-9_]{1,12}", name):
+        raise FileError(
+            f"{quote(name)} cannot name a node; use 1 to 12 letters, digits or _, "
+            "and join names with -"
+        )
+
+
+def check_point(point: Point | None, key: str) -> None:
+    if point and max(map(abs, point)) > MAX_METRES:
+        raise FileError(f"must be within {MAX_METRES:,.0f} m of the origin", key)
+
+
+def chain(text: str) -> tuple[str, ...]:
+    """The names in `A-B-C`."""
+    names = tuple(name.strip() for name in text.split("-"))
+    for name in names:
+        check_name(name)
+    if any(one == other for one, other in pairwise(names)):
+        raise FileError(f"{quote(text)} joins a node to itself")
+    return names
+
+
+def directions(text: str, one_way: bool) -> list[tuple[str, str]]:
+    """Each (sender, hearer) along a chain: left to right, and back unless `one_way`."""
+    forward = list(pairwise(chain(text)))
+    return forward if one_way else forward + [(other, one) for one, other in forward]
+
+
+@dataclass(frozen=True)
+class Link:
+    between: str
+    """A chain, `A-B-C`. A lone name declares a node that hears nobody."""
+    loss: float | None = option(None, (0, 1))
+    """The share of all frames lost, in each direction. The radio's, unless given."""
+    unicast_loss: float = option(0.0, (0, 1))
+    """The share of the remaining unicast frames lost."""
+    one_way: bool = False
+    rate_kbps: float | None = option(None, (1, 1e7))
+
+    def __post_init__(self) -> None:
+        with located("between"):
+            chain(self.between)
+
+
+@dataclass(frozen=True)
+class NodeSpec:
+    """Where one node differs from the rest."""
+
+    position: Point | None = None
+    start: float = option(0.0, (0, MAX_SECONDS))
+    scheme: str | None = None
+    overhear: Overhear | None = None
+    battery: float | Drain | None = field(default=None, metadata={"within": (0, 100)})
+    protocol: dict[str, Any] = field(default_factory=dict)
+
+    def __post_init__(self) -> None:
+        check_point(self.position, "position")
+
+
+@dataclass(frozen=True)
+class RadioSpec:
+    model: Literal["plain", "wifi"] = "plain"
+    range: float | None = option(None, (0.1, MAX_METRES))
+    """Metres. With a range, positions decide the links."""
+    loss: float = option(0.0, (0, 1))
+
+    delay: float | None = option(None, (1e-6, 10))
+    """Seconds for one hop of the plain model."""
+    jitter: float = option(0.0, (0, 10))
+    """Up to so many seconds more, drawn for each frame and hearer: this reorders."""
+    duplication: float = option(0.0, (0, 1))
+
+    bitrate_kbps: float = option(2000.0, (100, 1e6))
+    retries: int = option(6, (0, 30))
+    queue: int = option(50, (1, 10_000))
+    feedback: bool = True
+
+    def __post_init__(self) -> None:
+        foreign = {
+            "plain": ("bitrate_kbps", "retries", "queue", "feedback"),
+            "wifi": ("delay", "jitter", "duplication"),
+        }
+        for key in foreign[self.model]:
+            if getattr(self, key) != getattr(RadioSpec, key):
+                raise FileError(f"is no part of the {self.model} model; change `model`", key)
+
+
+@dataclass(frozen=True)
+class Mobility:
+    """Nodes n0, n1 and so on, and how they move."""
+
+    model: Literal["random-waypoint", "random-walk", "trace"]
+    nodes: int | None = option(None, (1, MAX_NODES))
+    area: Point | None = None
+    speed: tuple[float, float] = (1.0, 10.0)
+    pause: float = option(0.0, (0, MAX_SECONDS))
+    leg: float = option(10.0, (0.1, MAX_SECONDS))
+    """Seconds that a random walker keeps its heading."""
+    file: Path | None = None
+
+    def __post_init__(self) -> None:
+        traced = self.model == "trace"
+        for key, wanted in (("file", traced), ("nodes", not traced), ("area", not traced)):
+            if (getattr(self, key) is not None) != wanted:
+                verb = "needs it" if wanted else "has no use for it"
+                raise FileError(f"the {self.model} model {verb}", key)
+        if not 0 <= self.speed[0] <= self.speed[1] <= MAX_SPEED:
+            raise FileError(f"must be [least, most], from 0 to {MAX_SPEED:g} m/s", "speed")
+        check_point(self.area, "area")
+        if self.area and min(self.area) < max(1.0, self.speed[1] / 10):
+            raise FileError(
+                "must be [width, height], each 1 m or more and a tenth of a second's travel", "area"
+            )

@@ -1,0 +1,133 @@
+"""What every radio model shares, and the plain model.
+
+The plain radio is the namespace medium's: each hearer gets each frame or not, by its link's loss,
+with no acknowledgement, retry or contention, and the sender learns nothing.
+"""
+
+from abc import ABC, abstractmethod
+from typing import TYPE_CHECKING
+
+from manetd.lab.sim.sim_frames import Content, DataPacket
+from manetd.lab.sim.sim_host import Host
+from manetd.lab.topology import Channel
+from manetd.protocol.base.events import Datagram
+
+if TYPE_CHECKING:
+    from manetd.lab.sim.simulation import Simulation
+
+DEFAULT_DELAY = 0.001
+MAX_BACKLOG = 0.1
+"""Seconds of data that may queue for a rate-limited link."""
+
+
+class Radio(ABC):
+    feedback = False
+
+    def __init__(self, simulation: "Simulation") -> None:
+        self._simulation = simulation
+        self._clock = simulation.clock
+        self._spec = simulation.scenario.radio
+        self._random = simulation.scenario.random("radio").random
+
+    @abstractmethod
+    def transmit(self, sender: Host, addressee: Host | None, content: Content, size: int) -> None:
+        """Send a frame of `size` bytes, to everyone if there is no addressee. Nothing arrives
+        before this returns."""
+
+    @abstractmethod
+    def flush(self, host: Host) -> None:
+        """The host lost power: what it had queued is gone."""
+
+    def _survives(self, channel: Channel, unicast: bool) -> bool:
+        if channel.loss and self._random() < channel.loss:
+            return False
+        return not (unicast and channel.unicast_loss and self._random() < channel.unicast_loss)
+
+    def _deliver(
+        self,
+        sender: Host,
+        addressee: Host | None,
+        hearer: Host,
+        content: Content,
+        size: int,
+        signal: float | None = None,
+    ) -> None:
+        """A frame has reached a hearer that is up, be it meant for that one or not."""
+        meant = addressee is None or addressee is hearer
+        if meant:
+            battery = hearer.battery
+            battery.received_packets += 1
+            battery.received_bytes += size
+        if isinstance(content, DataPacket):
+            if hearer.listening and addressee:
+                hearer.kernel.overhear(content, sender.address, addressee.address)
+            if meant:
+                hearer.kernel.receive(content, sender.address)
+        elif meant:
+            broadcast = addressee is None
+            hearer.tell(Datagram(sender.address, content.payload, content.ttl, broadcast, signal))
+
+
+class PlainRadio(Radio):
+    def __init__(self, simulation: "Simulation") -> None:
+        super().__init__(simulation)
+        self._delay = self._spec.delay or DEFAULT_DELAY
+        self._free_at: dict[Host, dict[Host, float]] = {}
+
+    def flush(self, host: Host) -> None:
+        self._free_at.pop(host, None)
+
+    def transmit(self, sender: Host, addressee: Host | None, content: Content, size: int) -> None:
+        self._simulation.follow_motion()
+        channel = sender.hearers.get(addressee) if addressee else None
+        # Control messages go at high priority, so only data waits for a slow link.
+        if not (addressee and channel and channel.rate_kbps and isinstance(content, DataPacket)):
+            self._emit(sender, addressee, content, size)
+            return
+        now, queue = self._clock.now, self._free_at.setdefault(sender, {})
+        turn = max(now, queue.get(addressee, now))
+        if turn - now > MAX_BACKLOG:
+            self._simulation.drops["queue"] += 1
+            return
+        queue[addressee] = turn + size * 8 / (channel.rate_kbps * 1000)
+        self._clock.at(queue[addressee], self._dequeue, queue, sender, addressee, content, size)
+
+    def _dequeue(
+        self, queue: dict[Host, float], sender: Host, addressee: Host, content: Content, size: int
+    ) -> None:
+        if self._free_at.get(sender) is queue:
+            self._simulation.follow_motion()
+            self._emit(sender, addressee, content, size)
+        else:
+            self._simulation.drops["node_down"] += 1
+
+    def _emit(self, sender: Host, addressee: Host | None, content: Content, size: int) -> None:
+        sender.battery.sent_packets += 1
+        sender.battery.sent_bytes += size
+        data, unicast = isinstance(content, DataPacket), addressee is not None
+        reached = [
+            hearer
+            for hearer, channel in sender.hearers.items()
+            if (not unicast or hearer is addressee or (data and hearer.listening))
+            and self._survives(channel, unicast)
+        ]
+        if data and addressee not in reached:
+            self._simulation.drops["loss" if addressee in sender.hearers else "no_link"] += 1
+        if self._spec.duplication:
+            reached += [hearer for hearer in reached if self._random() < self._spec.duplication]
+        arrival = self._clock.now + self._delay
+        if self._spec.jitter:
+            for hearer in reached:
+                late = arrival + self._random() * self._spec.jitter
+                self._clock.at(late, self._arrive, sender, addressee, [hearer], content, size)
+        elif reached:
+            self._clock.at(arrival, self._arrive, sender, addressee, reached, content, size)
+
+    def _arrive(
+        self, sender: Host, addressee: Host | None, reached: list[Host], content: Content, size: int
+    ) -> None:
+        for hearer in reached:
+            if hearer.core is not None:
+                self._deliver(sender, addressee, hearer, content, size)
+            elif hearer is addressee and isinstance(content, DataPacket):
+                self._simulation.drops["node_down"] += 1

@@ -1,0 +1,1 @@
+"""The netlink protocols, with nothing in them about routing a mesh."""

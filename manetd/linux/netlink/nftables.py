@@ -1,0 +1,252 @@
+"""Just enough of nftables' netlink interface to build one table and read it back.
+
+A node therefore needs no `nft` program. Attribute numbers are those of
+linux/netfilter/nf_tables.h. The kernel answers within the system call, so nothing here waits.
+"""
+
+import os
+import socket
+import struct
+from collections.abc import Iterator, Sequence
+from enum import IntEnum
+from typing import NamedTuple, TypeAlias
+
+from manetd.linux.netlink import netlink_framing as netlink
+from manetd.linux.netlink.netlink_framing import (
+    attribute,
+    attributes,
+    locate,
+    nested,
+    split_attributes,
+)
+
+Command: TypeAlias = tuple[int, bytes]
+
+_NETLINK_NETFILTER = 12
+_SUBSYSTEM = 10
+_BATCH_BEGIN, _BATCH_END = 16, 17
+_NEW_TABLE, _DELETE_TABLE, _NEW_CHAIN, _NEW_RULE, _GET_RULE = 0, 2, 3, 6, 7
+_GET_CHAIN, _NEW_SET, _GET_ELEMENTS = 4, 9, 13
+_INET = 1  # the family of tables for both IPv4 and IPv6
+_IPV4 = struct.pack("!BBH", socket.AF_INET, 0, 0)
+_ELEMENT_FIELDS = ((1, 1), (7, 2, 2), (5,))  # key.value, expression.data.packets, expiration
+_FIRST_REGISTER = 8  # of the 32-bit ones; a longer value runs on into the next
+
+
+class Hook(IntEnum):
+    PREROUTING = 0
+    INPUT = 1
+    FORWARD = 2
+    OUTPUT = 3
+    POSTROUTING = 4
+
+
+class Meta(IntEnum):
+    IIF = 4
+    OIF = 5
+    IIFNAME = 6
+    OIFNAME = 7
+    IIFTYPE = 8
+    L4PROTO = 16
+
+
+class Header(IntEnum):
+    LINK = 0
+    NETWORK = 1
+    TRANSPORT = 2
+
+
+class Rule(NamedTuple):
+    chain: str
+    comment: str
+    packets: int
+    octets: int
+
+
+def _expression(name: str, *data: bytes) -> bytes:
+    return nested(1, attribute(1, name), nested(2, *data))
+
+
+def load_meta(key: Meta) -> bytes:
+    return _expression("meta", attribute(1, _FIRST_REGISTER), attribute(2, key))
+
+
+def load(header: Header, offset: int, length: int, word: int = 0) -> bytes:
+    """Load packet bytes, `word` 32-bit words into the value being built."""
+    register = attribute(1, _FIRST_REGISTER + word)
+    return _expression(
+        "payload", register, attribute(2, header), attribute(3, offset), attribute(4, length)
+    )
+
+
+def source_is_ours() -> bytes:
+    """Whether it is any address of this machine."""
+    address_type, of_source, local = attribute(2, 3), attribute(3, 1), struct.pack("=I", 2)
+    lookup = _expression("fib", attribute(1, _FIRST_REGISTER), address_type, of_source)
+    return lookup + compare(local)
+
+
+def mask(bits: bytes) -> bytes:
+    registers = attribute(1, _FIRST_REGISTER) + attribute(2, _FIRST_REGISTER)
+    keep, flip = nested(4, attribute(1, bits)), nested(5, attribute(1, bytes(len(bits))))
+    return _expression("bitwise", registers, attribute(3, len(bits)), keep, flip)
+
+
+def compare(value: bytes, *, equal: bool = True) -> bytes:
+    operator = attribute(2, int(not equal))
+    return _expression(
+        "cmp", attribute(1, _FIRST_REGISTER), operator, nested(3, attribute(1, value))
+    )
+
+
+def count() -> bytes:
+    return _expression("counter")
+
+
+def masquerade() -> bytes:
+    return _expression("masq")
+
+
+def verdict(accept: bool) -> bytes:
+    code = nested(2, attribute(1, int(accept)))
+    return _expression("immediate", attribute(1, 0), nested(2, code))
+
+
+def count_in(set_name: str) -> bytes:
+    """Add the value just loaded to a set, or renew it there, and count the packet against it."""
+    update, key = attribute(3, 1), attribute(4, _FIRST_REGISTER)
+    counter = nested(7, attribute(1, "counter"))
+    return _expression("dynset", attribute(1, set_name), update, key, counter)
+
+
+class Table:
+    """One table of the `ip` family. `chain`, `rule` and `timed_set` make `replace`'s commands."""
+
+    def __init__(self, name: str) -> None:
+        self._name = attribute(1, name)
+        self._socket = socket.socket(socket.AF_NETLINK, socket.SOCK_RAW, _NETLINK_NETFILTER)
+        self._socket.setblocking(False)
+        self._sequence = 0
+
+    def close(self) -> None:
+        self._socket.close()
+
+    def chain(self, name: str, hook: Hook | None = None, kind: str = "filter") -> Command:
+        body = self._name + attribute(3, name)
+        if hook is not None:
+            # Just after the usual firewall chains, at priority 0, so what they drop is not counted.
+            body += nested(4, attribute(1, hook), attribute(2, 10)) + attribute(7, kind)
+        return _NEW_CHAIN, body
+
+    def rule(self, chain: str, *expressions: bytes, comment: str = "") -> Command:
+        body = self._name + attribute(2, chain) + nested(4, *expressions)
+        if comment:
+            text = comment.encode() + b"\0"
+            body += attribute(7, bytes([0, len(text)]) + text)
+        return _NEW_RULE, body
+
+    def timed_set(
+        self, name: str, key_type: int, key_length: int, seconds: float, size: int
+    ) -> Command:
+        """A set that rules fill, and whose elements go when left alone for `seconds`."""
+        timeout_and_eval = attribute(3, 0x10 | 0x20)
+        key = attribute(4, key_type) + attribute(5, key_length)
+        limits = nested(9, attribute(1, size)) + attribute(11, int(seconds * 1000).to_bytes(8))
+        identifier = attribute(10, key_type)  # required, but rules refer to the set by name
+        names = self._name + attribute(2, name)
+        return _NEW_SET, names + timeout_and_eval + key + limits + identifier
+
+    def replace(self, contents: Sequence[Command]) -> None:
+        """Make the table hold just this, in one transaction."""
+        create, delete = (_NEW_TABLE, self._name), (_DELETE_TABLE, self._name)
+        self._commit([create, delete, create, *contents])
+
+    def delete(self) -> None:
+        # Creating it first makes the deletion succeed whether or not the table was there.
+        self._commit([(_NEW_TABLE, self._name), (_DELETE_TABLE, self._name)])
+
+    def rehearse(self, contents: Sequence[Command]) -> None:
+        """Raise as `replace` would, but leave no table."""
+        self._commit([(_NEW_TABLE, self._name), *contents, (_DELETE_TABLE, self._name)])
+
+    def dropping_chains(self) -> list[tuple[str, Hook]]:
+        """Anyone's chains that drop IPv4 on a hook, unless a rule says otherwise."""
+        self._sequence += 1
+        kind, flags = _GET_CHAIN | _SUBSYSTEM << 8, netlink.REQUEST | netlink.DUMP
+        self._socket.send(netlink.message(kind, flags, self._sequence, bytes(4)))
+        found = []
+        for answer in self._answers():
+            chain = attributes(answer[len(_IPV4) :])
+            if answer[0] in (_INET, socket.AF_INET) and chain.get(5) == bytes(4):
+                hook = Hook(int.from_bytes(attributes(chain[4])[1]))
+                found.append((f"{_text(chain[1])}/{_text(chain[3])}", hook))
+        return found
+
+    def count_rules(self) -> int:
+        return len(self._dump(_GET_RULE, self._name))
+
+    def rules(self) -> list[Rule]:
+        """Empty if the table is missing."""
+        rules = []
+        for rule in map(attributes, self._dump(_GET_RULE, self._name)):
+            counted = (0, 0)
+            for _, expression in split_attributes(rule.get(4, b"")):
+                if attributes(expression)[1] == b"counter\0":
+                    counted = _read_counter(expression)
+            rules.append(Rule(_text(rule[2]), _text(rule.get(7, b"")[2:]), *counted))
+        return rules
+
+    def elements(self, set_name: str) -> Iterator[tuple[bytes, int, int]]:
+        """Each key, its packets, and its milliseconds to live. Raises `FileNotFoundError`."""
+        # Elements of one length are laid out alike, so only the first of them is taken apart.
+        layouts: dict[int, list[slice]] = {}
+        for part in self._dump(_GET_ELEMENTS, self._name + attribute(2, set_name)):
+            for _, element in split_attributes(attributes(part).get(3, b"")):
+                if len(element) not in layouts:
+                    layouts[len(element)] = [locate(element, *path) for path in _ELEMENT_FIELDS]
+                key, packets, life = layouts[len(element)]
+                yield element[key], int.from_bytes(element[packets]), int.from_bytes(element[life])
+
+    def _commit(self, commands: Sequence[Command]) -> None:
+        self._sequence += 1
+        edge = struct.pack("!BBH", 0, 0, _SUBSYSTEM)
+        batch = [netlink.message(_BATCH_BEGIN, netlink.REQUEST, self._sequence, edge)]
+        for kind, body in commands:
+            flags = 0 if kind == _DELETE_TABLE else netlink.CREATE | netlink.APPEND
+            batch.append(self._request(kind, flags, body))
+        batch.append(netlink.message(_BATCH_END, netlink.REQUEST, self._sequence, edge))
+        self._socket.send(b"".join(batch))
+        list(self._answers())  # only failures are answered, and they raise
+
+    def _dump(self, kind: int, body: bytes) -> list[bytes]:
+        self._sequence += 1
+        self._socket.send(self._request(kind, netlink.DUMP, body))
+        return [answer[len(_IPV4) :] for answer in self._answers()]
+
+    def _request(self, kind: int, flags: int, body: bytes) -> bytes:
+        kind |= _SUBSYSTEM << 8
+        return netlink.message(kind, netlink.REQUEST | flags, self._sequence, _IPV4 + body)
+
+    def _answers(self) -> Iterator[bytes]:
+        while True:
+            try:
+                data = self._socket.recv(65536)
+            except BlockingIOError:
+                return
+            for kind, sequence, body in netlink.split_messages(data):
+                if sequence != self._sequence:
+                    continue  # left over from a request that failed
+                if kind in (netlink.ERROR, netlink.DONE):
+                    if code := -struct.unpack_from("=i", body)[0]:
+                        raise OSError(code, os.strerror(code))
+                    return
+                yield body
+
+
+def _read_counter(expression: bytes) -> tuple[int, int]:
+    counter = attributes(attributes(expression)[2])
+    return int.from_bytes(counter[2]), int.from_bytes(counter[1])
+
+
+def _text(data: bytes) -> str:
+    return data.partition(b"\0")[0].decode(errors="replace")

@@ -1,0 +1,40 @@
+"""The ways out for a packet that was trapped: on to a neighbour, or back as an ICMP error.
+
+A held packet has been through routing and the firewall once already, so it goes straight to the
+link layer. Its TTL is not lowered again, and it needs no route.
+"""
+
+import socket
+from contextlib import ExitStack
+
+from manetd.linux.packets.icmp import host_unreachable
+from manetd.linux.packets.socket_buffers import set_buffer
+from manetd.wire.address import Address
+from manetd.wire.captured_frames import ETHERTYPE_IPV4, LinkAddress
+
+
+class Outlet:
+    """Its methods raise `OSError` when the kernel will not take the packet."""
+
+    def __init__(self, interface: str, address: Address) -> None:
+        self._interface = interface
+        self._address = address
+        with ExitStack() as opened:
+            self._link = opened.enter_context(socket.socket(socket.AF_PACKET, socket.SOCK_DGRAM))
+            self._ip = opened.enter_context(
+                socket.socket(socket.AF_INET, socket.SOCK_RAW, socket.IPPROTO_RAW)
+            )
+            for sock in (self._link, self._ip):
+                sock.setblocking(False)
+                set_buffer(sock, socket.SO_SNDBUF, 4 << 20)  # a whole queue is released at once
+            self._opened = opened.pop_all()
+
+    def close(self) -> None:
+        self._opened.close()
+
+    def forward(self, packet: bytes, neighbor: LinkAddress) -> None:
+        self._link.sendto(packet, (self._interface, ETHERTYPE_IPV4, 0, 0, neighbor))
+
+    def reject(self, packet: bytes) -> None:
+        if answer := host_unreachable(packet, self._address):
+            self._ip.sendto(answer, (socket.inet_ntoa(packet[12:16]), 0))

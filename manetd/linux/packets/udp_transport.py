@@ -1,0 +1,130 @@
+"""Control messages: UDP port 654 on the mesh interface.
+
+Datagrams go through an ordinary UDP socket, so that checksums, fragments and the operator's
+firewall are the kernel's business. That socket does not tell a sender's link address, so a
+packet socket beside it sees the headers of the same frames.
+"""
+
+import errno
+import socket
+import struct
+from collections import Counter
+from contextlib import ExitStack
+from typing import NamedTuple
+
+from manetd.linux import SetupError
+from manetd.linux.interface import Interface
+from manetd.linux.packets import bpf
+from manetd.linux.packets.bpf import Op
+from manetd.linux.packets.socket_buffers import ETH_P_ALL, ignore_outgoing, read_batch, set_buffer
+from manetd.protocol.base.events import Datagram
+from manetd.wire.address import Address, format_address
+from manetd.wire.captured_frames import ETHERNET_SNAP, LinkAddress, parse_ethernet
+from manetd.wire.messages import PORT
+
+BATCH = 256
+MAX_SENDERS = 4096
+
+_IP_PKTINFO, _IP_RECVTTL = 8, 12
+_PKTINFO = struct.Struct("=i4s4s")
+_CS6, _PRIORITY_CONTROL = 0xC0, 7
+
+_CONTROL_HEADERS: bpf.Program = [
+    Op(bpf.LOAD_WORD, bpf.PACKET_TYPE),
+    Op(bpf.IF_EQUAL, socket.PACKET_OUTGOING, then="drop"),
+    Op(bpf.IF_EQUAL, socket.PACKET_OTHERHOST, then="drop"),
+    *bpf.branch_on_port(PORT, then="keep", otherwise="drop", not_ipv4="drop"),
+    "keep",
+    Op(bpf.RETURN, ETHERNET_SNAP),
+    "drop",
+    Op(bpf.RETURN, 0),
+]
+
+
+class Received(NamedTuple):
+    datagram: Datagram
+    link_address: LinkAddress | None
+
+
+class Transport:
+    def __init__(self, interface: Interface, counters: Counter[str]) -> None:
+        self._interface = interface
+        self._counters = counters
+        self._senders: dict[Address, LinkAddress] = {}
+        source = _PKTINFO.pack(interface.index, interface.address.to_bytes(4), bytes(4))
+        self._from_our_address = (socket.IPPROTO_IP, _IP_PKTINFO, source)
+        with ExitStack() as opened:
+            self._headers = opened.enter_context(socket.socket(socket.AF_PACKET, socket.SOCK_RAW))
+            self._udp = opened.enter_context(socket.socket(socket.AF_INET, socket.SOCK_DGRAM))
+            self._bind_headers()
+            self._bind_udp()
+            self._opened = opened.pop_all()
+
+    def close(self) -> None:
+        self._opened.close()
+
+    def fileno(self) -> int:
+        return self._udp.fileno()
+
+    def send(self, to: Address, payload: bytes, ttl: int) -> None:
+        """Raises `OSError`. MSG_DONTROUTE ignores any route to `to` through another neighbour."""
+        options = [
+            self._from_our_address,
+            (socket.IPPROTO_IP, socket.IP_TTL, struct.pack("i", ttl)),
+        ]
+        self._udp.sendmsg([payload], options, socket.MSG_DONTROUTE, (format_address(to), PORT))
+
+    def receive(self) -> list[Received]:
+        batch = read_batch(lambda: self._udp.recvmsg(65535, 128), BATCH)
+        # A frame reaches the packet socket before its datagram reaches the other, so read it after.
+        if batch:
+            self._learn_senders()
+        received = []
+        for payload, options, _, (host, port) in batch:
+            sender = int.from_bytes(socket.inet_aton(host))
+            if sender == self._interface.address:
+                continue  # the kernel hands us our own broadcasts
+            if port != PORT:  # any user of a node could have sent it
+                self._counters["dropped.wrong_port"] += 1
+                continue
+            details = {kind: value for _, kind, value in options}
+            (ttl,) = struct.unpack("i", details[socket.IP_TTL])
+            addressee = int.from_bytes(_PKTINFO.unpack(details[_IP_PKTINFO])[2])
+            datagram = Datagram(sender, payload, ttl, addressee != self._interface.address)
+            received.append(Received(datagram, self._senders.get(sender)))
+        return received
+
+    def _learn_senders(self) -> None:
+        if len(self._senders) > MAX_SENDERS:
+            self._senders.clear()
+        for data in read_batch(lambda: self._headers.recv(ETHERNET_SNAP), MAX_SENDERS):
+            frame = parse_ethernet(data)
+            if frame and not frame.transmitter[0] & 1:  # a group address cannot be a sender's
+                self._senders[frame.source] = frame.transmitter
+
+    def _bind_headers(self) -> None:
+        sock = self._headers
+        sock.setblocking(False)
+        bpf.attach(sock, _CONTROL_HEADERS)
+        set_buffer(sock, socket.SO_RCVBUF, 1 << 20)
+        ignore_outgoing(sock)
+        sock.bind((self._interface.name, ETH_P_ALL))
+
+    def _bind_udp(self) -> None:
+        sock, name = self._udp, self._interface.name
+        sock.setblocking(False)
+        sock.setsockopt(socket.SOL_SOCKET, socket.SO_BINDTODEVICE, name.encode())
+        sock.setsockopt(socket.SOL_SOCKET, socket.SO_BROADCAST, 1)
+        sock.setsockopt(socket.IPPROTO_IP, _IP_PKTINFO, 1)
+        sock.setsockopt(socket.IPPROTO_IP, _IP_RECVTTL, 1)
+        sock.setsockopt(socket.IPPROTO_IP, socket.IP_TOS, _CS6)
+        sock.setsockopt(socket.SOL_SOCKET, socket.SO_PRIORITY, _PRIORITY_CONTROL)
+        set_buffer(sock, socket.SO_RCVBUF, 1 << 19)
+        try:
+            sock.bind(("0.0.0.0", PORT))
+        except OSError as error:
+            if error.errno != errno.EADDRINUSE:
+                raise
+            raise SetupError(
+                f"UDP port {PORT} is in use on {name}: is another AODV daemon running?"
+            ) from None

@@ -1,0 +1,128 @@
+"""Networks outside the mesh: the rules that lead into it for others', and the ways out to our own.
+
+Their routes have a table of their own, with a trap route under each. Rules are ordered from the
+most specific network to the least. What comes from the mesh always follows the mesh's routes. The
+node's own packets do so only if its main table has nothing as specific, so a node with a default
+route of its own keeps it, and so does an operator who is logged in by it.
+"""
+
+import errno
+import socket
+from collections.abc import Iterator, Mapping
+from contextlib import suppress
+from typing import NamedTuple
+
+from pyroute2 import AsyncIPRoute
+
+from manetd.linux.interface import Interface
+from manetd.linux.netlink.rtnetlink import os_errors
+from manetd.linux.routing.kernel_routes import (
+    NETWORK_TABLE,
+    PROTOCOL,
+    SCOPE_ANY,
+    SCOPE_LINK,
+    listed,
+)
+from manetd.wire.address import Prefix, format_address
+
+FIRST_PRIORITY = 700
+TRAP_METRIC = 1000
+_MAIN, _UNICAST, _LINK_DOWN = 254, 1, 0x10
+
+
+class _Rule(NamedTuple):
+    network: Prefix
+    step: int
+    table: int
+    iifname: str | None = None
+    suppress_prefixlen: int | None = None
+
+
+class Networks:
+    def __init__(self, netlink: AsyncIPRoute, interface: Interface) -> None:
+        self._netlink = netlink
+        self.interface = interface
+        self.own: tuple[Prefix, ...] = ()
+        self.others: tuple[Prefix, ...] = ()
+        self._written: set[_Rule] = set()
+
+    @property
+    def notes(self) -> dict[str, str]:
+        """What the next daemon needs, to clear up after this one."""
+        own = {f"network:{network}": "own" for network in self.own}
+        return own | {f"network:{network}": "other" for network in self.others}
+
+    async def recover(self, notes: Mapping[str, str]) -> None:
+        for name, kind in notes.items():
+            if name.startswith("network:"):
+                with suppress(ValueError):
+                    network = Prefix.parse(name.removeprefix("network:"))
+                    self._written.update(self._rules(network, own=kind == "own"))
+        await self.clear()
+
+    async def clear(self) -> None:
+        self.own = self.others = ()
+        await self._remove(self._written)
+
+    async def write(self, trap_index: int, source: Mapping[str, str]) -> None:
+        """Make the kernel hold the rules and trap routes of `own` and `others`, and no more."""
+        wanted = {rule for network in self.own for rule in self._rules(network, own=True)}
+        for network in self.others:
+            wanted.update(self._rules(network, own=False))
+            trap = {"oif": trap_index, "scope": SCOPE_LINK, "priority": TRAP_METRIC, **source}
+            with os_errors():
+                await self._netlink.route(
+                    "replace", table=NETWORK_TABLE, dst=str(network), proto=PROTOCOL, **trap
+                )
+        self._written |= wanted
+        for rule in sorted(wanted, key=lambda rule: rule.step):
+            with os_errors(errno.EEXIST):
+                await self._change("add", rule)
+        await self._remove(self._written - wanted)
+
+    async def uplinks(self, offered: tuple[Prefix, ...]) -> dict[Prefix, str]:
+        """For each of these that the main table reaches beside the mesh, the interface."""
+        routes = [
+            (network, route.get("RTA_PRIORITY") or 0, route.get("RTA_OIF"))
+            for network, route in (await listed(self._netlink, _MAIN) if offered else ())
+            if route["type"] == _UNICAST and not route["flags"] & _LINK_DOWN
+        ]
+        found = {}
+        for _, _, index, wanted in sorted(
+            (network.length, -metric, index, wanted)
+            for network, metric, index in routes
+            for wanted in range(len(offered))
+            if index not in (None, self.interface.index) and network.covers(offered[wanted])
+        ):
+            with suppress(OSError):  # it has just gone
+                found[offered[wanted]] = socket.if_indextoname(index)
+        return found
+
+    def _rules(self, network: Prefix, *, own: bool) -> Iterator[_Rule]:
+        if own:
+            yield _Rule(network, 0, _MAIN)
+            return
+        less_specific = network.length - 1 if network.length else None
+        yield _Rule(network, 0, NETWORK_TABLE, iifname=self.interface.name)
+        yield _Rule(network, 1, _MAIN, suppress_prefixlen=less_specific)
+        yield _Rule(network, 2, NETWORK_TABLE)
+
+    async def _remove(self, rules: set[_Rule]) -> None:
+        for rule in sorted(rules, key=lambda rule: -rule.step):
+            self._written.discard(rule)
+            with os_errors(errno.ENOENT):
+                await self._change("del", rule)
+            for _ in range(2 * (rule.step == 2)):  # its route, if it has one, and its trap route
+                with os_errors(errno.ESRCH, errno.ENOENT):
+                    await self._netlink.route(
+                        "del", table=NETWORK_TABLE, dst=str(rule.network), scope=SCOPE_ANY
+                    )
+
+    async def _change(self, command: str, rule: _Rule) -> None:
+        network, step = rule.network, rule.step
+        match = {k: v for k, v in rule._asdict().items() if k not in ("network", "step")}
+        if network.length:
+            match |= {"dst": format_address(network.network), "dst_len": network.length}
+        priority = FIRST_PRIORITY + 3 * (31 - network.length) + step
+        given = {key: value for key, value in match.items() if value is not None}
+        await self._netlink.rule(command, priority=priority, **given)

@@ -1,0 +1,83 @@
+"""The kernel's notices of change, reduced to what may have undone our work.
+
+A notice is only a reason to look or to write again, so a needless one does no harm, and notices
+lost to an overflow are replaced by doubting everything.
+"""
+
+import errno
+import socket
+import struct
+import sys
+from dataclasses import dataclass, field
+
+from manetd.linux.netlink import netlink_framing as netlink
+from manetd.linux.routing.kernel_routes import NETWORK_METRIC, NETWORK_TABLE, TABLE
+from manetd.wire.address import Address, Prefix
+from manetd.wire.network_names import name_of
+
+_LINKS, _NEIGHBORS, _ADDRESSES, _ROUTES, _RULES = 0x01, 0x04, 0x10, 0x40, 0x80
+_NEW_LINK, _DELETE_LINK, _NEW_ADDRESS, _DELETE_ADDRESS = 16, 17, 20, 21
+_DELETE_ROUTE, _DELETE_NEIGHBOR, _DELETE_RULE = 25, 29, 33
+_DESTINATION, _METRIC, _TABLE = 1, 6, 15
+_HEADER = 12  # rtmsg, ndmsg and fib_rule_hdr alike
+_INDEX = struct.Struct("=4xi")
+_BATCH = 256
+
+
+@dataclass(slots=True)
+class Changes:
+    everything: bool = False
+    links: set[int] = field(default_factory=set)
+    """Indexes of the interfaces whose state or addresses changed."""
+    routes: set[Address] = field(default_factory=set)
+    """Host routes deleted from our table, by us too."""
+    neighbors: set[Address] = field(default_factory=set)
+
+
+class Watch:
+    def __init__(self) -> None:
+        self._socket = socket.socket(socket.AF_NETLINK, socket.SOCK_RAW, socket.NETLINK_ROUTE)
+        self._socket.setblocking(False)
+        self._socket.bind((0, _LINKS | _NEIGHBORS | _ADDRESSES | _ROUTES | _RULES))
+
+    def close(self) -> None:
+        self._socket.close()
+
+    def fileno(self) -> int:
+        return self._socket.fileno()
+
+    def receive(self) -> Changes:
+        changes = Changes()
+        try:
+            for _ in range(_BATCH):
+                for kind, _, body in netlink.split_messages(self._socket.recv(65536)):
+                    _note(changes, kind, body)
+        except OSError as error:
+            changes.everything |= error.errno == errno.ENOBUFS
+        return changes
+
+
+def _note(changes: Changes, kind: int, body: bytes) -> None:
+    if kind in (_NEW_LINK, _DELETE_LINK, _NEW_ADDRESS, _DELETE_ADDRESS):
+        changes.links.add(_INDEX.unpack_from(body)[0])
+    elif kind in (_DELETE_NEIGHBOR, _DELETE_ROUTE, _DELETE_RULE) and body[0] == socket.AF_INET:
+        details = netlink.attributes(body[_HEADER:])
+        address, prefix_length = int.from_bytes(details.get(_DESTINATION, b"")), body[1]
+        if kind == _DELETE_NEIGHBOR:
+            changes.neighbors.add(address)
+        elif kind == _DELETE_RULE:
+            changes.everything = True
+        elif (table := _number(details, _TABLE)) == TABLE and prefix_length == 32:
+            changes.routes.add(address)
+        elif (
+            table == NETWORK_TABLE
+            and prefix_length < 32
+            and _number(details, _METRIC) == NETWORK_METRIC
+        ):
+            changes.routes.add(name_of(Prefix(address, prefix_length)))
+        elif table in (TABLE, NETWORK_TABLE):  # a trap route
+            changes.everything = True
+
+
+def _number(details: dict[int, bytes], kind: int) -> int:
+    return int.from_bytes(details.get(kind, b""), sys.byteorder)

@@ -1,0 +1,221 @@
+"""Our nftables table: it counts traffic, fences the mesh in, and remembers what to undo.
+
+The kernel counts each flow in a set, so the cost of knowing which routes are in use depends on
+the number of flows and not on the number of packets.
+
+The `undo` chain is hooked nowhere. Its rules are notes, in comments, of what the daemon changed.
+They are kept here and not in a file because they then last exactly as long as the changes do:
+through a SIGKILL, whatever becomes of the state folder, and not through a reboot.
+"""
+
+import socket
+import sys
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import closing
+from functools import partial
+from typing import NamedTuple
+
+from manetd.linux.interface import ARPHRD_ETHER, netmask
+from manetd.linux.netlink import nftables as nft
+from manetd.linux.netlink.nftables import Command, Header, Hook, Meta
+from manetd.linux.packets.tun_trap import trap_name
+from manetd.wire.address import Address, Prefix
+from manetd.wire.captured_frames import ETHERTYPE_IPV4, LinkAddress
+from manetd.wire.messages import PORT
+
+MODULES = "nf_tables nft_fib_ipv4"
+FLOW_LIFETIME = 2.0
+"""Seconds that the kernel keeps the counter of a flow that has stopped."""
+
+_NOTE_VERSION = "v1"
+_IPV4_TYPE, _ETHER_TYPE, _TYPE_BITS = 7, 9, 6  # how `nft list` learns to print the keys
+_PAIR_TYPE = _IPV4_TYPE << _TYPE_BITS | _IPV4_TYPE
+_SOURCE, _DESTINATION = (Header.NETWORK, 12, 4), (Header.NETWORK, 16, 4)
+_ACCEPT, _DROP = nft.verdict(accept=True), nft.verdict(accept=False)
+_ETHERNET = nft.load_meta(Meta.IIFTYPE) + nft.compare(ARPHRD_ETHER.to_bytes(2, sys.byteorder))
+_IPV4 = ETHERTYPE_IPV4.to_bytes(2)
+_SKIP_CONTROL = (
+    nft.load_meta(Meta.L4PROTO)
+    + nft.compare(bytes([socket.IPPROTO_UDP]))
+    + nft.load(Header.TRANSPORT, 2, 2)
+    + nft.compare(PORT.to_bytes(2))
+    + _ACCEPT
+)
+_COUNT_LEAVING = nft.load(*_SOURCE) + nft.load(*_DESTINATION, word=1) + nft.count_in("leaving")
+
+
+class Flow(NamedTuple):
+    source: Address
+    destination: Address
+    transmitter: LinkAddress | None
+    """None for this node's own packets."""
+
+
+class Totals(NamedTuple):
+    """IP traffic that the interface sent, or received for this node. Overhearing is not in it."""
+
+    sent_bytes: int = 0
+    received_bytes: int = 0
+    sent_packets: int = 0
+    received_packets: int = 0
+
+
+class Border(NamedTuple):
+    """What may cross between the mesh and this machine's other networks."""
+
+    fenced: Sequence[str] = ()
+    """Interfaces that forward only for our sake, and so only into the mesh or out by `gates`."""
+    gates: Sequence[Prefix] = ()
+    masqueraded: Sequence[str] = ()
+    """The interfaces on which the mesh's packets take this machine's address."""
+    beyond: Sequence[Prefix] = ()
+    """The networks behind other nodes, which count as part of the mesh."""
+
+
+class Ruleset:
+    def __init__(self, interface: str, prefix: Prefix, max_flows: int) -> None:
+        self._interface = interface
+        self._prefix = prefix
+        self._max_flows = max_flows
+        self._table = nft.Table(f"manetd-{interface}")
+        self._rule_count: int | None = None
+        self._counts: dict[bytes, tuple[int, int]] = {}
+
+    def close(self) -> None:
+        self._table.close()
+
+    def remove(self) -> None:
+        self._table.delete()
+
+    def read_notes(self) -> dict[str, str]:
+        """What a daemon that was killed left to be undone."""
+        notes = (rule.comment.split() for rule in self._table.rules() if rule.chain == "undo")
+        return {note[1]: note[2] for note in notes if len(note) == 3 and note[0] == _NOTE_VERSION}
+
+    def install(self, index: int, notes: Mapping[str, str], border: Border, metered: bool) -> None:
+        """Every chain costs every packet some time, so `totals` are kept only if `metered`."""
+        table = self._table
+        contents = [*self._counting(index), *self._forwarding(index, border)]
+        contents += [*self._disguising(border), *(self._metering(index) if metered else ())]
+        contents += [*self._refusing_forgeries(index), table.chain("undo")]
+        for name, value in notes.items():
+            note = f"{_NOTE_VERSION} {name} {value}"
+            contents.append(table.rule("undo", _ACCEPT, comment=note))
+        table.replace(contents)
+        self._rule_count = table.count_rules()
+        self._counts = {}
+
+    def is_intact(self) -> bool:
+        return self._table.count_rules() == self._rule_count
+
+    def totals(self) -> Totals:
+        """Since the last `install`."""
+        rules = {rule.comment: rule for rule in self._table.rules()}
+        if "sent" not in rules or "received" not in rules:
+            return Totals()
+        sent, received = rules["sent"], rules["received"]
+        return Totals(sent.octets, received.octets, sent.packets, received.packets)
+
+    def moved(self) -> dict[Flow, int]:
+        """Packets of each flow since the last call. `FileNotFoundError` if the table is gone."""
+        before = self._counts
+        self._counts = {
+            key: (packets, life)
+            for name in ("arriving", "leaving")
+            for key, packets, life in self._table.elements(name)
+        }
+        flows = {}
+        for key, (packets, life) in self._counts.items():
+            old_packets, old_life = before.get(key, (0, 0))
+            if packets > old_packets:
+                flows[_flow(key)] = packets - old_packets
+            elif packets and life > old_life:  # it expired and began again between two calls
+                flows[_flow(key)] = packets
+        return flows
+
+    def _counting(self, index: int) -> list[Command]:
+        table, limits = self._table, (FLOW_LIFETIME, self._max_flows)
+        arrives, leaves = _on(Meta.IIF, index), _on(Meta.OIF, index)
+        by_transmitter = (
+            _ETHERNET,
+            nft.load(Header.LINK, 6, 6),
+            nft.load(*_SOURCE, word=2),
+            nft.load(*_DESTINATION, word=3),
+        )
+        return [
+            table.timed_set("arriving", _ETHER_TYPE << 2 * _TYPE_BITS | _PAIR_TYPE, 16, *limits),
+            table.timed_set("leaving", _PAIR_TYPE, 8, *limits),
+            table.chain("arrive", Hook.PREROUTING),
+            table.rule("arrive", _SKIP_CONTROL),
+            table.rule("arrive", arrives, *by_transmitter, nft.count_in("arriving")),
+            table.chain("originate", Hook.OUTPUT),
+            table.rule("originate", _SKIP_CONTROL),
+            table.rule("originate", leaves, _COUNT_LEAVING),
+        ]
+
+    def _metering(self, index: int) -> Iterator[Command]:
+        for name, hook, way in (
+            ("received", Hook.PREROUTING, Meta.IIF),
+            ("sent", Hook.POSTROUTING, Meta.OIF),
+        ):
+            yield self._table.chain(name, hook)
+            yield self._table.rule(name, _on(way, index), nft.count(), comment=name)
+
+    def _forwarding(self, index: int, border: Border) -> Iterator[Command]:
+        """A relayed packet leaves at the first rule. The drops go by name, so that they hold even
+        for an interface that has just come back with a new index."""
+        rule = partial(self._table.rule, "forward")
+        arrives, leaves = _on(Meta.IIF, index), _on(Meta.OIF, index)
+        yield self._table.chain("forward", Hook.FORWARD)
+        yield rule(arrives, leaves, _within(_DESTINATION, self._prefix), _ACCEPT)
+        yield rule(_on(Meta.IIF, index, equal=False), leaves, _COUNT_LEAVING)
+        if not border.fenced:
+            return
+        yield rule(_on(Meta.OIFNAME, trap_name(self._interface)), _ACCEPT)
+        for network in (self._prefix, *border.beyond):
+            yield rule(leaves, _within(_DESTINATION, network), _ACCEPT)
+        for gate in border.gates:
+            yield rule(arrives, _within(_DESTINATION, gate), _ACCEPT)
+        for interface in border.fenced:
+            yield rule(_on(Meta.IIFNAME, interface), nft.count(), _DROP)
+
+    def _refusing_forgeries(self, index: int) -> Iterator[Command]:
+        """With `accept_local`, the kernel no longer does. Our own broadcasts come back to us too,
+        but with no link header."""
+        off_the_air = _ETHERNET + nft.load(Header.LINK, 12, 2) + nft.compare(_IPV4)
+        yield self._table.chain("deliver", Hook.INPUT)
+        yield self._table.rule(
+            "deliver", _on(Meta.IIF, index), nft.source_is_ours(), off_the_air, nft.count(), _DROP
+        )
+
+    def _disguising(self, border: Border) -> Iterator[Command]:
+        if border.masqueraded:
+            yield self._table.chain("disguise", Hook.POSTROUTING, "nat")
+        for uplink in border.masqueraded:
+            leaving = _on(Meta.OIFNAME, uplink) + _within(_SOURCE, self._prefix)
+            yield self._table.rule("disguise", leaving, nft.masquerade())
+
+
+def check_support() -> None:
+    """Raises `OSError` if the kernel lacks one of `MODULES`."""
+    with closing(nft.Table("manetd.check")) as table:
+        table.rehearse([table.chain("check"), table.rule("check", nft.source_is_ours())])
+
+
+def _on(direction: Meta, interface: int | str, *, equal: bool = True) -> bytes:
+    """An index is the quicker to compare."""
+    if isinstance(interface, str):
+        value = interface.encode().ljust(16, b"\0")
+    else:
+        value = interface.to_bytes(4, sys.byteorder)
+    return nft.load_meta(direction) + nft.compare(value, equal=equal)
+
+
+def _within(field: tuple[Header, int, int], prefix: Prefix) -> bytes:
+    network = nft.compare(prefix.network.to_bytes(4))
+    return nft.load(*field) + nft.mask(netmask(prefix).to_bytes(4)) + network
+
+
+def _flow(key: bytes) -> Flow:
+    transmitter = key[:6] if len(key) > 8 else None
+    return Flow(int.from_bytes(key[-8:-4]), int.from_bytes(key[-4:]), transmitter)

@@ -1,0 +1,1 @@
+"""Wi-Fi: joining an IBSS (ad hoc network), nl80211, and the monitor interface."""

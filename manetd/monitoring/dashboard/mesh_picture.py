@@ -1,0 +1,97 @@
+"""The mesh as its nodes last described it."""
+
+import json
+import re
+from collections import deque
+from typing import Any
+
+from manetd.monitoring.event_records import Record
+
+MAX_NODES = 1000
+MAX_EVENTS = 300
+MAX_PAYLOAD = 256 * 1024
+MAX_ITEMS = 256
+MAX_TEXT = 200
+
+_TOPIC = re.compile(r"manetd/([^/]{1,64})/(status|event)")
+_NEIGHBOR = {"address": str, "state": str, "quality": float, "signal": float}
+_ROUTE = {"destination": str, "next_hop": str, "in_use": bool, "sending": bool, "path": [str]}
+_STATUS = {
+    **dict.fromkeys(("online", "low"), bool),
+    **dict.fromkeys(("address", "scheme", "overhear"), str),
+    **dict.fromkeys(("battery", "listening_share", "cpu_percent", "memory_bytes"), float),
+    **dict.fromkeys(("uptime", "queued_packets"), float),
+    "position": [float],
+    "announces": [str],
+    "neighbors": [_NEIGHBOR],
+    "routes": [_ROUTE],
+}
+
+
+class Picture:
+    def __init__(self) -> None:
+        self.nodes: dict[str, Record] = {}
+        self.events: deque[Record] = deque(maxlen=MAX_EVENTS)
+        self.dropped = 0
+        self.problem: str | None = "not yet connected"
+        """Why the broker cannot be reached, if it cannot."""
+
+    def take(self, topic: str, payload: bytes, now: float) -> None:
+        """`now` is this machine's time. That of a node without a clock means little."""
+        found = _TOPIC.fullmatch(topic)
+        if found and found[2] == "status" and not payload:  # its retained status was deleted
+            self.nodes.pop(found[1], None)
+            return
+        message = _parse(payload)
+        if not found or message is None:
+            self.dropped += 1
+        elif found[2] == "status":
+            self._take_status(found[1], message, now)
+        elif isinstance(message.get("event"), str):
+            self.events.append(_scalars(message) | {"node": found[1], "time": now})
+        else:
+            self.dropped += 1
+
+    def _take_status(self, name: str, message: Record, now: float) -> None:
+        if name not in self.nodes and len(self.nodes) >= MAX_NODES:
+            self.dropped += 1
+            return
+        status: Record = _shaped(message, _STATUS)
+        if not status["online"]:  # The last will says no more, so the rest is as it was.
+            status = self.nodes.get(name, status) | {"online": False, "neighbors": [], "routes": []}
+        counters = _scalars(message.get("counters"))
+        status["counters"] = {k: v for k, v in counters.items() if _shaped(v, float) is not None}
+        self.nodes[name] = status | {"name": name, "seen": now}
+
+
+def _parse(payload: bytes) -> Record | None:
+    try:
+        message = json.loads(payload) if len(payload) <= MAX_PAYLOAD else None
+    except (ValueError, RecursionError):
+        return None
+    return message if isinstance(message, dict) else None
+
+
+def _shaped(value: Any, shape: Any) -> Any:
+    """`value`, with None or nothing for each part that is not as `shape` has it."""
+    if isinstance(shape, dict):
+        given = value if isinstance(value, dict) else {}
+        return {key: _shaped(given.get(key), part) for key, part in shape.items()}
+    if isinstance(shape, list):
+        items = value[:MAX_ITEMS] if isinstance(value, list) else []
+        return [item for each in items if (item := _shaped(each, shape[0])) is not None]
+    if shape is float:
+        return value if type(value) in (int, float) and abs(value) < 1e18 else None
+    if type(value) is not shape:
+        return None
+    return _text(value) if shape is str else value
+
+
+def _scalars(value: object) -> Record:
+    pairs = list(value.items())[:MAX_ITEMS] if isinstance(value, dict) else []
+    kept = ((k, _shaped(v, type(v) if type(v) in (str, bool) else float)) for k, v in pairs)
+    return {_text(key): item for key, item in kept if item is not None}
+
+
+def _text(text: str) -> str:
+    return text[:MAX_TEXT].encode(errors="replace").decode()  # JSON can spell a lone surrogate

@@ -1,0 +1,129 @@
+"""What a node asks of its driver.
+
+Actions are carried out in order, each finished before the next begins. Make before break rests
+on that: a message that invites traffic follows the `InstallRoute` that will carry it. If the
+kernel refuses a route, the driver skips the `Send`s left in that list and reports `RouteRefused`.
+"""
+
+from dataclasses import dataclass
+from typing import TypeAlias
+
+from manetd.protocol.base.events import Packet
+from manetd.wire.address import Address, Prefix
+
+
+@dataclass(slots=True)
+class Send:
+    """Send to UDP port 654, straight to a neighbour whatever the routes say, or to BROADCAST."""
+
+    to: Address
+    payload: bytes
+    ttl: int
+    kind: str
+    """The message's name, as `wire.codec.kind_of` gives it."""
+
+
+@dataclass(slots=True)
+class InstallRoute:
+    """Add a host route, or replace it atomically. A neighbour is its own next hop."""
+
+    destination: Address
+    next_hop: Address
+
+
+@dataclass(slots=True)
+class RemoveRoute:
+    """Remove a host route, so that its packets come back as `Unrouted`."""
+
+    destination: Address
+
+
+@dataclass(slots=True)
+class SetNetworks:
+    """Let packets out to the `own` networks, and take those for the `others` into the mesh.
+
+    A route whose destination is a network's name is a route for all of it.
+    """
+
+    own: tuple[Prefix, ...]
+    others: tuple[Prefix, ...]
+
+
+@dataclass(slots=True)
+class AddNeighbor:
+    """A valid message came from a new or restarted neighbour: trust its link address."""
+
+    address: Address
+
+
+@dataclass(slots=True)
+class RemoveNeighbor:
+    address: Address
+
+
+@dataclass(slots=True)
+class Forward:
+    """Send a held packet straight to a neighbour.
+
+    The queue is released before the route is installed, so that new packets cannot overtake it.
+    """
+
+    packet: Packet
+    next_hop: Address
+
+
+@dataclass(slots=True)
+class Reject:
+    """Tell this packet's source, by ICMP, that the host is unreachable."""
+
+    packet: Packet
+
+
+@dataclass(slots=True)
+class Listen:
+    """Start or stop reporting `Overheard` frames."""
+
+    on: bool
+
+
+@dataclass(slots=True)
+class ReadBattery:
+    """Answer with a `BatteryReading` when there is one. Later actions do not wait for it."""
+
+
+@dataclass(slots=True)
+class SaveSequence:
+    """Store this number for the next `Start`. It is well ahead of need, so nothing waits."""
+
+    sequence: int
+
+
+@dataclass(slots=True)
+class Report:
+    """An event for logs, `manetd events` and lab reports. `vocabulary` lists the names."""
+
+    event: str
+    fields: dict[str, object]
+    """Ready for JSON, with addresses as text."""
+
+
+@dataclass(slots=True)
+class Stopped:
+    """The neighbours have been told. The node takes no more events."""
+
+
+Action: TypeAlias = (
+    Send
+    | InstallRoute
+    | RemoveRoute
+    | SetNetworks
+    | AddNeighbor
+    | RemoveNeighbor
+    | Forward
+    | Reject
+    | Listen
+    | ReadBattery
+    | SaveSequence
+    | Report
+    | Stopped
+)

@@ -1,0 +1,74 @@
+"""A node's state as JSON-ready data, for `manetd status`, `routes` and `neighbors`."""
+
+from manetd.protocol.node.node import Node
+from manetd.protocol.tables.neighbor_table import Neighbor
+from manetd.protocol.tables.route_table import Route
+from manetd.wire.address import format_address
+from manetd.wire.messages import Place
+
+
+def describe_node(node: Node, now: float) -> dict[str, object]:
+    return {
+        "address": format_address(node.address),
+        "prefix": str(node.prefix),
+        "scheme": node.settings.scheme,
+        "ready": node.ready,
+        "sequence": node.number.value,
+        "battery": node.energy.percent,
+        "low": node.energy.low,
+        "position": _describe_place(node.vitals.place),
+        "announces": [node.networks.describe(name) for name in node.networks.own],
+        "networks": [node.networks.describe(name) for name in node.networks.others],
+        "listening": node.overhearing.listening,
+        "listening_share": round(node.overhearing.listening_share(now), 3),
+        "neighbors": len(node.neighbors),
+        "routes": sum(route.valid for route in node.routes),
+        "flows": len(node.flows),
+        "queued_packets": len(node.forwarding.queue),
+        "counters": dict(sorted(node.counters.items())),
+    }
+
+
+def describe_routes(node: Node, now: float) -> list[dict[str, object]]:
+    routes = sorted(node.routes, key=lambda route: route.destination)
+    return [_describe_route(node, route, now) for route in routes]
+
+
+def describe_neighbors(node: Node, now: float) -> list[dict[str, object]]:
+    neighbors = sorted(node.neighbors, key=lambda neighbor: neighbor.address)
+    return [_describe_neighbor(neighbor, now) for neighbor in neighbors]
+
+
+def _describe_place(place: Place | None) -> list[float] | None:
+    return None if place is None else [round(place.x, 1), round(place.y, 1)]
+
+
+def _describe_route(node: Node, route: Route, now: float) -> dict[str, object]:
+    return {
+        "destination": node.networks.describe(route.destination),
+        "next_hop": format_address(route.next_hop),
+        "hops": route.hops,
+        "sequence": route.label.sequence,
+        "state": route.state.value,
+        "expires_in": round(max(route.expires - now, 0.0), 1) if route.valid else None,
+        "in_use": node.flows.in_use(route.destination),
+        "sending": node.flows.get(node.address, route.destination) is not None,
+        "path": [format_address(hop) for hop in route.path],
+    }
+
+
+def _describe_neighbor(neighbor: Neighbor, now: float) -> dict[str, object]:
+    link, presence = neighbor.link, neighbor.presence
+    round_trip = link.round_trip.mean
+    return {
+        "address": format_address(neighbor.address),
+        "state": neighbor.state(now),
+        "last_heard": round(now - neighbor.heard, 2),
+        "quality": round(1 - link.loss, 2) if presence else None,
+        "rtt_ms": None if round_trip is None else round(round_trip * 1000, 2),
+        "signal": None if link.signal is None else round(link.signal.level),
+        "battery": presence.battery if presence else None,
+        "position": _describe_place(neighbor.condition.place if neighbor.condition else None),
+        "low": bool(presence and presence.low),
+        "extensions": presence is not None,
+    }

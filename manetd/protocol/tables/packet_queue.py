@@ -1,0 +1,68 @@
+"""Packets that wait for a route, in order of arrival for each destination.
+
+When it is full the newest packet is refused, so what was accepted stays a run without gaps.
+"""
+
+import math
+from collections import deque
+from collections.abc import Callable
+
+from manetd.protocol.base.events import Packet
+from manetd.wire.address import Address
+
+_LEAST_COST = 256
+"""Bytes charged for the smallest packet, which costs memory beyond its length."""
+
+
+class PacketQueue:
+    def __init__(self, packets_each: int, bytes_in_all: int) -> None:
+        self._packets_each = packets_each
+        self._room = bytes_in_all
+        self._waiting: dict[Address, deque[tuple[float, Packet]]] = {}
+
+    def __len__(self) -> int:
+        return sum(map(len, self._waiting.values()))
+
+    def count(self, destination: Address) -> int:
+        return len(self._waiting.get(destination, ()))
+
+    def oldest(self, destination: Address) -> float | None:
+        """When the first of these packets came."""
+        waiting = self._waiting.get(destination)
+        return waiting[0][0] if waiting else None
+
+    def destinations(self) -> list[Address]:
+        return list(self._waiting)
+
+    def sources(self, destination: Address) -> set[Address]:
+        return {packet.source for _, packet in self._waiting.get(destination, ())}
+
+    def add(self, packet: Packet, now: float) -> bool:
+        if _cost(packet) > self._room or self.count(packet.destination) >= self._packets_each:
+            return False
+        self._waiting.setdefault(packet.destination, deque()).append((now, packet))
+        self._room -= _cost(packet)
+        return True
+
+    def take(
+        self,
+        destination: Address,
+        *,
+        held_since: float = math.inf,
+        matching: Callable[[Packet], bool] = lambda _: True,
+    ) -> list[Packet]:
+        """Remove and return the packets for a destination: all, unless narrowed."""
+        taken, kept = [], deque[tuple[float, Packet]]()
+        for since, packet in self._waiting.pop(destination, ()):
+            if since <= held_since and matching(packet):
+                taken.append(packet)
+                self._room += _cost(packet)
+            else:
+                kept.append((since, packet))
+        if kept:
+            self._waiting[destination] = kept
+        return taken
+
+
+def _cost(packet: Packet) -> int:
+    return max(packet.size, _LEAST_COST)

@@ -1,0 +1,114 @@
+"""manetd's own messages, which plain AODV nodes ignore.
+
+Each is a type byte, its fields in the order that the class declares them, then extensions as in
+RFC 3561. A later release adds to a message by an extension, never by a field.
+"""
+
+from collections.abc import Callable
+from enum import IntEnum
+from struct import Struct
+from typing import Any, NamedTuple
+
+from manetd.wire import messages as m
+from manetd.wire.address import Address
+from manetd.wire.label import Label
+from manetd.wire.payload_reader import U8, U32, Reader, pack_path
+from manetd.wire.vitals_codec import pack_vitals, read_vitals
+
+
+class Field(NamedTuple):
+    kind: str
+    write: Callable[[Any], bytes]
+    read: Callable[[Reader], Any]
+
+
+def _number(kind: str, layout: Struct) -> Field:
+    return Field(kind, layout.pack, lambda reader: reader.number(layout))
+
+
+def _choice(choices: type[IntEnum]) -> Field:
+    def read(reader: Reader) -> IntEnum:
+        value = reader.number(U8)
+        try:
+            return choices(value)
+        except ValueError:
+            raise m.UnknownTypeError(f"{choices.__name__} {value} is not known") from None
+
+    return Field("byte", U8.pack, read)
+
+
+def _path(at_least: int) -> Field:
+    def read(reader: Reader) -> m.Path:
+        length = reader.number(U8)
+        if length < at_least:
+            raise m.MalformedError(f"a path of {length} nodes, where {at_least} are needed")
+        return reader.path(length)
+
+    return Field("path", lambda path: U8.pack(len(path)) + pack_path(path), read)
+
+
+def _read_optional_address(reader: Reader) -> Address | None:
+    if address := reader.number(U32):
+        reader.addresses.append(address)
+    return address or None
+
+
+def _pack_candidates(candidates: tuple[m.Candidate, ...]) -> bytes:
+    return U8.pack(len(candidates)) + b"".join(
+        _path(1).write(path) + b"".join(map(pack_vitals, vitals)) for path, vitals in candidates
+    )
+
+
+def _read_candidates(reader: Reader) -> tuple[m.Candidate, ...]:
+    paths = (_path(1).read(reader) for _ in range(reader.number(U8)))
+    return tuple(m.Candidate(path, tuple(read_vitals(reader) for _ in path)) for path in paths)
+
+
+_U16 = Struct("!H")
+_LABEL = Struct("!II")
+
+BYTE = _number("byte", U8)
+ID = _number("short", _U16)
+HEIGHT = Field("short", lambda hops: _U16.pack(round(hops * 256)), lambda r: r.number(_U16) / 256)
+FLAG = Field("byte", U8.pack, lambda reader: bool(reader.number(U8)))
+ADDRESS = Field("address", U32.pack, Reader.address)
+ADDRESS_OR_0 = Field("address", lambda address: U32.pack(address or 0), _read_optional_address)
+LABEL = Field(
+    "label", lambda label: _LABEL.pack(*label), lambda reader: Label(*reader.unpack(_LABEL))
+)
+NONCE_BYTES = 12
+NONCE = Field("nonce", bytes, lambda reader: reader.take(NONCE_BYTES))
+_DETOUR = (ID, ADDRESS, LABEL, FLAG, ADDRESS_OR_0)
+
+# Types 16 to 19 are left out: tshark reads them as the IPv6 draft's.
+LAYOUTS: dict[type[m.OwnMessage], tuple[int, tuple[Field, ...]]] = {
+    m.Probe: (32, (ID,)),
+    m.ProbeAck: (33, (ID,)),
+    m.Splice: (34, (*_DETOUR, _path(2))),
+    m.Spliced: (35, (ID, ADDRESS, LABEL, LABEL, BYTE, _path(2), _path(0))),
+    m.Help: (36, (*_DETOUR, _path(1), _path(0), _choice(m.HelpMode), BYTE, HEIGHT)),
+    m.Redirect: (37, (ADDRESS, ADDRESS, _choice(m.Cause), _path(2))),
+    m.Relieve: (38, (ID, ADDRESS, ADDRESS)),
+    m.Volunteer: (39, (ID,)),
+    m.LowWarning: (40, (ADDRESS, ADDRESS, ADDRESS, BYTE)),
+    m.PathUpdate: (41, (ADDRESS, BYTE, _path(0))),
+    m.Offer: (42, (ID, ADDRESS, Field("candidates", _pack_candidates, _read_candidates))),
+    m.Challenge: (43, (NONCE,)),
+    m.Proof: (44, (NONCE,)),
+}
+_BY_NUMBER = {number: (kind, layout) for kind, (number, layout) in LAYOUTS.items()}
+
+
+def encode(message: m.OwnMessage) -> bytes:
+    number, layout = LAYOUTS[type(message)]
+    values = (getattr(message, name) for name in message.__match_args__)
+    return U8.pack(number) + b"".join(f.write(v) for f, v in zip(layout, values, strict=True))
+
+
+def decode(number: int, reader: Reader) -> m.OwnMessage:
+    if number not in _BY_NUMBER:
+        raise m.UnknownTypeError(f"message type {number} is not known")
+    kind, layout = _BY_NUMBER[number]
+    message = kind(*[field.read(reader) for field in layout])
+    reader.extensions()
+    return message

@@ -1,0 +1,256 @@
+"""The messages of RFC 3561 section 5, and our extensions to them.
+
+An extension may be longer than this release expects: the rest is left for later ones.
+"""
+
+from enum import IntEnum
+from struct import Struct
+
+from manetd.wire.messages import (
+    Announcement,
+    Error,
+    Hello,
+    Links,
+    MalformedError,
+    Path,
+    Presence,
+    Reply,
+    ReplyAck,
+    Request,
+    RfcMessage,
+    Vitals,
+)
+from manetd.wire.payload_reader import U8, U32, Reader, extension, pack_path
+from manetd.wire.vitals_codec import (
+    VITALS,
+    pack_condition,
+    pack_vitals,
+    read_condition,
+    read_vitals,
+)
+
+
+class Type(IntEnum):
+    REQUEST = 1
+    REPLY = 2
+    ERROR = 3
+    REPLY_ACK = 4
+
+
+class Extension(IntEnum):
+    PRESENCE = 64
+    LINKS = 65
+    PATH = 66
+    SEARCH = 67
+    ASSOCIATION = 68
+    VITALS = 69
+    CONDITION = 70
+    SEAL = 71
+    NETWORKS = 72
+
+
+_GRATUITOUS, _DESTINATION_ONLY, _UNKNOWN_SEQUENCE = 0x20, 0x10, 0x08
+_ACK_REQUIRED = 0x40
+_NO_DELETE = 0x80
+_LOW, _GREETING, _LEAVING = 0x01, 0x02, 0x04
+_AVOID_LOW, _PRUNABLE = 0x01, 0x02
+_UNKNOWN_BATTERY = 255
+
+_REQUEST = Struct("!BxBIIIII")
+_REPLY = Struct("!BxBIIII")
+_ERROR = Struct("!BxB")
+_PRESENCE = Struct("!BIBB")
+_LINK = Struct("!IB")
+_ANNOUNCEMENT = Struct("!IH")
+
+
+def encode(message: RfcMessage) -> bytes:
+    match message:
+        case Request():
+            return bytes([Type.REQUEST]) + _encode_request(message)
+        case Hello():
+            return bytes([Type.REPLY]) + _encode_hello(message)
+        case Reply():
+            return bytes([Type.REPLY]) + _encode_reply(message)
+        case Error():
+            return bytes([Type.ERROR]) + _encode_error(message)
+        case ReplyAck():
+            return bytes([Type.REPLY_ACK, 0])
+
+
+def _encode_request(request: Request) -> bytes:
+    flags = (
+        _GRATUITOUS * request.gratuitous
+        | _DESTINATION_ONLY * request.destination_only
+        | _UNKNOWN_SEQUENCE * (request.destination_sequence is None)
+    )
+    body = _REQUEST.pack(
+        flags,
+        request.hops,
+        request.id,
+        request.destination,
+        request.destination_sequence or 0,
+        request.originator,
+        request.originator_sequence,
+    )
+    body += _encode_path(request)
+    if search := _AVOID_LOW * request.avoid_low | _PRUNABLE * request.prunable:
+        body += extension(Extension.SEARCH, U8.pack(search))
+    if request.association is not None:
+        body += extension(Extension.ASSOCIATION, U8.pack(request.association))
+    return body
+
+
+def _decode_request(reader: Reader) -> Request:
+    flags, hops, id_, destination, wanted, originator, sequence = reader.unpack(_REQUEST)
+    if destination == originator:
+        raise MalformedError("a request for its own originator")
+    reader.addresses += destination, originator
+    extensions = reader.extensions()
+    search = _decode_byte(extensions.get(Extension.SEARCH)) or 0
+    return Request(
+        id=id_,
+        hops=hops,
+        destination=destination,
+        destination_sequence=None if flags & _UNKNOWN_SEQUENCE else wanted,
+        originator=originator,
+        originator_sequence=sequence,
+        gratuitous=bool(flags & _GRATUITOUS),
+        destination_only=bool(flags & _DESTINATION_ONLY),
+        path=_decode_path(extensions),
+        avoid_low=bool(search & _AVOID_LOW),
+        prunable=bool(search & _PRUNABLE),
+        association=_decode_byte(extensions.get(Extension.ASSOCIATION)),
+        vitals=_decode_vitals(extensions),
+    )
+
+
+def _encode_reply(reply: Reply) -> bytes:
+    body = _REPLY.pack(
+        _ACK_REQUIRED * reply.ack_required,
+        reply.hops,
+        reply.destination,
+        reply.sequence,
+        reply.originator,
+        round(reply.lifetime * 1000),
+    )
+    return body + _encode_path(reply)
+
+
+def _encode_hello(hello: Hello) -> bytes:
+    milliseconds = round(hello.lifetime * 1000)
+    body = _REPLY.pack(0, 0, hello.address, hello.sequence, hello.address, milliseconds)
+    if presence := hello.presence:
+        flags = _LOW * presence.low | _GREETING * presence.greeting | _LEAVING * presence.leaving
+        battery = _UNKNOWN_BATTERY if presence.battery is None else presence.battery
+        data = _PRESENCE.pack(flags, presence.boot, presence.count, battery)
+        body += extension(Extension.PRESENCE, data)
+    if hello.links:
+        links = [_LINK.pack(*link) for link in hello.links.shares.items()]
+        body += extension(Extension.LINKS, U8.pack(len(links)) + b"".join(links))
+    if hello.condition:
+        body += extension(Extension.CONDITION, pack_condition(hello.condition))
+    if hello.networks:
+        networks = b"".join(_ANNOUNCEMENT.pack(*each) for each in hello.networks)
+        body += extension(Extension.NETWORKS, U8.pack(len(hello.networks)) + networks)
+    return body
+
+
+def _decode_reply(reader: Reader) -> Reply | Hello:
+    flags, hops, destination, sequence, originator, milliseconds = reader.unpack(_REPLY)
+    reader.addresses += destination, originator
+    extensions = reader.extensions()
+    lifetime = milliseconds / 1000
+    if originator != destination:
+        acked, path = bool(flags & _ACK_REQUIRED), _decode_path(extensions)
+        vitals = _decode_vitals(extensions)
+        return Reply(hops, destination, sequence, originator, lifetime, acked, path, vitals)
+    if hops:
+        raise MalformedError("a hello that has been forwarded")
+    presence, links = extensions.get(Extension.PRESENCE), extensions.get(Extension.LINKS)
+    condition, networks = extensions.get(Extension.CONDITION), extensions.get(Extension.NETWORKS)
+    return Hello(
+        destination,
+        sequence,
+        lifetime,
+        _decode_presence(presence) if presence else None,
+        _decode_links(links) if links else None,
+        read_condition(condition) if condition else None,
+        _decode_networks(networks) if networks else (),
+    )
+
+
+def _decode_networks(reader: Reader) -> tuple[Announcement, ...]:
+    data = reader.take(reader.number(U8) * _ANNOUNCEMENT.size)
+    return tuple(map(Announcement._make, _ANNOUNCEMENT.iter_unpack(data)))
+
+
+def _decode_links(reader: Reader) -> Links:
+    shares = dict(_LINK.iter_unpack(reader.take(reader.number(U8) * _LINK.size)))
+    reader.addresses += shares
+    return Links(shares)
+
+
+def _decode_presence(reader: Reader) -> Presence:
+    flags, boot, count, battery = reader.unpack(_PRESENCE)
+    return Presence(
+        boot,
+        count,
+        battery if battery <= 100 else None,
+        low=bool(flags & _LOW),
+        greeting=bool(flags & _GREETING),
+        leaving=bool(flags & _LEAVING),
+    )
+
+
+def _decode_byte(reader: Reader | None) -> int | None:
+    return reader.number(U8) if reader else None
+
+
+def _encode_path(message: Request | Reply) -> bytes:
+    vitals = b"".join(map(pack_vitals, message.vitals))
+    return extension(Extension.PATH, pack_path(message.path)) + extension(Extension.VITALS, vitals)
+
+
+def _decode_vitals(extensions: dict[int, Reader]) -> tuple[Vitals, ...]:
+    reader = extensions.get(Extension.VITALS)
+    if reader is None:
+        return ()
+    return tuple(read_vitals(reader) for _ in range(reader.remaining // VITALS.size))
+
+
+def _decode_path(extensions: dict[int, Reader]) -> Path:
+    reader = extensions.get(Extension.PATH)
+    if reader is None:
+        return ()
+    if reader.remaining % U32.size:
+        raise MalformedError("a path that ends in part of an address")
+    return reader.path(reader.remaining // U32.size)
+
+
+def _encode_error(error: Error) -> bytes:
+    header = _ERROR.pack(_NO_DELETE * error.no_delete, len(error.unreachable))
+    return header + b"".join(U32.pack(address) + U32.pack(n) for address, n in error.unreachable)
+
+
+def _decode_error(reader: Reader) -> Error:
+    flags, count = reader.unpack(_ERROR)
+    if not count:
+        raise MalformedError("a route error without a destination")
+    unreachable = tuple((reader.address(), reader.number(U32)) for _ in range(count))
+    reader.extensions()
+    return Error(unreachable, no_delete=bool(flags & _NO_DELETE))
+
+
+def _decode_reply_ack(reader: Reader) -> ReplyAck:
+    reader.take(1)
+    reader.extensions()
+    return ReplyAck()
+
+
+DECODERS = {
+    Type.REQUEST.value: _decode_request,
+    Type.REPLY.value: _decode_reply,
+    Type.ERROR.value: _decode_error,
+    Type.REPLY_ACK.value: _decode_reply_ack,
+}

@@ -1,0 +1,216 @@
+"""The driver on a real kernel, around a core that does as the test says."""
+
+import asyncio
+import socket
+from collections import Counter
+from collections.abc import AsyncIterator
+from contextlib import asynccontextmanager
+from pathlib import Path
+from typing import Any, TypeVar
+from unittest.mock import Mock
+
+import pytest
+
+from manetd.daemon.config.config_file import Config
+from manetd.daemon.loop.core_driver import Driver
+from manetd.linux.kernel import Kernel
+from manetd.linux.routing import neighbor_cache
+from manetd.protocol.base import actions, events
+from manetd.wire.address import BROADCAST
+from tests.linux.bench import FAR, US, Air, B, C, mac, on_bench, sh, udp_packet, until
+
+pytestmark = pytest.mark.kernel
+
+E = TypeVar("E")
+IP_RECVERR = 11
+
+
+class Puppet:
+    """Records events, adds whoever it hears as a neighbour, and acts when told."""
+
+    def __init__(self) -> None:
+        self.deadline: float | None = None
+        self.seen: list[events.Event] = []
+        self.counters: Counter[str] = Counter()
+        self.driver: Any = None
+        self._script: list[actions.Action] = []
+        self._known: set[int] = set()
+
+    def handle(self, event: events.Event, now: float) -> list[actions.Action]:
+        self.seen.append(event)
+        match event:
+            case events.Datagram(sender) if sender not in self._known:
+                self._known.add(sender)
+                return [actions.AddNeighbor(sender)]
+            case events.Tick():
+                script, self._script, self.deadline = self._script, [], None
+                return script
+            case events.Stop():
+                return [actions.Stopped()]
+        return []
+
+    def queue(self, *script: actions.Action) -> None:
+        self._script, self.deadline = list(script), 0.0
+        self.driver.wake()
+
+    async def do(self, *script: actions.Action) -> None:
+        for step in (script, ()):  # the second tick comes only when the first is carried out
+            self.queue(*step)
+            await until(lambda: self.deadline is None)
+
+    def all(self, kind: type[E]) -> list[E]:
+        return [event for event in self.seen if isinstance(event, kind)]
+
+    async def wait(self, kind: type[E], count: int = 1) -> list[E]:
+        await until(lambda: len(self.all(kind)) >= count)
+        return self.all(kind)
+
+
+@asynccontextmanager
+async def running(folder: Path, **config: Any) -> AsyncIterator[tuple[Any, Air]]:
+    core: Any = Puppet()
+    async with Kernel("wlan0", 4096, core.counters, Mock()) as kernel:
+        settings = Config(state_dir=folder, **{"overhear": "off", **config})
+        core.driver = Driver(core, kernel, settings, core.counters, Mock())
+        task = asyncio.create_task(core.driver.run())
+        try:
+            with Air() as air:
+                await core.wait(events.Radio)
+                for neighbor in (B, C):
+                    air.transmit(neighbor, None, udp_packet(neighbor, BROADCAST, b"hi", 654, 3))
+                await core.wait(events.Datagram, 2)
+                await core.do()
+                yield core, air
+        finally:
+            core.driver.stop()
+            await task
+
+
+def application() -> socket.socket:
+    sock = socket.socket(socket.AF_INET, socket.SOCK_DGRAM)
+    sock.connect(("10.9.0.9", 9))
+    return sock
+
+
+@on_bench
+async def test_control_goes_straight_to_a_neighbour_at_high_priority(tmp_path: Path) -> None:
+    async with running(tmp_path) as (core, air):
+        assert core.all(events.Datagram)[0] == events.Datagram(B, b"hi", 3, broadcast=True)
+        await core.do(
+            actions.InstallRoute(C, B),
+            actions.Send(C, b"you", 9, "reply"),
+            actions.Send(BROADCAST, b"all", 1, "hello"),
+        )
+        to, packet = await air.hear()
+        assert (to, packet[1], packet[8], packet[28:]) == (mac(C), 0xC0, 9, b"you")
+        to, packet = await air.hear()
+        assert (to, packet[16:20], packet[28:]) == (b"\xff" * 6, b"\xff" * 4, b"all")
+        air.transmit(B, US, udp_packet(B, US, b"back", 654))
+        ours_left_out = (await core.wait(events.Datagram, 3))[2:]
+        assert ours_left_out == [events.Datagram(B, b"back", 64, broadcast=False)]
+
+
+@on_bench
+async def test_control_from_an_unprivileged_port_is_counted(tmp_path: Path) -> None:
+    async with running(tmp_path) as (core, air):
+        packet = udp_packet(B, US, port=654)
+        air.transmit(B, US, packet[:20] + (40000).to_bytes(2) + packet[22:])
+        await until(lambda: core.counters["dropped.wrong_port"] == 1)
+        assert len(core.all(events.Datagram)) == 2
+
+
+@on_bench
+async def test_a_full_size_packet_in_transit_loses_one_from_its_ttl(tmp_path: Path) -> None:
+    async with running(tmp_path) as (core, air):
+        air.transmit(C, US, udp_packet(C, FAR, bytes(1472), ttl=20))
+        (unrouted,) = await core.wait(events.Unrouted)
+        await core.do(actions.Forward(unrouted.packet, B))
+        assert await air.hear() == (mac(B), udp_packet(C, FAR, bytes(1472), ttl=19))
+        assert (await core.wait(events.Traffic))[0].flows == [events.FlowCount(C, FAR, C, 1)]
+
+
+@on_bench
+async def test_packets_the_core_has_not_seen_are_not_overtaken(tmp_path: Path) -> None:
+    async with running(tmp_path) as (core, air):
+        with application() as sock:
+            core.queue(actions.InstallRoute(FAR, B))
+            for number in range(300):
+                sock.send(number.to_bytes(2))
+            await until(lambda: core.deadline is None)
+            await core.do()
+            sock.send((300).to_bytes(2))
+        heard = [int.from_bytes((await air.hear())[1][28:]) for _ in range(301)]
+        assert heard == list(range(301))
+        await until(lambda: sum(t.flows[0].packets for t in core.all(events.Traffic)) == 301)
+
+
+@on_bench
+async def test_a_rejected_packet_fails_at_its_source_near_or_far(tmp_path: Path) -> None:
+    async with running(tmp_path) as (core, air):
+        with application() as sock:
+            sock.setsockopt(socket.IPPROTO_IP, IP_RECVERR, 1)
+            sock.send(b"local")
+            air.transmit(C, US, udp_packet(C, FAR))
+            held = await core.wait(events.Unrouted, 2)
+            await core.do(actions.InstallRoute(C, C), *(actions.Reject(u.packet) for u in held))
+            with pytest.raises(OSError, match="No route to host"):
+                sock.send(b"again")
+        to, packet = await air.hear()
+        assert (to, packet[9], packet[20:22]) == (mac(C), socket.IPPROTO_ICMP, b"\x03\x01")
+
+
+@on_bench
+async def test_a_refused_route_invites_no_traffic(tmp_path: Path) -> None:
+    async with running(tmp_path) as (core, air):
+        await core.do(actions.InstallRoute(FAR, US), actions.Send(B, b"come", 1, "reply"))
+        assert await core.wait(events.RouteRefused) == [events.RouteRefused(FAR)]
+        await core.do(actions.Send(B, b"later", 1, "hello"))
+        assert (await air.hear())[1][28:] == b"later"
+
+
+@on_bench
+async def test_a_pin_follows_a_new_radio_but_not_a_stray_frame(
+    tmp_path: Path, monkeypatch: pytest.MonkeyPatch
+) -> None:
+    monkeypatch.setattr(neighbor_cache, "MOVE_AFTER", 0)
+    async with running(tmp_path) as (core, air):
+        for heard, (radio, pinned) in enumerate([(FAR, B), (B, B), (FAR, B), (FAR, FAR)], 3):
+            air.transmit(radio, None, udp_packet(B, BROADCAST, port=654))
+            await core.wait(events.Datagram, heard)
+            assert mac(pinned).hex(":") in sh("ip neighbour show 10.9.0.2")
+        await core.do(actions.RemoveNeighbor(B))
+        assert "PERMANENT" not in sh("ip neighbour show 10.9.0.2")
+
+
+@on_bench
+async def test_a_neighbour_whose_frame_was_missed_is_pinned_by_its_next(tmp_path: Path) -> None:
+    async with running(tmp_path) as (core, air):
+        await core.do(actions.RemoveNeighbor(B), actions.AddNeighbor(B))
+        air.transmit(B, None, udp_packet(B, BROADCAST, port=654))
+        await until(lambda: "PERMANENT" in sh("ip neighbour show 10.9.0.2"))
+
+
+@on_bench
+async def test_overheard_frames_name_the_neighbours(tmp_path: Path) -> None:
+    async with running(tmp_path, overhear="auto") as (core, air):
+        assert core.all(events.Radio) == [events.Radio(overhearing=True, feedback=False)]
+        await core.do(actions.Listen(True))
+        for transmitter, receiver in ((FAR, B), (B, C), (C, FAR)):
+            air.transmit(transmitter, receiver, udp_packet(B, FAR, ttl=5))
+        assert await core.wait(events.Overheard, 2) == [
+            events.Overheard(B, FAR, B, C, 5),
+            events.Overheard(B, FAR, C, None, 5),
+        ]
+        await core.do(actions.Listen(False))
+        air.transmit(B, C, udp_packet(B, FAR, ttl=6))
+        await core.do(actions.Listen(True))
+        air.transmit(B, C, udp_packet(B, FAR, ttl=7))
+        assert (await core.wait(events.Overheard, 3))[2].ttl == 7
+
+
+@on_bench
+async def test_an_emulated_battery_pays_for_the_kernels_traffic(tmp_path: Path) -> None:
+    costs = "idle=0,send_packet=1,send_byte=0,receive_packet=10,receive_byte=0"
+    async with running(tmp_path, battery=f"emulated:capacity=100,{costs}") as (core, _):
+        await core.do(actions.Send(B, b"one", 1, "hello"), actions.ReadBattery())
+        assert await core.wait(events.BatteryReading) == [events.BatteryReading(79)]

@@ -1,0 +1,77 @@
+"""What is believed of a radio's reports, and of the kernel's counters."""
+
+import asyncio
+import socket
+from collections import Counter
+
+import pytest
+
+from manetd.daemon.radio.station_statistics import BUSY, FAILING, IDLE, Tally
+from manetd.daemon.radio.tx_status import ReportReader
+from manetd.linux.wifi.monitor_interface import Reports
+from manetd.linux.wifi.nl80211 import Peer
+from manetd.protocol.base.events import Packet, TransmitFailed
+from tests.linux.bench import FAR, B, C, mac, udp_packet, until
+from tests.wifi.frames import PACKET, SNAP, aggregate, dot11, radiotap
+
+DELIVERED, FAILED = radiotap(tx_flags=0), radiotap(tx_flags=1)
+RESCUED = TransmitFailed(C, Packet(B, FAR, len(PACKET), PACKET))
+
+
+async def believed(*frames):
+    """The events that these reports cause, and whether the radio is then trusted."""
+    radio, ours = socket.socketpair(socket.AF_UNIX, socket.SOCK_DGRAM)
+    ours.setblocking(False)
+    events, counters, reports = [], Counter(), Reports(ours)
+    reports.missed = lambda: 0  # only packet sockets count that
+    reader = ReportReader(reports, {mac(C): C}, events.append, lambda: None, counters)
+    with radio, ours:
+        for frame in frames:
+            radio.send(frame)
+        await until(lambda: not select_now(ours))
+        await asyncio.sleep(0)
+        reader.close()
+    return events, reader.trusted
+
+
+def select_now(sock):
+    try:
+        return sock.recv(1, socket.MSG_PEEK)
+    except BlockingIOError:
+        return b""
+
+
+async def test_a_radio_that_reports_only_failures_or_only_deliveries_is_not_trusted():
+    assert await believed(FAILED + dot11(), FAILED + dot11()) == ([], False)
+    assert await believed(DELIVERED + dot11(), DELIVERED + dot11()) == ([], False)
+
+
+@pytest.mark.parametrize(
+    ("frame", "events"),
+    [
+        pytest.param(dot11(), [RESCUED], id="data"),
+        pytest.param(aggregate(PACKET, PACKET), [RESCUED, RESCUED], id="aggregate"),
+        pytest.param(dot11()[:-1], [TransmitFailed(C)], id="cut short"),
+        pytest.param(dot11(flags=0x40), [TransmitFailed(C)], id="protected"),
+        pytest.param(dot11(SNAP + udp_packet(B, C, port=654)), [TransmitFailed(C)], id="control"),
+        pytest.param(dot11(to=mac(FAR)), [], id="to a stranger"),
+    ],
+)
+async def test_only_whole_data_packets_are_rescued(frame, events):
+    assert await believed(DELIVERED + dot11(), FAILED + frame) == (events, True)
+
+
+def polled(*counts):
+    tally = Tally()
+    broken = [tally.update({b"peer": Peer(-40, sent, failed)}) for sent, failed in counts]
+    return [bool(each) for each in broken], tally.interval
+
+
+def test_one_failed_frame_is_no_break_and_a_run_of_them_is():
+    assert polled((0, 0), (10, 1), (20, 1), (30, 2), (40, 3)) == ([False] * 5, FAILING)
+    assert polled((0, 0), (1, 1), (2, 2), (3, 3)) == ([False, False, False, True], FAILING)
+
+
+def test_polling_slows_down_with_the_traffic_and_survives_a_reset():
+    assert polled((5, 0), (9, 0)) == ([False, False], BUSY)
+    assert polled((90, 50), (0, 0), (0, 0)) == ([False] * 3, IDLE)
