@@ -79,7 +79,7 @@ MOVED = {
     "lab.report.text": "lab.report.report_text",
     "lab.scenario.checks": "lab.scenario.cross_checks",
     "lab.scenario.loader": "lab.scenario.scenario_loader",
-    "lab.scenario.model": "lab.scenario.scenario_model",
+    "lab.scenario.model": "lab.scenario.scenario_model lab.scenario.checked_scenario",
     "lab.scenario.script": "lab.scenario.timeline_tables",
     "lab.scenario.world": "lab.scenario.network_tables",
     "lab.sim.battery": "lab.sim.sim_battery",

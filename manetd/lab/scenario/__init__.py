@@ -10,9 +10,10 @@ From Python, give `make_scenario` the keys of a file:
     )
 """
 
+from manetd.lab.scenario.checked_scenario import Scenario
 from manetd.lab.scenario.network_tables import Link, Mobility, NodeSpec, Overhear, RadioSpec
 from manetd.lab.scenario.scenario_loader import find_scenario, load_scenario, make_scenario, shipped
-from manetd.lab.scenario.scenario_model import NodeSetup, Scenario, Stream
+from manetd.lab.scenario.scenario_model import NodeSetup, Stream
 from manetd.lab.scenario.timeline_tables import Expectation, Flow, TimedEvent
 
 __all__ = [

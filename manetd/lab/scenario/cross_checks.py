@@ -1,24 +1,22 @@
 """Checks that span the tables of a scenario, so that no medium meets a mistake halfway."""
 
 from collections.abc import Iterable
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from manetd.files import FileError, check_fields, located, suggest
 from manetd.files.file_error import quote
 from manetd.lab.scenario.network_tables import MAX_NODES, chain, check_name, directions
+from manetd.lab.scenario.scenario_model import UncheckedScenario
 from manetd.lab.scenario.timeline_tables import Expectation, Flow, TimedEvent
 from manetd.protocol.base.schemes import SCHEMES
 from manetd.protocol.base.settings import Settings
-
-if TYPE_CHECKING:
-    from manetd.lab.scenario.scenario_model import Scenario
 
 MAX_STREAMS = 20_000
 MAX_PACKETS = 5_000_000
 """A record keeps the times of every packet."""
 
 
-def check_scenario(scenario: "Scenario") -> None:
+def check_scenario(scenario: UncheckedScenario) -> None:
     _check_nodes(scenario)
     _ = scenario.setups  # Finds settings that do not go together.
     for place, flow in enumerate(scenario.flows, 1):
@@ -45,13 +43,13 @@ def check_scheme(scheme: str, key: str) -> None:
         raise FileError(f"there is no scheme {quote(scheme)}; {suggest(scheme, SCHEMES)}", key)
 
 
-def check_known(scenario: "Scenario", names: Iterable[str | None], key: str) -> None:
+def check_known(scenario: UncheckedScenario, names: Iterable[str | None], key: str) -> None:
     for name in names:
         if name is not None and name not in scenario.names:
             raise FileError(f"there is no node {quote(name)}; {suggest(name, scenario.names)}", key)
 
 
-def _check_nodes(scenario: "Scenario") -> None:
+def _check_nodes(scenario: UncheckedScenario) -> None:
     for place, link in enumerate(scenario.links, 1):
         with located(f"links[{place}]"):
             chain(link if isinstance(link, str) else link.between)
@@ -90,12 +88,12 @@ def _check_protocol(table: dict[str, Any]) -> None:
             check_fields(Settings, table)
 
 
-def _check_time(scenario: "Scenario", time: float, key: str) -> None:
+def _check_time(scenario: UncheckedScenario, time: float, key: str) -> None:
     if time > scenario.duration:
         raise FileError(f"is after the end; `duration` is {scenario.duration:g}", key)
 
 
-def _check_flow(scenario: "Scenario", flow: Flow) -> None:
+def _check_flow(scenario: UncheckedScenario, flow: Flow) -> None:
     check_known(scenario, [flow.source], "from")
     check_known(scenario, [flow.destination], "to")
     stop = scenario.stop_of(flow)
@@ -107,7 +105,9 @@ def _check_flow(scenario: "Scenario", flow: Flow) -> None:
         raise FileError(f"must be at most {possible}, the pairs that these nodes make", "pairs")
 
 
-def _check_event(scenario: "Scenario", event: TimedEvent, links: set[tuple[str, str]]) -> None:
+def _check_event(
+    scenario: UncheckedScenario, event: TimedEvent, links: set[tuple[str, str]]
+) -> None:
     _check_time(scenario, event.at, "at")
     if event.do == "move" and scenario.links:
         raise FileError("move needs positions and a range in place of links", "do")
@@ -120,7 +120,7 @@ def _check_event(scenario: "Scenario", event: TimedEvent, links: set[tuple[str, 
             raise FileError(f"there is no link {'-'.join(pair)}", "link")
 
 
-def _check_expectation(scenario: "Scenario", expectation: Expectation) -> None:
+def _check_expectation(scenario: UncheckedScenario, expectation: Expectation) -> None:
     check_known(scenario, [expectation.source], "from")
     check_known(scenario, [expectation.destination], "to")
     for scheme in expectation.schemes:

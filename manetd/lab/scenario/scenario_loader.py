@@ -6,7 +6,8 @@ from pathlib import Path
 from typing import Any
 
 from manetd.files import FileError, build, convert, located, read_toml, suggest
-from manetd.lab.scenario.scenario_model import FORMAT, Scenario
+from manetd.lab.scenario.checked_scenario import Scenario
+from manetd.lab.scenario.scenario_model import FORMAT
 
 SCENARIOS = Path(__file__).parent.parent / "scenarios"
 

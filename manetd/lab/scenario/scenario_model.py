@@ -16,7 +16,6 @@ from manetd.files import check_fields, located, option
 from manetd.lab.mobility.ns2_traces import read_trace
 from manetd.lab.mobility.random_mobility import random_walk, random_waypoint
 from manetd.lab.mobility.track import Track
-from manetd.lab.scenario.cross_checks import check_scenario
 from manetd.lab.scenario.network_tables import (
     MAX_SECONDS,
     Link,
@@ -73,7 +72,9 @@ class Stream:
 
 
 @dataclass(frozen=True)
-class Scenario:
+class UncheckedScenario:
+    """Each table is valid, but they may contradict each other. `Scenario` rules that out."""
+
     duration: float = option(within=(0.001, MAX_SECONDS))
     format: int = FORMAT
     name: str = option("scenario", key=None)
@@ -90,9 +91,6 @@ class Scenario:
     flows: tuple[Flow, ...] = ()
     events: tuple[TimedEvent, ...] = ()
     expect: tuple[Expectation, ...] = ()
-
-    def __post_init__(self) -> None:
-        check_scenario(self)
 
     @property
     def prefix(self) -> Prefix:

@@ -4,39 +4,31 @@ The plain radio is the namespace medium's: each hearer gets each frame or not, b
 with no acknowledgement, retry or contention, and the sender learns nothing.
 """
 
-from abc import ABC, abstractmethod
-from typing import TYPE_CHECKING
+from collections import Counter
 
+from manetd.lab.scenario import Scenario
+from manetd.lab.sim.host_links import HostLinks
 from manetd.lab.sim.sim_frames import Content, DataPacket
-from manetd.lab.sim.sim_host import Host
+from manetd.lab.sim.sim_host import Host, Transmitter
+from manetd.lab.sim.virtual_clock import Clock
 from manetd.lab.topology import Channel
 from manetd.protocol.base.events import Datagram
-
-if TYPE_CHECKING:
-    from manetd.lab.sim.simulation import Simulation
 
 DEFAULT_DELAY = 0.001
 MAX_BACKLOG = 0.1
 """Seconds of data that may queue for a rate-limited link."""
 
 
-class Radio(ABC):
-    feedback = False
-
-    def __init__(self, simulation: "Simulation") -> None:
-        self._simulation = simulation
-        self._clock = simulation.clock
-        self._spec = simulation.scenario.radio
-        self._random = simulation.scenario.random("radio").random
-
-    @abstractmethod
-    def transmit(self, sender: Host, addressee: Host | None, content: Content, size: int) -> None:
-        """Send a frame of `size` bytes, to everyone if there is no addressee. Nothing arrives
-        before this returns."""
-
-    @abstractmethod
-    def flush(self, host: Host) -> None:
-        """The host lost power: what it had queued is gone."""
+class Radio(Transmitter):
+    def __init__(
+        self, scenario: Scenario, clock: Clock, links: HostLinks, drops: Counter[str]
+    ) -> None:
+        self.feedback = False
+        self._clock = clock
+        self._links = links
+        self._drops = drops
+        self._spec = scenario.radio
+        self._random = scenario.random("radio").random
 
     def _survives(self, channel: Channel, unicast: bool) -> bool:
         if channel.loss and self._random() < channel.loss:
@@ -69,8 +61,10 @@ class Radio(ABC):
 
 
 class PlainRadio(Radio):
-    def __init__(self, simulation: "Simulation") -> None:
-        super().__init__(simulation)
+    def __init__(
+        self, scenario: Scenario, clock: Clock, links: HostLinks, drops: Counter[str]
+    ) -> None:
+        super().__init__(scenario, clock, links, drops)
         self._delay = self._spec.delay or DEFAULT_DELAY
         self._free_at: dict[Host, dict[Host, float]] = {}
 
@@ -78,7 +72,7 @@ class PlainRadio(Radio):
         self._free_at.pop(host, None)
 
     def transmit(self, sender: Host, addressee: Host | None, content: Content, size: int) -> None:
-        self._simulation.follow_motion()
+        self._links.follow_motion()
         channel = sender.hearers.get(addressee) if addressee else None
         # Control messages go at high priority, so only data waits for a slow link.
         if not (addressee and channel and channel.rate_kbps and isinstance(content, DataPacket)):
@@ -87,7 +81,7 @@ class PlainRadio(Radio):
         now, queue = self._clock.now, self._free_at.setdefault(sender, {})
         turn = max(now, queue.get(addressee, now))
         if turn - now > MAX_BACKLOG:
-            self._simulation.drops["queue"] += 1
+            self._drops["queue"] += 1
             return
         queue[addressee] = turn + size * 8 / (channel.rate_kbps * 1000)
         self._clock.at(queue[addressee], self._dequeue, queue, sender, addressee, content, size)
@@ -96,10 +90,10 @@ class PlainRadio(Radio):
         self, queue: dict[Host, float], sender: Host, addressee: Host, content: Content, size: int
     ) -> None:
         if self._free_at.get(sender) is queue:
-            self._simulation.follow_motion()
+            self._links.follow_motion()
             self._emit(sender, addressee, content, size)
         else:
-            self._simulation.drops["node_down"] += 1
+            self._drops["node_down"] += 1
 
     def _emit(self, sender: Host, addressee: Host | None, content: Content, size: int) -> None:
         sender.battery.sent_packets += 1
@@ -112,7 +106,7 @@ class PlainRadio(Radio):
             and self._survives(channel, unicast)
         ]
         if data and addressee not in reached:
-            self._simulation.drops["loss" if addressee in sender.hearers else "no_link"] += 1
+            self._drops["loss" if addressee in sender.hearers else "no_link"] += 1
         if self._spec.duplication:
             reached += [hearer for hearer in reached if self._random() < self._spec.duplication]
         arrival = self._clock.now + self._delay
@@ -130,4 +124,4 @@ class PlainRadio(Radio):
             if hearer.core is not None:
                 self._deliver(sender, addressee, hearer, content, size)
             elif hearer is addressee and isinstance(content, DataPacket):
-                self._simulation.drops["node_down"] += 1
+                self._drops["node_down"] += 1

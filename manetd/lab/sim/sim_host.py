@@ -5,21 +5,21 @@ timer. It outlives its core: the saved sequence number and the battery survive a
 """
 
 import math
-from typing import TYPE_CHECKING
+from abc import ABC, abstractmethod
+from collections import Counter
+from collections.abc import Callable
 
-from manetd.lab.record import PowerCause, PowerChange
-from manetd.lab.scenario import NodeSetup
+from manetd.lab.record import PowerCause, PowerChange, Record
+from manetd.lab.scenario import NodeSetup, Scenario
 from manetd.lab.sim.sim_battery import Battery
-from manetd.lab.sim.sim_frames import LINK_HEADER, DataPacket
-from manetd.lab.sim.sim_kernel import Kernel
-from manetd.lab.topology import Channel
+from manetd.lab.sim.sim_frames import LINK_HEADER, Content, DataPacket
+from manetd.lab.sim.sim_kernel import Kernel, KernelOutput
+from manetd.lab.sim.virtual_clock import Clock
+from manetd.lab.topology import Channel, Topology
 from manetd.protocol.base import actions, events
 from manetd.protocol.node import Node
 from manetd.wire.address import Address
 from manetd.wire.network_names import name_of
-
-if TYPE_CHECKING:
-    from manetd.lab.sim.simulation import Simulation
 
 POSITION_INTERVAL = 1.0
 MAX_TICKS_AT_ONCE = 1000
@@ -27,15 +27,62 @@ PEAK_WATTS = 10.0
 """More than any radio draws: a battery is next looked at when it could be empty at this rate."""
 
 
-class Host:
-    def __init__(self, simulation: "Simulation", setup: NodeSetup) -> None:
+class Transmitter(ABC):
+    """What a host needs of a radio model."""
+
+    feedback: bool
+    """Whether a sender gets TX status, and so learns of a unicast frame that failed."""
+
+    @abstractmethod
+    def transmit(
+        self, sender: "Host", addressee: "Host | None", content: Content, size: int
+    ) -> None:
+        """Send a frame of `size` bytes, to everyone if there is no addressee. Nothing arrives
+        before this returns."""
+
+    @abstractmethod
+    def flush(self, host: "Host") -> None:
+        """The host lost power: what it had queued is gone."""
+
+
+class Surroundings(ABC):
+    """What a host needs of the simulation that it is in."""
+
+    scenario: Scenario
+    clock: Clock
+    topology: Topology
+    radio: Transmitter
+    by_address: "dict[Address, Host]"
+    log: Record
+    drops: Counter[str]
+    after_event: "list[Callable[[Host, events.Event, list[actions.Action]], None]]"
+
+    @abstractmethod
+    def name(self, address: Address) -> str:
+        """The name of the node with this address, or else the address as text."""
+
+    @abstractmethod
+    def send(self, host: "Host", send: actions.Send) -> None:
+        """Record a control message and transmit it."""
+
+    @abstractmethod
+    def report(self, host: "Host", report: actions.Report) -> None:
+        """Record an event that the host's core logged."""
+
+    @abstractmethod
+    def route_changed(self, host: "Host", destination: Address, next_hop: Address | None) -> None:
+        """The host's kernel has a new route, or has lost one if there is no next hop."""
+
+
+class Host(KernelOutput):
+    def __init__(self, simulation: Surroundings, setup: NodeSetup) -> None:
         self.simulation = simulation
         self.setup = setup
         self.name = setup.name
         self.address = setup.address
         self.core: Node | None = None
         """None while the node is down."""
-        self.kernel = Kernel(self)
+        self.kernel = Kernel(self.address, simulation.clock, simulation.drops, self)
         self.battery = Battery(setup.battery)
         self.listening = False
         self.saved_sequence: int | None = None
@@ -62,7 +109,7 @@ class Host:
             self.saved_sequence = None
         rng = scenario.random(f"run {self._runs} of {self.name}")
         self.core = core = Node(self.address, scenario.prefix, self.setup.settings, rng)
-        self.kernel = Kernel(self)
+        self._replace_kernel()
         self.battery.switch(self._clock.now, on=True, listening=False)
         simulation.log.power.append(PowerChange(self._clock.now, self.name, "start"))
         self.tell(events.Start(self.saved_sequence))
@@ -81,11 +128,12 @@ class Host:
     def power_off(self, cause: PowerCause = "power-off") -> None:
         if self.core is None:
             return
-        self.core, self.kernel = None, Kernel(self)
+        self.core = None
+        self._replace_kernel()
         self.listening = self._stopping = False
         self._alarm = math.inf
         self.battery.switch(self._clock.now, on=False, listening=False)
-        if cause != "stop":  # A clean stop leaves the radio time to send its farewells.
+        if cause != "stop":  # A clean stop leaves the radio time to send its last messages.
             self.simulation.radio.flush(self)
         self.simulation.log.power.append(PowerChange(self._clock.now, self.name, cause))
 
@@ -119,6 +167,10 @@ class Host:
             self.simulation.drops["no_link"] += 1
         else:
             self.simulation.radio.transmit(self, addressee, packet, packet.size + LINK_HEADER)
+
+    def _replace_kernel(self) -> None:
+        self.kernel.halted = True
+        self.kernel = Kernel(self.address, self._clock, self.simulation.drops, self)
 
     def _carry_out(self, action: actions.Action) -> None:
         simulation, now = self.simulation, self._clock.now

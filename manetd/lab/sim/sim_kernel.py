@@ -4,12 +4,15 @@ As on a real node, the core sees a data packet only when there is no route for i
 for one run of its host; a restart gets a new one.
 """
 
-from typing import TYPE_CHECKING
+from abc import ABC, abstractmethod
+from collections import Counter
 
 from manetd.lab.record import INITIAL_TTL, Arrival
 from manetd.lab.sim.sim_frames import DataPacket
+from manetd.lab.sim.virtual_clock import Clock
 from manetd.protocol.base.events import (
     TRAFFIC_INTERVAL,
+    Event,
     FlowCount,
     Overheard,
     Packet,
@@ -17,9 +20,6 @@ from manetd.protocol.base.events import (
     Unrouted,
 )
 from manetd.wire.address import Address
-
-if TYPE_CHECKING:
-    from manetd.lab.sim.sim_host import Host
 
 SAMPLE_INTERVAL = 0.05
 """Least seconds between `Overheard` reports of one flow and transmitter."""
@@ -30,14 +30,32 @@ def held(packet: DataPacket) -> Packet:
     return Packet(packet.source, packet.destination, packet.size, packet)
 
 
+class KernelOutput(ABC):
+    """Where a kernel's events and packets go. mypyc calls a base class faster than a Protocol."""
+
+    @abstractmethod
+    def tell(self, event: Event) -> None:
+        """Pass an event to the protocol core."""
+
+    @abstractmethod
+    def forward(self, packet: DataPacket, next_hop: Address) -> None:
+        """Send a data packet to a neighbour."""
+
+
 class Kernel:
-    def __init__(self, host: "Host") -> None:
+    def __init__(
+        self, address: Address, clock: Clock, drops: Counter[str], output: KernelOutput
+    ) -> None:
+        self.halted = False
+        """Set when this run of the host ends, so that its last flow counts reach nobody."""
         self.routes: dict[Address, Address] = {}
         self.neighbors: set[Address] = set()
-        self.ends = {host.address}
+        self.ends = {address}
         """The destinations of the packets that go no further: its own, and a gateway's."""
-        self._host = host
-        self._clock = host.simulation.clock
+        self._address = address
+        self._clock = clock
+        self._drops = drops
+        self._output = output
         self._born = self._clock.now
         self._counts: dict[tuple[Address, Address, Address | None], int] = {}
         self._next_sample: dict[tuple[Address, Address, Address], float] = {}
@@ -52,7 +70,7 @@ class Kernel:
         if destination in self.ends:
             arrivals.append(Arrival(number, self._clock.now, INITIAL_TTL - ttl + 1))
         elif ttl <= 1:
-            self._host.simulation.drops["ttl"] += 1
+            self._drops["ttl"] += 1
         else:
             self._route(DataPacket(source, destination, size, ttl - 1, number, arrivals))
 
@@ -61,27 +79,25 @@ class Kernel:
         key, now = (source, destination, transmitter), self._clock.now
         if transmitter in self.neighbors and now >= self._next_sample.get(key, 0.0):
             self._next_sample[key] = now + SAMPLE_INTERVAL
-            known = (
-                receiver if receiver in self.neighbors or receiver == self._host.address else None
-            )
-            self._host.tell(Overheard(source, destination, transmitter, known, ttl))
+            known = receiver if receiver in self.neighbors or receiver == self._address else None
+            self._output.tell(Overheard(source, destination, transmitter, known, ttl))
 
     def _route(self, packet: DataPacket) -> None:
         next_hop = self.routes.get(packet.destination)
         if next_hop is None:
-            self._host.tell(Unrouted(held(packet)))
+            self._output.tell(Unrouted(held(packet)))
         else:
-            self._host.forward(packet, next_hop)
+            self._output.forward(packet, next_hop)
 
     def _count(self, packet: DataPacket, previous_hop: Address | None) -> None:
         if not self._counts:
-            # The daemon polls on a steady beat; an idle host's polls need not be played.
-            beats = (self._clock.now - self._born + 1e-9) // TRAFFIC_INTERVAL + 1
-            self._clock.at(self._born + beats * TRAFFIC_INTERVAL, self._report)
+            # The daemon polls its flow counters at fixed intervals. Empty polls are left out.
+            polls = (self._clock.now - self._born + 1e-9) // TRAFFIC_INTERVAL + 1
+            self._clock.at(self._born + polls * TRAFFIC_INTERVAL, self._report)
         key = (packet.source, packet.destination, previous_hop)
         self._counts[key] = self._counts.get(key, 0) + 1
 
     def _report(self) -> None:
         counts, self._counts = self._counts, {}
-        if self._host.kernel is self:
-            self._host.tell(Traffic([FlowCount(*key, count) for key, count in counts.items()]))
+        if not self.halted:
+            self._output.tell(Traffic([FlowCount(*key, count) for key, count in counts.items()]))

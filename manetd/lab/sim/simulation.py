@@ -29,13 +29,14 @@ from manetd.lab.record import (
     StreamRecord,
 )
 from manetd.lab.scenario import Scenario, TimedEvent
+from manetd.lab.sim.host_links import HostLinks
 from manetd.lab.sim.loop_check import RoutingLoop, find_loop
-from manetd.lab.sim.plain_radio import PlainRadio, Radio
+from manetd.lab.sim.plain_radio import PlainRadio
 from manetd.lab.sim.sim_frames import LINK_HEADER, DataPacket, Transmission
-from manetd.lab.sim.sim_host import Host
+from manetd.lab.sim.sim_host import Host, Surroundings
 from manetd.lab.sim.virtual_clock import Clock
 from manetd.lab.sim.wifi_radio import WifiRadio
-from manetd.lab.topology import LinkChange, Topology
+from manetd.lab.topology import Topology
 from manetd.protocol.base.actions import Action, Report, Send
 from manetd.protocol.base.events import Datagram, Event
 from manetd.wire.address import BROADCAST, Address, format_address
@@ -51,7 +52,7 @@ def _fail(loop: RoutingLoop) -> None:
     raise loop
 
 
-class Simulation:
+class Simulation(Surroundings):
     def __init__(self, scenario: Scenario) -> None:
         self.after_event: list[EventHook] = []
         """Each is called when a core has handled an event and its actions are carried out."""
@@ -66,10 +67,10 @@ class Simulation:
         self.drops: Counter[str] = Counter()
         self.hosts = {name: Host(self, setup) for name, setup in scenario.setups.items()}
         self.by_address = {host.address: host for host in self.hosts.values()}
-        self.radio: Radio = (WifiRadio if scenario.radio.model == "wifi" else PlainRadio)(self)
+        self._links = HostLinks(self.topology, self.clock, self.hosts)
+        model = WifiRadio if scenario.radio.model == "wifi" else PlainRadio
+        self.radio = model(scenario, self.clock, self._links, self.drops)
         self._flow_ends = {self[stream.destination].address for stream in scenario.streams}
-        self._links: list[LinkChange] = []
-        self._relink(self.topology.links(0.0))
 
         for host in self.hosts.values():
             empty = host.battery.percent(0.0) == 0
@@ -104,7 +105,7 @@ class Simulation:
         """What has happened so far."""
         self.follow_motion()
         energy = {name: host.battery.energy(self.now) for name, host in self.hosts.items()}
-        return replace(self.log, energy=energy, links=self._links, drops=dict(+self.drops))
+        return replace(self.log, energy=energy, links=self._links.changes, drops=dict(+self.drops))
 
     def apply(self, do: str | TimedEvent, **keys: Any) -> None:
         """Play an event now, as in `apply("restart", node="B", state="lost")`."""
@@ -138,12 +139,11 @@ class Simulation:
     def reports(self, event: str | None = None, node: str | None = None) -> list[NodeEvent]:
         return [e for e in self.log.events if event in (None, e.event) and node in (None, e.node)]
 
-    # What hosts and radios call.
-
     def follow_motion(self) -> None:
-        """Bring every host's `hearers` up to date. Motion matters only when somebody sends."""
-        if self.clock.now >= self._next_look:
-            self._relink(self.topology.advance(self.clock.now))
+        """Bring every host's `hearers` up to date, which otherwise happens when somebody sends."""
+        self._links.follow_motion()
+
+    # What hosts call.
 
     def send(self, host: Host, send: Send) -> None:
         now, size = self.clock.now, len(send.payload) + HEADER_BYTES
@@ -176,18 +176,8 @@ class Simulation:
             where = f"toward {self.name(destination)} at {self.now:.6f} s"
             self.on_loop(RoutingLoop(f"routing loop {where}: {'-'.join(loop)}"))
 
-    def _relink(self, changes: list[LinkChange]) -> None:
-        self._links += changes
-        self._next_look = self.topology.next_look
-        for _, sender, hearer, channel in changes:
-            if channel:
-                self[sender].hearers[self[hearer]] = channel
-            else:
-                del self[sender].hearers[self[hearer]]
-
     def _play(self, event: TimedEvent) -> None:
-        self.follow_motion()
-        self._relink(self.topology.apply(event))
+        self._links.apply(event)
         if event.do in ("power-off", "restart"):
             self[event.node].power_off()
         if event.do in ("start", "restart"):

@@ -10,19 +10,19 @@ effect, fading or choice of rate.
 """
 
 import math
-from collections import deque
+from collections import Counter, deque
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING, TypeAlias, cast
+from typing import TypeAlias, cast
 
+from manetd.lab.scenario import Scenario
+from manetd.lab.sim.host_links import HostLinks
 from manetd.lab.sim.plain_radio import Radio
 from manetd.lab.sim.sim_frames import Content, DataPacket, Transmission
 from manetd.lab.sim.sim_host import Host
 from manetd.lab.sim.sim_kernel import held
+from manetd.lab.sim.virtual_clock import Clock
 from manetd.lab.topology import Channel
 from manetd.protocol.base.events import Datagram, TransmitFailed
-
-if TYPE_CHECKING:
-    from manetd.lab.sim.simulation import Simulation
 
 SLOT = 20e-6
 DIFS = 50e-6
@@ -67,17 +67,19 @@ _Audience: TypeAlias = list[tuple[_Station, Channel]]
 
 
 class WifiRadio(Radio):
-    def __init__(self, simulation: "Simulation") -> None:
-        super().__init__(simulation)
+    def __init__(
+        self, scenario: Scenario, clock: Clock, links: HostLinks, drops: Counter[str]
+    ) -> None:
+        super().__init__(scenario, clock, links, drops)
         self.feedback = self._spec.feedback
-        self._stations = {host: _Station(host) for host in simulation.hosts.values()}
+        self._stations = {host: _Station(host) for host in links.hosts.values()}
 
     def transmit(self, sender: Host, addressee: Host | None, content: Content, size: int) -> None:
         station = self._stations[sender]
         data = isinstance(content, DataPacket)
         queue = station.data if data else station.control
         if len(queue) >= self._spec.queue:
-            self._simulation.drops["queue"] += data
+            self._drops["queue"] += data
             return
         queue.append(_Frame(addressee, content, size))
         if station.sending is None:
@@ -87,7 +89,7 @@ class WifiRadio(Radio):
         station = self._stations[host]
         frames = [*station.data, *filter(None, [station.sending])]
         lost = [f for f in frames if isinstance(f.content, DataPacket) and not f.received]
-        self._simulation.drops["node_down"] += len(lost)
+        self._drops["node_down"] += len(lost)
         station.control.clear()
         station.data.clear()
         station.sending = None
@@ -111,7 +113,7 @@ class WifiRadio(Radio):
         if station.busy_until > now and now - station.busy_since > SLOT / 2:
             self._back_off(station, frame)
             return
-        self._simulation.follow_motion()
+        self._links.follow_motion()
         host = station.host
         host.battery.sent_packets += 1
         host.battery.sent_bytes += frame.size
@@ -187,7 +189,7 @@ class WifiRadio(Radio):
     def _give_up(self, station: _Station, frame: _Frame, addressee: Host) -> None:
         packet = held(frame.content) if isinstance(frame.content, DataPacket) else None
         if packet and not frame.received:
-            self._simulation.drops["retries"] += 1
+            self._drops["retries"] += 1
         self._take_next(station)
         if self.feedback:
             station.host.tell(TransmitFailed(addressee.address, packet))
@@ -204,5 +206,5 @@ class WifiRadio(Radio):
         return signal if signal < BEST_SIGNAL else BEST_SIGNAL
 
     def _locate(self, station: _Station, now: float) -> None:
-        station.place = self._simulation.topology.tracks[station.host.name].position(now)
+        station.place = self._links.topology.tracks[station.host.name].position(now)
         station.place_until = now + PLACE_AGE
