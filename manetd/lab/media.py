@@ -52,7 +52,7 @@ class RunOptions:
     flags: tuple[str, ...] = ()
     """Further options for every `manetd run`, on media that start real daemons."""
     peer: str | None = None
-    """One of `netns.programs.PEERS`, to run on every node in place of manetd."""
+    """One of `mesh.routing_programs.PEERS`, to run on every node in place of manetd."""
 
     def applied_to(self, scenario: Scenario) -> Scenario:
         """The scenario with these defaults. A node's own scheme or overhearing still wins."""

@@ -7,10 +7,10 @@ from pathlib import Path
 
 import pytest
 
-from manetd.lab.mesh.live_mesh import Mesh
 from manetd.lab.mesh.medium_interface import INTERFACE, both_ways
 from manetd.lab.mesh.namespace import Namespace
 from manetd.lab.mesh.routing_programs import Manetd
+from manetd.lab.netns import Mesh
 
 pytestmark = [pytest.mark.kernel, pytest.mark.parametrize("scheme", ["aodv", "auto"])]
 

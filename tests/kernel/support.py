@@ -8,9 +8,10 @@ from typing import TypeVar
 
 from manetd.lab.mesh.routing_process import Entry
 from manetd.lab.mesh.station import Station
+from manetd.lab.netns import Stage
 from manetd.lab.report import Report, format_report, make_report
 from manetd.lab.scenario import Scenario
-from manetd.lab.stage.scenario_stage import Stage, play_together
+from manetd.lab.stage.scenario_stage import play_together
 from manetd.lab.traffic.air_log import Air
 from manetd.lab.traffic.udp_stream import UdpStream
 

@@ -7,9 +7,9 @@ import time
 import pytest
 
 from manetd.daemon.config.key_file import write_key
-from manetd.lab.mesh.live_mesh import Mesh
 from manetd.lab.mesh.medium_interface import INTERFACE, both_ways
 from manetd.lab.mesh.routing_programs import FOLDER, Manetd
+from manetd.lab.netns import Mesh
 from manetd.lab.traffic.air_log import Air
 from manetd.lab.traffic.udp_stream import UdpStream
 from manetd.wire.address import BROADCAST, parse_address

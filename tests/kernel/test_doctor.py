@@ -4,8 +4,8 @@ import json
 
 import pytest
 
-from manetd.lab.mesh.live_mesh import Mesh
 from manetd.lab.mesh.routing_programs import BATTERY_FILE, MANETD
+from manetd.lab.netns import Mesh
 
 pytestmark = pytest.mark.kernel
 

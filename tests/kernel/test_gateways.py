@@ -11,10 +11,10 @@ from itertools import pairwise
 
 import pytest
 
-from manetd.lab.mesh.live_mesh import Mesh
 from manetd.lab.mesh.medium_interface import both_ways
 from manetd.lab.mesh.routing_programs import Manetd
 from manetd.lab.mesh.station import Station
+from manetd.lab.netns import Mesh
 from manetd.lab.traffic.udp_stream import UdpStream
 from tests.kernel.support import assert_nothing_lost, kernel_state
 from tests.kernel.waiting import eventually

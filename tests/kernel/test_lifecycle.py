@@ -5,9 +5,9 @@ import time
 
 import pytest
 
-from manetd.lab.mesh.live_mesh import Mesh
 from manetd.lab.mesh.medium_interface import both_ways
 from manetd.lab.mesh.routing_programs import Manetd
+from manetd.lab.netns import Mesh
 from manetd.lab.traffic.udp_stream import UdpStream
 from tests.kernel.support import kernel_state
 

@@ -8,9 +8,9 @@ from operator import xor
 
 import pytest
 
-from manetd.lab.mesh.live_mesh import Mesh
 from manetd.lab.mesh.medium_interface import both_ways
 from manetd.lab.mesh.routing_programs import Manetd
+from manetd.lab.netns import Mesh
 from manetd.sensors.position import from_degrees
 from tests.kernel.waiting import eventually
 

@@ -1,7 +1,7 @@
 """The long measurements on real daemons, each with its targets.
 
 To add one, write a function from a `Plan` to a `Result`, and name it here. Most are no more than
-a list of trials for `harness.play`, and the figures taken from their reports.
+a list of trials for `trial_harness.play`, and the figures taken from their reports.
 """
 
 from collections.abc import Callable

@@ -16,9 +16,9 @@ from manetd.daemon.config.key_file import write_key
 from manetd.lab.bench.bench_result import Result, figures
 from manetd.lab.bench.cost_meters import megabytes, metered, round_trip, throughput
 from manetd.lab.bench.trial_harness import Plan
-from manetd.lab.mesh.live_mesh import Mesh
 from manetd.lab.mesh.medium_interface import both_ways
 from manetd.lab.mesh.routing_programs import FOLDER, MANETD, Manetd, Program, StaticRoutes
+from manetd.lab.netns import Mesh
 from manetd.lab.topology import Channel
 from manetd.linux.routing.kernel_routes import TABLE
 

@@ -16,9 +16,9 @@ from manetd.lab.bench.cost_meters import megabytes
 from manetd.lab.bench.scripted_neighbor import Voice
 from manetd.lab.bench.trial_harness import Plan
 from manetd.lab.media import MediumError
-from manetd.lab.mesh.live_mesh import Mesh
 from manetd.lab.mesh.medium_interface import both_ways
 from manetd.lab.mesh.routing_programs import Manetd
+from manetd.lab.netns import Mesh
 from manetd.lab.scenario.scenario_model import PREFIX
 from manetd.lab.traffic.udp_stream import UdpStream
 from manetd.wire.address import format_address

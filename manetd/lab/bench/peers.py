@@ -22,9 +22,9 @@ from manetd.lab.bench.bench_result import Column, Result
 from manetd.lab.bench.cost_meters import megabytes, metered, round_trip, throughput
 from manetd.lab.bench.trial_harness import Plan, Trial, play, play_live
 from manetd.lab.media import MediumError
-from manetd.lab.mesh.live_mesh import Mesh
 from manetd.lab.mesh.medium_interface import both_ways
 from manetd.lab.mesh.routing_programs import PEERS, Manetd, Program
+from manetd.lab.netns import Mesh
 from manetd.lab.scenario import load_scenario, shipped
 from manetd.lab.traffic.air_log import Air
 from manetd.lab.traffic.udp_stream import UdpStream

@@ -9,12 +9,11 @@ from manetd.lab.bench.bench_result import Result, figures
 from manetd.lab.bench.cost_meters import cpu_seconds, megabytes, metered, round_trip
 from manetd.lab.bench.scripted_neighbor import Voice
 from manetd.lab.bench.trial_harness import Plan
-from manetd.lab.mesh.live_mesh import Mesh
 from manetd.lab.mesh.medium_interface import Links, both_ways
 from manetd.lab.mesh.routing_programs import Manetd
+from manetd.lab.netns import Mesh, Stage
 from manetd.lab.report import make_report
 from manetd.lab.scenario import make_scenario
-from manetd.lab.stage.scenario_stage import Stage
 from manetd.lab.traffic.air_log import Air
 from manetd.protocol.tables.neighbor_table import REQUEST_RATE
 from manetd.wire.address import format_address

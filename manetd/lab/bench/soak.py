@@ -16,9 +16,9 @@ from random import Random
 from manetd.lab.bench.bench_result import Result, figures
 from manetd.lab.bench.cost_meters import descriptors, megabytes
 from manetd.lab.bench.trial_harness import Plan
-from manetd.lab.mesh.live_mesh import Mesh
 from manetd.lab.mesh.medium_interface import both_ways
 from manetd.lab.mesh.routing_programs import Manetd
+from manetd.lab.netns import Mesh
 from manetd.lab.traffic.udp_stream import UdpStream
 
 _NAMES = [f"{row}{column}" for row in "ab" for column in range(4)]

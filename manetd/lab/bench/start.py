@@ -6,9 +6,9 @@ from statistics import median
 from manetd.lab.bench.bench_result import Column, Result
 from manetd.lab.bench.trial_harness import Plan
 from manetd.lab.media import MediumError
-from manetd.lab.mesh.live_mesh import Mesh
 from manetd.lab.mesh.medium_interface import both_ways
 from manetd.lab.mesh.routing_programs import Manetd
+from manetd.lab.netns import Mesh
 from manetd.lab.traffic.udp_stream import UdpStream
 
 _PATIENCE = 60.0

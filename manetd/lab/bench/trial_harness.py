@@ -15,9 +15,10 @@ from typing import Generic, TypeVar
 
 from manetd.lab.media import MediumError
 from manetd.lab.mesh.routing_programs import Program
+from manetd.lab.netns import Stage
 from manetd.lab.report import Report, make_report
 from manetd.lab.scenario import Scenario
-from manetd.lab.stage.scenario_stage import Stage, play_together
+from manetd.lab.stage.scenario_stage import play_together
 
 K = TypeVar("K", bound=Hashable)
 T = TypeVar("T")

@@ -1,8 +1,8 @@
-"""Real daemons on the kernel's real Wi-Fi stack, with simulated radios under it.
+"""The `hwsim` medium: real daemons on the kernel's Wi-Fi stack, with simulated radios under it.
 
-The namespace lab does the staging, on a `medium` of mac80211_hwsim radios whose range is set by
-`masks`. Where this kernel lacks the module, or we are not root, `remote` has the same code run in
-a `guest`, booted from an `image` of Debian's kernel.
+`hwsim_medium` makes mac80211_hwsim radios in one IBSS, and `group_masks` sets who hears whom.
+Where this kernel lacks the module, or we are not root, `guest_calls` runs the same code in a
+`qemu_guest`, which boots a `guest_image` of Debian's kernel.
 """
 
 from manetd.lab.hwsim.group_masks import check_link_count

@@ -6,13 +6,13 @@ from functools import partial
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
-from manetd.lab import netns
 from manetd.lab.hwsim.guest_calls import Progress, with_radios
 from manetd.lab.hwsim.hwsim_medium import radios_are_here
 from manetd.lab.media import RunOptions, Unsupported
 from manetd.lab.mesh.medium_interface import Medium
 from manetd.lab.record import Record
 from manetd.lab.scenario import Scenario
+from manetd.lab.stage.interactive_run import perform
 from manetd.lab.stage.scenario_stage import Stage
 
 BEYOND_MASKS = ("loss", "one-way", "rate", "delay", "jitter", "duplication", "recharge")
@@ -49,5 +49,5 @@ def _play(
         pcap = options.pcap and Path(folder, "air.pcap")
         options = replace(options, progress=progress, pcap=pcap)
         with Stage(scenario, options, medium=medium) as stage:
-            record = netns.perform(stage, options)
+            record = perform(stage, options)
         return record, pcap.read_bytes() if pcap else b""

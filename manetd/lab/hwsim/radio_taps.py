@@ -10,14 +10,14 @@ from collections.abc import Iterable
 from contextlib import suppress
 
 from manetd.lab.mesh import kernel_timestamps
-from manetd.lab.mesh.frame_tap import ROUTING_ONLY
 from manetd.lab.mesh.medium_interface import INTERFACE, Frame
 from manetd.lab.mesh.namespace import Namespace
+from manetd.lab.mesh.routing_filter import ROUTING_ONLY, WHOLE_FRAME
 from manetd.linux.packets import bpf
 from manetd.linux.packets.bpf import Op
 from manetd.linux.packets.socket_buffers import ETH_P_ALL, missed_frames
 
-_WHOLE, _BATCH = 65_535, 256
+_BATCH = 256
 
 _OUTGOING: bpf.Program = [
     Op(bpf.LOAD_WORD, bpf.PACKET_TYPE),
@@ -31,7 +31,7 @@ class RadioTap:
     def __init__(self, nodes: Iterable[Namespace], *, everything: bool) -> None:
         self._sockets: dict[int, socket.socket] = {}
         self._poll = select.epoll()
-        wanted = [Op(bpf.RETURN, _WHOLE)] if everything else ROUTING_ONLY
+        wanted = [Op(bpf.RETURN, WHOLE_FRAME)] if everything else ROUTING_ONLY
         for node in nodes:
             sock = node.socket(socket.AF_PACKET, socket.SOCK_RAW)
             self._sockets[sock.fileno()] = sock
@@ -49,7 +49,9 @@ class RadioTap:
             with suppress(OSError):  # said once, when a node is switched off
                 for _ in range(_BATCH):
                     if not (
-                        received := kernel_timestamps.receive(self._sockets[descriptor], _WHOLE)
+                        received := kernel_timestamps.receive(
+                            self._sockets[descriptor], WHOLE_FRAME
+                        )
                     ):
                         break
                     frames.append(Frame(received.time, received.data))

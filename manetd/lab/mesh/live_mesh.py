@@ -1,6 +1,6 @@
 """A live mesh: stations on a medium, and the links between them as they stand.
 
-with Mesh(["A", "B", "C"]) as mesh:
+with Mesh(["A", "B", "C"], VethMedium) as mesh:
     mesh.set_links(both_ways([("A", "B"), ("B", "C")]))
     mesh.start(Manetd())
     mesh["A"].run("ping", "-c1", mesh["C"].address)
@@ -21,7 +21,6 @@ from manetd.lab.mesh.medium_interface import INTERFACE, Links, Medium, link_addr
 from manetd.lab.mesh.privilege import acquire_privilege
 from manetd.lab.mesh.routing_programs import Manetd, Program
 from manetd.lab.mesh.station import Station
-from manetd.lab.mesh.veth_medium import VethMedium
 from manetd.lab.scenario.scenario_model import PREFIX
 from manetd.wire.address import format_address
 
@@ -34,7 +33,9 @@ _FORKS_AT_ONCE = 8 * CORES
 
 
 class Mesh:
-    def __init__(self, names: Iterable[str], medium: Callable[[], Medium] = VethMedium) -> None:
+    """`medium` makes the medium, which the mesh then owns and closes."""
+
+    def __init__(self, names: Iterable[str], medium: Callable[[], Medium]) -> None:
         acquire_privilege()
         self.links: Links = {}
         self._stations: dict[str, Station] = {}

@@ -1,6 +1,6 @@
 """What a mesh asks of the thing between its nodes: make the radios, and set who hears whom.
 
-Everything else in this package, from daemons to traffic to the capture, works on any `Medium`.
+The packages `mesh`, `traffic` and `stage` work on any `Medium`, and import none.
 """
 
 from collections.abc import Iterable, Mapping

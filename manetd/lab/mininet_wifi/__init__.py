@@ -1,7 +1,8 @@
 """manetd in Mininet-WiFi, which users bring themselves.
 
-`Manet` puts daemons into anyone's Mininet-WiFi script. `medium` goes the other way, and has
-Mininet-WiFi make the stations and the air for one of the lab's scenarios.
+`Manet` puts daemons into anyone's Mininet-WiFi script. `mininet_medium` goes the other way, and has
+Mininet-WiFi make the stations and radios for one of the lab's scenarios. Those radios are
+mac80211_hwsim's, so this package builds on `lab.hwsim`.
 """
 
 from functools import partial

@@ -18,7 +18,6 @@ from manetd.lab.mesh.medium_interface import Medium
 from manetd.lab.mesh.privilege import acquire_privilege, require_tun
 from manetd.lab.mesh.routing_process import CRASHED, OUTPUT
 from manetd.lab.mesh.routing_programs import PEERS, POSITION_FILE, Manetd, Program
-from manetd.lab.mesh.veth_medium import VethMedium
 from manetd.lab.record import ControlMessage, NodeEvent, Record, StreamRecord
 from manetd.lab.scenario import NodeSetup, Scenario, Stream
 from manetd.lab.stage.event_director import Director
@@ -41,7 +40,7 @@ class Stage:
         options: RunOptions | None = None,
         *,
         peer: Program | None = None,
-        medium: Callable[[], Medium] = VethMedium,
+        medium: Callable[[], Medium],
     ) -> None:
         self.scenario = scenario
         self._options = options = options or RunOptions()

@@ -7,10 +7,9 @@ from itertools import pairwise
 
 import pytest
 
-from manetd.lab.mesh.live_mesh import Mesh
 from manetd.lab.mesh.medium_interface import both_ways
 from manetd.lab.mesh.routing_programs import Babeld, Batmand, Program, StaticRoutes
-from manetd.lab.mesh.veth_medium import VethMedium
+from manetd.lab.netns import Mesh, VethMedium
 from manetd.lab.topology import Channel
 from manetd.lab.traffic.air_log import Air
 from manetd.lab.traffic.route_log import RouteWatch

@@ -9,11 +9,11 @@ changes them all at the same instant. There is no contention, acknowledgement or
 from collections import defaultdict
 from collections.abc import Iterator
 
-from manetd.lab.mesh.frame_tap import EthernetTap
 from manetd.lab.mesh.libnftables import Nftables
 from manetd.lab.mesh.medium_interface import INTERFACE, Links, Medium, Tap
 from manetd.lab.mesh.namespace import Namespace
 from manetd.lab.mesh.privilege import require_programs
+from manetd.lab.netns.ethernet_tap import EthernetTap
 from manetd.lab.topology import Channel
 
 _LOSS_STEPS = 100_000
