@@ -1,14 +1,18 @@
-"""The other end of the control socket, and where that socket is by default.
+"""The client's end of the control socket, and where that socket is by default.
 
 The default name holds the interface and the network namespace. Nodes that share a file system,
 as in Mininet, then neither collide nor need telling apart: a command finds the daemon of the
 namespace that it runs in. This module stays light, since `manetd status` loads it.
 """
 
+import fnmatch
+import grp
 import json
 import os
+import pwd
 import socket
-from collections.abc import Iterator
+import stat
+from collections.abc import Callable, Iterator, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -26,7 +30,13 @@ def default_socket(interface: str, process: int | str = "self") -> Path:
 
 def find_socket() -> Path:
     """The default socket of the one daemon in this network namespace."""
-    found = [path for path in sorted(RUN_FOLDER.glob(default_socket("*").name)) if is_live(path)]
+    try:
+        names = fnmatch.filter(os.listdir(RUN_FOLDER), default_socket("*").name)
+    except PermissionError:
+        raise ControlError(explain_denial(RUN_FOLDER)) from None
+    except OSError:
+        names = []
+    found = [path for path in map(RUN_FOLDER.joinpath, sorted(names)) if is_live(path)]
     if not found:
         raise ControlError(
             f"no daemon is listening in {RUN_FOLDER}; start `manetd run`, or give its --socket"
@@ -36,8 +46,37 @@ def find_socket() -> Path:
     return found[0]
 
 
+def explain_denial(path: Path) -> str:
+    """Who may use `path`, going by its owner and mode, or those of a directory that hides it.
+
+    The daemon opens its socket to its own user and group, which need not be root's.
+    """
+    path = Path(os.path.realpath(path))
+    obstacle = next(each for each in (path, *path.parents) if os.path.exists(each))
+    status = obstacle.stat()
+    # Connecting takes the right to write to a socket, and to enter each directory above it.
+    needed = os.W_OK if not stat.S_ISDIR(status.st_mode) else os.X_OK | os.R_OK * (obstacle == path)
+    if status.st_mode & needed == needed:
+        return f"permission denied: a security policy or an ACL keeps you from {obstacle}"
+    allowed, advice = ["root"], "use sudo"
+    if status.st_uid != 0 and status.st_mode >> 6 & needed == needed:
+        allowed.append(f"the user {_name(pwd.getpwuid, status.st_uid)}")
+    if status.st_mode >> 3 & needed == needed:
+        allowed.append(f"members of the group {_name(grp.getgrgid, status.st_gid)}")
+        advice += ", or join that group and log in again" if status.st_gid != 0 else ""
+    who = " and ".join(filter(None, [", ".join(allowed[:-1]), allowed[-1]]))
+    return f"permission denied: {obstacle} is open to {who}; {advice}"
+
+
+def _name(look_up: Callable[[int], Sequence[object]], number: int) -> object:
+    try:
+        return look_up(number)[0]
+    except KeyError:
+        return number
+
+
 def is_live(path: Path) -> bool:
-    """False for what a daemon that was killed left behind."""
+    """False for a stale socket, such as a killed daemon leaves behind."""
     with socket.socket(socket.AF_UNIX) as probe:
         probe.setblocking(False)
         try:
@@ -72,10 +111,10 @@ def _results(path: Path, request: dict[str, str], timeout: float | None) -> Iter
     except (FileNotFoundError, ConnectionRefusedError):
         raise ControlError(f"no daemon is listening at {path}") from None
     except PermissionError:
-        raise ControlError(f"only root and its group may use {path}; try sudo") from None
+        raise ControlError(explain_denial(path)) from None
     except TimeoutError:
         raise ControlError(f"the daemon at {path} did not answer within {timeout:g} s") from None
     except OSError as error:
         raise ControlError(f"cannot use {path}: {error.strerror or error}") from None
     except (ValueError, KeyError, TypeError):
-        raise ControlError(f"what answers at {path} is not manetd") from None
+        raise ControlError(f"the program listening at {path} is not manetd") from None
