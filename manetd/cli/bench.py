@@ -12,6 +12,7 @@ import click
 
 from manetd import __version__
 from manetd.cli.daemon_query import json_option, table
+from manetd.cli.help_page import Command
 from manetd.cli.lab_shared import Progress, plain_errors
 from manetd.lab.bench import BENCHMARKS
 from manetd.lab.bench.bench_result import Result
@@ -20,28 +21,51 @@ from manetd.lab.bench.trial_harness import Plan
 FORMAT = 1
 
 
-@click.command()
-@click.argument("names", nargs=-1, type=click.Choice(list(BENCHMARKS)))
-@click.option("--runs", type=click.IntRange(1, 1000), help="Of each trial.  [default: its own]")
-@click.option("--duration", type=click.IntRange(5, 86_400), help="Seconds of those that last.")
+@click.command(
+    cls=Command,
+    help=f"""Measure real daemons against the project's performance targets.
+
+    Each NAME is one of these benchmarks: {", ".join(BENCHMARKS)}. With no NAME they all run,
+    which takes about two hours. The exit status is 1 if a target is missed.
+    """,
+    examples=[
+        "manetd lab bench outage --runs 3",
+        "manetd lab bench lossy soak --duration 120 --json",
+    ],
+)
+@click.argument("names", nargs=-1, type=click.Choice(list(BENCHMARKS)), metavar="[NAME]...")
+@click.option(
+    "--runs",
+    type=click.IntRange(1, 1000),
+    metavar="N",
+    help="Repeat each trial this many times. By default each benchmark chooses its own number.",
+)
+@click.option(
+    "--duration",
+    type=click.IntRange(5, 86_400),
+    metavar="SECONDS",
+    help="Run lossy, saturation, flood and soak for this many seconds.",
+)
 @click.option(
     "--jobs",
     type=click.IntRange(1, 64),
+    metavar="N",
     default=Plan.jobs,
     show_default=True,
-    help="Meshes side by side.",
+    help="Run this many emulated networks at the same time.",
 )
 @click.option(
     "--seed",
     type=click.IntRange(min=0),
+    metavar="N",
     default=Plan.seed,
     show_default=True,
-    help="For the times of faults.",
+    help="Seed the random choices, such as the time of each fault.",
 )
 @click.option(
     "--plots",
     type=click.Path(file_okay=False, writable=True, path_type=Path),
-    help="A folder for a picture of each table.",
+    help="Save a chart of each table in this directory.",
 )
 @json_option
 def bench(
@@ -53,10 +77,6 @@ def bench(
     plots: Path | None,
     as_json: bool,
 ) -> None:
-    """Run the named benchmarks on real daemons, or all, which takes about two hours.
-
-    Exits with 1 when a target is missed.
-    """
     if plots and find_spec("matplotlib") is None:
         raise click.UsageError("--plots needs matplotlib: pip install 'manetd[plots]'")
     if plots:

@@ -6,9 +6,18 @@ from pathlib import Path
 
 import click
 
+from manetd.cli.help_page import Command
 from manetd.daemon.config.config_file import DEFAULT_FILE, Config, load_config
 from manetd.daemon.config.loaded_config import load_setup
 from manetd.files import FileError
+
+config_option = click.option(
+    "--config",
+    "path",
+    type=Path,
+    metavar="FILE",
+    help=f"Read settings from this TOML file. The default is {DEFAULT_FILE}, if it exists.",
+)
 
 
 class BadInput(click.ClickException):
@@ -32,12 +41,22 @@ def checked_config(path: Path | None, flags: Mapping[str, object]) -> Config:
         return load_config(path, given(flags))
 
 
-@click.command()
+@click.command(cls=Command, examples=["manetd check", "manetd check --config ridge.toml"])
 @click.option(
-    "--config", "path", type=Path, metavar="FILE", default=DEFAULT_FILE, show_default=True
+    "--config",
+    "path",
+    type=Path,
+    metavar="FILE",
+    default=DEFAULT_FILE,
+    show_default=True,
+    help="Check this TOML file.",
 )
 def check(path: Path) -> None:
-    """Check a config file and the files that it names, and show the settings that it gives."""
+    """Check a config file, and print the settings that it gives.
+
+    The key file, credentials and certificates that it names are checked too. Nothing is changed.
+    The exit status is 2 if there is a mistake.
+    """
     with file_errors():
         setup = load_setup(path, {})
     click.echo("The config is valid.")

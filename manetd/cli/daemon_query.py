@@ -1,4 +1,4 @@
-"""What the commands that question a running daemon share: two options, and tables."""
+"""What the commands that query a running daemon share: two options, and tables."""
 
 import json
 from collections.abc import Callable, Iterator, Mapping, Sequence
@@ -14,9 +14,10 @@ socket_option = click.option(
     "--socket",
     type=Path,
     metavar="PATH",
-    help="The daemon's control socket.  [default: that of the daemon on this node]",
+    help="Ask the daemon at this control socket. By default the command finds the daemon of its "
+    "own network namespace.",
 )
-json_option = click.option("--json", "as_json", is_flag=True, help="Print JSON.")
+json_option = click.option("--json", "as_json", is_flag=True, help="Print JSON instead of text.")
 
 
 @contextmanager

@@ -11,7 +11,9 @@ from pathlib import Path
 
 import click
 
+from manetd.cli.broker_options import broker_login_options
 from manetd.cli.check import file_errors
+from manetd.cli.help_page import Command
 from manetd.monitoring.mqtt_broker import Broker
 
 
@@ -22,18 +24,29 @@ def _host_and_port(_context: object, _option: object, text: str) -> tuple[str, i
     return found[1] or "127.0.0.1", int(found[2])
 
 
-@click.command()
-@click.option("--mqtt", "url", metavar="URL", required=True, help="mqtt[s]://HOST[:PORT].")
-@click.option("--mqtt-credentials", type=Path, metavar="FILE", help="It holds USER:PASSWORD.")
-@click.option("--mqtt-ca", type=Path, metavar="FILE", help="Trust this CA.")
-@click.option("--mqtt-certificate", type=Path, metavar="FILE", help="A client's, with its key.")
+@click.command(
+    cls=Command,
+    examples=[
+        "manetd dashboard --mqtt mqtt://10.0.0.1",
+        "manetd dashboard --mqtt mqtts://10.0.0.1 --mqtt-ca ca.pem --listen 9000",
+    ],
+)
+@click.option(
+    "--mqtt",
+    "url",
+    metavar="URL",
+    required=True,
+    help="Subscribe to this MQTT broker: mqtt://HOST[:PORT], mqtts://HOST[:PORT] or unix:PATH.",
+)
+@broker_login_options
 @click.option(
     "--listen",
     metavar="[HOST:]PORT",
     default="127.0.0.1:8654",
     show_default=True,
     callback=_host_and_port,
-    help="The page has no login, so think before you open it to others.",
+    help="Serve HTTP at this address. The page has no login, so anyone who can reach the address"
+    " can see it.",
 )
 def dashboard(
     url: str,
@@ -42,7 +55,11 @@ def dashboard(
     mqtt_certificate: Path | None,
     listen: tuple[str, int],
 ) -> None:
-    """Serve a live map of the mesh, and Prometheus metrics at /metrics, until stopped."""
+    """Serve a live map of the mesh, and Prometheus metrics.
+
+    The data comes from the MQTT broker to which the nodes publish (see `manetd run --mqtt`). The
+    map is at / and the metrics are at /metrics. Ctrl-C stops the server.
+    """
     with file_errors():
         broker = Broker.load(url, mqtt_credentials, mqtt_ca, mqtt_certificate)
     if not find_spec("aiohttp"):

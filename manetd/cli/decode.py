@@ -5,17 +5,28 @@ from pathlib import Path
 import click
 
 from manetd.cli.check import file_errors
+from manetd.cli.help_page import Command
 from manetd.monitoring.event_records import as_json, as_words
 
 _HEADING = ("time", "sender", "to", "kind")
 
 
-@click.command()
+@click.command(
+    cls=Command, examples=["manetd decode air.pcap --no-hellos", "manetd decode air.pcap --json"]
+)
 @click.argument("capture", type=Path)
-@click.option("--json", "json_lines", is_flag=True, help="Print an object a line.")
-@click.option("--no-hellos", is_flag=True, help="Leave out hellos and probes.")
+@click.option("--json", "json_lines", is_flag=True, help="Print each message as one line of JSON.")
+@click.option(
+    "--no-hellos", is_flag=True, help="Leave out hellos, link probes and the answers to probes."
+)
 def decode(capture: Path, json_lines: bool, no_hellos: bool) -> None:
-    """Print the routing messages in CAPTURE, a pcap or pcapng of Ethernet or radiotap frames."""
+    """Print the routing messages in a packet capture.
+
+    CAPTURE is a pcap or pcapng file of Ethernet or radiotap frames, as tcpdump or `manetd lab run
+    --pcap` writes it. Each line gives the seconds since the first message, the sender, the
+    receiver, the message type and its fields. AODV's RREQ, RREP and RERR appear as request, reply
+    and error.
+    """
     from manetd.monitoring.pcap_decoding import (
         read_messages,  # slow to load, and not needed for --help
     )

@@ -6,20 +6,43 @@ from pathlib import Path
 
 import click
 
-from manetd.cli.check import checked_config
+from manetd.cli.check import checked_config, config_option
 from manetd.cli.daemon_query import aligned, cell, json_option
-from manetd.daemon.config.config_file import DEFAULT_FILE
+from manetd.cli.help_page import Command
 
 
-@click.command()
-@click.option("--interface", "-i", metavar="IF", help="[default: the config's, or all Wi-Fi]")
-@click.option("--config", "path", type=Path, metavar="FILE", help=f"[default: {DEFAULT_FILE}]")
-@click.option("--cell", metavar="NAME", help="The cell that `run` will join.")
-@click.option("--address", metavar="CIDR", help="The address that `run` will set.")
-@click.option("--battery", metavar="SOURCE", help="[default: the config's]")
+@click.command(
+    cls=Command,
+    examples=[
+        "manetd doctor",
+        "manetd doctor --interface wlan0 --cell ridge --address 10.0.0.7/24",
+    ],
+)
+@click.option(
+    "--interface",
+    "-i",
+    metavar="IF",
+    help="Check this interface. The default is the one in the config file, or else every Wi-Fi "
+    "interface.",
+)
+@config_option
+@click.option(
+    "--cell", metavar="NAME", help="Assume that `manetd run` will join this IBSS (ad hoc network)."
+)
+@click.option("--address", metavar="CIDR", help="Assume that `manetd run` will set this address.")
+@click.option(
+    "--battery",
+    metavar="SOURCE",
+    help="Check this battery source, instead of the one in the config file.",
+)
 @json_option
 def doctor(path: Path | None, as_json: bool, **flags: str | None) -> None:
-    """Check this machine, and give the fix for each finding. Exits with 1 if it cannot route."""
+    """Check whether this machine can route, and say how to fix it.
+
+    The checks cover privileges, the kernel, the Wi-Fi driver, rfkill, NetworkManager,
+    wpa_supplicant, the firewall and the battery source. Nothing is changed. The exit status is 1 if
+    the machine cannot route.
+    """
     from manetd.daemon.doctor import examine  # slow to load, and not needed for --help
 
     findings = list(examine(checked_config(path, flags)))

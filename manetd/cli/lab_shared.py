@@ -18,10 +18,13 @@ medium_option = partial(
     "--medium",
     type=click.Choice(list(MEDIA)),
     show_default=True,
-    help="The simulator; or real daemons, in namespaces or on simulated Wi-Fi radios.",
+    help="Choose where the nodes run: sim is the simulator, netns runs real daemons in network "
+    "namespaces, and the others run real daemons on simulated Wi-Fi radios.",
 )
 overhear_option = click.option(
-    "--overhear", type=click.Choice(get_args(Overhear)), help="In place of the scenario's."
+    "--overhear",
+    type=click.Choice(get_args(Overhear)),
+    help="Overhear the neighbours' traffic in this mode, instead of the scenario's.",
 )
 
 

@@ -4,7 +4,6 @@ import json
 import os
 import re
 import time
-import tomllib
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from datetime import timedelta
@@ -15,12 +14,14 @@ from typing import Any
 import click
 
 from manetd.cli.daemon_query import json_option
+from manetd.cli.help_page import Command
 from manetd.cli.lab_shared import (
     Progress,
     medium_option,
     overhear_option,
     plain_errors,
 )
+from manetd.cli.scenario_overrides import set_option, vary_option
 from manetd.files import located
 from manetd.lab.sweep import sweep_results
 from manetd.lab.sweep.experiment_file import (
@@ -50,63 +51,43 @@ def _parse_seeds(_: click.Context, __: click.Parameter, text: str | None) -> tup
     return tuple(seeds)
 
 
-def _parse_values(_: click.Context, __: click.Parameter, items: tuple[str, ...]) -> dict[str, Any]:
-    return {key: _value(text) for key, text in map(_assignment, items)}
-
-
-def _parse_axes(_: click.Context, __: click.Parameter, items: tuple[str, ...]) -> dict[str, Any]:
-    axes = {}
-    for key, text in map(_assignment, items):
-        values = _value(f"[{text}]")
-        axes[key] = values if isinstance(values, list) else list(map(_value, text.split(",")))
-    return axes
-
-
-def _assignment(item: str) -> tuple[str, str]:
-    key, equals, text = (part.strip() for part in item.partition("="))
-    if not (key and equals):
-        raise click.BadParameter(f"write KEY=VALUE, such as duration=60, not {item!r}")
-    if key in ("scheme", "seed"):
-        raise click.BadParameter("use --scheme or --seeds for that")
-    return key, text
-
-
-def _value(text: str) -> object:
-    try:
-        return tomllib.loads(f"value = {text}")["value"]
-    except tomllib.TOMLDecodeError:
-        return text.strip()  # The shell has eaten its quotes.
-
-
 _OPTIONS = (
-    click.option("--scheme", "schemes", multiple=True, metavar="NAME", help="Repeat for each."),
     click.option(
-        "--seeds", callback=_parse_seeds, metavar="N|A-B", help="Seeds 1 to N, or A to B."
-    ),
-    click.option(
-        "--set",
-        "values",
+        "--scheme",
+        "schemes",
         multiple=True,
-        callback=_parse_values,
-        metavar="KEY=VALUE",
-        help="Fix a key of the scenario, such as radio.range=100.",
+        metavar="NAME",
+        help="Run only this routing scheme. For several, repeat the option or separate their names "
+        "with commas.",
     ),
     click.option(
-        "--vary",
-        multiple=True,
-        callback=_parse_axes,
-        metavar="KEY=A,B",
-        help="Vary a key over these values, such as mobility.nodes=40,80.",
+        "--seeds",
+        callback=_parse_seeds,
+        metavar="N|A-B",
+        help="Repeat each run with the seeds 1 to N, or A to B.",
     ),
+    set_option,
+    vary_option,
     overhear_option,
     medium_option(default="sim"),
     click.option(
         "--out",
         type=click.Path(file_okay=False, path_type=Path),
-        help="The folder for CSV, JSON and plots. Runs found there are not repeated.",
+        help="Write CSV, JSON and plots to this directory. Runs that it already holds are not "
+        "repeated.",
     ),
-    click.option("--jobs", type=click.IntRange(1, 1024), help="Processes.  [default: one a core]"),
-    click.option("--dask", metavar="ADDRESS|local", help="Run on this Dask cluster."),
+    click.option(
+        "--jobs",
+        type=click.IntRange(1, 1024),
+        metavar="N",
+        help="Run this many simulations at the same time. The default is one for each CPU core.",
+    ),
+    click.option(
+        "--dask",
+        metavar="ADDRESS|local",
+        help="Run the simulations on the Dask cluster whose scheduler is at ADDRESS, or on a new "
+        "local one.",
+    ),
     json_option,
 )
 
@@ -151,28 +132,46 @@ class _Flags:
             return Workers(self.jobs or len(os.sched_getaffinity(0)), self.dask)
         if self.dask or (self.jobs or 1) > 1:
             raise click.UsageError(
-                "real daemons run one scenario at a time; drop --jobs and --dask"
+                "real daemons run one scenario at a time; leave out --jobs and --dask"
             )
         return Workers()
 
 
-@click.command()
+@click.command(
+    cls=Command,
+    examples=[
+        "manetd lab compare link-cut --seeds 10",
+        "manetd lab compare handover --scheme aodv,auto --vary flows.1.rate=50,200",
+    ],
+)
 @click.argument("scenario")
 @_with_options
 def compare(scenario: str, **flags: Any) -> None:
-    """Play SCENARIO under several schemes (by default, all), and set them side by side."""
+    """Run one scenario under several routing schemes, and compare them.
+
+    SCENARIO is a TOML file, or a name from `manetd lab list`. By default every scheme runs once,
+    with the scenario's own seed. With several seeds, the table gives means and 95% confidence
+    intervals.
+    """
     with plain_errors():
         _conduct(comparison(scenario), _Flags(**flags))
 
 
-@click.command()
+@click.command(
+    cls=Command,
+    examples=[
+        "manetd lab sweep drsr",
+        "manetd lab sweep lsnec-250 --seeds 2 --set mobility.nodes=40",
+    ],
+)
 @click.argument("experiment")
 @_with_options
 def sweep(experiment: str, **flags: Any) -> None:
-    """Run EXPERIMENT, a TOML file or a name from `manetd lab list`: parameters by seeds.
+    """Run an experiment over its schemes, parameter values and seeds.
 
-    Results go to NAME-results unless --out is given. After an interruption, the same command
-    carries on.
+    EXPERIMENT is a TOML file, or a name from `manetd lab list`. The results go to the directory
+    NAME-results unless --out is given. After an interruption, the same command continues where it
+    stopped.
     """
     with plain_errors():
         loaded = load_experiment(experiment)

@@ -5,6 +5,7 @@ from pathlib import Path
 import click
 
 from manetd.cli.daemon_query import json_option, show, socket_option, table
+from manetd.cli.help_page import Command
 
 COLUMNS = (
     ("DESTINATION", "destination", ""),
@@ -18,9 +19,14 @@ COLUMNS = (
 )
 
 
-@click.command()
+@click.command(cls=Command, examples=["manetd routes", "manetd routes --json"])
 @socket_option
 @json_option
 def routes(socket: Path | None, as_json: bool) -> None:
-    """List the node's routes."""
+    """List the daemon's routes.
+
+    Routes are found on demand, so a destination appears only once it has been needed or heard
+    from. Only a valid route is in the kernel; the others are kept for their sequence numbers.
+    PATH lists the next hop and the nodes after it, as far as they are known.
+    """
     show("routes", socket, as_json, lambda rows: table(rows, COLUMNS))

@@ -7,53 +7,136 @@ from pathlib import Path
 
 import click
 
-from manetd.cli.check import file_errors, given
-from manetd.daemon.config.config_file import DEFAULT_FILE
+from manetd.cli.broker_options import broker_login_options
+from manetd.cli.check import config_option, file_errors, given
+from manetd.cli.help_page import Command
 from manetd.daemon.config.loaded_config import load_setup
 from manetd.protocol.base.schemes import SCHEMES
 
 
-@click.command()
-@click.option("--interface", "-i", metavar="IF", help="The mesh interface. It gives the address.")
-@click.option(
-    "--config", "path", type=Path, metavar="FILE", help=f"TOML.  [default: {DEFAULT_FILE}]"
-)
-@click.option("--cell", metavar="NAME", help="Join this ad hoc cell, unless already in one.")
-@click.option("--channel", type=int, metavar="N", help="The cell's channel.  [default: 1]")
-@click.option("--bssid", metavar="MAC", help="The cell's BSSID.  [default: from its name]")
-@click.option("--address", metavar="CIDR", help="Give the interface this address, as 10.0.0.7/24.")
-@click.option("--name", metavar="NAME", help="The node's name in logs.  [default: the host's]")
-@click.option("--scheme", metavar="NAME", help=f"{', '.join(SCHEMES)}.  [default: auto]")
-@click.option(
-    "--battery", metavar="SOURCE", help="auto, none, file:PATH, pisugar, ...  [default: auto]"
+@click.command(
+    cls=Command,
+    examples=[
+        "manetd run --interface wlan0",
+        "manetd run -i wlan0 --cell ridge --channel 6 --address 10.0.0.7/24",
+        "manetd run -i wlan0 --announce default --key-file /etc/manetd/mesh.key",
+    ],
 )
 @click.option(
-    "--position", metavar="SOURCE", help="X,Y, geo:LAT,LON, file:PATH or gpsd.  [default: none]"
+    "--interface",
+    "-i",
+    metavar="IF",
+    help="Route on this Wi-Fi or Ethernet interface. Its IPv4 address and prefix are those of "
+    "the node and the mesh.",
+)
+@config_option
+@click.option(
+    "--cell",
+    metavar="NAME",
+    help="Join the IBSS (ad hoc network) with this SSID, unless the interface is already in one.",
 )
 @click.option(
-    "--overhear", metavar="MODE", help="auto, monitor, promiscuous or off.  [default: auto]"
+    "--channel", type=int, metavar="N", help="Join the IBSS on this channel.  [default: 1]"
 )
-@click.option("--socket", metavar="PATH", help="The control socket.  [default: in /run/manetd]")
-@click.option("--state-dir", metavar="DIR", help="For saved state.  [default: /var/lib/manetd]")
-@click.option("--log-format", metavar="FORMAT", help="text or json.  [default: text]")
 @click.option(
-    "--log-level", metavar="LEVEL", help="debug, info, warning or error.  [default: info]"
+    "--bssid",
+    metavar="MAC",
+    help="Join the IBSS with this BSSID. By default it is derived from the SSID.",
 )
-@click.option("--key-file", metavar="FILE", help="Authenticate with the keys of `manetd keygen`.")
-@click.option("--announce", metavar="CIDR", multiple=True, help="Be a gateway to it, or `default`.")
 @click.option(
-    "--masquerade/--no-masquerade", default=None, help="As a gateway, use NAT.  [default: yes]"
+    "--address",
+    metavar="CIDR",
+    help="Give the interface this address and the mesh's prefix length, as in 10.0.0.7/24.",
 )
-@click.option("--mqtt", metavar="URL", help="Publish to mqtt[s]://HOST[:PORT].")
-@click.option("--mqtt-credentials", metavar="FILE", help="It holds USER:PASSWORD.")
-@click.option("--mqtt-ca", metavar="FILE", help="Trust this CA.  [default: the system's]")
-@click.option("--mqtt-certificate", metavar="FILE", help="A client certificate, with its key.")
-@click.option("--mqtt-interval", type=float, metavar="SECONDS", help="Of the status.  [default: 2]")
+@click.option(
+    "--name",
+    metavar="NAME",
+    help="Use this name for the node in logs and MQTT topics. The default is the host name.",
+)
+@click.option(
+    "--scheme",
+    metavar="NAME",
+    help=f"Use this routing scheme: {', '.join(SCHEMES)}. The aodv scheme is plain RFC 3561."
+    "  [default: auto]",
+)
+@click.option(
+    "--battery",
+    metavar="SOURCE",
+    help="Read the battery level from this source: auto (the kernel's power supplies), none, "
+    "file:PATH, command:PROGRAM, pisugar, max17040, max17048, ina219 or emulated.  "
+    "[default: auto]",
+)
+@click.option(
+    "--position",
+    metavar="SOURCE",
+    help="Take the node's position from this source: X,Y in metres, geo:LAT,LON, file:PATH, gpsd"
+    " or none.  [default: none]",
+)
+@click.option(
+    "--overhear",
+    metavar="MODE",
+    help="Overhear the neighbours' traffic in this mode: monitor, promiscuous, off, or auto, "
+    "which suits the mode to the interface.  [default: auto]",
+)
+@click.option(
+    "--socket",
+    metavar="PATH",
+    help="Create the control socket at this path. By default it is in /run/manetd.",
+)
+@click.option(
+    "--state-dir",
+    metavar="DIR",
+    help="Save the node's sequence number in this directory.  [default: /var/lib/manetd]",
+)
+@click.option(
+    "--log-format",
+    metavar="FORMAT",
+    help="Write the log to stderr as text or json.  [default: text]",
+)
+@click.option(
+    "--log-level",
+    metavar="LEVEL",
+    help="Log the events at this level or above: debug, info, warning or error.  [default: info]",
+)
+@click.option(
+    "--key-file",
+    metavar="FILE",
+    help="Authenticate routing messages with the keys in this file, which `manetd keygen` writes.",
+)
+@click.option(
+    "--announce",
+    metavar="CIDR",
+    multiple=True,
+    help="Act as a gateway to this network, or to everywhere if it is `default`. Repeat the "
+    "option for each network.",
+)
+@click.option(
+    "--masquerade/--no-masquerade",
+    default=None,
+    help="As a gateway, apply NAT to the packets that leave the mesh. This is on by default.",
+)
+@click.option(
+    "--mqtt",
+    metavar="URL",
+    help="Publish status and events to this MQTT broker: mqtt://HOST[:PORT], mqtts://HOST[:PORT]"
+    " or unix:PATH.",
+)
+@broker_login_options
+@click.option(
+    "--mqtt-interval",
+    type=float,
+    metavar="SECONDS",
+    help="Publish the status at this interval.  [default: 2]",
+)
 def run(path: Path | None, **flags: object) -> None:
-    """Route on an interface until stopped.
+    """Run the routing daemon on an interface.
 
-    Each option but --config is also a key in the config file. The option wins. SIGHUP
-    reloads the file.
+    It needs root, or CAP_NET_ADMIN, CAP_NET_RAW and CAP_NET_BIND_SERVICE. It stays in the
+    foreground until SIGTERM or Ctrl-C, and then removes its routes and rules and restores the
+    sysctls. The interface stays in its IBSS and keeps its address.
+
+    Every option except --config is also a key in the config file, and the option overrides the key.
+    SIGHUP reloads the file.
     """
     signal.signal(signal.SIGTERM, lambda *_: sys.exit(0))  # until the daemon takes it over
     signal.signal(signal.SIGHUP, signal.SIG_IGN)
@@ -61,7 +144,7 @@ def run(path: Path | None, **flags: object) -> None:
     with file_errors():
         setup = load()
     if setup.config.interface is None:
-        raise click.UsageError("name the mesh interface: --interface wlan0, or in the config file")
+        raise click.UsageError("name the mesh interface with --interface, or in the config file")
 
     from manetd.daemon.service import serve  # slow to load, and not needed for --help
 

@@ -6,13 +6,24 @@ from typing import Any
 import click
 
 from manetd.cli.daemon_query import aligned, cell, json_option, show, socket_option
+from manetd.cli.help_page import Command
+
+_TX_STATUS = {
+    "status": "reported for each frame",
+    "counters": "only as counts of failed frames for each station",
+    "none": "not reported",
+}
 
 
-@click.command()
+@click.command(cls=Command, examples=["manetd status", "manetd status --json"])
 @socket_option
 @json_option
 def status(socket: Path | None, as_json: bool) -> None:
-    """Show the node's state and counters."""
+    """Show the daemon's state and counters.
+
+    The state includes the node's address, routing scheme and battery level, whether it overhears
+    its neighbours, and whether its radio gives TX status. Counters that are zero are left out.
+    """
     show("status", socket, as_json, render)
 
 
@@ -30,9 +41,7 @@ def render(node: dict[str, Any]) -> str:
         "Scheme": node["scheme"],
         "Battery": f"{battery}{', low' if node['low'] else ''} ({node['battery_source']})",
         "Overhearing": overhearing,
-        "Failed frames": f"told by {node['feedback']}"
-        if node["feedback"] != "none"
-        else "not told",
+        "TX status": _TX_STATUS.get(node["feedback"], node["feedback"]),
         "Keys": node["keys"] or "none, so messages are not authenticated",
         "Gateway to": node["announces"],
         "Networks": node["networks"],

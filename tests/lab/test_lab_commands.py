@@ -2,7 +2,9 @@
 
 import csv
 import json
+import subprocess
 import sys
+from importlib import import_module
 from pathlib import Path
 
 import pytest
@@ -43,8 +45,8 @@ def no_plots(monkeypatch):
     monkeypatch.setattr("manetd.cli.lab_sweep.find_spec", lambda _: None)
 
 
-def call(line, status=0):
-    result = CliRunner().invoke(lab, line.split(), catch_exceptions=False)
+def call(line, status=0, *more):
+    result = CliRunner().invoke(lab, [*line.split(), *more], catch_exceptions=False)
     assert result.exit_code == status, result.output
     return result
 
@@ -63,9 +65,97 @@ def test_run_takes_its_flags_and_exits_1_on_a_failed_expectation():
     assert (report["passed"], report["totals"]["delivered"]) == (False, 30)
 
 
+def test_run_and_compare_read_set_alike_and_leave_the_file_alone():
+    flags = "--set flows.1.rate=40 --set duration=4 --set protocol.hello_interval=0.25 --json"
+    plain = json.loads(call("run line.toml --medium sim --json").stdout)["totals"]
+    totals = json.loads(call(f"run line.toml --medium sim {flags}").stdout)["totals"]
+    [run] = json.loads(call(f"compare line.toml --scheme auto --jobs 1 {flags}").stdout)["runs"]
+    assert (plain["sent"], totals["sent"], run["sent"]) == (30, 100, 100)
+    assert run["hello_packets"] == totals["hello_packets"] > 2 * plain["hello_packets"]
+    assert Path("line.toml").read_text() == SCENARIO
+
+
+@pytest.mark.parametrize("medium", media.MEDIA)
+def test_every_medium_is_handed_the_scenario_as_set(medium, monkeypatch):
+    handed, simulate = [], import_module("manetd.lab.sim").run
+
+    def spy(scenario, options):
+        handed.append(scenario)
+        return simulate(scenario, options)
+
+    monkeypatch.setattr(".".join(media.MEDIA[medium]), spy)
+    call(f"run line.toml --medium {medium} --set nodes.B.protocol.jitter=0.5 --scheme qlr")
+    [scenario] = handed
+    assert (scenario.name, scenario.scheme) == ("line", "qlr")
+    assert scenario.setups["B"].settings.jitter == 0.5
+
+
+@pytest.mark.kernel
+def test_set_reaches_the_traffic_and_the_config_of_real_daemons():
+    flags = "--set flows.1.rate=40 --set protocol.fast_detection=false --json"
+    command = [sys.executable, "-m", "manetd", "lab", "run", "line.toml", *flags.split()]
+    report = json.loads(subprocess.run(command, stdout=subprocess.PIPE, check=True).stdout)
+    assert (report["medium"], report["totals"]["sent"]) == ("netns", 60)
+    assert "request" in report["control"] and "probe" not in report["control"]
+
+
+@pytest.mark.parametrize(
+    ("awkward", "clean"),
+    [
+        ([" flows.1.rate = 40 "], "flows.1.rate=40"),
+        (["flows[1].rate=40"], "flows.1.rate=40"),
+        (["flows.1.rate=5", "flows.1.rate=40."], "flows.1.rate=40"),
+        (["radio.loss=0.1", "radio={loss=0.2}", "radio.loss=.3"], "radio.loss=0.3"),
+        (["protocol.fast_detection=False"], "protocol.fast_detection=false"),
+        (["flows.1.to=B"], 'flows.1.to="B"'),
+        (["description=a=b, c", 'links=["A-C", "B"]'], 'links=["A-C","B"]'),
+    ],
+)
+def test_an_awkward_set_does_what_the_clean_one_does(awkward, clean):
+    def report(*items):
+        return call("run line.toml --medium sim", 0, *(f"--set={item}" for item in items)).stdout
+
+    assert report(*awkward) == report(clean) != report()
+
+
+@pytest.mark.parametrize(
+    ("item", "message"),
+    [
+        *((item, "write KEY=VALUE") for item in ("", "duration", "=3", "radio..loss=0", "a.=1")),
+        ("radio.los=1", "--set: radio.los: unknown key; did you mean 'loss'?"),
+        ("Duration=4", "did you mean 'duration'? Letter case matters"),
+        ("duration=", "--set: duration: must be a number, not ''"),
+        ("duration=4s", "--set: duration: must be a number, not '4s'"),
+        ("duration=nan", "--set: duration: must be a finite number"),
+        ("duration=4\nseed=2", "--set: duration: must be a number"),
+        ("radio.loss=2", "--set: radio.loss: must be from 0 to 1, not 2"),
+        ("duration.x=1", "--set: duration.x: has a plain value"),
+        ("flows.0.rate=1", "--set: flows.0.rate: needs a number from 1 to 1"),
+        ("flows.1.to=Z", "--set: flows[1].to: there is no node 'Z'"),
+        ("protocol.battery_low=50", "--set: protocol.battery_low: must not be above"),
+        ("format=2", "--set: format: must be 1"),
+        ("\x1b[2J\udcff=1", "--set: \\x1b[2J\\udcff: unknown key"),
+        ("scheme=aodv", "use --scheme to choose the scheme"),
+        ("seed=2", "use --seed to choose the seed"),
+        pytest.param("links=" + "[" * 5000, "too long or too deeply nested", id="deep"),
+        pytest.param("duration=" + "9" * 5000, "too long or too deeply nested", id="long"),
+        pytest.param("a." * 5000 + "a=1", "--set: a: unknown key", id="dotted"),
+    ],
+)
+def test_a_bad_set_is_refused_before_any_node_is_built(item, message):
+    complaint = call("run line.toml", 2, f"--set={item}").stderr
+    assert message in complaint and "building" not in complaint
+
+
+def test_a_mistake_in_the_file_is_not_blamed_on_set():
+    Path("line.toml").write_text(SCENARIO + "sed = 2")
+    assert "line.toml: sed: unknown key" in call("run line.toml --set duration=4", 2).stderr
+
+
 @pytest.mark.parametrize(
     ("line", "message"),
     [
+        ("compare line.toml --set seed=2", "use --seeds to choose the seed"),
         ("run handovr", "did you mean 'handover'?"),
         ("run missing.toml", "missing.toml: cannot be read"),
         ("run trial.toml", "trial.toml: is an experiment"),

@@ -1,1 +1,1 @@
-"""What the daemon is told: the config file, the command line on top of it, and the key file."""
+"""The daemon's configuration: the config file, the flags that override it, and the key file."""

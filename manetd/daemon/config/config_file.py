@@ -69,6 +69,8 @@ class Config:
         object.__setattr__(self, "name", unicodedata.normalize("NFC", self.name))
         if not _NAME.fullmatch(self.name):
             problem = f"must be 1 to 64 letters, digits, '_', '.' or '-', not {quote(self.name)}"
+            if _NAME.fullmatch(self.name.lstrip(".-")):
+                problem = f"must not begin with '.' or '-', as {quote(self.name)} does"
             raise FileError(problem, "name")
         if self.scheme not in SCHEMES:
             problem = f"cannot be {quote(self.scheme)}; {suggest(self.scheme, SCHEMES)}"
@@ -121,7 +123,7 @@ def load_config(path: Path | None, flags: Mapping[str, object]) -> Config:
         config.settings()  # only now, since a flag may have changed the scheme under [protocol]
         for key in ("channel", "bssid"):
             if config.cell is None and getattr(config, key) is not None:
-                raise FileError("is for joining a cell; give the cell's name too", key)
+                raise FileError("is only for joining an IBSS; give its SSID as `cell` too", key)
     return config
 
 

@@ -1,4 +1,4 @@
-"""The config keys that say which cell to join, and with which address."""
+"""The config keys that say which IBSS (ad hoc network) to join, and with which address."""
 
 from ipaddress import IPv4Interface
 
@@ -21,7 +21,10 @@ def parse_membership(
 
 
 def _parse_address(text: str) -> IPv4Interface:
-    problem = f"must be a host and the whole mesh's prefix, such as 10.0.0.7/24, not {quote(text)}"
+    problem = (
+        "must be a host address with the mesh's prefix length, such as 10.0.0.7/24, "
+        f"not {quote(text)}"
+    )
     try:
         address = IPv4Interface(text)
     except ValueError:

@@ -10,7 +10,7 @@ from manetd.wire.hmac_trailer import MAX_KEYS
 
 KEY_BYTES = 32
 MAX_FILE_BYTES = 65536
-_HEADING = "# manetd keys, one to a line. Messages are sealed with all, and taken with any.\n"
+_HEADING = "# manetd keys, one to a line. A message gets an HMAC for each; any one may verify it.\n"
 
 
 def read_keys(path: Path) -> tuple[bytes, ...]:
@@ -36,14 +36,14 @@ def write_key(path: Path, *, add: bool) -> None:
         else:
             _create(path, _HEADING)
     except FileExistsError:
-        problem = "exists; to put a new key beside its own, use --add"
+        problem = "already exists; to add a new key to it, use --add"
         raise FileError(problem, file=str(path)) from None
     except OSError as error:
         raise FileError(f"cannot be written: {error.strerror}", file=str(path)) from None
 
 
 def _add_key(path: Path) -> None:
-    """By way of a draft, so that a full disk cannot cost the keys that are there."""
+    """Writes a copy and renames it, so that a full disk cannot destroy the existing keys."""
     if len(read_keys(path)) == MAX_KEYS:
         raise FileError(f"holds {MAX_KEYS} keys already; remove an old one", file=str(path))
     path, old = path.resolve(), path.stat()

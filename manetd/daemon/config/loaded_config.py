@@ -14,7 +14,7 @@ RELOADABLE = (
     *("mqtt", "mqtt_credentials", "mqtt_ca", "mqtt_certificate", "mqtt_interval"),
 )
 RELOADABLE_PROTOCOL = ("battery_watch", "battery_low", "signal_floor")
-"""The core looks these up each time, and has sized or scheduled nothing by them."""
+"""The core reads these afresh at each use; no table's size or running timer depends on them."""
 
 
 @dataclass(frozen=True)
@@ -25,7 +25,7 @@ class Setup:
     broker: Broker | None = None
 
     def updated(self, new: "Setup") -> tuple["Setup", list[str]]:
-        """With what can be taken from `new`; and the keys that differ but must await a restart."""
+        """This setup with the reloadable parts of `new`, and the changes that need a restart."""
         config = replace(self.config, **{key: getattr(new.config, key) for key in RELOADABLE})
         taken = {key: getattr(new.settings, key) for key in RELOADABLE_PROTOCOL}
         settings = replace(self.settings, **taken)
