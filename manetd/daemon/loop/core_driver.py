@@ -21,8 +21,9 @@ from manetd.linux.interface import Interface
 from manetd.linux.kernel import Kernel
 from manetd.linux.packets.udp_transport import Received
 from manetd.protocol.base import actions, events
+from manetd.protocol.base.context import BEAT
+from manetd.protocol.node import Node
 from manetd.protocol.node.authentication import Guard
-from manetd.protocol.node.node import BEAT, Node
 from manetd.sensors.battery import parse_source
 from manetd.sensors.emulated_battery import Drain
 from manetd.wire.address import Address, Prefix

@@ -1,51 +1,69 @@
-"""Passing a request on, unless everyone that this node could reach has heard it already.
+"""Broadcasting RREQs, and leaving out a rebroadcast that could reach nobody new.
 
-Hellos say whom each neighbour hears well. While a node waits out its jitter, every copy that it
-hears crosses that sender's neighbours off its own list; with none left, it keeps quiet (self-
-pruning). Lists can be stale, so the second try of a search is never pruned.
+Hellos say whom each neighbour hears well. While a node waits out its jitter, every copy of the
+RREQ that it hears crosses that sender's neighbours off its own list; with none left, it keeps
+quiet (self-pruning). Lists can be stale, so the second RREQ of a route discovery is never pruned.
 """
 
-from __future__ import annotations
+from dataclasses import dataclass, replace
 
-from collections.abc import Callable
-from typing import TYPE_CHECKING
+from manetd.protocol.base.context import Context
+from manetd.protocol.base.limits import Recent
+from manetd.protocol.tables.neighbor_table import Neighbor, NeighborTable
+from manetd.protocol.tables.route_table import RouteTable
+from manetd.wire.address import BROADCAST, Address
+from manetd.wire.messages import Reply, Request
 
-from manetd.protocol.tables.neighbor_table import Neighbor
-from manetd.wire.address import Address
-from manetd.wire.messages import Request
-
-if TYPE_CHECKING:
-    from manetd.protocol.node.node import Node
+MAX_REMEMBERED = 8192
+"""RREQs, in each table that remembers them."""
 
 
+@dataclass(eq=False)
 class Flooding:
-    def __init__(self, node: Node) -> None:
-        self._node = node
-        self._unreached: dict[tuple[Address, int], set[Address]] = {}
+    _ctx: Context
+    _neighbors: NeighborTable
+    _routes: RouteTable
 
-    def schedule(
-        self, request: Request, sender: Neighbor, delay: float, send: Callable[[], object]
-    ) -> None:
-        node = self._node
-        jitter = node.rng.uniform(0, node.settings.jitter)
+    def __post_init__(self) -> None:
+        ctx = self._ctx
+        self._unreached: dict[tuple[Address, int], set[Address]] = {}
+        memory = ctx.settings.path_discovery_time
+        self._demanded: Recent[tuple[Address, Address], bool] = Recent(memory, MAX_REMEMBERED)
+
+    def broadcast(self, request: Request, ttl: int) -> None:
+        """Send a RREQ now. A node that has just started lets only the destination answer it."""
+        ctx = self._ctx
+        if self._routes.needs_fresh(request.destination):
+            self._demanded.put((request.originator, request.destination), True, ctx.now)
+            request = replace(request, destination_only=True)
+        ctx.send(BROADCAST, request, ttl)
+
+    def demanded_fresh(self, reply: Reply) -> bool:
+        """Whether this answers a RREQ that left here for the destination alone to answer."""
+        return bool(self._demanded.get((reply.originator, reply.destination), self._ctx.now))
+
+    def rebroadcast(self, request: Request, ttl: int, sender: Neighbor, delay: float) -> None:
+        """Pass on a RREQ that came from `sender`, after `delay` and some jitter, unless pruned."""
+        ctx = self._ctx
+        jitter = ctx.rng.uniform(0, ctx.settings.jitter)
         key = (request.originator, request.id)
-        if not (node.settings.pruning and request.prunable) or key in self._unreached:
-            node.after(delay + jitter, send)
+        if not (ctx.settings.pruning and request.prunable) or key in self._unreached:
+            ctx.after(delay + jitter, lambda: self.broadcast(request, ttl))
             return
-        unreached = self._unreached[key] = {neighbor.address for neighbor in node.neighbors}
+        unreached = self._unreached[key] = {neighbor.address for neighbor in self._neighbors}
         self.on_copy(request, sender)
 
         def send_if_needed() -> None:
             del self._unreached[key]
-            if unreached or node.neighbors.get(request.destination):
-                send()
+            if unreached or self._neighbors.get(request.destination):
+                self.broadcast(request, ttl)
             else:
-                node.counters["requests_pruned"] += 1
+                ctx.counters["requests_pruned"] += 1
 
         # Those with the most to add go first; in a crowd, the rest wait longer to hear them.
-        reached = len(node.neighbors) - len(unreached)
-        patience = node.settings.jitter * (reached - 1) / (1 + len(unreached))
-        node.after(delay + jitter + patience, send_if_needed)
+        reached = len(self._neighbors) - len(unreached)
+        patience = ctx.settings.jitter * (reached - 1) / (1 + len(unreached))
+        ctx.after(delay + jitter + patience, send_if_needed)
 
     def on_copy(self, request: Request, sender: Neighbor) -> None:
         if unreached := self._unreached.get((request.originator, request.id)):

@@ -1,37 +1,38 @@
-"""Searches that this node originates (RFC 3561 6.3, 6.4).
+"""The route discoveries that this node originates (RFC 3561 6.3, 6.4).
 
-A search is a plan: a list of attempts, each a TTL and the time to wait for an answer.
+Each follows a plan: a list of attempts, each the TTL of a RREQ and the time to wait for a RREP.
 """
 
-from __future__ import annotations
-
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
 from itertools import chain, repeat
-from typing import TYPE_CHECKING, NamedTuple
+from typing import NamedTuple
 
+from manetd.protocol.aodv.flooding import Flooding
+from manetd.protocol.aodv.held_packets import HeldPackets
+from manetd.protocol.base.context import Context, Notice
 from manetd.protocol.base.limits import Recent, TokenBucket
 from manetd.protocol.base.log_events import Drop
 from manetd.protocol.base.settings import Settings
 from manetd.protocol.base.timers import Timer
-from manetd.protocol.tables.route_table import Route, State
+from manetd.protocol.tables.network_table import Networks
+from manetd.protocol.tables.route_table import Route, RouteInstalled, RouteTable, State
+from manetd.protocol.tables.sequence_numbers import OwnNumber
 from manetd.wire.address import Address
 from manetd.wire.label import advance, is_newer
 from manetd.wire.messages import Request
 
-if TYPE_CHECKING:
-    from manetd.protocol.node.node import Node
-
 TTL_START, TTL_INCREMENT, TTL_THRESHOLD, TIMEOUT_BUFFER = 1, 2, 7, 2  # RFC 3561 section 10
 
 _BRISK_WAITS = (0.1, 0.2, 0.4)
-"""Shares of NET_TRAVERSAL_TIME. A lost request must not cost seconds."""
+"""The first waits under `brisk_search`, as shares of NET_TRAVERSAL_TIME.
+A lost RREQ must not cost seconds."""
 _STEADY_WAIT = 0.8
-"""And from then on. A relay that comes back is found within three seconds."""
+"""The wait from then on. A relay that comes back is found within three seconds."""
 _RESCUE_DELAY, _RESCUE_TTL = 0.2, 2
 """The source searches first, and its answer leaves routes near us."""
 _RESCUE_WAITS = (2.5, 7.0, 7.0, 1.0)
-"""After the nearby try, and after each wide one. A flood is a high price for a few packets."""
+"""Seconds after the nearby RREQ, and after each flood, which is a high price for a few packets."""
 _REMIND_GAP = 0.25
 
 
@@ -58,7 +59,7 @@ def ring_plan(settings: Settings, last_hops: int | None) -> list[Attempt]:
 
 
 def wide_attempt(settings: Settings, wait: float, *, prunable: bool = True) -> Attempt:
-    """Only the destination answers: one reply over a path that works now, not many from tables."""
+    """Only the destination answers: one RREP over a path that works now, not many from tables."""
     return Attempt(settings.net_diameter, wait, prunable, destination_only=True)
 
 
@@ -74,20 +75,36 @@ class Search:
     destination: Address
     attempts: Iterator[Attempt]
     started: float
-    on_failure: Callable[[], object]
     purpose: str
     """`route` for our own packets, `rescue` for others', or `avoid` to get around a low relay."""
     rediscovery: bool
+    low_relay: Address | None
     requests: int = 0
     timer: Timer = field(default_factory=Timer)
 
 
+@dataclass(slots=True)
+class NoWayAround(Notice):
+    """A route discovery found no path without low relays."""
+
+    destination: Address
+    relay: Address
+
+
+@dataclass(eq=False)
 class Discoveries:
-    def __init__(self, node: Node) -> None:
-        self._node = node
+    _ctx: Context
+    _number: OwnNumber
+    _networks: Networks
+    _routes: RouteTable
+    _held: HeldPackets
+    _flooding: Flooding
+
+    def __post_init__(self) -> None:
+        ctx = self._ctx
         self._searches: dict[Address, Search] = {}
-        self._id = node.rng.getrandbits(32)
-        self._rate = TokenBucket(node.settings.request_rate, node.settings.request_rate)
+        self._id = ctx.rng.getrandbits(32)
+        self._rate = TokenBucket(ctx.settings.request_rate, ctx.settings.request_rate)
         self._reminded: Recent[Address, bool] = Recent(_REMIND_GAP, 1024)
 
     @property
@@ -96,46 +113,40 @@ class Discoveries:
 
     def find(self, destination: Address) -> None:
         """Search for a route that this node's own packets wait for."""
-        node, settings = self._node, self._node.settings
+        settings = self._ctx.settings
         search = self._searches.get(destination)
         if search and search.purpose == "route":
             return
-        route = node.routes.get(destination)
+        route = self._routes.get(destination)
         plan: Iterable[Attempt] = (
             self._while_packets_wait(destination)
             if settings.brisk_search
             else ring_plan(settings, route.hops if route else None)
         )
-        self._begin(destination, plan, "route", lambda: node.forwarding.give_up(destination))
+        self._begin(destination, plan, "route")
 
     def rescue(self, destination: Address) -> None:
         """Search for a route for packets that were stranded here: nearby, then seldom."""
-        node, settings = self._node, self._node.settings
+        settings = self._ctx.settings
         if destination in self._searches:
             return
         first, *later = _RESCUE_WAITS
         plan = [Attempt(_RESCUE_TTL, first, prunable=True)]
         plan += [wide_attempt(settings, wait) for wait in later]
-        self._begin(
-            destination,
-            plan,
-            "rescue",
-            lambda: node.forwarding.give_up(destination),
-            delay=_RESCUE_DELAY,
-        )
+        self._begin(destination, plan, "rescue", delay=_RESCUE_DELAY)
 
-    def avoid_low(self, destination: Address, on_failure: Callable[[], object]) -> bool:
+    def avoid_low(self, destination: Address, relay: Address) -> bool:
         """Search for a route without low relays, while the present one stays in use."""
         if destination in self._searches:
             return False
-        self._begin(destination, brisk_plan(self._node.settings), "avoid", on_failure)
+        self._begin(destination, brisk_plan(self._ctx.settings), "avoid", low_relay=relay)
         return True
 
     def remind(self, route: Route, ttl: int) -> None:
         """Ask a node that has lost its sequence number for one above the last that we knew."""
-        node = self._node
-        if node.ready and not self._reminded.get(route.destination, node.now):
-            self._reminded.put(route.destination, True, node.now)
+        ctx = self._ctx
+        if ctx.ready and not self._reminded.get(route.destination, ctx.now):
+            self._reminded.put(route.destination, True, ctx.now)
             self.request(route.destination, ttl, destination_only=True)
 
     def request(
@@ -147,45 +158,45 @@ class Discoveries:
         avoid_low: bool = False,
         prunable: bool = False,
     ) -> bool:
-        """Send one request for a newer number than ours, if RREQ_RATELIMIT allows."""
-        node = self._node
-        if not self._rate.take(node.now):
+        """Send one RREQ for a newer sequence number than ours, if RREQ_RATELIMIT allows."""
+        ctx = self._ctx
+        if not self._rate.take(ctx.now):
             return False
-        route = node.routes.get(destination)
+        route = self._routes.get(destination)
         self._id = advance(self._id)
         request = Request(
             id=self._id,
             hops=0,
             destination=destination,
             destination_sequence=advance(route.label.sequence) if route else None,
-            originator=node.address,
-            originator_sequence=node.number.increment(),
+            originator=ctx.address,
+            originator_sequence=self._number.increment(),
             gratuitous=True,
-            destination_only=destination_only or node.settings.base == "abr",
-            avoid_low=avoid_low and node.settings.extensions,
-            prunable=prunable and node.settings.pruning,
+            destination_only=destination_only or ctx.settings.base == "abr",
+            avoid_low=avoid_low and ctx.settings.extensions,
+            prunable=prunable and ctx.settings.pruning,
         )
-        node.requests.broadcast(request, ttl)
+        self._flooding.broadcast(request, ttl)
         return True
 
-    def on_route(self, route: Route) -> None:
-        search = self._searches.get(route.destination)
+    def on_installed(self, installed: RouteInstalled) -> None:
+        search = self._searches.get(installed.route.destination)
         if search and search.purpose != "avoid":
             self._finish(search, "found")
 
     def on_reply(self, route: Route, old_sequence: int) -> None:
-        """A reply to one of our requests has been admitted."""
+        """A RREP to one of our RREQs has been admitted."""
         search = self._searches.get(route.destination)
         if search and is_newer(route.label.sequence, old_sequence):
             self._finish(search, "found")
 
     def _while_packets_wait(self, destination: Address) -> Iterator[Attempt]:
         """Search on for as long as there is a packet that has not waited out its time."""
-        node, settings = self._node, self._node.settings
+        ctx, settings = self._ctx, self._ctx.settings
         steady = wide_attempt(settings, settings.net_traversal_time * _STEADY_WAIT)
         for attempt in chain(brisk_plan(settings), repeat(steady)):
-            node.forwarding.give_up(destination, held_since=node.now - settings.hold_time)
-            if not node.forwarding.queue.count(destination):
+            self._held.give_up(destination, held_since=ctx.now - settings.hold_time)
+            if not self._held.queue.count(destination):
                 return
             yield attempt
 
@@ -194,23 +205,24 @@ class Discoveries:
         destination: Address,
         plan: Iterable[Attempt],
         purpose: str,
-        on_failure: Callable[[], object],
+        *,
         delay: float = 0.0,
+        low_relay: Address | None = None,
     ) -> None:
-        node = self._node
+        ctx = self._ctx
         if replaced := self._searches.pop(destination, None):
             replaced.timer.cancel()
-        if len(self._searches) >= node.settings.max_discoveries:
-            node.drop(Drop.TABLE_FULL)
-            on_failure()
+        if len(self._searches) >= ctx.settings.max_discoveries:
+            ctx.drop(Drop.TABLE_FULL)
+            self._fail(destination, low_relay)
             return
-        route = node.routes.get(destination)
+        route = self._routes.get(destination)
         again = route is not None and route.state is State.BROKEN
-        search = Search(destination, iter(plan), node.now, on_failure, purpose, again)
+        search = Search(destination, iter(plan), ctx.now, purpose, again, low_relay)
         self._searches[destination] = search
-        delay = max(delay, node.ready_at - node.now)
+        delay = max(delay, ctx.ready_at - ctx.now)
         if delay > 0:
-            search.timer = node.after(delay, lambda: self._next(search))
+            search.timer = ctx.after(delay, lambda: self._next(search))
         else:
             self._next(search)
 
@@ -219,10 +231,10 @@ class Discoveries:
             self._try(search, attempt)
         else:
             self._finish(search, "failed")
-            search.on_failure()
+            self._fail(search.destination, search.low_relay)
 
     def _try(self, search: Search, attempt: Attempt) -> None:
-        node, avoid = self._node, search.purpose == "avoid"
+        ctx, avoid = self._ctx, search.purpose == "avoid"
         if self.request(
             search.destination,
             attempt.ttl,
@@ -231,24 +243,30 @@ class Discoveries:
             prunable=attempt.prunable and not avoid,
         ):
             search.requests += 1
-            # Two hidden nodes whose requests collided must not try again in step.
-            spread = node.rng.uniform(0, node.settings.jitter) if node.settings.brisk_search else 0
-            search.timer = node.after(attempt.wait + spread, lambda: self._next(search))
+            # Two hidden nodes whose RREQs collided must not try again in step.
+            spread = ctx.rng.uniform(0, ctx.settings.jitter) if ctx.settings.brisk_search else 0
+            search.timer = ctx.after(attempt.wait + spread, lambda: self._next(search))
         else:
             # The more searches wait, the less often each asks for its turn.
-            pause = len(self._searches) / node.settings.request_rate * node.rng.uniform(0.1, 1)
-            search.timer = node.after(pause, lambda: self._try(search, attempt))
+            pause = len(self._searches) / ctx.settings.request_rate * ctx.rng.uniform(0.1, 1)
+            search.timer = ctx.after(pause, lambda: self._try(search, attempt))
+
+    def _fail(self, destination: Address, low_relay: Address | None) -> None:
+        if low_relay is None:
+            self._held.give_up(destination)
+        else:
+            self._ctx.notify(NoWayAround(destination, low_relay))
 
     def _finish(self, search: Search, outcome: str) -> None:
-        node = self._node
+        ctx = self._ctx
         search.timer.cancel()
         del self._searches[search.destination]
-        node.report(
+        ctx.report(
             "discovery",
-            destination=node.networks.describe(search.destination),
+            destination=self._networks.describe(search.destination),
             purpose=search.purpose,
             outcome=outcome,
-            duration=round(node.now - search.started, 6),
+            duration=round(ctx.now - search.started, 6),
             requests=search.requests,
             rediscovery=search.rediscovery,
         )

@@ -1,119 +1,130 @@
-"""Route requests: learning the way back, answering, and passing them on (RFC 3561 6.5, 6.6).
+"""Route requests: learning the way back from a RREQ, answering it, and passing it on.
 
-Only the first copy of a request counts, so whoever delays it steps back from the route. That is
-how a poor link and a low battery lose to any better path, and still serve when there is none.
+RFC 3561 6.5 and 6.6. Only the first copy of a RREQ counts, so whoever delays it steps back from
+the route. That is how a poor link and a low battery lose to any better path, and still serve when
+there is none.
 """
 
-from __future__ import annotations
-
-from dataclasses import replace
-from functools import partial
-from typing import TYPE_CHECKING
+from dataclasses import dataclass, replace
 
 from manetd.protocol.aodv.abr_selection import Association, association
-from manetd.protocol.aodv.flooding import Flooding
+from manetd.protocol.aodv.flooding import MAX_REMEMBERED, Flooding
+from manetd.protocol.aodv.route_discovery import Discoveries
+from manetd.protocol.aodv.route_replies import Replies
+from manetd.protocol.base.context import Context
 from manetd.protocol.base.limits import Recent
 from manetd.protocol.base.log_events import Drop
-from manetd.protocol.tables.neighbor_table import Neighbor
-from manetd.protocol.tables.route_table import MAX_HOPS, Advert, Route
+from manetd.protocol.sensing.liveness import Liveness
+from manetd.protocol.tables.battery_state import Energy
+from manetd.protocol.tables.neighbor_table import Neighbor, NeighborTable
+from manetd.protocol.tables.network_table import Networks
+from manetd.protocol.tables.route_table import MAX_HOPS, Advert, Route, RouteTable
 from manetd.protocol.tables.sequence_numbers import Number
-from manetd.wire.address import BROADCAST, Address
+from manetd.protocol.tables.vitals_table import VitalsTable
+from manetd.wire.address import Address
 from manetd.wire.label import HOP, Label, advance, is_newer, newest
 from manetd.wire.messages import MAX_PATH, Reply, Request
 
-if TYPE_CHECKING:
-    from manetd.protocol.node.node import Node
-
-MAX_REMEMBERED = 8192
 MAX_DEFERRED = 256
 POOR_LINK_DELAY = 0.05
 LOW_BATTERY_DELAY = 0.1
 _WIDE_SEARCH = 16
-"""A request that set out with this TTL or more is not one of the small rings."""
+"""A RREQ that set out with this TTL or more is past the first rings of an expanding search."""
 _OVERTAKING = 1.0
-"""Seconds within which an originator's later request can arrive before its earlier one."""
+"""Seconds within which an originator's later RREQ can arrive before its earlier one."""
 
 
+@dataclass(eq=False)
 class Requests:
-    def __init__(self, node: Node) -> None:
-        self._node = node
-        self._flooding = Flooding(node)
-        self._association = Association(node)
-        memory = node.settings.path_discovery_time
+    _ctx: Context
+    _networks: Networks
+    _neighbors: NeighborTable
+    _routes: RouteTable
+    _energy: Energy
+    _vitals: VitalsTable
+    _liveness: Liveness
+    _flooding: Flooding
+    _discoveries: Discoveries
+    _replies: Replies
+
+    def __post_init__(self) -> None:
+        ctx = self._ctx
+        self._association = Association()
+        memory = ctx.settings.path_discovery_time
         self._seen: Recent[tuple[Address, int], bool] = Recent(memory, MAX_REMEMBERED)
-        self._demanded: Recent[tuple[Address, Address], bool] = Recent(memory, MAX_REMEMBERED)
         self._deferred = 0
 
-    def broadcast(self, request: Request, ttl: int) -> None:
-        node = self._node
-        if node.routes.needs_fresh(request.destination):
-            self._demanded.put((request.originator, request.destination), True, node.now)
-            request = replace(request, destination_only=True)
-        node.send(BROADCAST, request, ttl)
-
-    def demanded_fresh(self, reply: Reply) -> bool:
-        """Whether this answers a request that left here for the destination alone to answer."""
-        return bool(self._demanded.get((reply.originator, reply.destination), self._node.now))
-
     def on_request(self, request: Request, neighbor: Neighbor, ttl: int) -> None:
-        node = self._node
-        if request.originator == node.address or self._is_seen(request):
+        ctx = self._ctx
+        if request.originator == ctx.address or self._is_seen(request):
             self._flooding.on_copy(request, neighbor)
             return
-        if node.address in request.path:  # We passed it on before a restart, so it is not fresh.
-            node.drop(Drop.STALE)
+        if ctx.address in request.path:  # We passed it on before a restart, so it is not fresh.
+            ctx.drop(Drop.STALE)
         elif (request.hops == 0) != (request.originator == neighbor.address):
-            node.drop(Drop.INCONSISTENT)
-        elif not neighbor.requests.take(node.now):
-            node.drop(Drop.FLOOD)
-        elif node.settings.link_quality and neighbor.presence and not self._is_sound(neighbor):
+            ctx.drop(Drop.INCONSISTENT)
+        elif not neighbor.requests.take(ctx.now):
+            ctx.drop(Drop.FLOOD)
+        elif ctx.settings.link_quality and neighbor.presence and not self._is_sound(neighbor):
             self._defer(request, neighbor, ttl)
-        elif not node.neighbors.usable(neighbor.address):
-            node.drop(Drop.BAD_LINK)
-        elif node.settings.base == "abr" and node.number_for(request.destination):
-            self._association.gather(request, neighbor, partial(self._accept, ttl=ttl))
+        elif not self._neighbors.usable(neighbor.address):
+            ctx.drop(Drop.BAD_LINK)
+        elif ctx.settings.base == "abr" and self._networks.number_for(request.destination):
+            self._gather(request, neighbor, ttl)
         else:
             self._accept(request, neighbor, ttl)
 
     def _is_seen(self, request: Request) -> bool:
-        return bool(self._seen.get((request.originator, request.id), self._node.now))
+        return bool(self._seen.get((request.originator, request.id), self._ctx.now))
 
     def _is_sound(self, neighbor: Neighbor) -> bool:
-        return bool(neighbor.two_way) and self._node.neighbors.fit_for_detour(neighbor.address)
+        return bool(neighbor.two_way) and self._neighbors.fit_for_detour(neighbor.address)
 
     def _defer(self, request: Request, neighbor: Neighbor, ttl: int) -> None:
         """Wait for a copy over a better link. If none comes, test this link and use it."""
-        node = self._node
+        ctx = self._ctx
         if self._deferred >= MAX_DEFERRED:
-            node.drop(Drop.BAD_LINK)
+            ctx.drop(Drop.BAD_LINK)
             return
         self._deferred += 1
 
         def reconsider(tested: bool) -> None:
-            present = node.neighbors.get(neighbor.address) is neighbor
+            present = self._neighbors.get(neighbor.address) is neighbor
             if present and not self._is_seen(request):
-                if neighbor.two_way and node.neighbors.usable(neighbor.address):
+                if neighbor.two_way and self._neighbors.usable(neighbor.address):
                     self._accept(request, neighbor, ttl)
                 elif not tested:
-                    node.liveness.check(neighbor)
-                    node.after(POOR_LINK_DELAY, lambda: reconsider(tested=True))
+                    self._liveness.check(neighbor)
+                    ctx.after(POOR_LINK_DELAY, lambda: reconsider(tested=True))
                     return
                 else:
-                    node.drop(Drop.BAD_LINK)
+                    ctx.drop(Drop.BAD_LINK)
             self._deferred -= 1
 
-        node.after(POOR_LINK_DELAY, lambda: reconsider(tested=False))
+        ctx.after(POOR_LINK_DELAY, lambda: reconsider(tested=False))
+
+    def _gather(self, request: Request, neighbor: Neighbor, ttl: int) -> None:
+        """As an ABR destination, wait for more copies of this RREQ, and answer the best."""
+        ctx, copies = self._ctx, self._association
+        if copies.add(request, neighbor):
+            return
+        if copies.begin(request, neighbor):
+            ctx.after(
+                ctx.settings.gather_time, lambda: self._accept(*copies.take_best(request), ttl)
+            )
+        else:
+            self._accept(request, neighbor, ttl)
 
     def _accept(self, request: Request, neighbor: Neighbor, ttl: int) -> None:
-        node = self._node
-        self._seen.put((request.originator, request.id), True, node.now)
-        if node.neighbors.get(neighbor.address) is not neighbor:  # It went while we waited.
+        ctx = self._ctx
+        self._seen.put((request.originator, request.id), True, ctx.now)
+        if self._neighbors.get(neighbor.address) is not neighbor:  # It went while we waited.
             return
-        node.vitals.learn(neighbor.address, request.path, request.vitals)
+        self._vitals.learn(neighbor.address, request.path, request.vitals)
         back = self._learn_way_back(request, neighbor)
         if back is None:
             return
-        if number := node.number_for(request.destination):
+        if number := self._networks.number_for(request.destination):
             self._answer_as_destination(request, back, number)
         elif route := self._route_to_offer(request, neighbor):
             self._answer_from_table(request, back, route)
@@ -121,12 +132,12 @@ class Requests:
             self._pass_on(request, neighbor, ttl)
 
     def _learn_way_back(self, request: Request, neighbor: Neighbor) -> Route | None:
-        node, settings = self._node, self._node.settings
-        known = node.routes.get(request.originator)
+        ctx, settings = self._ctx, self._ctx.settings
+        known = self._routes.get(request.originator)
         behind = known and is_newer(known.label.sequence, request.originator_sequence)
-        if known and behind and node.now > known.renumbered + _OVERTAKING:
-            node.drop(Drop.STALE)
-            node.discoveries.remind(known, ttl=request.hops + 3)
+        if known and behind and ctx.now > known.renumbered + _OVERTAKING:
+            ctx.drop(Drop.STALE)
+            self._discoveries.remind(known, ttl=request.hops + 3)
             return None
         lifetime = 2 * (settings.net_traversal_time - request.hops * settings.node_traversal_time)
         advert = Advert(
@@ -136,52 +147,52 @@ class Requests:
             request.hops,
             request.path,
             max(lifetime, settings.active_route_timeout),
-            fresh=True,  # An originator makes a new number for each request.
+            fresh=True,  # An originator makes a new sequence number for each RREQ.
         )
-        back = node.routes.admit(advert) or node.routes.valid(request.originator)
-        # Passing the request on advertises it a hop further, which our own label must justify.
+        back = self._routes.admit(advert) or self._routes.valid(request.originator)
+        # Passing the RREQ on advertises it a hop further, which our own label must justify.
         if back is None or Label(advert.label.sequence, advert.label.rank + HOP).beats(back.label):
-            node.drop(Drop.NO_WAY_BACK)
+            ctx.drop(Drop.NO_WAY_BACK)
             return None
-        node.routes.keep_alive(back, advert.lifetime)
+        self._routes.keep_alive(back, advert.lifetime)
         return back
 
     def _answer_as_destination(self, request: Request, back: Route, number: Number) -> None:
-        node = self._node
+        ctx = self._ctx
         number.raise_to(request.destination_sequence)
-        if request.destination_only:  # Someone on the way may have just started: see `routes`.
+        if request.destination_only:  # A node on the way may have restarted: see `route_table`.
             number.increment()
-        lifetime = node.settings.my_route_timeout
+        lifetime = ctx.settings.my_route_timeout
         reply = Reply(0, request.destination, number.value, request.originator, lifetime)
-        node.replies.send(back.next_hop, reply)
+        self._replies.send(back.next_hop, reply)
 
     def _route_to_offer(self, request: Request, neighbor: Neighbor) -> Route | None:
-        node, wanted = self._node, request.destination_sequence
-        route = node.routes.valid(request.destination)
-        if route is None or request.destination_only or node.withdrawing:
+        ctx, wanted = self._ctx, request.destination_sequence
+        route = self._routes.valid(request.destination)
+        if route is None or request.destination_only or self._energy.withdrawing:
             return None
         if wanted is not None and is_newer(wanted, route.label.sequence):
             return None
         if neighbor.address in route.path or request.originator in route.path:
             return None
-        if route.expires <= node.now or node.repairs.under_way(route.destination):
+        if route.expires <= ctx.now or route.under_repair:
             return None
         return route
 
     def _answer_from_table(self, request: Request, back: Route, route: Route) -> None:
-        self._node.replies.advertise(route, toward=back)
+        self._replies.advertise(route, toward=back)
         if request.gratuitous:
-            self._node.replies.advertise(back, toward=route)
+            self._replies.advertise(back, toward=route)
 
     def _pass_on(self, request: Request, neighbor: Neighbor, ttl: int) -> None:
-        node, settings = self._node, self._node.settings
-        if node.withdrawing:
+        ctx, settings = self._ctx, self._ctx.settings
+        if self._energy.withdrawing:
             wide = ttl + request.hops >= min(_WIDE_SEARCH, settings.net_diameter)
-            if node.leaving or request.avoid_low or not (settings.last_resort and wide):
-                node.drop(Drop.LOW_BATTERY)
+            if ctx.leaving or request.avoid_low or not (settings.last_resort and wide):
+                ctx.drop(Drop.LOW_BATTERY)
                 return
         wanted = request.destination_sequence
-        if known := node.routes.get(request.destination):
+        if known := self._routes.get(request.destination):
             # The answer must be one that this node can admit.
             needed = advance(known.label.sequence, 0 if known.valid else 1)
             wanted = needed if wanted is None else newest(wanted, needed)
@@ -192,10 +203,10 @@ class Requests:
             hops=request.hops + 1,
             destination_sequence=wanted,
             path=path,
-            vitals=node.vitals.along(path),
+            vitals=self._vitals.along(path),
             prunable=request.prunable and settings.extensions,
             association=association(request, neighbor) if settings.base == "abr" else None,
             avoid_low=request.avoid_low and settings.extensions,
         )
-        delay = LOW_BATTERY_DELAY * node.withdrawing
-        self._flooding.schedule(request, neighbor, delay, lambda: self.broadcast(onward, ttl - 1))
+        delay = LOW_BATTERY_DELAY * self._energy.withdrawing
+        self._flooding.rebroadcast(onward, ttl - 1, neighbor, delay)

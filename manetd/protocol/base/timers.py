@@ -36,14 +36,15 @@ class Timers:
             heapq.heappop(heap)
         return heap[0][0] if heap else None
 
-    def run(self, now: float) -> None:
-        """Call what is due, oldest first."""
+    def take_due(self, now: float) -> Callable[[], object] | None:
+        """The callback of the oldest timer that is due, which is then no longer pending."""
         heap = self._heap
         while heap and heap[0][0] <= now:
             timer = heapq.heappop(heap)[2]
             callback, timer.callback = timer.callback, None
             if callback:
-                callback()
+                return callback
+        return None
 
     def clear(self) -> None:
         self._heap.clear()

@@ -8,20 +8,18 @@ No message here is acknowledged. The relay simply looks at its traffic: a flow t
 arrives is handled again, with another helper, and in the end by a warning to its source.
 """
 
-from __future__ import annotations
-
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING
 
+from manetd.protocol.base.context import Context
 from manetd.protocol.base.events import TRAFFIC_INTERVAL
 from manetd.protocol.base.timers import Timer
-from manetd.protocol.tables.flow_table import Flow
-from manetd.protocol.tables.neighbor_table import Neighbor
+from manetd.protocol.policy.low_battery_warnings import Warnings
+from manetd.protocol.tables.battery_state import Energy
+from manetd.protocol.tables.flow_table import Flow, FlowTable
+from manetd.protocol.tables.neighbor_table import Neighbor, NeighborTable
+from manetd.protocol.tables.route_table import RouteTable
 from manetd.wire.address import BROADCAST, Address, format_address
 from manetd.wire.messages import Cause, Redirect, Relieve, Volunteer
-
-if TYPE_CHECKING:
-    from manetd.protocol.node.node import Node
 
 CALLS = 3
 """Broadcasts of one call for a volunteer."""
@@ -54,40 +52,47 @@ class Call:
     timer: Timer = field(default_factory=Timer)
 
 
+@dataclass(eq=False)
 class Handover:
-    def __init__(self, node: Node) -> None:
-        self._node = node
+    _ctx: Context
+    _neighbors: NeighborTable
+    _routes: RouteTable
+    _flows: FlowTable
+    _energy: Energy
+    _warnings: Warnings
+
+    def __post_init__(self) -> None:
         self._progress: dict[tuple[Address, Address], Progress] = {}
         self._calls: dict[int, Call] = {}
         self._timer = Timer()
 
     def review(self) -> None:
         """While the battery is low, deal with every flow that still comes through."""
-        node = self._node
+        ctx = self._ctx
         self._timer.cancel()
-        if not node.energy.low:
+        if not self._energy.low:
             self._progress.clear()
             return
-        self._timer = node.after(TRAFFIC_INTERVAL, self.review)
-        relayed = {(f.source, f.destination): f for f in node.flows if node.flows.is_relayed(f)}
+        self._timer = ctx.after(TRAFFIC_INTERVAL, self.review)
+        relayed = {(f.source, f.destination): f for f in self._flows if self._flows.is_relayed(f)}
         self._progress = {key: self._progress.get(key) or Progress() for key in relayed}
         calls: dict[frozenset[Address], Call] = {}
         for key, flow in relayed.items():
-            progress, route = self._progress[key], node.routes.valid(flow.destination)
+            progress, route = self._progress[key], self._routes.valid(flow.destination)
             if route is None or flow.seen <= progress.again_after:
                 continue
             progress.rounds += 1
-            progress.again_after = node.now + min(_SETTLE * progress.rounds, _LONGEST_PAUSE)
+            progress.again_after = ctx.now + min(_SETTLE * progress.rounds, _LONGEST_PAUSE)
             before, after = flow.previous_hop, route.next_hop
             possible = (
-                before and before != after and all(map(node.neighbors.speaks, (before, after)))
+                before and before != after and all(map(self._neighbors.speaks, (before, after)))
             )
             if not possible or progress.rounds > HELPER_ROUNDS:
-                node.warnings.send(flow)
+                self._warnings.send(flow)
             if before and possible:
                 pair = frozenset((before, after))
                 if pair not in calls:
-                    calls[pair] = Call(Relieve(node.next_id(), before, after))
+                    calls[pair] = Call(Relieve(ctx.next_id(), before, after))
                 calls[pair].moves.append((flow, before, after))
                 if progress.helper:
                     calls[pair].distrusted.add(progress.helper)
@@ -96,13 +101,13 @@ class Handover:
             self._ask(call)
 
     def on_relieve(self, relieve: Relieve, neighbor: Neighbor) -> None:
-        node = self._node
-        others = {relieve.one, relieve.other} - {node.address}
-        if not node.withdrawing and all(map(node.neighbors.fit_for_detour, others)):
-            node.send(neighbor.address, Volunteer(relieve.id))
+        ctx = self._ctx
+        others = {relieve.one, relieve.other} - {ctx.address}
+        if not self._energy.withdrawing and all(map(self._neighbors.fit_for_detour, others)):
+            ctx.send(neighbor.address, Volunteer(relieve.id))
 
     def on_volunteer(self, volunteer: Volunteer, neighbor: Neighbor) -> None:
-        node, helper = self._node, neighbor.address
+        ctx, helper = self._ctx, neighbor.address
         call = self._calls.get(volunteer.id)
         if call is None or (helper in call.distrusted and call.sent < CALLS):
             return
@@ -111,12 +116,12 @@ class Handover:
         moves = dict.fromkeys((flow.destination, *hops) for flow, *hops in call.moves)
         for destination, before, after in moves:
             path = tuple(dict.fromkeys((before, helper, after)))  # The two may hear each other.
-            node.send(before, Redirect(destination, node.address, Cause.HANDOVER, path))
+            ctx.send(before, Redirect(destination, ctx.address, Cause.HANDOVER, path))
         for flow, _, _ in call.moves:
             if progress := self._progress.get((flow.source, flow.destination)):
                 progress.helper = helper
-                progress.again_after = max(progress.again_after, node.now + _SETTLE)
-        node.report(
+                progress.again_after = max(progress.again_after, ctx.now + _SETTLE)
+        ctx.report(
             "helper_approved",
             helper=format_address(helper),
             between=[format_address(call.message.one), format_address(call.message.other)],
@@ -124,14 +129,14 @@ class Handover:
         )
 
     def _ask(self, call: Call) -> None:
-        node = self._node
-        if node.energy.low and call.sent < CALLS:
+        ctx = self._ctx
+        if self._energy.low and call.sent < CALLS:
             call.sent += 1
-            node.send(BROADCAST, call.message)
-            call.timer = node.after(node.settings.repair_timeout, lambda: self._ask(call))
+            ctx.send(BROADCAST, call.message)
+            call.timer = ctx.after(ctx.settings.repair_timeout, lambda: self._ask(call))
             return
         del self._calls[call.message.id]
         for flow, _, _ in call.moves:
             progress = self._progress.get((flow.source, flow.destination))
             if progress and progress.rounds <= HELPER_ROUNDS:  # Later rounds have warned already.
-                node.warnings.send(flow)
+                self._warnings.send(flow)

@@ -1,6 +1,6 @@
 """ABR's localised query (Toh), for a break in the half of the route nearer the destination.
 
-Only the destination answers. If it does not, the route error takes the repair one hop back,
+Only the destination answers. If it does not, the RERR takes the repair one hop back,
 where this step is tried again, until it reaches the source's half and goes straight home.
 """
 

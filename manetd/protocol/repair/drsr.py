@@ -5,18 +5,13 @@ that it hears. The paper writes that distance into data packets. Here the caller
 gives it for those ahead, and the TTLs of overheard packets give it for the rest.
 """
 
-from __future__ import annotations
-
 from statistics import fmean
-from typing import TYPE_CHECKING
 
+from manetd.protocol.repair.node_view import NodeView
 from manetd.protocol.repair.open_repair import Repair, Waits
 from manetd.protocol.repair.qlr import CALLS
 from manetd.wire.address import Address
 from manetd.wire.messages import Help, HelpMode
-
-if TYPE_CHECKING:
-    from manetd.protocol.node.node import Node
 
 REPEATS = 4
 
@@ -28,7 +23,7 @@ def directed(repair: Repair) -> Waits:
         yield 2 * repair.patience + REPEATS * repair.node.settings.jitter
 
 
-def hop_value(node: Node, call: Help) -> float | None:
+def hop_value(node: NodeView, call: Help) -> float | None:
     """This node's distance to the call's destination, or None if it is not beside the route."""
     distances = {hop: far for far, hop in enumerate(reversed((call.path[0], *call.targets)))}
     if own := _own_distance(node, call):
@@ -46,7 +41,7 @@ def hop_value(node: Node, call: Help) -> float | None:
     return fmean(values.values()) if values else None
 
 
-def _own_distance(node: Node, call: Help) -> int | None:
+def _own_distance(node: NodeView, call: Help) -> int | None:
     """For a node of the route before the break, which has no need to estimate."""
     route, caller = node.routes.valid(call.destination), call.path[0]
     if route and caller in route.path and node.flows.in_use(call.destination):

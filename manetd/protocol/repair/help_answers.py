@@ -5,84 +5,94 @@ when the target has answered and the helper's kernel has the route, so an approv
 guess about a node that has gone.
 """
 
-from __future__ import annotations
+from dataclasses import dataclass, replace
 
-from dataclasses import replace
-from typing import TYPE_CHECKING
-
+from manetd.protocol.base.context import Context
 from manetd.protocol.base.limits import Recent
 from manetd.protocol.base.log_events import Drop
 from manetd.protocol.repair.drsr import hop_value
 from manetd.protocol.repair.lsnec import make_offer
-from manetd.protocol.tables.neighbor_table import Neighbor
+from manetd.protocol.repair.node_view import NodeView
+from manetd.protocol.repair.splice import Splicer
+from manetd.protocol.sensing.overhearing import Overhearing
+from manetd.protocol.tables.battery_state import Energy
+from manetd.protocol.tables.neighbor_table import Neighbor, NeighborTable
+from manetd.protocol.tables.network_table import Networks
 from manetd.wire.address import BROADCAST, Address
 from manetd.wire.messages import MAX_PATH, Help, HelpMode, Path, Splice
-
-if TYPE_CHECKING:
-    from manetd.protocol.node.node import Node
 
 MAX_REPEATS = 8
 
 
+@dataclass(eq=False)
 class Assist:
-    def __init__(self, node: Node) -> None:
-        self._node = node
+    _ctx: Context
+    _networks: Networks
+    _neighbors: NeighborTable
+    _energy: Energy
+    _overhearing: Overhearing
+    _splicer: Splicer
+    _view: NodeView
+
+    def __post_init__(self) -> None:
         self._seen: Recent[tuple[Address, int], bool] = Recent(2.0, 8192)
 
     def on_help(self, call: Help, neighbor: Neighbor, broadcast: bool) -> None:
-        node = self._node
+        ctx = self._ctx
         if call.path[-1] != neighbor.address or len(call.path) + 2 > MAX_PATH:
-            node.drop(Drop.INCONSISTENT)
+            ctx.drop(Drop.INCONSISTENT)
             return
         key = (call.path[0], call.id)
-        if node.address in call.path or self._seen.get(key, node.now):
+        if ctx.address in call.path or self._seen.get(key, ctx.now):
             return
         # The lost node may hear the caller still, over the very link that is to be replaced.
-        if node.address == call.avoid and (len(call.path) == 1 or node.address not in call.targets):
+        if ctx.address == call.avoid and (len(call.path) == 1 or ctx.address not in call.targets):
             return
-        if not node.neighbors.fit_for_detour(neighbor.address):
-            node.drop(Drop.BAD_LINK)
+        if not self._neighbors.fit_for_detour(neighbor.address):
+            ctx.drop(Drop.BAD_LINK)
             return
-        self._seen.put(key, True, node.now)
-        call = replace(call, path=(*call.path, node.address))
+        self._seen.put(key, True, ctx.now)
+        call = replace(call, path=(*call.path, ctx.address))
         # A call that is only to be repeated wants its targets, and nobody in their stead.
-        welcome = node.number_for(call.destination) and call.mode is not HelpMode.REPEAT
-        on_route = welcome or node.address in call.targets
+        welcome = self._networks.number_for(call.destination) and call.mode is not HelpMode.REPEAT
+        on_route = welcome or ctx.address in call.targets
         if call.mode is HelpMode.OFFER:
-            if (on_route or not node.withdrawing) and (offer := make_offer(node, call)):
-                node.send(neighbor.address, offer)
+            if (on_route or not self._energy.withdrawing) and (
+                offer := make_offer(self._view, call)
+            ):
+                ctx.send(neighbor.address, offer)
         elif on_route:
-            node.splicer.arrive(_as_splice(call, call.path))
+            self._splicer.arrive(_as_splice(call, call.path))
         elif not broadcast:  # We are the previous node, and on the route already.
             self._repeat(call, jitter=0)
-        elif node.withdrawing:
-            node.drop(Drop.LOW_BATTERY)
+        elif self._energy.withdrawing:
+            ctx.drop(Drop.LOW_BATTERY)
         elif call.mode is HelpMode.ASSIST and (target := self._target_in_range(call)):
-            node.send(target, node.splicer.join(_as_splice(call, (*call.path, target))))
+            ctx.send(target, self._splicer.join(_as_splice(call, (*call.path, target))))
             if target == call.avoid:  # It may be dead, and we the last to know.
-                self._repeat(call, node.settings.jitter)
+                self._repeat(call, ctx.settings.jitter)
         elif call.mode is not HelpMode.DOWNHILL:
-            self._repeat(call, node.settings.jitter)
-        elif (height := hop_value(node, call)) is not None and 0 <= height <= call.height:
-            self._repeat(replace(call, height=height), node.settings.jitter)
+            self._repeat(call, ctx.settings.jitter)
+        elif (height := hop_value(self._view, call)) is not None and 0 <= height <= call.height:
+            self._repeat(replace(call, height=height), ctx.settings.jitter)
 
     def _target_in_range(self, call: Help) -> Address | None:
-        node, targets = self._node, call.targets
-        if node.overhearing.enabled:
-            if not (node.settings.volunteer or node.overhearing.knows(call.destination)):
+        ctx, targets = self._ctx, call.targets
+        if self._overhearing.enabled:
+            if not (ctx.settings.volunteer or self._overhearing.knows(call.destination)):
                 return None
             # What we overheard is newer than the caller's list, which may also be empty.
             lost = None if call.avoid in targets else call.avoid
-            if lost and (successor := node.overhearing.successor(call.destination, lost)):
+            if lost and (successor := self._overhearing.successor(call.destination, lost)):
                 targets = (successor, *targets)
-        reachable = (t for t in reversed(targets) if node.neighbors.fit_for_detour(t))
+        reachable = (t for t in reversed(targets) if self._neighbors.fit_for_detour(t))
         return next((target for target in reachable if target not in call.path), None)
 
     def _repeat(self, call: Help, jitter: float) -> None:
-        node = self._node
+        ctx = self._ctx
         if call.repeats:
-            onward = node.splicer.join(replace(call, repeats=min(call.repeats, MAX_REPEATS) - 1))
-            node.after(node.rng.uniform(0, jitter), lambda: node.send(BROADCAST, onward))
+            onward = self._splicer.join(replace(call, repeats=min(call.repeats, MAX_REPEATS) - 1))
+            ctx.after(ctx.rng.uniform(0, jitter), lambda: ctx.send(BROADCAST, onward))
 
 
 def _as_splice(call: Help, path: Path) -> Splice:

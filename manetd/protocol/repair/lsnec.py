@@ -1,16 +1,12 @@
 """LSNEC (Banerjee and Dutta): collect the neighbours' paths, and take the one that will last."""
 
-from __future__ import annotations
-
 from collections.abc import Iterable
-from typing import TYPE_CHECKING, NamedTuple
+from typing import NamedTuple
 
 from manetd.protocol.aodv.route_discovery import ring_attempt
+from manetd.protocol.repair.node_view import NodeView
 from manetd.protocol.repair.open_repair import Repair, Waits
 from manetd.wire.messages import Candidate, Help, HelpMode, Offer, Path, Vitals
-
-if TYPE_CHECKING:
-    from manetd.protocol.node.node import Node
 
 FIGHTER = 0.4
 """The least charge that a node must be predicted to have when the session ends."""
@@ -76,7 +72,7 @@ def offers(repair: Repair) -> Waits:
 
 
 def request(repair: Repair) -> Waits:
-    """With no fighter route: a request limited to the hops that the route has not yet used."""
+    """With no fighter route: a RREQ limited to the hops that the route has not yet used."""
     node, travelled = repair.node, repair.hops_from_source
     if travelled is None:
         return
@@ -85,7 +81,7 @@ def request(repair: Repair) -> Waits:
         yield attempt.wait
 
 
-def make_offer(node: Node, call: Help) -> Offer | None:
+def make_offer(node: NodeView, call: Help) -> Offer | None:
     """The paths that this node already has to any node that the caller names."""
     paths: list[Path] = []
     if node.address in call.targets:

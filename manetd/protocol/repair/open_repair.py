@@ -1,25 +1,23 @@
 """One repair of one route, and the means that its steps have."""
 
-from __future__ import annotations
-
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING, TypeAlias
+from typing import TypeAlias
 
 from manetd.protocol.base.timers import Timer
+from manetd.protocol.repair.node_view import NodeView
+from manetd.protocol.repair.splice import Splicer
 from manetd.protocol.tables.route_table import Route
 from manetd.wire.address import BROADCAST, Address
 from manetd.wire.messages import MAX_PATH, Candidate, Help, HelpMode, Path, Splice
-
-if TYPE_CHECKING:
-    from manetd.protocol.node.node import Node
 
 Waits: TypeAlias = Iterator[float]
 
 
 @dataclass(slots=True)
 class Repair:
-    node: Node
+    node: NodeView
+    splicer: Splicer
     route: Route
     trigger: str
     started: float
@@ -52,7 +50,7 @@ class Repair:
 
     @property
     def hops_from_source(self) -> int | None:
-        """None at a source, which makes its usual search instead of a limited one."""
+        """None at a source, which makes its usual route discovery instead of a limited one."""
         node = self.node
         relayed = [f for f in node.flows.toward(self.route.destination) if node.flows.is_relayed(f)]
         if not relayed:
@@ -64,7 +62,7 @@ class Repair:
         """Try one known path, which begins at this node."""
         node, route = self.node, self.route
         splice = Splice(self._new_id(step), route.destination, route.label, False, self.lost, path)
-        node.send(path[1], node.splicer.join(splice))
+        node.ctx.send(path[1], self.splicer.join(splice))
 
     def call(
         self,
@@ -89,17 +87,17 @@ class Repair:
             repeats=repeats,
             height=height,
         )
-        node.send(through, node.splicer.join(call))
+        node.ctx.send(through, self.splicer.join(call))
 
     def await_far_answer(self) -> Waits:
-        """In a mesh that has just started, a helper fetches a new number from the destination."""
+        """In a mesh that has just started, a helper needs a new sequence number from afar."""
         node = self.node
         answer_by = self.last_asked + self.patience * self.old_hops / 2
         if node.routes.just_started and answer_by > node.now:
             yield answer_by - node.now
 
     def _new_id(self, step: str | None) -> int:
-        id_, self.last_asked = self.node.next_id(), self.node.now
+        id_, self.last_asked = self.node.ctx.next_id(), self.node.now
         self.asked[id_] = step or self.step
         return id_
 

@@ -2,28 +2,28 @@
 
 A `Splice` travels down the proposed path, gathering the best label that any node on it holds.
 The last node answers if its own label beats that, with room for the others in between. If not,
-the splice goes on along that node's route, at worst to the destination, which makes a new number.
+the splice goes on along that node's route, at worst to the destination, which raises its
+sequence number.
 
 `Spliced` then retraces the path. Each node admits the route, and only when the kernel has it
 tells the node before. So the first node turns its traffic onto a path that is already whole,
 and a message that is lost, or a helper that dies halfway, changes nothing that is in use.
 """
 
-from __future__ import annotations
+from dataclasses import dataclass, replace
+from typing import TypeVar
 
-from dataclasses import replace
-from typing import TYPE_CHECKING, TypeVar
-
+from manetd.protocol.base.context import Context, Notice
 from manetd.protocol.base.limits import Recent
 from manetd.protocol.base.log_events import Drop
-from manetd.protocol.tables.neighbor_table import Neighbor
-from manetd.protocol.tables.route_table import Advert, Route, State
+from manetd.protocol.tables.battery_state import Energy
+from manetd.protocol.tables.flow_table import FlowTable
+from manetd.protocol.tables.neighbor_table import Neighbor, NeighborTable
+from manetd.protocol.tables.network_table import Networks
+from manetd.protocol.tables.route_table import Advert, Route, RouteTable, State
 from manetd.wire.address import Address
 from manetd.wire.label import HOP, Label, is_newer
 from manetd.wire.messages import MAX_PATH, Help, PathUpdate, Splice, Spliced
-
-if TYPE_CHECKING:
-    from manetd.protocol.node.node import Node
 
 Detour = TypeVar("Detour", Splice, Help)
 
@@ -31,74 +31,89 @@ MAX_PENDING = 8192
 _PATIENCE = 2.0
 
 
+@dataclass(slots=True)
+class DetourReady(Notice):
+    """Every other node of a detour that begins here has installed its route."""
+
+    spliced: Spliced
+    advert: Advert
+
+
+@dataclass(eq=False)
 class Splicer:
-    def __init__(self, node: Node) -> None:
-        self._node = node
+    _ctx: Context
+    _networks: Networks
+    _neighbors: NeighborTable
+    _routes: RouteTable
+    _flows: FlowTable
+    _energy: Energy
+
+    def __post_init__(self) -> None:
         self._pending: Recent[tuple[Address, int], bool] = Recent(_PATIENCE, MAX_PENDING)
-        """The splices passed on and not yet answered, and whether each demands a new number."""
+        """The splices passed on and not yet answered, and whether each needs a fresh label."""
 
     def join(self, detour: Detour) -> Detour:
         """Add this node's needs to a detour that it is about to pass on, and await the answer."""
-        node = self._node
-        route = node.routes.get(detour.destination)
-        fresh = detour.fresh or node.routes.needs_fresh(detour.destination)
-        self._pending.put((detour.path[0], detour.id), fresh, node.now)
+        ctx = self._ctx
+        route = self._routes.get(detour.destination)
+        fresh = detour.fresh or self._routes.needs_fresh(detour.destination)
+        self._pending.put((detour.path[0], detour.id), fresh, ctx.now)
         bound = detour.bound.best(route.label) if route else detour.bound
         return replace(detour, bound=bound, fresh=fresh)
 
     def abandon(self, id_: int) -> None:
         """Ignore any late answer to one of this node's own splices."""
-        self._pending.pop((self._node.address, id_), self._node.now)
+        self._pending.pop((self._ctx.address, id_), self._ctx.now)
 
     def on_splice(self, splice: Splice, neighbor: Neighbor) -> None:
-        node, path = self._node, splice.path
-        if node.address not in path[1:] or path[path.index(node.address) - 1] != neighbor.address:
-            node.drop(Drop.INCONSISTENT)
+        ctx, path = self._ctx, splice.path
+        if ctx.address not in path[1:] or path[path.index(ctx.address) - 1] != neighbor.address:
+            ctx.drop(Drop.INCONSISTENT)
             return
-        here = path.index(node.address)
+        here = path.index(ctx.address)
         if here == len(path) - 1 or self._is_on_route(splice):
             self.arrive(replace(splice, path=path[: here + 1]))
-        elif node.withdrawing:
-            node.drop(Drop.LOW_BATTERY)
-        elif not all(map(node.neighbors.fit_for_detour, (neighbor.address, path[here + 1]))):
-            node.drop(Drop.BAD_LINK)
+        elif self._energy.withdrawing:
+            ctx.drop(Drop.LOW_BATTERY)
+        elif not all(map(self._neighbors.fit_for_detour, (neighbor.address, path[here + 1]))):
+            ctx.drop(Drop.BAD_LINK)
         else:
-            node.send(path[here + 1], self.join(splice))
+            ctx.send(path[here + 1], self.join(splice))
 
     def arrive(self, splice: Splice) -> None:
         """The detour has met the route at this node, the last of its path."""
-        node = self._node
-        if number := node.number_for(splice.destination):
+        ctx = self._ctx
+        if number := self._networks.number_for(splice.destination):
             number.raise_to(splice.bound.sequence)
             if splice.fresh or not _leaves_room(Label(number.value, 0), splice):
                 number.increment()
             self._answer(splice, Label(number.value, 0), None)
             return
-        route = node.routes.get(splice.destination)
+        route = self._routes.get(splice.destination)
         if route and route.state is State.EXPIRED:  # It has had no packet since the break.
-            node.routes.resume(route)
+            self._routes.resume(route)
         if not (route and route.valid) or splice.avoid in route.path:
-            node.drop(Drop.NO_WAY_BACK)
+            ctx.drop(Drop.NO_WAY_BACK)
         elif not splice.fresh and _leaves_room(route.label, splice):
             self._answer(splice, route.label, route)
         elif route.next_hop in splice.path or len(splice.path) >= MAX_PATH:
-            node.drop(Drop.TOO_FAR)
-        elif node.neighbors.speaks(route.next_hop):
+            ctx.drop(Drop.TOO_FAR)
+        elif self._neighbors.speaks(route.next_hop):
             onward = replace(splice, path=(*splice.path, route.next_hop))
-            node.send(route.next_hop, self.join(onward))
+            ctx.send(route.next_hop, self.join(onward))
         else:
-            node.drop(Drop.NOT_SPOKEN)
+            ctx.drop(Drop.NOT_SPOKEN)
 
     def on_spliced(self, spliced: Spliced, neighbor: Neighbor) -> None:
-        node, path = self._node, spliced.path
-        here = path.index(node.address) if node.address in path[:-1] else None
+        ctx, path = self._ctx, spliced.path
+        here = path.index(ctx.address) if ctx.address in path[:-1] else None
         if here is None or path[here + 1] != neighbor.address or not self._is_sane(spliced):
-            node.drop(Drop.INCONSISTENT)
+            ctx.drop(Drop.INCONSISTENT)
             return
-        if not node.neighbors.usable(neighbor.address):
-            node.drop(Drop.BAD_LINK)
+        if not self._neighbors.usable(neighbor.address):
+            ctx.drop(Drop.BAD_LINK)
             return
-        fresh = self._pending.pop((path[0], spliced.id), node.now)
+        fresh = self._pending.pop((path[0], spliced.id), ctx.now)
         if fresh is None:  # The first approval has won.
             return
         advert = Advert(
@@ -107,67 +122,66 @@ class Splicer:
             spliced.label,
             spliced.hops,
             spliced.onward,
-            node.settings.active_route_timeout,
+            ctx.settings.active_route_timeout,
             fresh,
         )
         if here == 0:
-            node.repairs.on_spliced(spliced, advert)
+            ctx.notify(DetourReady(spliced, advert))
             return
-        node.routes.admit(advert, wanted=True, step=_step(spliced, nodes_before=here))
-        route = node.routes.valid(spliced.destination)
+        self._routes.admit(advert, wanted=True, step=_step(spliced, nodes_before=here))
+        route = self._routes.valid(spliced.destination)
         if route and route.next_hop == neighbor.address:
             route.precursors.add(path[here - 1])
             answer = replace(spliced, label=route.label, hops=route.hops, onward=route.path)
-            node.send(path[here - 1], answer)
+            ctx.send(path[here - 1], answer)
         else:
-            node.drop(Drop.STALE)
+            ctx.drop(Drop.STALE)
 
     def announce_path(self, route: Route) -> None:
         """Tell the previous hops what now lies ahead, for their own repairs."""
-        node = self._node
-        for upstream in node.flows.upstream(route.destination):
-            if upstream != route.next_hop and node.neighbors.speaks(upstream):
-                node.send(upstream, PathUpdate(route.destination, route.hops, route.path))
+        ctx = self._ctx
+        for upstream in self._flows.upstream(route.destination):
+            if upstream != route.next_hop and self._neighbors.speaks(upstream):
+                ctx.send(upstream, PathUpdate(route.destination, route.hops, route.path))
 
     def on_path_update(self, update: PathUpdate, neighbor: Neighbor) -> None:
-        node = self._node
-        route = node.routes.valid(update.destination)
+        ctx = self._ctx
+        route = self._routes.valid(update.destination)
         if route is None or route.next_hop != neighbor.address:
             return
-        depth = node.settings.path_depth
+        depth = ctx.settings.path_depth
         before = route.path[:depth]
-        node.routes.set_path(route, neighbor.address, update.hops, update.path)
+        self._routes.set_path(route, neighbor.address, update.hops, update.path)
         if route.path[:depth] != before:
             self.announce_path(route)
 
     def _is_sane(self, spliced: Spliced) -> bool:
-        sender = spliced.path[spliced.path.index(self._node.address) + 1]
-        plausible = self._node.routes.is_plausible(spliced.destination, sender, spliced.hops)
+        sender = spliced.path[spliced.path.index(self._ctx.address) + 1]
+        plausible = self._routes.is_plausible(spliced.destination, sender, spliced.hops)
         return plausible and spliced.label.rank <= spliced.hops * HOP
 
     def _is_on_route(self, splice: Splice) -> bool:
         """Whether this node, meant as a helper, already carries the traffic further on."""
-        node = self._node
-        route = node.routes.valid(splice.destination)
+        route = self._routes.valid(splice.destination)
         if route is None:
-            return node.number_for(splice.destination) is not None
+            return self._networks.number_for(splice.destination) is not None
         return (
-            node.flows.in_use(route.destination)
+            self._flows.in_use(route.destination)
             and route.label.beats(splice.bound)
             and route.path[-1] == route.destination
             and not {splice.avoid, splice.path[0]}.intersection(route.path)
         )
 
     def _answer(self, splice: Splice, label: Label, route: Route | None) -> None:
-        node, previous = self._node, splice.path[-2]
+        ctx, previous = self._ctx, splice.path[-2]
         if route:
             route.precursors.add(previous)
-            node.routes.keep_alive(route, node.settings.active_route_timeout)
+            self._routes.keep_alive(route, ctx.settings.active_route_timeout)
         hops, onward = (route.hops, route.path) if route else (0, ())
         answer = Spliced(
             splice.id, splice.destination, splice.bound, label, hops, splice.path, onward
         )
-        node.send(previous, answer)
+        ctx.send(previous, answer)
 
 
 def _leaves_room(label: Label, splice: Splice) -> bool:

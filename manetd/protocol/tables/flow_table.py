@@ -4,18 +4,13 @@ They keep routes alive (RFC 3561 6.2), tell which routes are worth repairing, an
 previous hop, which a precursor list can only guess.
 """
 
-from __future__ import annotations
-
 from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
 
-from manetd.protocol.base.events import TRAFFIC_INTERVAL, Traffic
+from manetd.protocol.base.context import Context
 from manetd.protocol.base.log_events import Drop
+from manetd.protocol.tables.network_table import Networks
 from manetd.wire.address import Address
-
-if TYPE_CHECKING:
-    from manetd.protocol.node.node import Node
 
 
 @dataclass(slots=True)
@@ -28,9 +23,12 @@ class Flow:
     packets: int = 0
 
 
+@dataclass(eq=False)
 class FlowTable:
-    def __init__(self, node: Node) -> None:
-        self._node = node
+    _ctx: Context
+    _networks: Networks
+
+    def __post_init__(self) -> None:
         self._by_destination: dict[Address, dict[Address, Flow]] = {}
         self._count = 0
 
@@ -59,49 +57,24 @@ class FlowTable:
         return sorted({f.previous_hop for f in self.toward(destination) if f.previous_hop})
 
     def is_relayed(self, flow: Flow) -> bool:
-        node = self._node
-        return not node.number_for(flow.destination) and not node.is_local(flow.source)
+        networks = self._networks
+        return not networks.number_for(flow.destination) and not networks.is_local(flow.source)
 
     def note(self, source: Address, destination: Address) -> Flow | None:
-        node = self._node
+        ctx = self._ctx
         flow = self.get(source, destination)
         if flow is None:
-            if self._count >= node.settings.max_flows:
-                node.drop(Drop.TABLE_FULL)
+            if self._count >= ctx.settings.max_flows:
+                ctx.drop(Drop.TABLE_FULL)
                 return None
-            flow = Flow(source, destination, node.now, node.now)
+            flow = Flow(source, destination, ctx.now, ctx.now)
             self._by_destination.setdefault(destination, {})[source] = flow
             self._count += 1
-        flow.seen = node.now
+        flow.seen = ctx.now
         return flow
 
-    def on_traffic(self, traffic: Traffic) -> None:
-        node, routes = self._node, self._node.routes
-        lifetime = node.settings.active_route_timeout
-        carried: dict[Address, int] = {}
-        for count in traffic.flows:
-            if count.packets <= 0 or not (
-                node.is_routable(count.destination) or count.destination in node.networks.own
-            ):
-                continue
-            if flow := self.note(count.source, count.destination):
-                flow.packets += count.packets
-                flow.previous_hop = count.previous_hop or flow.previous_hop
-            route = routes.valid(count.destination)
-            if route:
-                routes.keep_alive(route, lifetime)
-                carried[route.next_hop] = carried.get(route.next_hop, 0) + count.packets
-            # Data that comes from a neighbour vouches for the way back through that one alone.
-            back = routes.valid(count.source)
-            if back and count.previous_hop in (back.next_hop, None):
-                routes.keep_alive(back, lifetime)
-            if count.previous_hop and (neighbor := node.neighbors.get(count.previous_hop)):
-                neighbor.heard = max(neighbor.heard, node.now - TRAFFIC_INTERVAL)
-        for next_hop, packets in carried.items():
-            node.liveness.on_carried(next_hop, packets)
-
     def sweep(self) -> None:
-        horizon = self._node.now - self._node.settings.active_route_timeout
+        horizon = self._ctx.now - self._ctx.settings.active_route_timeout
         for flow in [flow for flow in self if flow.seen < horizon]:
             flows = self._by_destination[flow.destination]
             del flows[flow.source]

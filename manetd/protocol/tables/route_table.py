@@ -1,35 +1,36 @@
 """The route table, and the one rule by which a route gets into it.
 
-Each entry has a label (`wire.label`). Two facts keep the mesh free of loops at every instant:
+Each entry has a label (`wire.label`): the destination's sequence number, and a rank that stands
+for the distance. Two facts keep the mesh free of loops at every instant:
 
 1. A node's label for a destination never gets worse, and it advertises none better than its own.
 2. It takes a next hop only if that neighbour advertised a label which beats its own.
 
 So labels strictly improve along every chain of next hops, and no chain can close. An entry keeps
-its label when it breaks or expires. That is RFC 3561's "increment the number on a break" without
-inventing a number: a search asks for the next one, while a helper with a better rank still fits.
+its label when it breaks or expires. That does the job of RFC 3561's "increment the sequence number
+on a break" without inventing one: a RREQ asks for the next number, while a helper with the same
+number and a better rank still fits.
 
 A node that restarts has lost its labels, while others may still route through it. For
-DELETE_PERIOD it therefore takes a route of several hops only with a number that the destination
-made after the restart. `needs_fresh` tells the callers of `admit` to ask for one.
-"""
+DELETE_PERIOD it therefore takes a route of several hops only with a sequence number that the
+destination made after the restart. `needs_fresh` tells the callers of `admit` to ask for one.
 
-from __future__ import annotations
+The table is passive. It posts a notice when a route becomes valid or ceases to be, and the layers
+above see to the kernel, the log, and whatever was waiting for the route.
+"""
 
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 from enum import StrEnum
-from typing import TYPE_CHECKING
 
-from manetd.protocol.base.actions import RemoveRoute
+from manetd.protocol.base.context import Context, Notice
 from manetd.protocol.base.events import TRAFFIC_INTERVAL
 from manetd.protocol.base.log_events import Drop
-from manetd.wire.address import Address, format_address
+from manetd.protocol.tables.neighbor_table import NeighborTable
+from manetd.protocol.tables.network_table import Networks
+from manetd.wire.address import Address
 from manetd.wire.label import HOP, Label, is_newer, newest
 from manetd.wire.messages import MAX_PATH, Path
-
-if TYPE_CHECKING:
-    from manetd.protocol.node.node import Node
 
 MAX_HOPS = 254
 LABEL_MEMORY = 300.0
@@ -57,7 +58,7 @@ class Advert:
     path: Path
     lifetime: float
     fresh: bool = False
-    """The destination made this number after this node started."""
+    """The destination made this sequence number after this node started."""
 
 
 @dataclass(slots=True)
@@ -72,15 +73,37 @@ class Route:
     expires: float
     """For a route that is not valid, when it ceased to be."""
     renumbered: float
+    """When the label's sequence number last rose."""
+    advertised: Label
+    """The next hop's label, on the strength of which it was admitted."""
     state: State = State.BROKEN
     installed: Address | None = None
     """The next hop in the kernel. A valid route has none while its backlog is let out."""
     fresh: bool = False
     precursors: set[Address] = field(default_factory=set)
+    under_repair: bool = False
+    """A repair is open, so packets wait for it and the route is not offered to others."""
 
     @property
     def valid(self) -> bool:
         return self.state is _VALID
+
+
+@dataclass(slots=True)
+class RouteInstalled(Notice):
+    """`admit` has made a route valid, given it a new next hop, or confirmed the one it had."""
+
+    route: Route
+    old_next_hop: Address | None
+    """None if the route was not valid before."""
+
+
+@dataclass(slots=True)
+class RouteWithdrawn(Notice):
+    """A route that was valid is no longer."""
+
+    route: Route
+    reason: str
 
 
 def is_feasible(advert: Advert, route: Route) -> bool:
@@ -88,17 +111,21 @@ def is_feasible(advert: Advert, route: Route) -> bool:
     return advert.neighbor == advert.destination or advert.label.beats(route.label)
 
 
+@dataclass(eq=False)
 class RouteTable:
-    def __init__(self, node: Node) -> None:
-        self._node = node
-        self._routes: dict[Address, Route] = {}
-        self.get = self._routes.get
+    _ctx: Context
+    _networks: Networks
+    _neighbors: NeighborTable
+
+    def __post_init__(self) -> None:
+        self._entries: dict[Address, Route] = {}
+        self.get = self._entries.get
 
     def __iter__(self) -> Iterator[Route]:
-        return iter(self._routes.values())
+        return iter(self._entries.values())
 
     def valid(self, destination: Address) -> Route | None:
-        route = self._routes.get(destination)
+        route = self._entries.get(destination)
         return route if route and route.state is _VALID else None
 
     def through(self, neighbor: Address) -> list[Route]:
@@ -107,96 +134,94 @@ class RouteTable:
 
     @property
     def just_started(self) -> bool:
-        node = self._node
-        return node.now < node.started + node.settings.delete_period
+        ctx = self._ctx
+        return ctx.now < ctx.started + ctx.settings.delete_period
 
     def needs_fresh(self, destination: Address) -> bool:
-        route = self._routes.get(destination)
+        route = self._entries.get(destination)
         return not (route and route.fresh) and self.just_started
 
     def is_plausible(self, destination: Address, neighbor: Address, hops: int) -> bool:
         """A node is no hops from itself, and from no other. Any may be a network's gateway."""
-        return (hops == 0) == (destination == neighbor) or destination in self._node.networks
+        return (hops == 0) == (destination == neighbor) or destination in self._networks
 
     def admit(self, advert: Advert, *, wanted: bool = False, step: int = HOP) -> Route | None:
-        """Take the advertised route if it is safe and better. Every route comes through here.
+        """Take the advertised route if it is safe and better. Returns it, if it was taken.
+
+        Nothing else makes an entry, changes a label or a next hop, or makes a route valid.
 
         `wanted` says that this node asked for it, so it need not be shorter. `step` is how far
-        above the neighbour's rank this node puts its own.
+        above the neighbour's rank this node puts its own. An advert from this node itself is one
+        that it made as a gateway: its label is kept, as if a route with it had broken.
         """
-        node, destination = self._node, advert.destination
-        route = self._routes.get(destination)
-        direct = advert.neighbor == destination
-        if destination == node.address or advert.hops >= MAX_HOPS:
+        ctx, destination, neighbor = self._ctx, advert.destination, advert.neighbor
+        route, own = self._entries.get(destination), neighbor == ctx.address
+        if not (own or self._is_trustworthy(advert)):
             return None
-        if not (direct or node.is_routable(destination)):
-            return None
-        if not (direct or advert.fresh) and self.needs_fresh(destination):
+        if route and not (is_feasible(advert, route) and (wanted or _improves(advert, route))):
             return None
         label = Label(advert.label.sequence, advert.label.rank + step)
-        if route is None:
-            if not self._make_room():
+        if route is None or own:
+            # Loop freedom rests on a label that was given out, so it goes even into a full table.
+            if not (own or self._make_room()):
                 return None
-            route = Route(destination, advert.neighbor, label, 0, (), node.now, node.now)
-            self._routes[destination] = route
-        elif not is_feasible(advert, route) or not (wanted or _improves(advert, route)):
-            return None
-        if direct:  # Its number may be behind ours, but one hop is one hop.
+            route = Route(destination, neighbor, label, 0, (), ctx.now, ctx.now, advert.label)
+            self._entries[destination] = route
+            if own:
+                return route
+        if neighbor == destination:  # Its number may be behind ours, but one hop is one hop.
             label = Label(newest(route.label.sequence, label.sequence), min(label.rank, HOP))
         if is_newer(label.sequence, route.label.sequence):
-            route.renumbered = node.now
-        route.label = route.label.best(label)
+            route.renumbered = ctx.now
+        old_next_hop = route.next_hop if route.state is _VALID else None
+        route.label, route.advertised = route.label.best(label), advert.label
+        route.state, route.next_hop = _VALID, neighbor
         route.fresh |= advert.fresh
-        self.set_path(route, advert.neighbor, advert.hops, advert.path)
-        self._install(route, advert.neighbor, advert.lifetime)
+        self.set_path(route, neighbor, advert.hops, advert.path)
+        self.keep_alive(route, advert.lifetime)
+        ctx.notify(RouteInstalled(route, old_next_hop))
         return route
 
+    def resume(self, route: Route) -> bool:
+        """Admit the next hop's last advert again, for a route that was only just withdrawn.
+
+        The next hop still stands behind that advert, unless it has sent a RERR or restarted, and
+        either of those leaves the route `BROKEN`.
+        """
+        lifetime = self._ctx.settings.active_route_timeout
+        if route.state is State.BROKEN or self._ctx.now > route.expires + lifetime:
+            return False
+        if not self._neighbors.usable(route.next_hop):
+            return False
+        hops, onward = route.hops - 1, route.path[1:]
+        advert = Advert(route.destination, route.next_hop, route.advertised, hops, onward, lifetime)
+        return self.admit(advert, wanted=True) is not None
+
     def remember(self, destination: Address, label: Label) -> None:
-        """Keep a label that this node gave out as a gateway, as if a route with it had broken."""
-        node = self._node
-        self._routes[destination] = Route(
-            destination, node.address, label, 0, (), node.now, node.now
-        )
+        """Keep a label that this node gave out as a gateway. Others may still route by it."""
+        self.admit(Advert(destination, self._ctx.address, label, 0, (), 0.0), wanted=True, step=0)
 
     def set_path(self, route: Route, neighbor: Address, hops: int, onward: Path) -> None:
         """Note what lies beyond the next hop. This changes no label, and so needs no check."""
-        if self._node.address in onward or neighbor in onward:
+        if self._ctx.address in onward or neighbor in onward:
             onward = ()
         route.path = (neighbor, *onward)[:MAX_PATH]
         route.hops = max(min(hops + 1, MAX_HOPS), -(-route.label.rank // HOP))
 
     def keep_alive(self, route: Route, lifetime: float) -> None:
-        until = self._node.now + lifetime
+        until = self._ctx.now + lifetime
         if until > route.expires:
             route.expires = until
 
-    def resume(self, route: Route) -> bool:
-        """Put back a route that was only just withdrawn, and not because it broke.
-
-        Its next hop still has a better label, unless it restarted, and that breaks the route.
-        """
-        node = self._node
-        lifetime = node.settings.active_route_timeout
-        if route.state is State.BROKEN or node.now > route.expires + lifetime:
-            return False
-        if not node.neighbors.usable(route.next_hop):
-            return False
-        self._install(route, route.next_hop, lifetime)
-        return True
-
     def withdraw(self, route: Route, state: State, reason: str) -> None:
-        """Take a route out of the kernel. Its label stays."""
-        node = self._node
-        if route.installed:
-            route.installed = None
-            node.act(RemoveRoute(route.destination))
+        """Put a route out of use. Its label stays."""
         if route.valid:
-            route.expires = node.now
-            self._report("route_lost", route, reason=reason)
+            route.expires = self._ctx.now
+            self._ctx.notify(RouteWithdrawn(route, reason))
         route.state = state
 
     def sweep(self) -> None:
-        now = self._node.now
+        now = self._ctx.now
         horizon = now - 2 * TRAFFIC_INTERVAL  # The report of the last packet may be on its way.
         forgotten = now - LABEL_MEMORY
         for route in [r for r in self if r.expires < (horizon if r.state is _VALID else forgotten)]:
@@ -204,40 +229,29 @@ class RouteTable:
                 self.withdraw(route, State.EXPIRED, "idle")
                 route.precursors.clear()
             else:
-                del self._routes[route.destination]
+                del self._entries[route.destination]
 
-    def _install(self, route: Route, next_hop: Address, lifetime: float) -> None:
-        node = self._node
-        was_valid, old_next_hop = route.valid, route.next_hop
-        route.state, route.next_hop = State.VALID, next_hop
-        self.keep_alive(route, lifetime)
-        node.forwarding.release(route)
-        if not was_valid:
-            self._report("route_added", route)
-        elif next_hop != old_next_hop:
-            self._report("route_changed", route, old_next_hop=format_address(old_next_hop))
-        node.on_route(route)
+    def _is_trustworthy(self, advert: Advert) -> bool:
+        """The checks that need no entry to compare with."""
+        destination = advert.destination
+        if destination == self._ctx.address or advert.hops >= MAX_HOPS:
+            return False
+        if advert.neighbor == destination:
+            return True
+        routable = self._networks.is_routable(destination)
+        return routable and (advert.fresh or not self.needs_fresh(destination))
 
     def _make_room(self) -> bool:
-        node = self._node
-        if len(self._routes) >= node.settings.max_routes:
+        ctx = self._ctx
+        if len(self._entries) >= ctx.settings.max_routes:
             # A label may go only when nobody can still be routing through us on its strength.
-            horizon = node.now - node.settings.delete_period
+            horizon = ctx.now - ctx.settings.delete_period
             for route in [r for r in self if not r.valid and r.expires < horizon]:
-                del self._routes[route.destination]
-        if len(self._routes) >= node.settings.max_routes:
-            node.drop(Drop.TABLE_FULL)
+                del self._entries[route.destination]
+        if len(self._entries) >= ctx.settings.max_routes:
+            ctx.drop(Drop.TABLE_FULL)
             return False
         return True
-
-    def _report(self, event: str, route: Route, **fields: object) -> None:
-        self._node.report(
-            event,
-            destination=self._node.networks.describe(route.destination),
-            next_hop=format_address(route.next_hop),
-            hops=route.hops,
-            **fields,
-        )
 
 
 def _improves(advert: Advert, route: Route) -> bool:

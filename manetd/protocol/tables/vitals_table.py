@@ -1,26 +1,23 @@
 """LSNEC's measures of nodes and links (Banerjee and Dutta), and what this node knows of them.
 
 Neighbours tell their charge, drain and place in hellos, from which this node rates its own
-links. Requests and replies carry those figures along with their lists of nodes, which is how a
+links. RREQs and RREPs carry those figures along with their lists of nodes, which is how a
 node comes to know the path that it offers. docs/schemes.md says which formulas are corrected.
 """
 
-from __future__ import annotations
-
 import math
+from dataclasses import dataclass
 from itertools import pairwise
-from typing import TYPE_CHECKING
 
+from manetd.protocol.base.context import Context
 from manetd.protocol.base.events import Position
 from manetd.protocol.base.limits import Recent
 from manetd.protocol.base.settings import Settings
-from manetd.protocol.tables.neighbor_table import Neighbor
+from manetd.protocol.tables.battery_state import Energy
+from manetd.protocol.tables.neighbor_table import Neighbor, NeighborTable
 from manetd.protocol.tables.signal_strength import Signal
 from manetd.wire.address import Address
 from manetd.wire.messages import Condition, Path, Place, Vitals
-
-if TYPE_CHECKING:
-    from manetd.protocol.node.node import Node
 
 MEMORY = 30.0
 MAX_REMEMBERED = 4096
@@ -48,17 +45,22 @@ def motion_from_signal(settings: Settings, signal: Signal) -> tuple[float, float
     return distance, distance * math.log(10) * abs(signal.slope) / db_per_decade
 
 
+@dataclass(eq=False)
 class VitalsTable:
-    def __init__(self, node: Node) -> None:
-        self._node = node
-        self._enabled = "offers" in node.settings.repair
+    _ctx: Context
+    _neighbors: NeighborTable
+    _energy: Energy
+
+    def __post_init__(self) -> None:
+        ctx = self._ctx
+        self._enabled = "offers" in ctx.settings.repair
         self.place: Place | None = None
         self._scale = 1.0
         self._baseline = (0.0, Position(0.0, 0.0))
         self._links: Recent[tuple[Address, Address], Vitals] = Recent(MEMORY, MAX_REMEMBERED)
 
     def on_position(self, position: Position) -> None:
-        now, before = self._node.now, self.place
+        now, before = self._ctx.now, self.place
         if not (math.isfinite(position.x) and math.isfinite(position.y)):
             return
         then, start = self._baseline
@@ -77,33 +79,33 @@ class VitalsTable:
 
     def own_condition(self) -> Condition | None:
         """For this node's hellos."""
-        return Condition(self._node.energy.drain, self.place) if self._enabled else None
+        return Condition(self._energy.drain, self.place) if self._enabled else None
 
     def own(self) -> Vitals:
         """This node's figures, for a receiver that knows the link to it."""
-        percent = self._node.energy.percent
-        return Vitals(None if percent is None else percent / 100, self._node.energy.drain, 0.0)
+        percent = self._energy.percent
+        return Vitals(None if percent is None else percent / 100, self._energy.drain, 0.0)
 
     def learn(self, sender: Address, path: Path, vitals: tuple[Vitals, ...]) -> None:
         if self._enabled:
             for link, known in zip(pairwise((sender, *path)), vitals, strict=False):
-                self._links.put(link, known, self._node.now)
+                self._links.put(link, known, self._ctx.now)
 
     def along(self, path: Path) -> tuple[Vitals, ...]:
-        """What requests and replies carry: nothing, unless the scheme has a use for it."""
+        """What RREQs and RREPs carry: nothing, unless the scheme has a use for it."""
         return self.of_path(path) if self._enabled else ()
 
     def of_path(self, path: Path) -> tuple[Vitals, ...]:
         """For each node of a path that leaves here: its energy, and the link into it."""
         if not path:
             return ()
-        node = self._node
-        first = node.neighbors.get(path[0])
-        rest = (self._links.get(link, node.now) or UNKNOWN for link in pairwise(path))
+        ctx = self._ctx
+        first = self._neighbors.get(path[0])
+        rest = (self._links.get(link, ctx.now) or UNKNOWN for link in pairwise(path))
         return (self.of_neighbor(first) if first else UNKNOWN, *rest)
 
     def of_neighbor(self, neighbor: Neighbor) -> Vitals:
-        settings, condition = self._node.settings, neighbor.condition
+        settings, condition = self._ctx.settings, neighbor.condition
         here, there = self.place, condition.place if condition else None
         if here and there:
             distance = self._scale * math.hypot(here.x - there.x, here.y - there.y)
@@ -116,5 +118,5 @@ class VitalsTable:
         return Vitals(
             residual=None if battery is None else battery / 100,
             drain=condition.drain if condition else 0.0,
-            stability=link_stability(settings, self._node.now - neighbor.since, distance, speed),
+            stability=link_stability(settings, self._ctx.now - neighbor.since, distance, speed),
         )

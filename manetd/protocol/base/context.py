@@ -1,0 +1,81 @@
+"""What every part of a node has: its identity, the settings, the time, and the outbox.
+
+The context holds no part, so nothing can be reached through it.
+"""
+
+from collections import Counter
+from collections.abc import Callable
+from random import Random
+
+from manetd.protocol.base.actions import Action, Report, Send
+from manetd.protocol.base.events import Radio
+from manetd.protocol.base.log_events import Drop
+from manetd.protocol.base.settings import Settings
+from manetd.protocol.base.timers import Timer, Timers
+from manetd.wire.address import Address, Prefix
+from manetd.wire.codec import KINDS, encode
+from manetd.wire.messages import Message
+
+BEAT = 0.5
+"""Seconds. Periodic timers expire on multiples of this, so that an idle node seldom wakes."""
+
+
+class Notice:
+    """A fact that a part tells the parts above it, without knowing which they are.
+
+    Its handlers run after the poster has returned, so the poster must not count on their effects.
+    Their actions do take the notice's place in the outbox, ahead of whatever was posted after it.
+    """
+
+    __slots__ = ()
+
+
+class Context:
+    def __init__(self, address: Address, prefix: Prefix, settings: Settings, rng: Random) -> None:
+        self.address = address
+        self.prefix = prefix
+        self.settings = settings
+        self.rng = rng
+        self.counters: Counter[str] = Counter()
+        self.timers = Timers()
+        self.outbox: list[Action | Notice] = []
+        """What the running handler has posted. The node empties it when that handler returns."""
+        self._id = rng.getrandbits(16)
+
+        # Only the node changes these.
+        self.radio = Radio(overhearing=False, feedback=False)
+        self.now = self.started = self.ready_at = 0.0
+        self.ready = self.leaving = False
+
+    def notify(self, notice: Notice) -> None:
+        self.outbox.append(notice)
+
+    def act(self, action: Action) -> None:
+        self.outbox.append(action)
+
+    def send(self, to: Address, message: Message, ttl: int = 1) -> None:
+        kind = KINDS[type(message)]
+        self.counters[f"sent.{kind}"] += 1
+        self.outbox.append(Send(to, encode(message), ttl, kind))
+
+    def report(self, event: str, **fields: object) -> None:
+        self.outbox.append(Report(event, fields))
+
+    def drop(self, reason: Drop, count: int = 1) -> None:
+        if count:
+            self.counters[f"dropped.{reason}"] += count
+
+    def after(self, delay: float, callback: Callable[[], object]) -> Timer:
+        return self.timers.at(self.now + delay, callback)
+
+    def on_beat(self, delay: float, callback: Callable[[], object]) -> Timer:
+        """As `after`, but a delay that is a multiple of `BEAT` ends on the nearest beat."""
+        if delay % BEAT:
+            return self.after(delay, callback)
+        beats = round((self.now + delay - self.started) / BEAT)
+        return self.timers.at(self.started + beats * BEAT, callback)
+
+    def next_id(self) -> int:
+        """An identifier for a message that expects an answer."""
+        self._id = (self._id + 1) & 0xFFFF
+        return self._id

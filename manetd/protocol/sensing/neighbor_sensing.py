@@ -1,0 +1,124 @@
+"""Neighbour sensing: what hellos, and their absence, say of a link (RFC 3561 6.9).
+
+A neighbour is lost when it has been silent for as long as its last hello allowed. A hello from a
+manetd node says more. Its counter shows how many were lost on the way, its boot identifier shows
+a restart, and its list of neighbours shows whether it hears this node.
+"""
+
+from dataclasses import dataclass
+
+from manetd.protocol.base.context import Context, Notice
+from manetd.protocol.base.log_events import Drop
+from manetd.protocol.base.timers import Timer
+from manetd.protocol.sensing.liveness import Liveness
+from manetd.protocol.sensing.verdicts import LinkDoubted, LinkFailed
+from manetd.protocol.tables.neighbor_table import Neighbor, NeighborTable
+from manetd.wire.address import Address
+from manetd.wire.messages import MAX_LINKS, Hello, Links
+
+_TIMEOUT_RANGE = (0.05, 600.0)
+"""Seconds. A hello's lifetime is believed only within these bounds."""
+_WEAKEST, _STRONGEST = -128, 30
+"""In dBm. A reading outside this range is a driver's way to say that it has none."""
+
+
+@dataclass(slots=True)
+class HelloHeard(Notice):
+    """A neighbour's hello has been taken in, after any verdict that it led to."""
+
+    hello: Hello
+    neighbor: Neighbor
+
+
+@dataclass(eq=False)
+class NeighborSensing:
+    _ctx: Context
+    _neighbors: NeighborTable
+    _liveness: Liveness
+
+    def __post_init__(self) -> None:
+        self._timer = Timer()
+        self._next_check = 0.0
+
+    def meet(self, address: Address) -> Neighbor | None:
+        """Make a neighbour of a node that is heard for the first time, if there is room."""
+        neighbor = self._neighbors.add(address)
+        if neighbor:
+            self._check_by(neighbor.heard + neighbor.timeout)
+        return neighbor
+
+    def on_signal(self, neighbor: Neighbor, dbm: float) -> None:
+        if _WEAKEST <= dbm <= _STRONGEST:
+            neighbor.link.note_signal(dbm, self._ctx.settings.signal_floor, self._ctx.now)
+
+    def on_hello(self, hello: Hello, neighbor: Neighbor) -> None:
+        ctx = self._ctx
+        if hello.address != neighbor.address:
+            ctx.drop(Drop.INCONSISTENT)
+            return
+        if hello.lifetime == 0:
+            self._neighbors.remove(neighbor, "left")
+            return
+        if hello.lifetime != neighbor.timeout:
+            low, high = _TIMEOUT_RANGE
+            neighbor.timeout = min(max(hello.lifetime, low), high)
+            self._check_by(neighbor.heard + neighbor.timeout)
+        if ctx.settings.extensions:
+            self._note_presence(hello, neighbor)
+        ctx.notify(HelloHeard(hello, neighbor))
+
+    def _note_presence(self, hello: Hello, neighbor: Neighbor) -> None:
+        ctx, before, presence = self._ctx, neighbor.presence, hello.presence
+        neighbor.presence, neighbor.condition = presence, hello.condition
+        neighbor.beacons += 1
+        if before and (presence is None or presence.boot != before.boot):
+            self._neighbors.start_over(neighbor)
+            self._liveness.forget(neighbor.address)
+            ctx.notify(LinkFailed(neighbor.address, "restart"))
+        if presence is None:
+            return
+        if hello.links:
+            self._note_links(hello.links, neighbor)
+        was_poor = neighbor.link.poor
+        neighbor.link.note_hello(presence.count, ctx.now, retried=ctx.radio.feedback)
+        if neighbor.link.poor != was_poor:
+            self._neighbors.report_link(neighbor)
+        if presence.leaving:
+            ctx.notify(LinkDoubted(neighbor.address, "leaving"))
+
+    @property
+    def _must_prove_unicast(self) -> bool:
+        """Hellos are broadcasts. If no TX status will tell of lost unicasts, try one first."""
+        settings = self._ctx.settings
+        return settings.link_quality and settings.fast_detection and not self._ctx.radio.feedback
+
+    def _note_links(self, links: Links, neighbor: Neighbor) -> None:
+        ctx = self._ctx
+        neighbor.hears = links.heard_well
+        share = links.shares.get(ctx.address)
+        if share is not None:
+            neighbor.link.outbound = share / 255
+            if not self._must_prove_unicast:
+                neighbor.two_way = True
+            elif not neighbor.two_way and ctx.now >= neighbor.barred_until:
+                neighbor.two_way = None
+                self._liveness.check(neighbor)
+            return
+        # A new neighbour gets the time to hear one of our hellos, and a full list proves nothing.
+        telling = ctx.now > neighbor.since + neighbor.timeout and len(links.shares) < MAX_LINKS
+        if telling and neighbor.two_way is not False:
+            neighbor.two_way = False
+            self._neighbors.report_link(neighbor)
+            ctx.notify(LinkFailed(neighbor.address, "one_way"))
+
+    def _check_by(self, when: float) -> None:
+        if not self._timer.pending or when < self._next_check:
+            self._timer.cancel()
+            self._timer, self._next_check = self._ctx.timers.at(when, self._check), when
+
+    def _check(self) -> None:
+        neighbors = self._neighbors
+        for neighbor in [n for n in neighbors if n.heard + n.timeout <= self._ctx.now]:
+            neighbors.remove(neighbor, "silence")
+        if len(neighbors):
+            self._check_by(min(n.heard + n.timeout for n in neighbors))

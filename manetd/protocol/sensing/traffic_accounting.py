@@ -1,0 +1,50 @@
+"""What the kernel's packet counters say of flows, routes and neighbours.
+
+Data keeps its routes alive (RFC 3561 6.2), shows that the previous hop is still there, and marks
+the link to the next hop as one that is worth watching.
+"""
+
+from dataclasses import dataclass
+
+from manetd.protocol.base.context import Context
+from manetd.protocol.base.events import TRAFFIC_INTERVAL, Traffic
+from manetd.protocol.sensing.liveness import Liveness
+from manetd.protocol.tables.flow_table import FlowTable
+from manetd.protocol.tables.neighbor_table import NeighborTable
+from manetd.protocol.tables.network_table import Networks
+from manetd.protocol.tables.route_table import RouteTable
+from manetd.wire.address import Address
+
+
+@dataclass(eq=False)
+class TrafficAccounting:
+    _ctx: Context
+    _networks: Networks
+    _neighbors: NeighborTable
+    _routes: RouteTable
+    _flows: FlowTable
+    _liveness: Liveness
+
+    def on_traffic(self, traffic: Traffic) -> None:
+        ctx, networks, routes = self._ctx, self._networks, self._routes
+        lifetime = ctx.settings.active_route_timeout
+        carried: dict[Address, int] = {}
+        for count in traffic.flows:
+            known = networks.is_routable(count.destination) or count.destination in networks.own
+            if count.packets <= 0 or not known:
+                continue
+            if flow := self._flows.note(count.source, count.destination):
+                flow.packets += count.packets
+                flow.previous_hop = count.previous_hop or flow.previous_hop
+            route = routes.valid(count.destination)
+            if route:
+                routes.keep_alive(route, lifetime)
+                carried[route.next_hop] = carried.get(route.next_hop, 0) + count.packets
+            # Data that comes from a neighbour vouches for the way back through that one alone.
+            back = routes.valid(count.source)
+            if back and count.previous_hop in (back.next_hop, None):
+                routes.keep_alive(back, lifetime)
+            if count.previous_hop and (neighbor := self._neighbors.get(count.previous_hop)):
+                neighbor.heard = max(neighbor.heard, ctx.now - TRAFFIC_INTERVAL)
+        for next_hop, packets in carried.items():
+            self._liveness.on_carried(next_hop, packets)
