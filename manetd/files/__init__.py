@@ -1,8 +1,8 @@
-"""Files that people write: config, scenarios, sweeps and traces.
+"""Reads the files that people write: config, scenarios, experiments and traces.
 
-`text` turns bytes into text, `toml` turns text into tables, and `schema` turns tables into typed
-dataclasses. Each fails with a `FileError`. Only the standard library is used, because the daemon
-reads its config through this package on machines that have no compiler.
+`text_decoding` turns bytes into text, `toml_file` turns text into tables, and `schema` turns tables
+into typed dataclasses. Each fails with a `FileError`. Only the standard library is used, because
+the daemon reads its config through this package on machines that have no compiler.
 """
 
 from manetd.files.file_error import FileError, located, suggest

@@ -1,7 +1,7 @@
-"""The one error for a file that cannot be used: which file, which key, and what would do.
+"""The error for a file that cannot be used. It names the file, the key and the likely fix.
 
-The code that finds a problem seldom knows where in which file it is. It raises with what it
-knows, and each enclosing `located` block adds its part of the place on the way out.
+The code that finds a problem seldom knows which file or key it is reading. It raises with what it
+knows, and each enclosing `located` block adds its part of the location.
 """
 
 from collections.abc import Iterable, Iterator
@@ -16,7 +16,7 @@ MAX_QUOTED = 60
 
 
 class FileError(ValueError):
-    """Reads as one line: `FILE: KEY: PROBLEM`."""
+    """Prints as one line: `FILE: KEY: PROBLEM`."""
 
     def __init__(self, problem: str, key: str = "", file: str = "") -> None:
         super().__init__(problem, key, file)
@@ -26,13 +26,13 @@ class FileError(ValueError):
 
     def __str__(self) -> str:
         line = ": ".join(part for part in (self.file, self.key, self.problem) if part)
-        # Keys and file names come from the user, and must not steer the terminal.
+        # Keys and file names come from the user, so escape any control characters in them.
         return "".join(char if char.isprintable() else repr(char)[1:-1] for char in line)
 
 
 @contextmanager
 def located(key: str = "", file: str | PathLike[str] = "") -> Iterator[None]:
-    """Place any `FileError` or `SettingError` from the block under `key`, in `file`."""
+    """Add `file`, and `key` as a prefix, to a `FileError` or `SettingError` from the block."""
     try:
         yield
     except SettingError as error:

@@ -1,4 +1,4 @@
-"""Tables into typed dataclasses.
+"""Converts TOML tables into typed dataclasses, and checks their values.
 
 A dataclass is its own schema. Its annotations give the types: bool, int, float, str, Path,
 Literal, tuple, dict, unions of those, other dataclasses, and Any for a value checked later.
@@ -27,7 +27,7 @@ def option(
 
 
 def build(cls: type[T], table: object, **given: object) -> T:
-    """An instance of the dataclass `cls`, from a table and the fields that no file holds."""
+    """An instance of the dataclass `cls`, from a table and any fields `given` by the caller."""
     values = check_fields(cls, table) | given
     for key, (spec, _) in _schema(cls).items():
         required = spec.default is MISSING and spec.default_factory is MISSING

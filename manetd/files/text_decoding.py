@@ -1,7 +1,7 @@
-"""Bytes to text, for files as editors really save them.
+"""Decodes text files, in the forms in which editors really save them.
 
-What a file marks is honoured: a byte-order mark, and any of the three line ends. What it does
-not mark is never guessed, since a wrong code page would change names without a word.
+A byte-order mark selects the encoding, and LF, CRLF and CR all end a line. A file with no mark must
+be UTF-8. Its encoding is never guessed, because a wrong code page would silently change names.
 """
 
 import codecs
@@ -22,7 +22,7 @@ _DOS_END_OF_FILE = "\x1a"
 
 
 def read_text(path: str | PathLike[str], limit: int = MAX_BYTES) -> str:
-    """The file's text with plain line ends. No more than `limit` bytes are ever read."""
+    """The file's text with LF line endings. No more than `limit` bytes are ever read."""
     with located(file=path):
         try:
             with open(path, "rb") as file:

@@ -1,4 +1,4 @@
-"""TOML files, with the parser's complaints turned into advice."""
+"""Reads TOML files, and adds advice on the likely fix to the parser's errors."""
 
 import re
 import tomllib

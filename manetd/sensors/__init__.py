@@ -1,9 +1,9 @@
-"""What a node knows about itself from outside the network: its battery and its position."""
+"""Reads the node's own battery charge and position."""
 
 
 class BatteryError(Exception):
-    """There should be a reading, and there is none. The message says why."""
+    """The battery source gave no reading. The message says why."""
 
 
 class PositionError(Exception):
-    """There should be a position, and there is none. The message says why."""
+    """The position source gave no position. The message says why."""

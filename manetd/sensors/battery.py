@@ -1,7 +1,7 @@
 """Battery sources: what `--battery` names, and how each is read.
 
-A source answers with a percentage, with None when the machine has no battery, or with a
-`BatteryError`. It never answers 0 for a failure, which would take a healthy relay out of service.
+A source returns a percentage, returns None if the machine has no battery, or raises `BatteryError`.
+It never returns 0 for a failure, because that would take a healthy relay out of service.
 To add a source, write a function that reads it and give it a case in `parse_source`.
 """
 
@@ -27,7 +27,7 @@ MAX_FILE_BYTES = 4096
 
 
 def parse_source(text: str) -> Sensor | Drain | None:
-    """Understand a source's name, without reading it. Raises `ValueError`."""
+    """Parse the value of `--battery`, without reading the source. Raises `ValueError`."""
     match text.partition(":"):
         case ("auto", "", _):
             return read_supplies

@@ -1,8 +1,8 @@
 """An emulated battery: a store of joules, drained by what the radio does.
 
-The model is linear and reads no clock, so the daemon and the simulator drain alike. The default
-costs a packet and a byte are of the order of an 802.11b card's; the capacity is small, so that
-an experiment sees a battery fall within minutes.
+The model is linear and reads no clock, so it drains alike in the daemon and the simulator. The
+default costs per packet and per byte are of the order of an 802.11b card's. The default capacity
+is small, so that an experiment sees a battery fall within minutes.
 """
 
 import math
@@ -19,9 +19,9 @@ class Drain:
     percent: float = 100.0
     """The charge at the start."""
     idle: float = 0.1
-    """Watts, always."""
+    """Watts drawn at all times."""
     listening: float = 0.2
-    """Watts more, while overhearing."""
+    """Extra watts while overhearing."""
     send_packet: float = 400e-6
     """Joules for each packet sent, whatever its size."""
     send_byte: float = 2e-6
@@ -64,7 +64,7 @@ class EmulatedCharge:
         sent_packets: int = 0,
         received_packets: int = 0,
     ) -> None:
-        """Pay for a stretch of time, `listening_seconds` of it overhearing, and its traffic."""
+        """Drain the energy for this traffic and time. `seconds` includes `listening_seconds`."""
         drain = self.drain
         cost = (
             drain.idle * seconds

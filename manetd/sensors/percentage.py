@@ -1,4 +1,4 @@
-"""A percentage, as people and programs write one."""
+"""Parses a percentage in the forms that people and programs write, such as 87, 87,5 or 87%."""
 
 import re
 

@@ -1,8 +1,8 @@
 """Position sources: what `--position` names, and how each is read.
 
-Nodes compare positions, so all must be on one plane. Metres are on whichever plane the operator
-chose. Degrees go onto Mercator's, which needs no agreed origin and keeps angles: it only stretches
-distances, by a factor that each node knows from its own latitude.
+Nodes compare positions, so all must use the same plane. Positions in metres are on whichever plane
+the operator chose. Degrees are converted by the Mercator projection, which needs no agreed origin
+and keeps angles. It only stretches distances, by a factor that a node knows from its own latitude.
 """
 
 import json
@@ -33,7 +33,7 @@ class Gpsd(NamedTuple):
 
 
 def parse_source(text: str) -> Position | Path | Gpsd | None:
-    """Understand a source's name, without reading it. Raises `ValueError`."""
+    """Parse the value of `--position`, without reading the source. Raises `ValueError`."""
     match text.partition(":"):
         case ("none", "", _):
             return None
@@ -88,7 +88,7 @@ def from_degrees(latitude: float, longitude: float) -> Position | None:
 
 
 def _parse_place(text: str) -> Position | None:
-    """Two numbers, and perhaps a height. Where something else parts them, a comma is decimal."""
+    """Parse two numbers and an optional height. A comma is decimal unless it separates them."""
     numbers = text.removeprefix("geo:").strip("()[] ")
     words = re.split(r"\s*;\s*|\s*,\s+|\s+,?", numbers)
     if len(words) == 1:

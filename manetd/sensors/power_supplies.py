@@ -1,7 +1,7 @@
 """The machine's own battery, from the kernel's power supply class.
 
-We choose the supplies ourselves, since psutil overlooks a UPS and may pick a wireless mouse. It
-is asked only about supplies that do not say what they are.
+We choose the supplies ourselves, because psutil overlooks a UPS and may pick a wireless mouse.
+psutil is used only when a supply does not report its type.
 """
 
 from pathlib import Path
@@ -24,7 +24,7 @@ def read_supplies(folder: Path = POWER_SUPPLIES) -> float | None:
         untyped = any(_text(supply, "type") in ("", "Unknown") for supply in own)
         return _ask_psutil() if untyped and own == supplies else None
     charges = [_percent(battery) for battery in batteries]
-    # A laptop empties one of its two batteries first, so each counts by its size.
+    # A laptop empties one of its two batteries first, so each is weighted by its size.
     sizes = [_number(battery, "energy_full") or 0 for battery in batteries]
     if not all(sizes):
         sizes = [1] * len(batteries)
@@ -43,7 +43,7 @@ def _percent(battery: Path) -> float:
 
 def _ask_psutil() -> float | None:
     try:
-        import psutil  # A bundle leaves it out, so as to fit any processor.
+        import psutil  # The offline bundle omits it, so as to stay pure Python.
 
         battery = psutil.sensors_battery()
     except (ImportError, OSError, ValueError, TypeError) as error:
@@ -59,5 +59,5 @@ def _number(supply: Path, name: str) -> float | None:
 def _text(supply: Path, name: str) -> str:
     try:
         return (supply / name).read_text(errors="replace").strip()
-    except OSError:  # drivers fail reads of what they do not know
+    except OSError:  # A driver fails the read of an attribute whose value it does not know.
         return ""

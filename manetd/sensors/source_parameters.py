@@ -1,4 +1,4 @@
-"""The `NAME=NUMBER,...` that may follow a source's name."""
+"""Parses the `NAME=NUMBER,...` parameters that may follow a battery source's name."""
 
 from dataclasses import fields
 from typing import Any, TypeVar

@@ -1,6 +1,6 @@
-"""The UPS boards of a Raspberry Pi that have no kernel driver, and a user's own command.
+"""Battery sources: Raspberry Pi UPS boards that have no kernel driver, and a user's own command.
 
-Each is a dataclass of its parameters, and a call reads it. Nothing is ever written to a register.
+Each is a dataclass of its parameters, and calling it takes a reading. No register is written.
 """
 
 import errno
@@ -46,7 +46,7 @@ class PiSugar:
                 server.settimeout(TIMEOUT)
                 server.connect(self.where)
                 server.sendall(b"get battery\n")
-                # Taps of its button are announced on the same connection.
+                # The server also reports button presses on this connection, so skip those.
                 while len(heard) < MAX_OUTPUT and (data := server.recv(MAX_OUTPUT)):
                     heard += data.decode(errors="replace")
                     if answer := re.search(r"battery: (.+)", heard):
@@ -68,7 +68,7 @@ class Max17040:
 
     def __call__(self) -> float:
         charge = read_register(self.bus, self.address, 0x04)
-        if charge == 0xFFFF:  # what an open bus reads as
+        if charge == 0xFFFF:  # what a bus with no device on it reads as
             raise BatteryError("the fuel gauge gives no reading")
         if charge == 0 and read_register(self.bus, self.address, 0x02) == 0:
             raise BatteryError("the fuel gauge sees no cell")
@@ -82,7 +82,7 @@ class Ina219:
     bus: int = 1
     address: int = 0x40
     cells: int = 1
-    """In series."""
+    """The number of cells in series."""
 
     def __post_init__(self) -> None:
         _check_address(self.address)
@@ -133,7 +133,7 @@ class Command:
 
 
 def read_register(bus: int, address: int, register: int) -> int:
-    """Sixteen bits, which these chips send high byte first, and SMBus takes low byte first."""
+    """Read a 16-bit register. These chips send the high byte first, unlike SMBus's own order."""
     device, answer = f"/dev/i2c-{bus}", array("H", [0] * 17)
     request = struct.pack("BBIP", _READ, register, _WORD_DATA, answer.buffer_info()[0])
     try:

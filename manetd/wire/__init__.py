@@ -1,1 +1,1 @@
-"""Bytes to messages and back. Nothing here keeps protocol state or does I/O."""
+"""Encoding and decoding of messages and frames. Nothing here keeps protocol state or does I/O."""

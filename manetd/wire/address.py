@@ -21,7 +21,7 @@ def format_address(address: Address) -> str:
 
 @dataclass(frozen=True)
 class Prefix:
-    """The mesh's address range. `address in prefix` asks whether a node could have it."""
+    """The mesh's address range. `address in prefix` is true of any possible node."""
 
     network: Address
     length: int

@@ -1,6 +1,6 @@
-"""Captured frames: who sent which IPv4 packet to whom.
+"""Reads the link-layer and IPv4 addresses of a captured Ethernet frame.
 
-Captures are cut short in the kernel, so only the headers are read and no length is trusted.
+The kernel truncates the frames, so only the headers are read and no length is trusted.
 """
 
 import struct

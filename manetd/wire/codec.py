@@ -1,4 +1,4 @@
-"""Any message to bytes and back. A payload is parsed whole, or not at all."""
+"""Encodes and decodes any control message. A payload is parsed in full, or rejected."""
 
 from functools import lru_cache
 from typing import NamedTuple

@@ -1,7 +1,7 @@
-"""802.11 data frames, as a monitor interface shows them: who sent which IPv4 packets to whom.
+"""Reads the addresses and IPv4 packets of an 802.11 data frame from a monitor interface.
 
-A frame may have been cut short by the capture, so no length in it is trusted. Its addresses are
-of use even when its contents are not: a protected frame that failed still tells of a bad link.
+The capture may have truncated a frame, so no length in it is trusted. Its addresses are useful
+even if its body cannot be read: an encrypted frame that failed still shows that a link is bad.
 """
 
 from collections.abc import Iterator
@@ -13,11 +13,11 @@ from manetd.wire.radiotap import Radiotap, UnreadableError, parse_radiotap
 
 HEADER_BYTES, QOS_BYTES = 24, 2
 VERSION_AND_TYPE, DATA, NO_BODY, QOS = 0x0F, 0x08, 0x40, 0x80
-"""In the first byte of the frame control."""
+"""Bits in the first byte of the frame control field."""
 FOUR_ADDRESSES, PROTECTED, HT_CONTROL = 0x03, 0x40, 0x80
-"""In the second."""
+"""Bits in its second byte."""
 AGGREGATE = 0x80
-"""In the QoS control: the body is a series of subframes, an A-MSDU."""
+"""A bit in the QoS control field: the body is a series of subframes, an A-MSDU."""
 SNAP_IPV4 = bytes.fromhex("aaaa03 000000 0800")
 IP_HEADER_BYTES = 20
 
@@ -34,7 +34,7 @@ class DataFrame(NamedTuple):
     transmitter: LinkAddress
     protected: bool
     packets: tuple[bytes, ...]
-    """The IPv4 packets in it. Each has its fixed header at least: see `is_whole`."""
+    """The IPv4 packets in it. Each has at least its fixed header, but may be truncated."""
 
     @property
     def unicast(self) -> bool:
@@ -52,7 +52,7 @@ def is_whole(packet: bytes) -> bool:
 def parse_dot11(data: bytes, *, cut: bool = False) -> DataFrame | None:
     """A captured frame, or None if it is not of the data type. Raises `UnreadableError`.
 
-    `cut` says that the capture kept only its start, so that it does not end in a checksum.
+    `cut` means that the capture truncated the frame, so it does not end in its checksum (FCS).
     """
     radiotap = parse_radiotap(data)
     if radiotap.damaged:
@@ -87,7 +87,7 @@ def _subframes(body: bytes) -> Iterator[bytes]:
 
 
 def _ipv4_in(unit: bytes) -> bytes | None:
-    """Without whatever follows it: padding, or a checksum that the radiotap did not declare."""
+    """The IPv4 packet in an MSDU, without any padding or undeclared checksum that follows it."""
     packet = unit[len(SNAP_IPV4) :]
     if not unit.startswith(SNAP_IPV4) or len(packet) < IP_HEADER_BYTES:
         return None

@@ -1,7 +1,8 @@
-"""The seal on a control message: who sent it, which of its messages it is, and a MAC for each key.
+"""The HMAC trailer that authenticates a control message. The code calls it a seal.
 
-It is the last extension, and ends in its number of MACs. So it is found from the end, and checked
-before anything else in the datagram is parsed. A MAC also covers the two addresses and the TTL.
+It holds the sender's epoch, message counter and link-layer address, and one MAC for each key. It is
+the last extension, and its last byte is the number of MACs. So it can be found from the end, and
+checked before anything else is parsed. A MAC also covers the IP source, destination and TTL.
 """
 
 import hmac
@@ -29,7 +30,7 @@ class Envelope(NamedTuple):
 
 class Seal(NamedTuple):
     epoch: bytes
-    """Random, and new each time that the sender's counter begins again."""
+    """A random value that the sender chooses anew whenever its counter restarts."""
     counter: int
     link_address: LinkAddress
 
@@ -40,7 +41,7 @@ def seal(payload: bytes, envelope: Envelope, stamp: Seal, keys: Sequence[bytes])
 
 
 def unseal(data: bytes, envelope: Envelope, keys: Sequence[bytes]) -> tuple[bytes, Seal] | None:
-    """The message and its seal, if one of its MACs was made with one of these keys."""
+    """The message and its trailer, if one of its MACs was made with one of these keys."""
     if not is_sealed(data):
         return None
     start = len(data) - _size(data[-1])

@@ -1,8 +1,8 @@
 """Sequence numbers, and the labels that order routes.
 
-A label is a destination's sequence number and a rank. The rank is a distance in hops that can
-be split, so that a helper fits between two nodes of a route without a new number from the
-destination (Split Label Routing, Mosko and Garcia-Luna-Aceves).
+A label is a destination's sequence number and a rank. The rank is a distance in fractions of a
+hop, so that a helper can be inserted between two nodes of a route without a new sequence number
+from the destination (Split Label Routing, Mosko and Garcia-Luna-Aceves).
 """
 
 from typing import NamedTuple
@@ -32,7 +32,7 @@ class Label(NamedTuple):
     rank: int
 
     def beats(self, other: "Label") -> bool:
-        """Strictly better: a newer number, or the same number and a lower rank."""
+        """Whether it is strictly better: a newer sequence number, or the same and a lower rank."""
         if self.sequence == other.sequence:
             return self.rank < other.rank
         return is_newer(self.sequence, other.sequence)

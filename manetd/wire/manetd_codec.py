@@ -1,4 +1,4 @@
-"""manetd's own messages, which plain AODV nodes ignore.
+"""Encodes and decodes manetd's own messages, which plain AODV nodes ignore.
 
 Each is a type byte, its fields in the order that the class declares them, then extensions as in
 RFC 3561. A later release adds to a message by an extension, never by a field.
@@ -80,7 +80,7 @@ NONCE_BYTES = 12
 NONCE = Field("nonce", bytes, lambda reader: reader.take(NONCE_BYTES))
 _DETOUR = (ID, ADDRESS, LABEL, FLAG, ADDRESS_OR_0)
 
-# Types 16 to 19 are left out: tshark reads them as the IPv6 draft's.
+# Types 16 to 19 are left out: tshark reads them as the messages of the AODV for IPv6 draft.
 LAYOUTS: dict[type[m.OwnMessage], tuple[int, tuple[Field, ...]]] = {
     m.Probe: (32, (ID,)),
     m.ProbeAck: (33, (ID,)),

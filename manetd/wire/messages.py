@@ -1,8 +1,8 @@
 """The control messages: those of RFC 3561, then manetd's own. docs/wire.md has the bytes.
 
-Messages are immutable, so one decoded copy can be shared. A `path` in a request, a reply or a
+Messages are immutable, so one decoded copy can be shared. The `path` in an RREQ, an RREP or a
 path update lists the nodes after the sender, as far toward the route's end as they are known.
-It is a hint for repairs, and never grounds for a route.
+It is only a hint for repairs; no route is ever made from it.
 """
 
 from collections.abc import Mapping
@@ -20,9 +20,9 @@ MAX_PATH = 60
 MAX_LINKS = 200
 """The most neighbours that a hello lists, so that it fits in one frame."""
 HEARD_WELL = 190
-"""The least share, in such a list, of a link that others may plan on."""
+"""The share of hellos heard, out of 255, from which other nodes may plan detours over a link."""
 MAX_UNREACHABLE = 150
-"""The most destinations in one route error, likewise."""
+"""The most destinations in one RERR, so that it fits in one frame."""
 MAX_NETWORKS = 32
 """The most networks behind gateways that a mesh can have."""
 
@@ -43,12 +43,12 @@ class Vitals(NamedTuple):
     residual: float | None
     """The share of its battery that is left, if it has one."""
     drain: float
-    """The share that it has been using each second."""
+    """The share of a full battery that it has been using each second."""
     stability: float
 
 
 class Place(NamedTuple):
-    """In metres, and metres a second."""
+    """A position in metres, and a velocity in metres a second."""
 
     x: float
     y: float
@@ -57,14 +57,14 @@ class Place(NamedTuple):
 
 
 class Condition(NamedTuple):
-    """What a hello adds for LSNEC."""
+    """The battery drain and position that a hello carries for LSNEC."""
 
     drain: float
     place: Place | None
 
 
 class Announcement(NamedTuple):
-    """A network behind some gateway, by its name, and for how long it is to be remembered."""
+    """A network behind a gateway (see `network_names`), and how long to remember it."""
 
     name: Address
     seconds: int
@@ -84,9 +84,9 @@ class Request:
     destination_only: bool = False
     path: Path = ()
     avoid_low: bool = False
-    """No node with a low battery may pass this on, not even as a last resort."""
+    """No node with a low battery may rebroadcast this, not even as a last resort."""
     prunable: bool = False
-    """A node whose neighbours have all heard this need not pass it on."""
+    """A node whose neighbours have all heard this need not rebroadcast it."""
     association: int | None = None
     """ABR: the fewest beacons counted on any link so far."""
     vitals: tuple[Vitals, ...] = ()
@@ -94,7 +94,7 @@ class Request:
 
 @dataclass(frozen=True, slots=True)
 class Reply:
-    """RREP (5.2)."""
+    """RREP (RFC 3561 5.2)."""
 
     hops: int
     destination: Address
@@ -108,12 +108,12 @@ class Reply:
 
 @dataclass(frozen=True, slots=True)
 class Presence:
-    """The extension of a hello that says that its sender speaks manetd's messages."""
+    """A hello extension, which shows that the sender understands manetd's own messages."""
 
     boot: int
-    """Chosen at random on each start. A change says that the sender has lost its routes."""
+    """Chosen at random on each start. A change means that the sender has lost its routes."""
     count: int
-    """Hellos sent, modulo 256. The gaps measure the link."""
+    """Hellos sent, modulo 256. Gaps in the count measure the link's loss."""
     battery: int | None = None
     low: bool = False
     greeting: bool = False
@@ -123,7 +123,7 @@ class Presence:
 
 @dataclass(frozen=True)
 class Links:
-    """Whom a node hears, and what share of their hellos, out of 255."""
+    """The neighbours that a node hears, each with the share of its hellos heard, out of 255."""
 
     shares: Mapping[Address, int]
 
@@ -134,21 +134,21 @@ class Links:
 
 @dataclass(frozen=True, slots=True)
 class Hello:
-    """A reply about the sender itself (6.9)."""
+    """An RREP about the sender itself (RFC 3561 6.9)."""
 
     address: Address
     sequence: int
     lifetime: float
     presence: Presence | None = None
     links: Links | None = None
-    """None says nothing new."""
+    """None means that the last list still holds."""
     condition: Condition | None = None
     networks: tuple[Announcement, ...] = ()
 
 
 @dataclass(frozen=True, slots=True)
 class Error:
-    """RERR (5.3): destinations and their sequence numbers."""
+    """RERR (RFC 3561 5.3): the unreachable destinations, and their sequence numbers."""
 
     unreachable: tuple[tuple[Address, int], ...]
     no_delete: bool = False
@@ -156,7 +156,7 @@ class Error:
 
 @dataclass(frozen=True, slots=True)
 class ReplyAck:
-    """RREP-ACK (5.4)."""
+    """RREP-ACK (RFC 3561 5.4)."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -171,21 +171,21 @@ class ProbeAck:
 
 @dataclass(frozen=True, slots=True)
 class Splice:
-    """Asks for a route along `path`, whose first node wants it."""
+    """Travels along `path`, to ask for a route over it on behalf of the path's first node."""
 
     id: int
     destination: Address
     bound: Label
     """The best label that any node on the way holds. The answer must beat it."""
     fresh: bool
-    """A node on the way has just started, so only a new number will do."""
+    """A node on the way has just started, so the destination must issue a new sequence number."""
     avoid: Address | None
     path: Path
 
 
 @dataclass(frozen=True, slots=True)
 class Spliced:
-    """Retraces a splice's path. Each sender has the route in its kernel, with this label."""
+    """Answers a splice, back along its path. Each sender has installed the route, with `label`."""
 
     id: int
     destination: Address
@@ -200,18 +200,18 @@ class HelpMode(IntEnum):
     """What a node that is not itself a target does with a call for help."""
 
     ASSIST = 0
-    """Carry it to a target in range; failing that, repeat it."""
+    """Pass it as a splice to a target in range, or else rebroadcast it."""
     REPEAT = 1
-    """Only repeat it."""
+    """Only rebroadcast it."""
     DOWNHILL = 2
-    """Repeat it if this node's hop value is no greater than the call's height (DRSR)."""
+    """Rebroadcast it if this node is no further from the destination than `height` (DRSR)."""
     OFFER = 3
-    """Tell the caller of the paths that this node has, and let it choose (LSNEC)."""
+    """Offer the caller the paths that this node has, and let it choose (LSNEC)."""
 
 
 @dataclass(frozen=True, slots=True)
 class Help:
-    """A splice in search of its path: `path` is the way so far, and any of `targets` ends it."""
+    """A call for help: a splice with no set path. `path` grows until it meets one of `targets`."""
 
     id: int
     destination: Address
@@ -229,7 +229,7 @@ class Help:
 
 class Candidate(NamedTuple):
     path: Path
-    """From the node that offers it to a node of the broken route."""
+    """It leads from the node that offers it to a node of the broken route."""
     vitals: tuple[Vitals, ...]
 
 
@@ -277,7 +277,7 @@ class Volunteer:
 
 @dataclass(frozen=True, slots=True)
 class LowWarning:
-    """Travels up a flow to tell its source that `relay` is low and found no helper."""
+    """Travels upstream to tell a flow's source that `relay` is low and found no helper."""
 
     source: Address
     destination: Address
@@ -296,7 +296,7 @@ class PathUpdate:
 
 @dataclass(frozen=True, slots=True)
 class Challenge:
-    """Asks a neighbour to show that its seals are being made now, and are no recording."""
+    """Asks a neighbour to prove that its authenticated messages are new, and not replayed."""
 
     nonce: bytes
 

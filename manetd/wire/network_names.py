@@ -1,8 +1,8 @@
-"""A network behind a gateway, named by one address so that it can be routed to like a node.
+"""Names a network behind a gateway by one address, so that it can be routed to like a node.
 
 The name is the first address of its upper half: 192.168.1.128 for 192.168.1.0/24, and 128.0.0.0
-for the default route. Its lowest set bit gives the length back. A network that is not inside the
-mesh never has a node's address for its name.
+for the default route. The name's lowest set bit gives the prefix length. The name of a network
+that is not inside the mesh's prefix is never a node's address.
 """
 
 from ipaddress import IPv4Network

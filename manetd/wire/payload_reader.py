@@ -1,4 +1,4 @@
-"""A cursor over a payload that never reads past its end, and notes each address that it reads."""
+"""A cursor over a payload that never reads past its end, and records each address it reads."""
 
 from struct import Struct
 from typing import Any
@@ -48,7 +48,7 @@ class Reader:
         return path
 
     def extensions(self) -> dict[int, "Reader"]:
-        """Read the rest as extensions. The data of a repeated type is joined."""
+        """Read the rest as extensions. The data of a repeated type is concatenated."""
         found: dict[int, bytes] = {}
         while self.remaining:
             kind = self.number(U8)

@@ -2,8 +2,8 @@
 
 Its length and contents differ from driver to driver, and from frame to frame. Bitmaps say which
 fields are present; the fields follow in the order of their bits, each aligned to its own size
-from the start of the header. All that we want is in the first bitmap, before any field whose
-size we might not know.
+from the start of the header. Every field that we need is in the first bitmap, before any field
+whose size we might not know.
 """
 
 from functools import lru_cache
@@ -35,7 +35,7 @@ class Radiotap(NamedTuple):
     signal: int | None
     """In dBm."""
     acknowledged: bool | None
-    """None unless this radio sent the frame itself, and asked for an acknowledgement."""
+    """The TX status. None unless this radio sent the frame, and asked for an acknowledgement."""
 
 
 def parse_radiotap(data: bytes) -> Radiotap:

@@ -1,6 +1,7 @@
-"""The messages of RFC 3561 section 5, and our extensions to them.
+"""Encodes and decodes RREQ, RREP, RERR and RREP-ACK (RFC 3561 section 5), with our extensions.
 
-An extension may be longer than this release expects: the rest is left for later ones.
+An extension may be longer than this release expects. The extra bytes are ignored, so that later
+releases can add to it.
 """
 
 from enum import IntEnum

@@ -1,4 +1,4 @@
-"""The fixed-point forms of charge, drain, stability and place."""
+"""The fixed-point encodings of LSNEC's figures: charge, drain, link stability and position."""
 
 from struct import Struct
 
