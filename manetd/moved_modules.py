@@ -133,7 +133,7 @@ MOVED = {
     "protocol.actions": "protocol.base.actions",
     "protocol.association": "protocol.aodv.abr_selection",
     "protocol.discovery": "protocol.aodv.route_discovery",
-    "protocol.energy": "protocol.tables.battery_state protocol.node.node",
+    "protocol.energy": "protocol.tables.battery_state",
     "protocol.errors": "protocol.aodv.route_errors",
     "protocol.events": "protocol.base.events",
     "protocol.flooding": "protocol.aodv.flooding",

@@ -39,8 +39,8 @@ class HeldPackets:
 
     def drop_relayed(self, destination: Address) -> int:
         """Drop what other nodes sent, and keep this node's own. Returns how many were dropped."""
-        is_local = self._networks.is_local
-        dropped = len(self.queue.take(destination, matching=lambda p: not is_local(p.source)))
+        others = {s for s in self.queue.sources(destination) if not self._networks.is_local(s)}
+        dropped = len(self.queue.take(destination, sources=others))
         self._ctx.drop(Drop.NO_ROUTE, dropped)
         return dropped
 

@@ -105,13 +105,11 @@ class Requests:
 
     def _gather(self, request: Request, neighbor: Neighbor, ttl: int) -> None:
         """As an ABR destination, wait for more copies of this RREQ, and answer the best."""
-        ctx, copies = self._ctx, self._association
+        copies, wait = self._association, self._ctx.settings.gather_time
         if copies.add(request, neighbor):
             return
         if copies.begin(request, neighbor):
-            ctx.after(
-                ctx.settings.gather_time, lambda: self._accept(*copies.take_best(request), ttl)
-            )
+            self._ctx.after(wait, lambda: self._accept(*copies.take_best(request), ttl))
         else:
             self._accept(request, neighbor, ttl)
 

@@ -1,53 +1,22 @@
-"""The node: its parts, what each of them is told, and its life from start to stop.
+"""The node: the events that drive it, and its life from start to stop.
 
     actions = node.handle(event, now)   # carry these out, in order
     node.deadline                       # and send a Tick then
 
-The node builds its parts from the bottom layer up, so a part can be handed only earlier ones.
-Three tables then say which part hears of each event, each control message and each notice.
+`wiring` builds its parts, and `notice_dispatch` collects what they post.
 """
 
 from collections.abc import Callable
 from random import Random
 from typing import Any
 
-from manetd.protocol.aodv.flooding import Flooding
-from manetd.protocol.aodv.forwarding import Forwarding
-from manetd.protocol.aodv.held_packets import HeldPackets, PacketWaited
-from manetd.protocol.aodv.hellos import Hellos
-from manetd.protocol.aodv.kernel_sync import KernelSync
-from manetd.protocol.aodv.route_discovery import Discoveries, NoWayAround
-from manetd.protocol.aodv.route_errors import Errors, RoutesUnreachable
-from manetd.protocol.aodv.route_replies import Replies
-from manetd.protocol.aodv.route_requests import Requests
 from manetd.protocol.base import events
 from manetd.protocol.base.actions import Action, ReadBattery, Stopped
 from manetd.protocol.base.context import Context
 from manetd.protocol.base.settings import Settings
 from manetd.protocol.node.message_inbox import Inbox
-from manetd.protocol.node.notice_dispatch import Dispatcher, Subscribers
-from manetd.protocol.policy.gateways import Gateways
-from manetd.protocol.policy.handover import Handover
-from manetd.protocol.policy.low_battery_warnings import Warnings
-from manetd.protocol.policy.shortening import Shortening
-from manetd.protocol.repair.help_answers import Assist
-from manetd.protocol.repair.ladder import Repairs, ShortcutProposed
-from manetd.protocol.repair.node_view import NodeView
-from manetd.protocol.repair.splice import DetourReady, Splicer
-from manetd.protocol.sensing import verdicts
-from manetd.protocol.sensing.link_trials import LinksProven, Trials
-from manetd.protocol.sensing.liveness import Liveness
-from manetd.protocol.sensing.neighbor_sensing import HelloHeard, NeighborSensing
-from manetd.protocol.sensing.overhearing import Overhearing
-from manetd.protocol.sensing.traffic_accounting import TrafficAccounting
-from manetd.protocol.tables.battery_state import Energy, LowBatteryChanged
-from manetd.protocol.tables.flow_table import FlowTable
-from manetd.protocol.tables.neighbor_table import Neighbor, NeighborLost, NeighborTable
-from manetd.protocol.tables.network_table import Networks, NetworksChanged
-from manetd.protocol.tables.packet_queue import PacketQueue
-from manetd.protocol.tables.route_table import RouteInstalled, RouteTable, RouteWithdrawn
-from manetd.protocol.tables.sequence_numbers import OwnNumber
-from manetd.protocol.tables.vitals_table import VitalsTable
+from manetd.protocol.node.notice_dispatch import Dispatcher
+from manetd.protocol.node.wiring import Parts
 from manetd.wire import messages as m
 from manetd.wire.address import Address, Prefix, format_address
 
@@ -57,84 +26,16 @@ passed on before a restart is still about."""
 LINGER = 0.5
 """Seconds that a leaving relay goes on forwarding, while its neighbours move their routes."""
 SWEEP_INTERVAL = 1.0
-WATCH_INTERVAL, CALM_INTERVAL = 1.0, 2.0
-"""Seconds between battery readings, below and above `battery_watch`. The second is still short,
-because a worn cell can fall from full to empty at once."""
 
 
-class Node:
+class Node(Parts):
     def __init__(self, address: Address, prefix: Prefix, settings: Settings, rng: Random) -> None:
         self._ctx = ctx = Context(address, prefix, settings, rng)
+        super().__init__(ctx)
         self.address, self.prefix, self.settings = address, prefix, settings
         self.counters = ctx.counters
         self.running = False
-
-        # Tables
-        self.number = number = OwnNumber(ctx)
-        self.energy = energy = Energy(ctx)
-        self.networks = networks = Networks(ctx, number)
-        self.neighbors = neighbors = NeighborTable(ctx)
-        self.routes = routes = RouteTable(ctx, networks, neighbors)
-        self.flows = flows = FlowTable(ctx, networks)
-        self.vitals = vitals = VitalsTable(ctx, neighbors, energy)
-        queue = PacketQueue(settings.queue_packets, settings.queue_bytes)
-
-        # Sensing
-        self.liveness = liveness = Liveness(ctx, neighbors)
-        self.sensing = NeighborSensing(ctx, neighbors, liveness)
-        self.traffic = TrafficAccounting(ctx, networks, neighbors, routes, flows, liveness)
-        self.overhearing = overhearing = Overhearing(
-            ctx, neighbors, routes, flows, energy, liveness
-        )
-        self.trials = trials = Trials(ctx, neighbors)
-
-        # AODV
-        self.kernel_sync = KernelSync(ctx, networks, routes, queue)
-        held = HeldPackets(ctx, networks, queue)
-        flooding = Flooding(ctx, neighbors, routes)
-        self.discoveries = discoveries = Discoveries(ctx, number, networks, routes, held, flooding)
-        self.errors = errors = Errors(ctx, neighbors, routes, flows)
-        self.forwarding = forwarding = Forwarding(
-            ctx, networks, routes, flows, held, discoveries, errors
-        )
-        self.replies = replies = Replies(
-            ctx, networks, neighbors, routes, vitals, liveness, flooding, discoveries
-        )
-        self.requests = Requests(
-            ctx,
-            networks,
-            neighbors,
-            routes,
-            energy,
-            vitals,
-            liveness,
-            flooding,
-            discoveries,
-            replies,
-        )
-        self.hellos = Hellos(
-            ctx, number, networks, neighbors, routes, flows, energy, vitals, liveness, discoveries
-        )
-
-        # Repair
-        self.splicer = splicer = Splicer(ctx, networks, neighbors, routes, flows, energy)
-        view = NodeView(ctx, neighbors, routes, flows, vitals, overhearing, discoveries)
-        self.assist = Assist(ctx, networks, neighbors, energy, overhearing, splicer, view)
-        self.repairs = repairs = Repairs(
-            ctx, networks, neighbors, routes, flows, vitals, errors, forwarding, splicer, view
-        )
-
-        # Policy
-        self.warnings = Warnings(
-            ctx, networks, neighbors, routes, flows, discoveries, forwarding, repairs
-        )
-        self.handover = Handover(ctx, neighbors, routes, flows, energy, self.warnings)
-        self.shortening = Shortening(
-            ctx, neighbors, routes, flows, energy, overhearing, trials, repairs
-        )
-        self.gateways = Gateways(ctx, networks, routes, errors, forwarding, repairs)
-
-        self._inbox = Inbox(ctx, number, networks, neighbors, self.sensing)
+        self._inbox = Inbox(ctx, self.number, self.networks, self.neighbors, self.sensing)
         self._on_event = self._event_handlers()
         self._on_message = self._message_handlers()
         self._dispatcher = Dispatcher(ctx.outbox, self._notice_handlers())
@@ -156,7 +57,7 @@ class Node:
         """The node has met its neighbours, and routes."""
         return self._ctx.ready
 
-    # Who hears of what.
+    # Events.
 
     def _event_handlers(self) -> dict[type[events.Event], Callable[[Any], None]]:
         return {
@@ -174,58 +75,6 @@ class Node:
             events.PositionLost: lambda _: self.vitals.forget_place(),
             events.Announce: self.gateways.on_announce,
             events.RouteRefused: self._on_route_refused,
-        }
-
-    def _message_handlers(self) -> dict[type[m.Message], Callable[[Any, Neighbor], None]]:
-        """All but RREQ and HELP, whose handlers need more of the datagram."""
-        return {
-            m.Hello: self.sensing.on_hello,
-            m.Reply: self.replies.on_reply,
-            m.ReplyAck: self.replies.on_ack,
-            m.Error: self.errors.on_error,
-            m.Probe: self.liveness.on_probe,
-            m.ProbeAck: self._on_probe_ack,
-            m.Offer: self.repairs.on_offer,
-            m.Splice: self.splicer.on_splice,
-            m.Spliced: self.splicer.on_spliced,
-            m.PathUpdate: self.splicer.on_path_update,
-            m.Redirect: self.repairs.on_redirect,
-            m.Relieve: self.handover.on_relieve,
-            m.Volunteer: self.handover.on_volunteer,
-            m.LowWarning: self.warnings.on_warning,
-        }
-
-    def _notice_handlers(self) -> Subscribers:
-        def hurry_hello(_: object) -> None:
-            self.hellos.hurry()
-
-        return {
-            # From the tables. The kernel gets a route before a repair can announce it.
-            RouteInstalled: (
-                self.kernel_sync.on_installed,
-                self.discoveries.on_installed,
-                self.repairs.on_installed,
-            ),
-            RouteWithdrawn: (self.kernel_sync.on_withdrawn,),
-            NeighborLost: (self.liveness.on_neighbor_lost,),
-            NetworksChanged: (hurry_hello,),
-            LowBatteryChanged: (hurry_hello, lambda _: self.handover.review()),
-            # From sensing.
-            HelloHeard: (self.hellos.on_hello,),
-            verdicts.LinkDoubted: (self.repairs.on_link_doubted,),
-            verdicts.LinkFailed: (self.repairs.on_link_failed,),
-            verdicts.LinkAnswered: (self.kernel_sync.on_link_answered,),
-            verdicts.LinkRecovered: (self.repairs.on_link_recovered,),
-            verdicts.LinkReopened: (hurry_hello,),  # Our hellos have not been listing it.
-            verdicts.PacketUndelivered: (self.forwarding.on_undelivered,),
-            LinksProven: (self.shortening.on_proven,),
-            # From AODV.
-            PacketWaited: (self.repairs.on_packet_waited,),
-            RoutesUnreachable: (self.repairs.on_unreachable,),
-            NoWayAround: (self.warnings.on_no_way_around,),
-            # From repair.
-            DetourReady: (self.repairs.on_detour_ready,),
-            ShortcutProposed: (self.shortening.on_proposed,),
         }
 
     def _on_tick(self, _: events.Tick) -> None:
@@ -246,10 +95,6 @@ class Node:
             self.assist.on_help(message, neighbor, datagram.broadcast)
         else:
             self._on_message[type(message)](message, neighbor)
-
-    def _on_probe_ack(self, ack: m.ProbeAck, neighbor: Neighbor) -> None:
-        self.liveness.on_ack(ack, neighbor)
-        self.trials.on_ack(ack, neighbor)
 
     def _on_radio(self, radio: events.Radio) -> None:
         self._ctx.radio = radio
@@ -285,10 +130,8 @@ class Node:
         )
 
     def _read_battery(self) -> None:
-        percent = self.energy.percent
-        calm = percent is not None and percent >= self.settings.battery_watch
         self._ctx.act(ReadBattery())
-        self._ctx.on_beat(CALM_INTERVAL if calm else WATCH_INTERVAL, self._read_battery)
+        self._ctx.on_beat(self.energy.reading_interval, self._read_battery)
 
     def _sweep(self) -> None:
         self.routes.sweep()

@@ -254,9 +254,8 @@ class Repairs:
         # If the old path still works, an idle reverse route is not worth the messages.
         always = repair.trigger not in (*_GENTLE_TRIGGERS, "shortcut")
         for flow in self._flows.toward(destination):
-            if self._networks.is_routable(flow.source) and (
-                always or self._flows.in_use(flow.source)
-            ):
+            wanted = always or self._flows.in_use(flow.source)
+            if wanted and self._networks.is_routable(flow.source):
                 ctx.send(path[1], Redirect(flow.source, instead_of, Cause.REVERSE, detour[::-1]))
 
     def _close(self, repair: Repair, outcome: str) -> None:

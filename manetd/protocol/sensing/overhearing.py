@@ -100,9 +100,8 @@ class Overhearing:
 
     def successor(self, destination: Address, relay: Address) -> Address | None:
         """To whom `relay` was last seen passing this destination's packets."""
-        seen = [
-            flow[relay] for flow in self._sightings.get(destination, {}).values() if relay in flow
-        ]
+        flows = self._sightings.get(destination, {}).values()
+        seen = [flow[relay] for flow in flows if relay in flow]
         return max(seen, key=lambda sighting: sighting.heard).receiver if seen else None
 
     def ttls(self, destination: Address) -> dict[Address, int]:

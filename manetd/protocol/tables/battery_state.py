@@ -8,6 +8,9 @@ from dataclasses import dataclass
 from manetd.protocol.base.context import Context, Notice
 from manetd.protocol.base.events import BatteryReading
 
+WATCH_INTERVAL, CALM_INTERVAL = 1.0, 2.0
+"""Seconds between readings, below and above `battery_watch`. The second is still short, because a
+worn cell can fall from full to empty at once."""
 RECOVERY_MARGIN = 5.0
 """Points above the threshold that a low node must reach, so that noise cannot flap it."""
 
@@ -31,6 +34,11 @@ class Energy:
     def withdrawing(self) -> bool:
         """This node is low or leaving, and takes on no traffic of others."""
         return self.low or self._ctx.leaving
+
+    @property
+    def reading_interval(self) -> float:
+        calm = self.percent is not None and self.percent >= self._ctx.settings.battery_watch
+        return CALM_INTERVAL if calm else WATCH_INTERVAL
 
     def on_reading(self, reading: BatteryReading) -> None:
         ctx, percent = self._ctx, reading.percent

@@ -5,7 +5,7 @@ When it is full the newest packet is refused, so what was accepted stays a run w
 
 import math
 from collections import deque
-from collections.abc import Callable
+from collections.abc import Container
 
 from manetd.protocol.base.events import Packet
 from manetd.wire.address import Address
@@ -49,12 +49,12 @@ class PacketQueue:
         destination: Address,
         *,
         held_since: float = math.inf,
-        matching: Callable[[Packet], bool] = lambda _: True,
+        sources: Container[Address] | None = None,
     ) -> list[Packet]:
-        """Remove and return the packets for a destination: all, unless narrowed."""
+        """Remove and return a destination's packets: all, or the old ones, or some sources'."""
         taken, kept = [], deque[tuple[float, Packet]]()
         for since, packet in self._waiting.pop(destination, ()):
-            if since <= held_since and matching(packet):
+            if since <= held_since and (sources is None or packet.source in sources):
                 taken.append(packet)
                 self._room += _cost(packet)
             else:

@@ -1,0 +1,166 @@
+"""The parts of a node, what each is handed, and which of them hears each message and notice.
+
+The parts are built from the bottom layer up, so each can be handed only earlier ones.
+"""
+
+from collections.abc import Callable
+from typing import Any
+
+from manetd.protocol.aodv.flooding import Flooding
+from manetd.protocol.aodv.forwarding import Forwarding
+from manetd.protocol.aodv.held_packets import HeldPackets, PacketWaited
+from manetd.protocol.aodv.hellos import Hellos
+from manetd.protocol.aodv.kernel_sync import KernelSync
+from manetd.protocol.aodv.route_discovery import Discoveries, NoWayAround
+from manetd.protocol.aodv.route_errors import Errors, RoutesUnreachable
+from manetd.protocol.aodv.route_replies import Replies
+from manetd.protocol.aodv.route_requests import Requests
+from manetd.protocol.base.context import Context
+from manetd.protocol.node.notice_dispatch import Subscribers
+from manetd.protocol.policy.gateways import Gateways
+from manetd.protocol.policy.handover import Handover
+from manetd.protocol.policy.low_battery_warnings import Warnings
+from manetd.protocol.policy.shortening import Shortening
+from manetd.protocol.repair.help_answers import Assist
+from manetd.protocol.repair.ladder import Repairs, ShortcutProposed
+from manetd.protocol.repair.node_view import NodeView
+from manetd.protocol.repair.splice import DetourReady, Splicer
+from manetd.protocol.sensing import verdicts
+from manetd.protocol.sensing.link_trials import LinksProven, Trials
+from manetd.protocol.sensing.liveness import Liveness
+from manetd.protocol.sensing.neighbor_sensing import HelloHeard, NeighborSensing
+from manetd.protocol.sensing.overhearing import Overhearing
+from manetd.protocol.sensing.traffic_accounting import TrafficAccounting
+from manetd.protocol.tables.battery_state import Energy, LowBatteryChanged
+from manetd.protocol.tables.flow_table import FlowTable
+from manetd.protocol.tables.neighbor_table import Neighbor, NeighborLost, NeighborTable
+from manetd.protocol.tables.network_table import Networks, NetworksChanged
+from manetd.protocol.tables.packet_queue import PacketQueue
+from manetd.protocol.tables.route_table import RouteInstalled, RouteTable, RouteWithdrawn
+from manetd.protocol.tables.sequence_numbers import OwnNumber
+from manetd.protocol.tables.vitals_table import VitalsTable
+from manetd.wire import messages as m
+
+
+class Parts:
+    def __init__(self, ctx: Context) -> None:
+        # Tables
+        self.number = number = OwnNumber(ctx)
+        self.energy = energy = Energy(ctx)
+        self.networks = networks = Networks(ctx, number)
+        self.neighbors = neighbors = NeighborTable(ctx)
+        self.routes = routes = RouteTable(ctx, networks, neighbors)
+        self.flows = flows = FlowTable(ctx, networks)
+        self.vitals = vitals = VitalsTable(ctx, neighbors, energy)
+        queue = PacketQueue(ctx.settings.queue_packets, ctx.settings.queue_bytes)
+
+        # Sensing
+        self.liveness = liveness = Liveness(ctx, neighbors)
+        self.sensing = NeighborSensing(ctx, neighbors, liveness)
+        self.traffic = TrafficAccounting(ctx, networks, neighbors, routes, flows, liveness)
+        self.overhearing = overhearing = Overhearing(
+            ctx, neighbors, routes, flows, energy, liveness
+        )
+        self.trials = trials = Trials(ctx, neighbors)
+
+        # AODV
+        self.kernel_sync = KernelSync(ctx, networks, routes, queue)
+        held = HeldPackets(ctx, networks, queue)
+        flooding = Flooding(ctx, neighbors, routes)
+        self.discoveries = discoveries = Discoveries(ctx, number, networks, routes, held, flooding)
+        self.errors = errors = Errors(ctx, neighbors, routes, flows)
+        self.forwarding = forwarding = Forwarding(
+            ctx, networks, routes, flows, held, discoveries, errors
+        )
+        self.replies = replies = Replies(
+            ctx, networks, neighbors, routes, vitals, liveness, flooding, discoveries
+        )
+        self.requests = Requests(
+            ctx,
+            networks,
+            neighbors,
+            routes,
+            energy,
+            vitals,
+            liveness,
+            flooding,
+            discoveries,
+            replies,
+        )
+        self.hellos = Hellos(
+            ctx, number, networks, neighbors, routes, flows, energy, vitals, liveness, discoveries
+        )
+
+        # Repair
+        self.splicer = splicer = Splicer(ctx, networks, neighbors, routes, flows, energy)
+        view = NodeView(ctx, neighbors, routes, flows, vitals, overhearing, discoveries)
+        self.assist = Assist(ctx, networks, neighbors, energy, overhearing, splicer, view)
+        self.repairs = repairs = Repairs(
+            ctx, networks, neighbors, routes, flows, vitals, errors, forwarding, splicer, view
+        )
+
+        # Policy
+        self.warnings = Warnings(
+            ctx, networks, neighbors, routes, flows, discoveries, forwarding, repairs
+        )
+        self.handover = Handover(ctx, neighbors, routes, flows, energy, self.warnings)
+        self.shortening = Shortening(
+            ctx, neighbors, routes, flows, energy, overhearing, trials, repairs
+        )
+        self.gateways = Gateways(ctx, networks, routes, errors, forwarding, repairs)
+
+    def _message_handlers(self) -> dict[type[m.Message], Callable[[Any, Neighbor], None]]:
+        """All but RREQ and HELP, whose handlers need more of the datagram."""
+        return {
+            m.Hello: self.sensing.on_hello,
+            m.Reply: self.replies.on_reply,
+            m.ReplyAck: self.replies.on_ack,
+            m.Error: self.errors.on_error,
+            m.Probe: self.liveness.on_probe,
+            m.ProbeAck: self._on_probe_ack,
+            m.Offer: self.repairs.on_offer,
+            m.Splice: self.splicer.on_splice,
+            m.Spliced: self.splicer.on_spliced,
+            m.PathUpdate: self.splicer.on_path_update,
+            m.Redirect: self.repairs.on_redirect,
+            m.Relieve: self.handover.on_relieve,
+            m.Volunteer: self.handover.on_volunteer,
+            m.LowWarning: self.warnings.on_warning,
+        }
+
+    def _notice_handlers(self) -> Subscribers:
+        def hurry_hello(_: object) -> None:
+            self.hellos.hurry()
+
+        return {
+            # From the tables. The kernel gets a route before a repair can announce it.
+            RouteInstalled: (
+                self.kernel_sync.on_installed,
+                self.discoveries.on_installed,
+                self.repairs.on_installed,
+            ),
+            RouteWithdrawn: (self.kernel_sync.on_withdrawn,),
+            NeighborLost: (self.liveness.on_neighbor_lost,),
+            NetworksChanged: (hurry_hello,),
+            LowBatteryChanged: (hurry_hello, lambda _: self.handover.review()),
+            # From sensing.
+            HelloHeard: (self.hellos.on_hello,),
+            verdicts.LinkDoubted: (self.repairs.on_link_doubted,),
+            verdicts.LinkFailed: (self.repairs.on_link_failed,),
+            verdicts.LinkAnswered: (self.kernel_sync.on_link_answered,),
+            verdicts.LinkRecovered: (self.repairs.on_link_recovered,),
+            verdicts.LinkReopened: (hurry_hello,),  # Our hellos have not been listing it.
+            verdicts.PacketUndelivered: (self.forwarding.on_undelivered,),
+            LinksProven: (self.shortening.on_proven,),
+            # From AODV.
+            PacketWaited: (self.repairs.on_packet_waited,),
+            RoutesUnreachable: (self.repairs.on_unreachable,),
+            NoWayAround: (self.warnings.on_no_way_around,),
+            # From repair.
+            DetourReady: (self.repairs.on_detour_ready,),
+            ShortcutProposed: (self.shortening.on_proposed,),
+        }
+
+    def _on_probe_ack(self, ack: m.ProbeAck, neighbor: Neighbor) -> None:
+        self.liveness.on_ack(ack, neighbor)
+        self.trials.on_ack(ack, neighbor)
