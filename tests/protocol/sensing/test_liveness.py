@@ -32,7 +32,9 @@ def answer(ctx, liveness, neighbor):
 def test_a_silent_link_is_doubted_after_three_probes_and_fails_after_seven():
     ctx, liveness, _ = link()
     liveness.on_carried(A, 25)
-    ctx.wait(0.08)
+    ctx.wait(0.07)
+    assert ctx.posted(Notice) == []
+    ctx.wait(0.01)
     assert ctx.posted(Notice) == [LinkDoubted(A, "probe")]
     assert ctx.neighbors.usable(A)
     ctx.wait(5)

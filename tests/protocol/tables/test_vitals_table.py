@@ -41,6 +41,15 @@ def test_a_link_is_rated_by_its_age_length_and_relative_speed():
     assert vitals.own() == Vitals(0.8, 0, 0)
 
 
+def test_without_positions_the_signal_gives_the_length_and_without_that_age_alone_decides():
+    ctx, vitals = table()
+    neighbor = ctx.meet(A)
+    ctx.wait(5.5)
+    assert vitals.of_neighbor(neighbor).stability == 0.5
+    neighbor.link.note_signal(-42, floor=-82, now=ctx.now)  # A tenth of the range.
+    assert vitals.of_neighbor(neighbor).stability == pytest.approx(0.45, abs=0.001)
+
+
 def test_the_figures_of_a_path_are_remembered_for_a_while():
     ctx, vitals = table()
     told = (Vitals(0.9, 0, 1), Vitals(0.3, 0, 0.5))
