@@ -1,0 +1,94 @@
+r"""Real daemons of a release and of today hand over and repair together, on real kernel routes.
+
+A - B - C - D - E       A and E send to each other. C runs low, and hands over to K.
+     \  |  /            Then C is charged, K loses power, and C helps B and D round it.
+        K
+"""
+
+import time
+from contextlib import ExitStack
+from functools import partial
+
+import pytest
+
+from manetd.lab.mesh.live_mesh import Mesh
+from manetd.lab.mesh.medium_interface import both_ways
+from manetd.lab.mesh.routing_programs import Manetd
+from manetd.lab.traffic.air_log import Air
+from manetd.lab.traffic.udp_stream import UdpStream
+from tests.kernel.support import PATIENT, assert_nothing_lost, wait_for_hellos
+from tests.kernel.waiting import eventually, side_by_side
+from tests.release.daemons import Released, runs_release
+
+pytestmark = [pytest.mark.kernel, pytest.mark.timeout(400)]
+
+LINKS = both_ways(["AB", "BC", "CD", "DE", "BK", "KD", "KC"])
+OLD_NODES = ("ABC", "KDE", "BKE", "ACD")
+"""Of any two of B, C, D and K, each is the old one in some mesh where the other is new."""
+CASES = [(old, keyed) for keyed in ("with a key", "without") for old in OLD_NODES]
+
+
+def hand_over_and_repair(mesh, air):
+    a, b, c, d, e, k = (mesh[name] for name in "ABCDEK")
+
+    def both_paths_are(path):
+        return eventually(lambda: mesh.route("A", "E") == mesh.route("E", "A")[::-1] == (*path,))
+
+    with UdpStream(a, e, rate=20) as there, UdpStream(e, a, rate=20) as back:
+        assert there.wait_for_delivery(30) and back.wait_for_delivery(30)
+        assert both_paths_are("ABCDE")
+        mesh.set_links(LINKS)
+        wait_for_hellos(air, "BCDK", rounds=3)
+
+        since = time.monotonic()
+        c.set_battery(8)
+        c.wait_for("helper_approved", since=since)
+        b.wait_for("handover", since=since, outcome="repaired", new_next_hop=k.address)
+        assert both_paths_are("ABKDE")
+        assert_nothing_lost(there)
+        assert_nothing_lost(back)
+
+        c.set_battery(80)
+        c.wait_for("battery_recovered", since=since)
+        wait_for_hellos(air, "C")
+        keys = {station.name: station.ask("status")["keys"] for station in mesh}
+
+        since = mesh.power_off("K")
+        b.wait_for("repair", since=since, outcome="repaired", new_next_hop=c.address)
+        assert there.wait_for_delivery(15) and back.wait_for_delivery(15)
+        assert both_paths_are("ABCDE")
+
+    mesh.check()
+    counters = {name for each in (a, b, c, d, e) for name in each.ask("status")["counters"]}
+    return keys, counters
+
+
+@pytest.fixture(scope="module")
+def played(release, tmp_path_factory):
+    key_file = tmp_path_factory.mktemp("mixed") / "mesh.key"
+    release.manetd("keygen", key_file)
+    outcomes = {}
+    for keyed, flags in (("with a key", (f"--key-file={key_file}",)), ("without", ())):
+        new = Manetd(protocol=PATIENT, flags=flags)
+        with ExitStack() as stack:
+            meshes, plays = {}, {}
+            for old in OLD_NODES:
+                mesh = meshes[old] = stack.enter_context(Mesh("ABCDEK"))
+                # K is out of range at first, so that the first path goes through C.
+                mesh.set_links({pair: link for pair, link in LINKS.items() if "K" not in pair})
+                mesh.start({n: Released(release, new) if n in old else new for n in "ABCDEK"})
+                plays[old] = partial(hand_over_and_repair, mesh, stack.enter_context(Air(mesh)))
+            for old, play in side_by_side(plays).items():
+                released = {each.name for each in meshes[old] if runs_release(each, release)}
+                outcomes[old, keyed] = released, play
+    return outcomes
+
+
+@pytest.mark.parametrize(("old", "keyed"), CASES)
+def test_old_and_new_daemons_hand_over_and_repair(played, old, keyed):
+    released, play = played[old, keyed]
+    assert released == set(old)
+    keys, counters = play.result()
+    assert set(keys.values()) == {1 if keyed == "with a key" else 0}
+    misread = ("malformed", "unknown_type", "unsealed", "bad_mac")
+    assert counters & {f"dropped.{reason}" for reason in misread} == set()
