@@ -1,31 +1,72 @@
-"""The events that the daemon reports itself. The protocol's are in `protocol.vocabulary`."""
+"""The events that the daemon reports itself. The protocol's are in `protocol.base.log_events`."""
 
 from manetd.protocol.base.log_events import EventType
 
 DAEMON_EVENTS = {
-    "starting": EventType("info", "The daemon has claimed the interface."),
-    "recovered": EventType("warning", "The last daemon was killed; its leavings are removed."),
-    "kernel_configured": EventType("info", "The ruleset and these `sysctls` were written."),
-    "kernel_error": EventType("warning", "The kernel refused an `action`."),
-    "interface_down": EventType("warning", "The interface cannot be used, for this `reason`."),
-    "interface_up": EventType("info", "The interface is back."),
-    "cell_joined": EventType("info", "The interface joined this `cell`, `channel` and `bssid`."),
-    "cell_differs": EventType("warning", "The interface is in another `cell`, and is left there."),
-    "overhear_mode": EventType("info", "The `mode` of overhearing in use, and the `reason`."),
-    "feedback_mode": EventType("info", "How the radio now tells of failed frames: the `mode`."),
-    "battery_unreadable": EventType("warning", "The battery source failed, or is too slow."),
+    "starting": EventType("info", "The daemon has claimed the interface, and is starting."),
+    "recovered": EventType(
+        "warning",
+        "The previous daemon did not exit cleanly. This one removes the routes that it left.",
+    ),
+    "kernel_configured": EventType(
+        "info", "The nftables ruleset was installed, and these `sysctls` were set."
+    ),
+    "kernel_error": EventType("warning", "The kernel refused an `action`, with this `error`."),
+    "interface_down": EventType(
+        "warning", "The interface cannot be used, for this `reason`. The daemon waits for it."
+    ),
+    "interface_up": EventType("info", "The interface can be used again."),
+    "cell_joined": EventType(
+        "info", "The interface joined the IBSS with this SSID (`cell`), `channel` and `bssid`."
+    ),
+    "cell_differs": EventType(
+        "warning",
+        "The interface is already in an IBSS with another SSID (`cell`) or `frequency`, and "
+        "stays in it.",
+    ),
+    "overhear_mode": EventType("info", "The node overhears in this `mode`, for this `reason`."),
+    "feedback_mode": EventType(
+        "info",
+        "The radio now reports failed frames in this `mode`: status (TX status for each frame), "
+        "counters (a total for each station) or none.",
+    ),
+    "battery_unreadable": EventType(
+        "warning", "The battery source failed, or did not answer in time."
+    ),
     "battery_readable": EventType("info", "The battery source works again."),
-    "position_unreadable": EventType("warning", "The position is unknown. Routing goes on."),
-    "position_readable": EventType("info", "The position is known again."),
-    "state_unreadable": EventType("warning", "Saved state was ignored."),
-    "state_unwritable": EventType("warning", "State could not be saved. Routing goes on."),
-    "control_unavailable": EventType("warning", "The default control socket cannot be made."),
-    "unauthenticated": EventType("warning", "With no key, anyone in range can steer routes."),
-    "reloaded": EventType("info", "The config is in effect, but for the keys in `needs_restart`."),
-    "reload_refused": EventType("error", "The config has an `error`. The old settings stay."),
-    "mqtt_connected": EventType("info", "The `broker` is reached."),
-    "mqtt_unavailable": EventType("warning", "The `broker` is not. Events wait; routing goes on."),
-    "stopping": EventType("info", "A `signal` asked the daemon to leave the mesh."),
-    "exited": EventType("info", "The kernel is as it was. This is the last event."),
-    "failed": EventType("error", "The daemon cannot go on, and exits with status 1."),
+    "position_unreadable": EventType(
+        "warning", "The position source failed. Routing continues without a position."
+    ),
+    "position_readable": EventType("info", "The position source works again."),
+    "state_unreadable": EventType(
+        "warning", "The saved sequence number could not be read, so the node starts without it."
+    ),
+    "state_unwritable": EventType(
+        "warning", "The sequence number could not be saved. Routing continues."
+    ),
+    "control_unavailable": EventType(
+        "warning", "The default control socket could not be created. Routing continues."
+    ),
+    "unauthenticated": EventType(
+        "warning", "No key is configured, so anyone in radio range can forge routing messages."
+    ),
+    "reloaded": EventType(
+        "info", "The config was reloaded. The keys in `needs_restart` have not taken effect."
+    ),
+    "reload_refused": EventType(
+        "error", "The new config has an `error`, so the old settings stay in effect."
+    ),
+    "mqtt_connected": EventType("info", "The daemon connected to the MQTT `broker`."),
+    "mqtt_unavailable": EventType(
+        "warning", "The MQTT `broker` cannot be reached. Events are queued, and routing continues."
+    ),
+    "stopping": EventType("info", "The daemon received a `signal`, and is leaving the mesh."),
+    "exited": EventType(
+        "info",
+        "The daemon has removed its routes and rules, and restored the sysctls. The interface "
+        "stays in its IBSS and keeps its address. This is the last event.",
+    ),
+    "failed": EventType(
+        "error", "The daemon cannot continue because of an `error`, and exits with status 1."
+    ),
 }

@@ -106,11 +106,14 @@ def test_the_docs_give_every_key_with_its_default() -> None:
             assert keys[key.name][0] == str(key.default)
     assert all(f"`{scheme}`" in keys["scheme"][1] + "`" for scheme in SCHEMES.keys() - {"auto"})
     aodv, auto = settings_for("aodv"), settings_for("auto")
-    assert {k: row[:3] for k, row in documented("configuration.md", "Protocol keys").items()} == {
+    assert documented("configuration.md", "Protocol keys") == {
         key.name: [
             as_toml(getattr(auto, key.name)),
             as_toml(getattr(aodv, key.name)),
-            "{} to {}".format(*key.metadata["within"]) if key.metadata["within"] else "",
+            "{:,.10g} to {:,.10g}".format(*key.metadata["within"])
+            if key.metadata["within"]
+            else "",
+            key.metadata["doc"],
         ]
         for key in fields(Settings)
         if key.name != "scheme"
@@ -119,8 +122,8 @@ def test_the_docs_give_every_key_with_its_default() -> None:
 
 def test_the_docs_give_every_event_and_drain_parameter() -> None:
     assert not EVENTS.keys() & DAEMON_EVENTS.keys()
-    levels = {name: row[0] for name, row in documented("commands.md", "Events").items()}
-    assert levels == {name: event.level for name, event in (EVENTS | DAEMON_EVENTS).items()}
+    events = {name: list(event) for name, event in (EVENTS | DAEMON_EVENTS).items()}
+    assert documented("commands.md", "Events") == events
     drain = documented("batteries.md", "An emulated battery")
     assert {name: float(row[0]) for name, row in drain.items()} == asdict(Drain())
 

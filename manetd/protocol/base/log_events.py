@@ -13,26 +13,58 @@ class EventType(NamedTuple):
 
 
 EVENTS = {
-    "ready": EventType("info", "The node routes."),
-    "neighbor_up": EventType("info", "A neighbour is heard for the first time."),
-    "neighbor_down": EventType("info", "A neighbour fell silent, left or restarted."),
-    "link_changed": EventType(
-        "info", "A link became good, poor, fading, suspect, one-way or barred."
+    "ready": EventType("info", "The node has finished starting, and now routes."),
+    "neighbor_up": EventType("info", "A new `neighbor` is heard, or one has come back."),
+    "neighbor_down": EventType(
+        "info",
+        "A `neighbor` fell silent, left, restarted or stopped acknowledging frames, as `reason` "
+        "says.",
     ),
-    "route_added": EventType("info", "A route went into the kernel."),
-    "route_changed": EventType("info", "A route has a new next hop."),
-    "route_lost": EventType("info", "A route left the kernel: idle, broken or under repair."),
-    "discovery": EventType("info", "A search for a route ended."),
-    "repair": EventType("info", "A repair ended."),
-    "handover": EventType("info", "This node turned a route from a low relay to its helper."),
-    "shortcut": EventType("info", "This node tried to turn a route onto a shorter path."),
-    "helper_approved": EventType("info", "This low node chose a helper between two neighbours."),
-    "warning_sent": EventType("warning", "This low node found no helper, and told a source."),
-    "warning_received": EventType("warning", "A relay of this node's traffic is low."),
-    "last_resort": EventType("warning", "No way around a low relay was found; it stays in use."),
-    "networks": EventType("info", "The networks behind this node, or behind `others`, changed."),
-    "battery_low": EventType("warning", "This node stops relaying."),
-    "battery_recovered": EventType("info", "This node relays again."),
+    "link_changed": EventType(
+        "info",
+        "The link to a `neighbor` has a new `state`: good, poor, fading, suspect, one-way or "
+        "barred (blacklisted).",
+    ),
+    "route_added": EventType(
+        "info", "A route to `destination` by `next_hop` was installed in the kernel."
+    ),
+    "route_changed": EventType("info", "The route to `destination` has a new `next_hop`."),
+    "route_lost": EventType(
+        "info", "A route was removed from the kernel because it is idle, broken or under repair."
+    ),
+    "discovery": EventType(
+        "info",
+        "A route discovery ended. `outcome` is found or failed, and `requests` counts its RREQs.",
+    ),
+    "repair": EventType("info", "An attempt to route around a broken or failing link ended."),
+    "handover": EventType(
+        "info", "An attempt to move a route from a relay with a low battery to a helper ended."
+    ),
+    "shortcut": EventType("info", "An attempt to move a route onto a shorter path ended."),
+    "helper_approved": EventType(
+        "info",
+        "This node is low on battery, and chose a `helper` to replace it `between` two neighbours.",
+    ),
+    "warning_sent": EventType(
+        "warning",
+        "This node is low on battery and found no helper, so it warned a flow's `source`.",
+    ),
+    "warning_received": EventType(
+        "warning", "A `relay` of this node's own traffic warned that its battery is low."
+    ),
+    "last_resort": EventType(
+        "warning", "No path avoids a `relay` whose battery is low, so it stays in use."
+    ),
+    "networks": EventType(
+        "info", "The outside networks announced by this node (`own`) or by `others` changed."
+    ),
+    "battery_low": EventType(
+        "warning",
+        "The battery fell to `battery_low`, so this node hands over the flows that it relays.",
+    ),
+    "battery_recovered": EventType(
+        "info", "The battery is 5 points above `battery_low`, so this node relays again."
+    ),
 }
 
 

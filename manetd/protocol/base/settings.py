@@ -40,68 +40,182 @@ def _setting(default: object, doc: str, within: tuple[float, float] | None = Non
 
 @dataclass(frozen=True, slots=True)
 class Settings:
-    scheme: str = _setting("aodv", "The preset that these settings started from.")
+    scheme: str = _setting("aodv", "The scheme that these settings started from.")
 
     base: Literal["aodv", "abr"] = _setting(
-        "aodv", "How routes are chosen: first, or most lasting."
+        "aodv",
+        "How route discovery chooses a path. `aodv` takes the first RREQ to arrive; `abr` takes "
+        "the path whose links have lasted longest.",
     )
-    extensions: bool = _setting(False, "Speak manetd's own messages. Off is RFC 3561 alone.")
-    repair: tuple[Step, ...] = _setting((), "The repair steps to try on a break, in order.")
-    local_repair: bool = _setting(False, "Try RFC 3561 6.12 repair after those steps.")
-    overhearing: bool = _setting(False, "Listen adaptively to the neighbours' flows.")
-    volunteer: bool = _setting(False, "Help with any flow, not only those overheard.")
-    handover: bool = _setting(False, "Hand relayed flows to a neighbour when the battery is low.")
-    last_resort: bool = _setting(False, "Keep using a low relay when there is no other way.")
-    fast_detection: bool = _setting(False, "Probe the links that carry traffic.")
-    link_quality: bool = _setting(False, "Prefer good links, and move traffic off poor ones.")
-    salvage: bool = _setting(False, "Hold and reroute packets that would have been dropped.")
-    expanding_ring: bool = _setting(True, "Search nearby first (RFC 3561 6.4).")
-    brisk_search: bool = _setting(False, "Search the whole mesh at once, and retry soon.")
-    pruning: bool = _setting(False, "Pass a request on only if a neighbour may have missed it.")
-    shortening: bool = _setting(False, "Take shortcuts that appear under traffic.")
-    gateways: bool = _setting(True, "Route to the networks that gateways announce.")
+    extensions: bool = _setting(
+        False, "Use manetd's own messages. If off, the node sends only what RFC 3561 defines."
+    )
+    repair: tuple[Step, ...] = _setting(
+        (), "The steps to try, in order, when a link in use breaks."
+    )
+    local_repair: bool = _setting(
+        False, "After those steps, try the local repair of RFC 3561 section 6.12."
+    )
+    overhearing: bool = _setting(
+        False, "Overhear the neighbours' data frames, to learn which flows this node could help."
+    )
+    volunteer: bool = _setting(
+        False, "Offer to help with any flow, not only with those that this node overheard."
+    )
+    handover: bool = _setting(
+        False, "When the battery is low, hand the flows that this node relays to a neighbour."
+    )
+    last_resort: bool = _setting(
+        False, "Keep using a relay whose battery is low if there is no other path."
+    )
+    fast_detection: bool = _setting(
+        False,
+        "Detect a broken link that carries traffic by probes or TX status, without waiting for "
+        "missed hellos.",
+    )
+    link_quality: bool = _setting(
+        False, "Prefer good links in route discovery, and move traffic off lossy or fading ones."
+    )
+    salvage: bool = _setting(
+        False,
+        "Hold and reroute a packet whose frame failed or whose relay has no route, instead of "
+        "dropping it.",
+    )
+    expanding_ring: bool = _setting(
+        True, "Use expanding ring search (RFC 3561 section 6.4). `brisk_search` overrides it."
+    )
+    brisk_search: bool = _setting(
+        False,
+        "Flood the first RREQ through the whole mesh, and retry at short intervals for as long "
+        "as packets are held.",
+    )
+    pruning: bool = _setting(
+        False, "Rebroadcast an RREQ only if some neighbour may not have heard it."
+    )
+    shortening: bool = _setting(False, "Move a route in use onto a shorter path when one appears.")
+    gateways: bool = _setting(True, "Route to the outside networks that gateways announce.")
 
     hello_interval: float = _setting(1.0, "Seconds between hellos.", (0.05, 30))
-    allowed_hello_loss: int = _setting(2, "Hellos missed before a neighbour is lost.", (1, 20))
-    active_route_timeout: float = _setting(3.0, "Seconds that an idle route lives.", (1, 600))
-    net_diameter: int = _setting(35, "The most hops between two nodes.", (1, 255))
-    node_traversal_time: float = _setting(0.04, "Seconds allowed for one hop.", (0.001, 2))
-    request_retries: int = _setting(2, "Repeats of a search of the whole mesh.", (0, 10))
-    request_rate: int = _setting(10, "Route requests originated a second, at most.", (1, 1000))
-    error_rate: int = _setting(10, "Route errors sent a second, at most.", (1, 1000))
-    jitter: float = _setting(0.01, "Longest random wait before a rebroadcast, seconds.", (0, 1))
+    allowed_hello_loss: int = _setting(
+        2, "Hello intervals of silence after which a neighbour counts as lost.", (1, 20)
+    )
+    active_route_timeout: float = _setting(
+        3.0, "Seconds for which an unused route stays valid.", (1, 600)
+    )
+    net_diameter: int = _setting(
+        35, "The most hops between two nodes, and so the largest TTL of an RREQ.", (1, 255)
+    )
+    node_traversal_time: float = _setting(
+        0.04,
+        "The estimated delay of one hop, in seconds. RREQ timeouts follow from it.",
+        (0.001, 2),
+    )
+    request_retries: int = _setting(
+        2,
+        "How often an unanswered mesh-wide RREQ is repeated. `brisk_search` overrides it.",
+        (0, 10),
+    )
+    request_rate: int = _setting(
+        10, "The most RREQs that the node originates in a second.", (1, 1000)
+    )
+    error_rate: int = _setting(10, "The most RERRs that the node sends in a second.", (1, 1000))
+    jitter: float = _setting(
+        0.01, "The longest random delay before a rebroadcast, in seconds.", (0, 1)
+    )
 
-    probe_interval: float = _setting(0.12, "Seconds between probes of a busy link.", (0.01, 10))
-    probe_timeout: float = _setting(0.025, "Least seconds to wait for an answer.", (0.005, 5))
-    repair_timeout: float = _setting(0.04, "Least seconds to wait for a helper.", (0.005, 5))
+    probe_interval: float = _setting(
+        0.12,
+        "The usual number of seconds between probes of a busy link. A link with little traffic "
+        "is probed less often.",
+        (0.01, 10),
+    )
+    probe_timeout: float = _setting(
+        0.025,
+        "The shortest wait for a probe's answer, in seconds. A slow link gets longer.",
+        (0.005, 5),
+    )
+    repair_timeout: float = _setting(
+        0.04,
+        "The shortest wait for a helper's answer, in seconds. A slow link gets longer.",
+        (0.005, 5),
+    )
 
-    offer_timeout: float = _setting(0.35, "Most seconds to wait for LSNEC's offers.", (0.005, 10))
-    gather_time: float = _setting(0.04, "Seconds that an ABR destination gathers requests.", (0, 5))
+    offer_timeout: float = _setting(
+        0.35, "LSNEC's longest wait for repair offers, in seconds.", (0.005, 10)
+    )
+    gather_time: float = _setting(
+        0.04,
+        "Seconds for which an ABR destination collects copies of an RREQ before it chooses.",
+        (0, 5),
+    )
 
     signal_floor: float = _setting(-82.0, "The weakest usable signal, in dBm.", (-120, 0))
-    radio_range: float = _setting(250.0, "Metres at which the signal is that weak.", (0.1, 1e7))
-    path_loss_exponent: float = _setting(4.0, "How the signal falls with distance.", (1, 8))
-    stability_min_age: float = _setting(1.0, "Seconds before a link has any stability.", (0, 3600))
+    radio_range: float = _setting(
+        250.0,
+        "The distance at which the signal falls to `signal_floor`, in metres, for LSNEC.",
+        (0.1, 1e7),
+    )
+    path_loss_exponent: float = _setting(
+        4.0, "The exponent with which LSNEC estimates distance from signal strength.", (1, 8)
+    )
+    stability_min_age: float = _setting(
+        1.0, "LSNEC gives a link no stability until it is this many seconds old.", (0, 3600)
+    )
     stability_max_age: float = _setting(
-        10.0, "Seconds after which it is fully stable.", (0.1, 7200)
+        10.0, "LSNEC counts a link as fully stable once it is this many seconds old.", (0.1, 7200)
     )
-    flow_horizon: float = _setting(60.0, "Seconds that a flow is expected to go on.", (0, 1e6))
+    flow_horizon: float = _setting(
+        60.0,
+        "Seconds for which LSNEC expects a flow to continue, if `flow_end` does not say.",
+        (0, 1e6),
+    )
     flow_end: float = _setting(
-        0.0, "Seconds after the start at which flows end, if known.", (0, 1e7)
+        0.0,
+        "When LSNEC expects all flows to end, in seconds after the daemon starts. 0 means unknown.",
+        (0, 1e7),
     )
 
-    battery_watch: float = _setting(20.0, "Below this percentage, read every second.", (0, 100))
-    battery_low: float = _setting(10.0, "At or below this percentage, stop relaying.", (0, 95))
-    listen_time: float = _setting(0.5, "Seconds of each trial of overhearing.", (0.05, 60))
-    rest_time: float = _setting(0.5, "Seconds between such trials.", (0.05, 60))
+    battery_watch: float = _setting(
+        20.0, "Below this percentage, read the battery every second instead of every two.", (0, 100)
+    )
+    battery_low: float = _setting(
+        10.0,
+        "At or below this percentage, a node with `handover` on hands over its flows and avoids "
+        "new ones.",
+        (0, 95),
+    )
+    listen_time: float = _setting(
+        0.5,
+        "Seconds for which the node overhears before it decides whether to continue.",
+        (0.05, 60),
+    )
+    rest_time: float = _setting(
+        0.5,
+        "Seconds for which overhearing pauses when it finds no flow that the node could help.",
+        (0.05, 60),
+    )
 
-    max_routes: int = _setting(4096, "Destinations remembered.", (16, 1_000_000))
-    max_neighbors: int = _setting(256, "Neighbours remembered.", (4, 4096))
-    max_flows: int = _setting(4096, "Flows remembered, carried and overheard each.", (16, 100_000))
-    max_discoveries: int = _setting(256, "Searches under way at once.", (1, 10_000))
-    queue_packets: int = _setting(512, "Packets held for one destination.", (1, 100_000))
-    hold_time: float = _setting(20.0, "Seconds that a brisk search holds a packet.", (0.1, 600))
-    queue_bytes: int = _setting(4_000_000, "Bytes held for all destinations.", (65_536, 2**30))
+    max_routes: int = _setting(4096, "The most destinations in the route table.", (16, 1_000_000))
+    max_neighbors: int = _setting(256, "The most neighbours in the neighbour table.", (4, 4096))
+    max_flows: int = _setting(
+        4096,
+        "The most flows tracked. Carried flows and overheard flows each have this limit.",
+        (16, 100_000),
+    )
+    max_discoveries: int = _setting(
+        256, "The most route discoveries in progress at once.", (1, 10_000)
+    )
+    queue_packets: int = _setting(
+        512, "The most packets held for one destination while they wait for a route.", (1, 100_000)
+    )
+    hold_time: float = _setting(
+        20.0,
+        "With `brisk_search`, the seconds for which a packet is held during route discovery.",
+        (0.1, 600),
+    )
+    queue_bytes: int = _setting(
+        4_000_000, "The most bytes held for all destinations together.", (65_536, 2**30)
+    )
 
     def __post_init__(self) -> None:
         for setting in fields(self):
@@ -124,7 +238,7 @@ class Settings:
 
     @property
     def path_depth(self) -> int:
-        """How many nodes of a route's path the node before needs to have right."""
+        """How many nodes of a route's path the upstream neighbour must be kept up to date on."""
         whole = self.shortening or {"search", "offers", "directed"}.intersection(self.repair)
         return MAX_PATH if whole else 1
 
