@@ -16,6 +16,7 @@ from manetd import protocol
 from manetd.protocol.base.context import Context, Notice
 from manetd.protocol.node import Node
 from manetd.protocol.tables.route_table import RouteTable
+from tests.pages import DOCS
 from tests.protocol import chaos
 from tests.protocol.layers import LAYERS
 from tests.protocol.support import A, Bench, D
@@ -142,3 +143,13 @@ def test_each_table_and_sensing_part_has_tests_that_need_no_node(layer):
     }:
         tests = (Path(__file__).parent / layer / f"test_{part}").read_text()
         assert "def test_" in tests and not re.search(r"\b(Node|Bench|Simulation|mesh)\(", tests)
+
+
+def test_the_picture_in_the_docs_has_every_file_in_its_layer():
+    picture = (DOCS / "architecture.md").read_text().split("```text")[1].split("```")[0]
+    drawn = []
+    for box in re.split(r"\+-+\+-+\+", picture)[1:-1]:
+        rows = re.findall(r"\| ([\w ]{8})\| ([\w ]{61})\|", box)
+        drawn.append((rows[0][0].strip(), sorted(" ".join(files for _, files in rows).split())))
+    files = {layer: sorted(p.stem for p in (ROOT / layer).glob("[!_]*.py")) for layer in LAYERS}
+    assert drawn == list(files.items())[::-1]

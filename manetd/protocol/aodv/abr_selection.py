@@ -1,6 +1,6 @@
 """Route selection by associativity (Toh's ABR): the path whose nodes have been together longest.
 
-Neighbours count each other's hellos, which ABR calls beacons. A RREQ carries the least count of
+Neighbours count each other's hellos, which ABR calls beacons. An RREQ carries the least count of
 the links that it has crossed, and the destination gathers copies for a moment before it answers
 the best.
 """
@@ -26,7 +26,7 @@ class Association:
         self._best: dict[tuple[Address, int], tuple[Request, Neighbor]] = {}
 
     def begin(self, request: Request, neighbor: Neighbor) -> bool:
-        """Start to gather the copies of a RREQ. False if there is no room."""
+        """Start to gather the copies of an RREQ. False if there is no room."""
         room = len(self._best) < MAX_GATHERING
         if room:
             self._best[request.originator, request.id] = (request, neighbor)

@@ -31,7 +31,7 @@ class Flooding:
         self._demanded: Recent[tuple[Address, Address], bool] = Recent(memory, MAX_REMEMBERED)
 
     def broadcast(self, request: Request, ttl: int) -> None:
-        """Send a RREQ now. A node that has just started lets only the destination answer it."""
+        """Send an RREQ now. A node that has just started lets only the destination answer it."""
         ctx = self._ctx
         if self._routes.needs_fresh(request.destination):
             self._demanded.put((request.originator, request.destination), True, ctx.now)
@@ -39,11 +39,11 @@ class Flooding:
         ctx.send(BROADCAST, request, ttl)
 
     def demanded_fresh(self, reply: Reply) -> bool:
-        """Whether this answers a RREQ that left here for the destination alone to answer."""
+        """Whether this answers an RREQ that left here for the destination alone to answer."""
         return bool(self._demanded.get((reply.originator, reply.destination), self._ctx.now))
 
     def rebroadcast(self, request: Request, ttl: int, sender: Neighbor, delay: float) -> None:
-        """Pass on a RREQ that came from `sender`, after `delay` and some jitter, unless pruned."""
+        """Pass on an RREQ that came from `sender`, after `delay` and some jitter, unless pruned."""
         ctx = self._ctx
         jitter = ctx.rng.uniform(0, ctx.settings.jitter)
         key = (request.originator, request.id)

@@ -72,7 +72,7 @@ class Forwarding:
             self.on_unrouted(Unrouted(packet))
 
     def break_route(self, route: Route, reason: str) -> int:
-        """Give a route up, with a RERR to its users. Returns how many held packets were dropped."""
+        """Give a route up, with an RERR to its users. Returns how many held packets it cost."""
         self._errors.invalidate(route, reason)
         return self.reroute_held(route.destination)
 

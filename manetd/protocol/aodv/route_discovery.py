@@ -1,6 +1,6 @@
 """The route discoveries that this node originates (RFC 3561 6.3, 6.4).
 
-Each follows a plan: a list of attempts, each the TTL of a RREQ and the time to wait for a RREP.
+Each follows a plan: a list of attempts, each the TTL of an RREQ and the time to wait for an RREP.
 """
 
 from collections.abc import Iterable, Iterator
@@ -185,7 +185,7 @@ class Discoveries:
             self._finish(search, "found")
 
     def on_reply(self, route: Route, old_sequence: int) -> None:
-        """A RREP to one of our RREQs has been admitted."""
+        """An RREP to one of our RREQs has been admitted."""
         search = self._searches.get(route.destination)
         if search and is_newer(route.label.sequence, old_sequence):
             self._finish(search, "found")

@@ -1,6 +1,6 @@
 """Route errors: RERR, sent and received (RFC 3561 6.11).
 
-A RERR counts only from a route's next hop, and takes the route down whatever sequence number it
+An RERR counts only from a route's next hop, and takes the route down whatever sequence number it
 names. That number is not stored: the label that the route keeps already refuses anything unsafe.
 """
 
@@ -22,7 +22,7 @@ _REPEAT_GAP = 0.1
 
 @dataclass(slots=True)
 class RoutesUnreachable(Notice):
-    """The next hop of these routes has sent a RERR for them."""
+    """The next hop of these routes has sent an RERR for them."""
 
     routes: list[Route]
     repairable: bool
@@ -63,7 +63,7 @@ class Errors:
             ctx.notify(RoutesUnreachable(routes, repairable))
 
     def invalidate(self, route: Route, reason: str) -> None:
-        """Mark a route as broken, and send a RERR to the neighbours that use it."""
+        """Mark a route as broken, and send an RERR to the neighbours that use it."""
         users = self._users(route)
         self._routes.withdraw(route, State.BROKEN, reason)
         route.precursors.clear()
@@ -86,7 +86,7 @@ class Errors:
             self._announce(destination, {BROADCAST})
 
     def note_longer(self, route: Route) -> None:
-        """Send a RERR with the no-delete flag, for a route that a repair made longer (6.12)."""
+        """Send an RERR with the no-delete flag, for a route that a repair made longer (6.12)."""
         users = self._users(route)
         if route.valid and users and self._rate.take(self._ctx.now):
             unreachable = ((route.destination, route.label.sequence),)

@@ -1,6 +1,6 @@
-"""Route replies: admitting a RREP, passing it back, and seeing that it arrives.
+"""Route replies: admitting an RREP, passing it back, and seeing that it arrives.
 
-RFC 3561 6.7 and 6.8. A RREP that crosses a link not known to work both ways asks for a RREP-ACK.
+RFC 3561 6.7 and 6.8. An RREP that crosses a link not known to work both ways asks for an RREP-ACK.
 A neighbour that never sends one is blacklisted for a while, so that the next RREQ finds a way
 around it.
 """
@@ -27,7 +27,7 @@ ATTEMPTS = 4
 MAX_UNACKNOWLEDGED = 64
 """For each neighbour. Further RREPs go without asking."""
 _TTL = 2
-"""A RREP travels one hop, but ns-3 drops one that arrives with a TTL of 1."""
+"""An RREP travels one hop, but ns-3 drops one that arrives with a TTL of 1."""
 
 
 @dataclass(eq=False)
@@ -87,7 +87,7 @@ class Replies:
             if admitted:
                 self._discoveries.on_reply(admitted, old_sequence)
             return
-        # Even a RREP that taught us nothing goes on, or its originator might never be answered.
+        # Even an RREP that taught us nothing goes on, or its originator might never be answered.
         route, back = self._routes.valid(destination), self._routes.valid(reply.originator)
         if route and back and back.next_hop not in (neighbor.address, route.next_hop):
             self.advertise(route, toward=back)
@@ -97,7 +97,7 @@ class Replies:
             ctx.drop(Drop.NO_WAY_BACK if route else Drop.STALE)
 
     def advertise(self, route: Route, *, toward: Route) -> None:
-        """Send a RREP for `route`, with the sequence number and distance that this node has."""
+        """Send an RREP for `route`, with the sequence number and distance that this node has."""
         ctx = self._ctx
         for used, user in ((route, toward), (toward, route)):
             used.precursors.add(user.next_hop)
@@ -126,7 +126,7 @@ class Replies:
             ctx.send(to, reply, _TTL)
 
     def on_ack(self, _: ReplyAck, neighbor: Neighbor) -> None:
-        # A RREP-ACK names no RREP, so it is taken for the oldest.
+        # An RREP-ACK names no RREP, so it is taken for the oldest.
         if neighbor.address in self._unacknowledged:
             self._oldest(neighbor.address).cancel()
             self._neighbors.confirm(neighbor)

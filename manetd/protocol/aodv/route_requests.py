@@ -1,6 +1,6 @@
-"""Route requests: learning the way back from a RREQ, answering it, and passing it on.
+"""Route requests: learning the way back from an RREQ, answering it, and passing it on.
 
-RFC 3561 6.5 and 6.6. Only the first copy of a RREQ counts, so whoever delays it steps back from
+RFC 3561 6.5 and 6.6. Only the first copy of an RREQ counts, so whoever delays it steps back from
 the route. That is how a poor link and a low battery lose to any better path, and still serve when
 there is none.
 """
@@ -29,7 +29,7 @@ MAX_DEFERRED = 256
 POOR_LINK_DELAY = 0.05
 LOW_BATTERY_DELAY = 0.1
 _WIDE_SEARCH = 16
-"""A RREQ that set out with this TTL or more is past the first rings of an expanding search."""
+"""An RREQ that set out with this TTL or more is past the first rings of an expanding search."""
 _OVERTAKING = 1.0
 """Seconds within which an originator's later RREQ can arrive before its earlier one."""
 

@@ -1,6 +1,6 @@
 """Authentication, after RFC 8967: it stands between the socket and the node.
 
-A MAC shows that a message was made with the key, but not when. So each message also has its
+An HMAC shows that a message was made with the key, but not when. So each message also has its
 sender's epoch and a counter. A neighbour's epoch is believed only once it has answered a challenge
 under it, and from then on each counter is taken once. Nothing rests on a clock or on saved state:
 a node that restarts has a new epoch, and challenges everyone anew.
@@ -69,7 +69,7 @@ class Guard:
         counters: Counter[str],
     ) -> None:
         self.keys = keys
-        """Messages are sealed with all, and taken with any. They may be replaced at any time."""
+        """A message gets an HMAC under each, and needs one under any. They may be replaced."""
         self._address = address
         self._random_bytes = random_bytes
         self._counters = counters
@@ -87,7 +87,7 @@ class Guard:
         return seal(message.payload, envelope, stamp, self.keys)
 
     def check(self, datagram: Datagram, now: float) -> tuple[Admitted | None, list[Send]]:
-        """What the node may see of a datagram, and what is to be sealed and sent in return."""
+        """What the node may see of a datagram, and the challenges and proofs to send in return."""
         sender, sends = datagram.sender, list[Send]()
         addressee = BROADCAST if datagram.broadcast else self._address
         opened = unseal(datagram.payload, Envelope(sender, addressee, datagram.ttl), self.keys)

@@ -4,7 +4,7 @@ Parts post actions and notices to one outbox. When a handler has returned, each 
 to its subscribers, and is replaced by what they post in turn. Two things follow:
 
 - No part runs underneath its own caller, so none has to be ready for re-entry.
-- Actions keep the order of their causes. A part that admits a route and then sends a RREP posts
+- Actions keep the order of their causes. A part that admits a route and then sends an RREP posts
   `RouteInstalled` and then `Send`. So `InstallRoute`, which answers the first, precedes the RREP
   that invites traffic: install, then announce.
 """

@@ -46,7 +46,7 @@ class Warnings:
                 destination=self._networks.describe(flow.destination),
             )
         elif not ctx.settings.last_resort and (route := self._routes.valid(flow.destination)):
-            # A plain AODV node understands only a RERR. Its next route discovery will pass us by.
+            # A plain AODV node understands only an RERR. Its next route discovery will pass us by.
             self._repairs.routes_failed([route], "low_battery", repairable=False)
 
     def on_warning(self, warning: LowWarning, _: Neighbor) -> None:

@@ -1,4 +1,4 @@
-"""DRSR's directed repair (Revathi and Rangaswamy): a request that only flows downhill.
+"""DRSR's directed repair (Revathi and Rangaswamy): a call for help that only flows downhill.
 
 A node beside a route has a hop value: the mean distance to the destination of the route's nodes
 that it hears. The paper writes that distance into data packets. Here the caller's list of nodes

@@ -2,7 +2,7 @@
 
 A route whose link is only doubted stays in the kernel while it is repaired, and stays there if
 the repair fails. A route whose link has failed is withdrawn, so that its packets wait; if the
-ladder runs out, it is broken, and a RERR goes toward the source.
+ladder runs out, it is broken, and an RERR goes toward the source.
 """
 
 from collections.abc import Iterable, Sequence
@@ -112,7 +112,7 @@ class Repairs:
 
     def routes_failed(self, routes: Iterable[Route], trigger: str, *, repairable: bool) -> None:
         ctx = self._ctx
-        # After a RERR or a restart the next hop no longer stands behind its label.
+        # After an RERR or a restart the next hop no longer stands behind its label.
         waiting = State.BROKEN if trigger in ("error", "restart") else State.REPAIRING
         for route in routes:
             repair = self._open_repairs.get(route.destination)

@@ -72,7 +72,7 @@ def offers(repair: Repair) -> Waits:
 
 
 def request(repair: Repair) -> Waits:
-    """With no fighter route: a RREQ limited to the hops that the route has not yet used."""
+    """With no fighter route: an RREQ limited to the hops that the route has not yet used."""
     node, travelled = repair.node, repair.hops_from_source
     if travelled is None:
         return

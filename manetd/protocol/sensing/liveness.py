@@ -111,7 +111,7 @@ class Liveness:
             self._note_failure(self._watch(neighbor), of_data=event.packet is not None)
 
     def on_unacknowledged(self, neighbor: Neighbor) -> None:
-        """A RREP went unacknowledged every time: probe, or else blacklist (RFC 3561 6.8)."""
+        """An RREP went unacknowledged every time: probe, or else blacklist (RFC 3561 6.8)."""
         ctx = self._ctx
         if ctx.settings.fast_detection and neighbor.presence:
             self.check(neighbor)

@@ -8,7 +8,7 @@ for the distance. Two facts keep the mesh free of loops at every instant:
 
 So labels strictly improve along every chain of next hops, and no chain can close. An entry keeps
 its label when it breaks or expires. That does the job of RFC 3561's "increment the sequence number
-on a break" without inventing one: a RREQ asks for the next number, while a helper with the same
+on a break" without inventing one: an RREQ asks for the next number, while a helper with the same
 number and a better rank still fits.
 
 A node that restarts has lost its labels, while others may still route through it. For
@@ -185,7 +185,7 @@ class RouteTable:
     def resume(self, route: Route) -> bool:
         """Admit the next hop's last advert again, for a route that was only just withdrawn.
 
-        The next hop still stands behind that advert, unless it has sent a RERR or restarted, and
+        The next hop still stands behind that advert, unless it has sent an RERR or restarted, and
         either of those leaves the route `BROKEN`.
         """
         lifetime = self._ctx.settings.active_route_timeout

@@ -2,7 +2,7 @@
 
 Only a destination raises its sequence number, which must not go back over a restart. Storing each
 value would wear an SD card out, so the node stores a ceiling well ahead, and starts from that next
-time. If it is lost too, the nodes that remember a higher number send a RREQ that asks for theirs
+time. If it is lost too, the nodes that remember a higher number send an RREQ that asks for theirs
 (`Discoveries.remind`).
 """
 
@@ -23,7 +23,7 @@ class Number:
         return self.raise_to(advance(self.value))
 
     def raise_to(self, number: int | None) -> int:
-        """Take the number that a RREQ asks for, if it asks for one (RFC 3561 6.1)."""
+        """Take the number that an RREQ asks for, if it asks for one (RFC 3561 6.1)."""
         if number is not None:
             self.value = newest(self.value, number)
         return self.value
