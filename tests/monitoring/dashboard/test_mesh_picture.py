@@ -1,4 +1,4 @@
-"""Whatever is published, the dashboard's picture stays bounded and its metrics well formed."""
+"""Whatever is published, the dashboard's picture stays bounded and can be served."""
 
 import json
 
@@ -6,39 +6,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from manetd.monitoring.dashboard import mesh_picture as limits
-from manetd.monitoring.dashboard.mesh_picture import Picture
 from manetd.monitoring.dashboard.metrics import as_metrics
-
-STATUS = {
-    "online": True,
-    "address": "10.0.0.1",
-    "battery": 61.5,
-    "neighbors": [{"address": "10.0.0.2", "quality": 0.9}],
-    "counters": {"sent.hello": 7},
-}
-
-
-def published(*messages):
-    picture = Picture()
-    for topic, message in messages:
-        payload = message if isinstance(message, bytes) else json.dumps(message).encode()
-        picture.take(f"manetd/{topic}", payload, now=5.0)
-    return picture
-
-
-def test_metrics():
-    lines = as_metrics(published(('a"\\\nb/status', STATUS))).splitlines()
-    node = r'node="a\"\\\nb"'
-    assert [line for line in lines if not line.startswith("#")] == [
-        "manetd_broker_up 0",
-        "manetd_dropped_total 0",
-        f"manetd_up{{{node}}} 1",
-        f"manetd_battery_percent{{{node}}} 61.5",
-        f"manetd_neighbors{{{node}}} 1",
-        f"manetd_routes{{{node}}} 0",
-        f'manetd_link_quality_ratio{{{node},neighbor="10.0.0.2"}} 0.9',
-        f'manetd_counter_total{{{node},counter="sent.hello"}} 7',
-    ]
+from tests.monitoring.dashboard.published import STATUS, published
 
 
 def test_a_last_will_keeps_the_node_on_the_map_and_a_deleted_status_does_not():

@@ -1,0 +1,53 @@
+"""The names, labels and values of the Prometheus metrics."""
+
+import re
+
+from manetd.monitoring.dashboard.metrics import as_metrics
+from tests.monitoring.dashboard.published import STATUS, published
+
+
+def series(*messages):
+    lines = as_metrics(published(*messages)).splitlines()
+    pairs = [line.rsplit(" ", 1) for line in lines if not line.startswith("#")]
+    assert len(dict(pairs)) == len(pairs), "a series came twice"
+    return {name: float(value) for name, value in pairs}
+
+
+def test_each_figure_of_a_status_is_a_series_and_an_unknown_one_is_left_out():
+    figures = {"low": True, "queued_packets": 3, "listening_share": 0.25, "cpu_percent": 1.5}
+    full = STATUS | figures | {"memory_bytes": 51_234_567, "uptime": 9.5}
+    assert series(("a/status", full), ("b/status", {"online": True}), ("c/status", {})) == {
+        "manetd_broker_up": 0,
+        "manetd_dropped_total": 0,
+        'manetd_up{node="a"}': 1,
+        'manetd_up{node="b"}': 1,
+        'manetd_up{node="c"}': 0,
+        'manetd_battery_percent{node="a"}': 61.5,
+        'manetd_battery_low{node="a"}': 1,
+        'manetd_neighbors{node="a"}': 1,
+        'manetd_neighbors{node="b"}': 0,
+        'manetd_routes{node="a"}': 0,
+        'manetd_routes{node="b"}': 0,
+        'manetd_queued_packets{node="a"}': 3,
+        'manetd_listening_ratio{node="a"}': 0.25,
+        'manetd_cpu_percent{node="a"}': 1.5,
+        'manetd_memory_bytes{node="a"}': 51_234_567,
+        'manetd_uptime_seconds{node="a"}': 9.5,
+        'manetd_link_quality_ratio{neighbor="10.0.0.2",node="a"}': 0.9,
+        'manetd_counter_total{counter="sent.hello",node="a"}': 7,
+    }
+
+
+def test_only_the_totals_are_counters():
+    types = re.findall(r"# TYPE (\w+) (\w+)", as_metrics(published()))
+    others = {name: kind for name, kind in types if kind != "gauge"}
+    assert others == {"manetd_dropped_total": "counter", "manetd_counter_total": "counter"}
+
+
+def test_text_from_the_network_stays_inside_its_label():
+    assert series(('a"\\\nb/status', STATUS))[r'manetd_up{node="a\"\\\nb"}'] == 1
+
+
+def test_a_neighbour_that_is_listed_twice_is_one_series():
+    twice = STATUS | {"neighbors": [{"address": "x", "quality": q} for q in (0.1, 0.2)]}
+    assert series(("a/status", twice))['manetd_link_quality_ratio{neighbor="x",node="a"}'] == 0.2
