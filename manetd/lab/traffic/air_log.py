@@ -1,4 +1,9 @@
-"""The routing messages that were really on the air, whatever the daemons say of themselves."""
+"""The routing messages that were really on the air, whatever the daemons say of themselves.
+
+Headers are read by hand. While a capture is written every frame comes through here, and scapy takes
+150 µs to dissect one, against about 1 µs (`tests.linux.library_costs`): a whole core at 7,000
+frames a second.
+"""
 
 import select
 import socket
