@@ -1,4 +1,4 @@
-"""Radios of the kernel's mac80211_hwsim, all in one ad hoc cell: the real Wi-Fi stack, no air.
+"""Radios of the kernel's mac80211_hwsim, all in one IBSS: the real Wi-Fi stack, without hardware.
 
 They are made from a namespace of their own. That keeps them from hearing any other simulated
 radios, and from the notice of the host's network manager. They last as long as the socket that
@@ -11,22 +11,34 @@ import socket
 import time
 from pathlib import Path
 
+from pyroute2.netlink import genlmsg
+
 from manetd.lab.hwsim.group_masks import DEBUG_FOLDER, Masks
 from manetd.lab.hwsim.radio_taps import RadioTap
 from manetd.lab.media import MediumError
 from manetd.lab.mesh.medium_interface import INTERFACE, Links, Medium, Tap
 from manetd.lab.mesh.namespace import Namespace
 from manetd.lab.mesh.privilege import load_module, require_programs
-from manetd.linux.netlink import netlink_framing as netlink
-from manetd.linux.netlink.genetlink import NETLINK_GENERIC, Family, flag
+from manetd.linux.netlink.genetlink import NETLINK_GENERIC, Family
 from manetd.linux.wifi.ibss import Cell
 from manetd.linux.wifi.nl80211 import Mode, Nl80211
 
 CELL = Cell.parse("manetd-lab", 1)
 
-_NEW_RADIO, _DESTROY_ON_CLOSE, _RADIO_NAME, _NO_INTERFACE = 4, 16, 17, 18
+_NEW_RADIO = 4
 _TRANSMIT_POWER = 20
 _JOIN_TIMEOUT = 60
+
+
+class _HwsimCommand(genlmsg):  # type: ignore[misc]
+    """The attributes of mac80211_hwsim.h that we use. pyroute2 does not know this family."""
+
+    prefix = "HWSIM_ATTR_"
+    nla_map = (
+        (16, "HWSIM_ATTR_DESTROY_RADIO_ON_CLOSE", "flag"),
+        (17, "HWSIM_ATTR_RADIO_NAME", "asciiz"),
+        (18, "HWSIM_ATTR_NO_VIF", "flag"),
+    )
 
 
 def radios_are_here() -> bool:
@@ -46,7 +58,7 @@ class Radios(Medium):
         self._linked: set[str] = set()
 
     def rejoin(self, links: Links) -> None:
-        """A node that was switched off has left the cell, and had no links meanwhile."""
+        """A node that was switched off has left the IBSS, and had no links meanwhile."""
         linked = {name for pair in links for name in pair}
         for name in linked - self._linked:
             join_cell(self.nodes[name])
@@ -70,15 +82,14 @@ class HwsimMedium(Radios):
         self._air = Namespace("air")
         try:
             sock = self._air.socket(socket.AF_NETLINK, socket.SOCK_RAW, NETLINK_GENERIC)
-            self._hwsim = Family("MAC80211_HWSIM", sock)
+            self._hwsim = Family("MAC80211_HWSIM", _HwsimCommand, sock)
         except OSError as error:
             self._air.close()
             raise MediumError(f"cannot reach mac80211_hwsim: {error.strerror}") from None
 
     def attach(self, namespace: Namespace, link_address: str) -> None:
         name, wiphy = namespace.name, f"lab{secrets.token_hex(4)}"
-        options = (flag(_DESTROY_ON_CLOSE), flag(_NO_INTERFACE))
-        self._hwsim.request(_NEW_RADIO, netlink.attribute(_RADIO_NAME, wiphy), *options)
+        self._hwsim.request(_NEW_RADIO, radio_name=wiphy, destroy_radio_on_close=True, no_vif=True)
         self.nodes[name], self._wiphys[name] = namespace, wiphy
         self._masks.add(name, wiphy)
         index = int(self._air.path(Path("/sys/class/ieee80211", wiphy, "index")).read_text())
@@ -107,7 +118,7 @@ def wifi_in(namespace: Namespace) -> Nl80211:
 
 
 def join_cell(node: Namespace) -> None:
-    """Unless it is in the cell already."""
+    """Unless it is in the IBSS already."""
     with wifi_in(node) as wifi:
         (radio,) = (each for each in wifi.interfaces() if each.name == INTERFACE)
         if radio.network is None:
@@ -120,5 +131,5 @@ def wait_until_joined(process: int, interface: str) -> None:
     deadline = time.monotonic() + _JOIN_TIMEOUT
     while carrier.read_text().strip() != "1":
         if time.monotonic() > deadline:
-            raise MediumError(f"{interface} is in no cell after {_JOIN_TIMEOUT} s")
+            raise MediumError(f"{interface} has joined no IBSS after {_JOIN_TIMEOUT} s")
         time.sleep(0.01)

@@ -1,28 +1,50 @@
-"""The Wi-Fi stack's control interface: the few commands that we use, with names for its numbers.
+"""nl80211, the Wi-Fi stack's control interface: the few commands that we use, through pyroute2.
 
 Interfaces go by index. A wiphy is the radio itself, which may carry several interfaces.
+
+One attribute is split by hand: a station's statistics, of which we want three. With pyroute2, a
+dump of 20 stations takes 3.6 ms of CPU against 1.4 ms (`tests.linux.library_costs`). While frames
+are failing there are 20 polls a second, so that would be 7% of a core against 3%.
 """
 
 import socket
+import sys
 from dataclasses import dataclass
 from enum import IntEnum
 from typing import NamedTuple
 
-from manetd.linux.netlink import netlink_framing as netlink
-from manetd.linux.netlink.genetlink import Attributes, Family, flag, number, text, u32
+from pyroute2.netlink import NLA_F_NESTED, nla
+from pyroute2.netlink import nl80211 as nl
+
+from manetd.linux.netlink import netlink_framing
+from manetd.linux.netlink.genetlink import Family, Message
 from manetd.linux.wifi.ibss import Cell
 from manetd.wire.captured_frames import LinkAddress
 
-_GET_WIPHY, _GET_INTERFACE, _SET_INTERFACE, _NEW_INTERFACE, _DEL_INTERFACE = 1, 5, 6, 7, 8
-_GET_STATION, _GET_REG, _JOIN_IBSS, _SET_POWER_SAVE, _GET_POWER_SAVE = 17, 31, 43, 61, 62
-_SET_WIPHY_NETNS = 49
-
-_WIPHY, _IFINDEX, _IFNAME, _IFTYPE, _MAC, _STA_INFO, _MNTR_FLAGS = 1, 3, 4, 5, 6, 21, 23
-_SUPPORTED_IFTYPES, _REG_ALPHA2, _WIPHY_FREQ, _SSID, _FREQ_FIXED = 32, 33, 38, 52, 60
-_PID, _PS_STATE, _SOFTWARE_IFTYPES, _SPLIT_WIPHY_DUMP, _SOCKET_OWNER = 82, 93, 121, 174, 204
-
 _STA_SIGNAL, _STA_TX_PACKETS, _STA_TX_FAILED = 7, 10, 12
-_MNTR_OTHER_BSS = 4
+
+_RETYPED = {
+    "NL80211_ATTR_FREQ_FIXED": ("flag",),
+    "NL80211_ATTR_MNTR_FLAGS": ("monitor_flags", NLA_F_NESTED),
+    "NL80211_ATTR_PS_STATE": ("uint32",),
+    "NL80211_ATTR_SOCKET_OWNER": ("flag",),
+    "NL80211_ATTR_SOFTWARE_IFTYPES": ("supported_iftypes",),
+    "NL80211_ATTR_SPLIT_WIPHY_DUMP": ("flag",),
+    "NL80211_ATTR_SSID": ("cdata",),  # any bytes, which need not be UTF-8
+    "NL80211_ATTR_STA_INFO": ("cdata",),
+}
+
+
+class _Command(nl.nl80211cmd):  # type: ignore[misc]
+    """pyroute2's message, with types for the attributes that it leaves as hex dumps."""
+
+    nla_map = tuple((name, *_RETYPED.get(name, rest)) for name, *rest in nl.nl80211cmd.nla_map)
+
+    class monitor_flags(nla):  # type: ignore[misc]
+        nla_map = ((4, "NL80211_MNTR_FLAG_OTHER_BSS", "flag"),)
+
+
+_Command().compile_nla_table()  # or it would inherit the table of a parent that was used first
 
 
 class Mode(IntEnum):
@@ -40,14 +62,14 @@ class WifiInterface:
     wiphy: int
     mode: int
     network: str | None
-    """The name of what it has joined."""
+    """The SSID of the network that it has joined."""
     frequency: int | None
 
 
 class Wiphy(NamedTuple):
     modes: frozenset[int]
     soft_mac: bool
-    """The kernel's mac80211 drives it, and so keeps figures for each station. Firmware may not."""
+    """mac80211 drives it, and so keeps statistics for each station. FullMAC firmware may not."""
 
 
 class Peer(NamedTuple):
@@ -59,92 +81,103 @@ class Peer(NamedTuple):
 
 class Nl80211(Family):
     def __init__(self, sock: socket.socket | None = None) -> None:
-        super().__init__("nl80211", sock)
+        super().__init__("nl80211", _Command, sock)
 
     def interface(self, index: int) -> WifiInterface:
-        return _interface(self.request(_GET_INTERFACE, u32(_IFINDEX, index))[0])
+        return _interface(self.request(nl.NL80211_CMD_GET_INTERFACE, ifindex=index)[0])
 
     def interfaces(self) -> list[WifiInterface]:
-        return [_interface(found) for found in self.dump(_GET_INTERFACE)]
+        return [_interface(found) for found in self.dump(nl.NL80211_CMD_GET_INTERFACE)]
 
     def wiphy(self, index: int) -> Wiphy:
         """The radio under an interface."""
-        found: Attributes = {}
-        for part in self.dump(_GET_WIPHY, u32(_IFINDEX, index), flag(_SPLIT_WIPHY_DUMP)):
-            found |= part
-        modes, in_software = (
-            frozenset(netlink.attributes(found.get(kind, b"")))
-            for kind in (_SUPPORTED_IFTYPES, _SOFTWARE_IFTYPES)
-        )
-        return Wiphy(modes, soft_mac=Mode.MONITOR in in_software)
+        parts = self.dump(nl.NL80211_CMD_GET_WIPHY, ifindex=index, split_wiphy_dump=True)
+        in_software = _modes(parts, "software_iftypes")
+        return Wiphy(_modes(parts, "supported_iftypes"), soft_mac=Mode.MONITOR in in_software)
 
     def peers(self, index: int) -> dict[LinkAddress, Peer]:
-        """The stations of the cell that the radio has heard lately."""
-        stations = self.dump(_GET_STATION, u32(_IFINDEX, index))
-        return {found[_MAC]: _peer(netlink.attributes(found[_STA_INFO])) for found in stations}
+        """The stations of the IBSS that the radio has heard lately."""
+        return {
+            bytes.fromhex(found.get("mac").replace(":", "")): _peer(found.get("sta_info"))
+            for found in self.dump(nl.NL80211_CMD_GET_STATION, ifindex=index)
+        }
 
     def country(self) -> str | None:
-        """Whose rules on channels and power apply, if any country's."""
-        code = text(self.request(_GET_REG)[0][_REG_ALPHA2])
+        """The regulatory domain, if it is a country's."""
+        code = _text(self.request(nl.NL80211_CMD_GET_REG)[0].get("reg_alpha2"))
         return code if code.isalpha() else None
 
     def saves_power(self, index: int) -> bool:
-        return bool(number(self.request(_GET_POWER_SAVE, u32(_IFINDEX, index))[0][_PS_STATE]))
+        return bool(self.request(nl.NL80211_CMD_GET_POWER_SAVE, ifindex=index)[0].get("ps_state"))
 
     def stop_saving_power(self, index: int) -> None:
-        self.request(_SET_POWER_SAVE, u32(_IFINDEX, index), u32(_PS_STATE, 0))
+        self.request(nl.NL80211_CMD_SET_POWER_SAVE, ifindex=index, ps_state=0)
 
     def set_mode(self, index: int, mode: Mode) -> None:
-        self.request(_SET_INTERFACE, u32(_IFINDEX, index), u32(_IFTYPE, mode))
+        self.request(nl.NL80211_CMD_SET_INTERFACE, ifindex=index, iftype=mode)
 
     def join(self, index: int, cell: Cell) -> None:
         self.request(
-            _JOIN_IBSS,
-            u32(_IFINDEX, index),
-            netlink.attribute(_SSID, cell.name.encode()),
-            netlink.attribute(_MAC, cell.bssid),
-            u32(_WIPHY_FREQ, cell.frequency),
-            flag(_FREQ_FIXED),  # or a lonely node would go scanning, deaf to its own channel
+            nl.NL80211_CMD_JOIN_IBSS,
+            ifindex=index,
+            ssid=cell.name.encode(),
+            mac=cell.bssid.hex(":"),
+            wiphy_freq=cell.frequency,
+            freq_fixed=True,  # or a node with no peers would scan, and miss frames on its channel
         )
 
     def add_monitor(self, beside: int, name: str) -> WifiInterface:
         """It lasts as long as this socket, so not even a SIGKILL leaves it behind."""
         (made,) = self.request(
-            _NEW_INTERFACE,
-            u32(_IFINDEX, beside),
-            netlink.attribute(_IFNAME, name),
-            u32(_IFTYPE, Mode.MONITOR),
-            netlink.nested(_MNTR_FLAGS, flag(_MNTR_OTHER_BSS)),
-            flag(_SOCKET_OWNER),
+            nl.NL80211_CMD_NEW_INTERFACE,
+            ifindex=beside,
+            ifname=name,
+            iftype=Mode.MONITOR,
+            mntr_flags={"attrs": [("NL80211_MNTR_FLAG_OTHER_BSS", True)]},
+            socket_owner=True,
         )
         return _interface(made)
 
     def add_interface(self, wiphy: int, name: str, mode: Mode, address: LinkAddress) -> None:
-        identity = netlink.attribute(_IFNAME, name) + netlink.attribute(_MAC, address)
-        self.request(_NEW_INTERFACE, u32(_WIPHY, wiphy), u32(_IFTYPE, mode), identity)
+        mac = address.hex(":")
+        self.request(nl.NL80211_CMD_NEW_INTERFACE, wiphy=wiphy, iftype=mode, ifname=name, mac=mac)
 
     def move(self, wiphy: int, pid: int) -> None:
         """Give a radio, with its interfaces, to the network namespace of a process."""
-        self.request(_SET_WIPHY_NETNS, u32(_WIPHY, wiphy), u32(_PID, pid))
+        self.request(nl.NL80211_CMD_SET_WIPHY_NETNS, wiphy=wiphy, pid=pid)
 
     def remove(self, index: int) -> None:
-        self.request(_DEL_INTERFACE, u32(_IFINDEX, index))
+        self.request(nl.NL80211_CMD_DEL_INTERFACE, ifindex=index)
 
 
-def _interface(found: Attributes) -> WifiInterface:
+def _interface(found: Message) -> WifiInterface:
+    ssid = found.get("ssid")
     return WifiInterface(
-        index=number(found.get(_IFINDEX, b"")),
-        name=text(found.get(_IFNAME, b"")),
-        wiphy=number(found[_WIPHY]),
-        mode=number(found[_IFTYPE]),
-        network=text(found[_SSID]) if _SSID in found else None,
-        frequency=number(found.get(_WIPHY_FREQ, b"")) or None,
+        index=found.get("ifindex", 0),
+        name=_text(found.get("ifname", "")),
+        wiphy=found.get("wiphy"),
+        mode=found.get("iftype"),
+        network=None if ssid is None else _text(ssid),
+        frequency=found.get("wiphy_freq") or None,
     )
 
 
-def _peer(found: Attributes) -> Peer:
-    return Peer(
-        signal=number(found.get(_STA_SIGNAL, b""), signed=True) or None,  # 0: nothing measured
-        sent=number(found.get(_STA_TX_PACKETS, b"")),
-        failed=number(found.get(_STA_TX_FAILED, b"")),
-    )
+def _modes(parts: list[Message], attribute: str) -> frozenset[int]:
+    """pyroute2 gives each mode's name, or for one that it does not know, NL80211_IFTYPE_number."""
+    names = (name for part in parts for name in part.get(attribute, ()))
+    return frozenset(nl.IFTYPE_NAMES.get(name) or int(name.rpartition("_")[2]) for name in names)
+
+
+def _peer(station_info: bytes) -> Peer:
+    found = netlink_framing.attributes(station_info)
+
+    def number(kind: int, *, signed: bool = False) -> int:
+        return int.from_bytes(found.get(kind, b""), sys.byteorder, signed=signed)
+
+    signal = number(_STA_SIGNAL, signed=True) or None  # 0 means that nothing was measured
+    return Peer(signal, sent=number(_STA_TX_PACKETS), failed=number(_STA_TX_FAILED))
+
+
+def _text(value: str | bytes) -> str:
+    """pyroute2 leaves a string as bytes if it is not UTF-8."""
+    return value.rstrip(b"\0").decode(errors="replace") if isinstance(value, bytes) else value
