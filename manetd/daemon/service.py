@@ -1,6 +1,7 @@
 """One run of the daemon, from claiming the interface to putting everything back."""
 
 import asyncio
+import gc
 import os
 import random
 import signal
@@ -45,6 +46,9 @@ GOODBYE_PATIENCE = 0.4
 def serve(interface: str, setup: Setup, load: Callable[[], Setup]) -> int:
     """Route until told to stop, and return the exit status. SIGHUP calls `load`."""
     sys.setswitchinterval(SWITCH_INTERVAL)
+    # A full collection stops every thread. Loading scapy sets one off, and it would take tens of
+    # milliseconds to go through the modules that are loaded already.
+    gc.freeze()
     counters: Counter[str] = Counter()
     config = setup.config
     render = as_json if config.log_format == "json" else as_text

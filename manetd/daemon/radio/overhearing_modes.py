@@ -8,6 +8,7 @@ wake-up.
 import asyncio
 from collections.abc import Callable
 from functools import partial
+from typing import TypeAlias
 
 from manetd.linux.interface import Interface, is_wireless
 from manetd.linux.packets.capture_sampling import WINDOW
@@ -20,6 +21,8 @@ from manetd.protocol.base.settings import Settings
 
 REST = 0.04
 """Seconds between reads, and so the most by which an `Overheard` is older than it looks."""
+
+_Opener: TypeAlias = Callable[[], SampledCapture]
 
 
 def choose_mode(asked: str, settings: Settings, wireless: bool) -> tuple[str, str]:
@@ -59,7 +62,8 @@ class Overhearing:
         self._report = report
         self._on_capture = on_capture
         self._loop = asyncio.get_running_loop()
-        self._opening: asyncio.Future[SampledCapture] | None = None
+        self._wanted: _Opener | None = None
+        self._opening = False
         self._capture: SampledCapture | None = None
         self._timer: asyncio.TimerHandle | None = None
         self._listening_since = self._listened = 0.0
@@ -70,12 +74,12 @@ class Overhearing:
         if self.mode == "off":
             self._announce()
         else:
-            self._opening = in_thread(partial(self._openers[self.mode], interface))
-            self._opening.add_done_callback(self._opened)
+            self._wanted = partial(self._openers[self.mode], interface)
+            self._open_wanted()
 
     def detach(self) -> None:
         self.listen(False)
-        self._opening = None
+        self._wanted = None
         self.mode, self.reason = "off", "the interface is down"
         if self._capture:
             self._on_capture(None)
@@ -100,11 +104,19 @@ class Overhearing:
         listening = self._capture is not None and self._capture.listening
         return self._listened + listening * (self._loop.time() - self._listening_since)
 
-    def _opened(self, opening: asyncio.Future[SampledCapture]) -> None:
+    def _open_wanted(self) -> None:
+        """One at a time, or two would contend for the name of the monitor interface."""
+        if self._wanted and not self._opening:
+            self._opening = True
+            in_thread(self._wanted).add_done_callback(partial(self._opened, self._wanted))
+
+    def _opened(self, opener: _Opener, opening: asyncio.Future[SampledCapture]) -> None:
+        self._opening = False
         error = opening.exception()
-        if opening is not self._opening:  # the interface changed meanwhile
+        if opener is not self._wanted:  # the interface changed meanwhile
             if not error:
                 opening.result().close()
+            self._open_wanted()
             return
         if error:
             self.mode, self.reason = "off", f"no {self.mode} mode: {error}"

@@ -5,13 +5,13 @@ overhearing switches twice a second, and every other way to switch has a price: 
 socket blocks for milliseconds, a new filter is compiled, and a new mode goes to the kernel's log.
 """
 
-import logging
 import socket
 from abc import ABC, abstractmethod
 
 from manetd.linux.interface import Interface
 from manetd.linux.packets import bpf
 from manetd.linux.packets.capture_sampling import WINDOW, Sampler
+from manetd.linux.packets.scapy_sockets import listen_on
 from manetd.linux.packets.socket_buffers import ignore_outgoing, read_batch, set_buffer
 from manetd.wire.address import Prefix
 from manetd.wire.captured_frames import ETHERNET_SNAP, Frame, parse_ethernet
@@ -78,14 +78,7 @@ class Capture(SampledCapture):
 
     def __init__(self, interface: Interface) -> None:
         """Slow the first time, when it loads scapy: seconds on a Pi. Call it in a thread."""
-        logging.getLogger("scapy").setLevel(logging.CRITICAL)  # it would write into our log
-        from scapy.arch.linux import L2ListenSocket
-        from scapy.data import MANUFDB, SO_TIMESTAMPNS
-
-        MANUFDB.d.clear()  # the names of vendors: a fifth of the daemon's memory
-        # It takes every EtherType. For IPv4 alone, the kernel would clone each packet for us.
-        self._scapy = L2ListenSocket(iface=interface.name, promisc=True)
-        self._scapy.ins.setsockopt(socket.SOL_SOCKET, SO_TIMESTAMPNS, 0)
+        self._scapy = listen_on(interface.name, promiscuous=True)
         ignore_outgoing(self._scapy.ins)
         super().__init__(self._scapy.ins, interface.prefix)
 

@@ -16,7 +16,8 @@ from manetd.linux.interface import Interface
 from manetd.linux.link_state import is_up, set_up
 from manetd.linux.packets import bpf
 from manetd.linux.packets.packet_capture import BATCH, SampledCapture
-from manetd.linux.packets.socket_buffers import ETH_P_ALL, missed_frames, read_batch, set_buffer
+from manetd.linux.packets.scapy_sockets import listen_on, load_scapy
+from manetd.linux.packets.socket_buffers import missed_frames, read_batch, set_buffer
 from manetd.linux.wifi import monitor_filters
 from manetd.linux.wifi.nl80211 import Mode, Nl80211
 from manetd.wire.captured_frames import Frame
@@ -36,11 +37,12 @@ def monitor_name(index: int) -> str:
 
 class Monitor(SampledCapture):
     def __init__(self, interface: Interface, *, with_reports: bool) -> None:
-        """Blocks while the driver works. Raises `OSError`, which says why there can be none."""
+        """Blocks while scapy loads and the driver works. An `OSError` says why there is none."""
         with ExitStack() as opened:
             wifi = opened.enter_context(Nl80211())
             if Mode.MONITOR not in wifi.wiphy(interface.index).modes:
                 raise OSError("the driver does not offer it")
+            load_scapy()  # not before, so that a radio with no monitor mode never pays for it
             self._name = name = monitor_name(interface.index)
             for stale in wifi.interfaces():  # the kernel may not have reaped a killed daemon's yet
                 if (stale.name, stale.mode) == (name, Mode.MONITOR):
@@ -50,11 +52,11 @@ class Monitor(SampledCapture):
                 set_up(name, True)
             except OSError as error:
                 raise OSError(f"the driver refused it ({error.strerror})") from error
-            samples = opened.enter_context(_listen_on(name))
+            samples = _listen_on(name, opened)
             self.reports: Reports | None = None
             self._switch: _Switch | None = None
             if with_reports:
-                self.reports = Reports(opened.enter_context(_listen_on(name)))
+                self.reports = Reports(_listen_on(name, opened))
             else:
                 self._switch = _Switch(name)
                 self._switch.turn(False)
@@ -143,16 +145,11 @@ class _Switch:
                 set_up(self._name, up)
 
 
-def _listen_on(name: str) -> socket.socket:
-    """A socket that passes nothing yet."""
-    with ExitStack() as opened:
-        sock = opened.enter_context(socket.socket(socket.AF_PACKET, socket.SOCK_RAW))
-        sock.setblocking(False)
-        bpf.attach(sock, bpf.NOTHING)
-        sock.bind((name, ETH_P_ALL))
-        if sock.getsockname()[3] != _ARPHRD_RADIOTAP:
-            raise OSError("the driver gives no radiotap headers")
-        opened.pop_all()
+def _listen_on(name: str, opened: ExitStack) -> socket.socket:
+    """A socket that passes nothing yet, and that closes with `opened`."""
+    sock = opened.enter_context(listen_on(name, promiscuous=False)).ins
+    if sock.getsockname()[3] != _ARPHRD_RADIOTAP:
+        raise OSError("the driver gives no radiotap headers")
     return sock
 
 
