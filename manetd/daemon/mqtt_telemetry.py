@@ -36,4 +36,5 @@ async def publish_status(
 
 
 def resident_bytes(process: int | str = "self") -> int:
+    """Not from psutil, which is compiled and so is left out of the bundle for offline nodes."""
     return int(Path(f"/proc/{process}/statm").read_text().split()[1]) * os.sysconf("SC_PAGESIZE")

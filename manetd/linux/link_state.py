@@ -1,4 +1,9 @@
-"""Switching an interface on and off by name, for the threads that have no netlink at hand."""
+"""Bringing an interface up or down by name, from any thread.
+
+These are ioctls. A pyroute2 socket belongs to one thread, and its blocking kind cannot be used in
+the event loop. Opening one to read an interface's flags takes 1.2 ms of CPU, against 0.01 ms here
+(`tests.linux.library_costs`), and a node with a monitor interface does that every 2 s.
+"""
 
 import fcntl
 import socket

@@ -1,8 +1,13 @@
-"""Netlink framing by hand, for the two jobs that pyroute2 does too slowly.
+"""Netlink framing by hand, for the jobs that pyroute2 does too slowly.
 
-Flow counters are read four times a second, and pyroute2 needs 30 ms for a thousand of them:
-longer than a neighbour waits for the answer to a probe. Change notices come in bursts, nearly
-all of no interest, and an overflow leaves pyroute2's socket unusable.
+CPU time on x86-64 with pyroute2 0.9.8, from `python -m tests.linux.library_costs`:
+
+                                       By hand    pyroute2    Used in
+    Read 1,000 flow counters           3.5 ms     83 ms       `nftables`
+    Read 100 route notifications       0.46 ms    4.4 ms      `routing.kernel_changes`
+    Decode 20 stations' statistics     1.4 ms     3.6 ms      `wifi.nl80211`
+
+Each of those modules says why its figure matters. All other netlink goes through pyroute2.
 """
 
 import struct

@@ -2,6 +2,15 @@
 
 A node therefore needs no `nft` program. Attribute numbers are those of
 linux/netfilter/nf_tables.h. The kernel answers within the system call, so nothing here waits.
+
+All of this runs on the event loop, where pyroute2 is too slow (`tests.linux.library_costs`):
+
+                                By hand    pyroute2    How often
+    Read 1,000 flow counters    3.5 ms     83 ms       Four times a second
+    Count the table's rules     0.06 ms    1.0 ms      Every 2 s, on an idle node too
+    Encode one rule             0.02 ms    0.86 ms     For every rule, when a gateway comes or goes
+
+For scale, a neighbour may wait only 25 ms for the answer to a probe.
 """
 
 import os

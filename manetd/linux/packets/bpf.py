@@ -1,5 +1,10 @@
 """Classic BPF, assembled here so that a node needs neither libpcap nor a compiler.
 
+scapy compiles filter expressions only through libpcap, and they cannot draw a random number, which
+sampling needs. Without sampling in the kernel, Python would read and parse every frame, for 2.7 µs
+each (`tests.linux.library_costs`). At 10,000 frames a second that alone is 2.7% of a core, where a
+whole node that overhears them takes under 2%.
+
 A program is a list of instructions and labels. The offsets named here are an Ethernet frame's.
 """
 

@@ -1,4 +1,8 @@
-"""The ICMP error that tells an application that its destination cannot be found."""
+"""The ICMP error that tells an application that its destination cannot be found.
+
+It is built by hand, in 2 µs against scapy's 940 µs (`tests.linux.library_costs`). When a route
+discovery fails, each packet that was queued gets one, all in one turn of the event loop.
+"""
 
 import socket
 import struct

@@ -2,7 +2,8 @@
 
 Datagrams go through an ordinary UDP socket, so that checksums, fragments and the operator's
 firewall are the kernel's business. That socket does not tell a sender's link address, so a
-packet socket beside it sees the headers of the same frames.
+packet socket beside it sees the headers of the same frames. That one is not scapy's: loading scapy
+would cost 4 MB on nodes that do not overhear, and put 0.1 s of CPU before the first hello.
 """
 
 import errno

@@ -1,7 +1,11 @@
-"""The kernel's notices of change, reduced to what may have undone our work.
+"""The kernel's rtnetlink notifications, reduced to the changes that may have undone our work.
 
-A notice is only a reason to look or to write again, so a needless one does no harm, and notices
-lost to an overflow are replaced by doubting everything.
+A notification is only a reason to look or to write again, so a needless one does no harm. If some
+are lost to an overflow, everything is checked.
+
+They are parsed by hand. Every route or neighbour that we or anyone else writes raises one, and
+nearly all are of no interest. pyroute2 takes 4.4 ms of the event loop's time for 100, against
+0.46 ms here (`tests.linux.library_costs`), and an overflow leaves its socket unusable.
 """
 
 import errno
