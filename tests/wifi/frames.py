@@ -1,14 +1,17 @@
 """Frames as a monitor interface shows them, built by hand."""
 
 import struct
+from collections import Counter
 from pathlib import Path
 
 from scapy.utils import RawPcapReader
 
+from manetd.wire.dot11 import parse_dot11
 from tests.linux.bench import FAR, B, C, mac, udp_packet
 
 CAPTURE = Path(__file__).parent.parent / "captures/ibss-monitor.pcap"
 SNAP = bytes.fromhex("aaaa030000000800")
+HAS_FCS, PADDED, BAD_FCS = 0x10, 0x20, 0x40
 PACKET = udp_packet(B, FAR, b"seven..", ttl=9)
 
 
@@ -40,3 +43,13 @@ def aggregate(*packets):
     subframes = [mac(C) + mac(B) + (len(p) + 8).to_bytes(2) + SNAP + p for p in packets]
     padded = [each + bytes(-len(each) % 4) for each in subframes[:-1]]
     return dot11(b"".join(padded) + subframes[-1], qos=0x80)
+
+
+def hops(frames, **options):
+    """By transmitter, receiver, TTL and whether it was acknowledged."""
+    parsed = filter(None, (parse_dot11(data, **options) for data in frames))
+    return Counter(
+        (frame.transmitter[4], frame.receiver[4], frame.summary(p).ttl, frame.radiotap.acknowledged)
+        for frame in parsed
+        for p in frame.packets
+    )

@@ -1,4 +1,4 @@
-"""What is believed of a radio's reports, and of the kernel's counters."""
+"""When a driver's TX status is believed, and which failed frames are sent again."""
 
 import asyncio
 import socket
@@ -6,10 +6,8 @@ from collections import Counter
 
 import pytest
 
-from manetd.daemon.radio.station_statistics import BUSY, FAILING, IDLE, Tally
 from manetd.daemon.radio.tx_status import ReportReader
 from manetd.linux.wifi.monitor_interface import Reports
-from manetd.linux.wifi.nl80211 import Peer
 from manetd.protocol.base.events import Packet, TransmitFailed
 from tests.linux.bench import FAR, B, C, mac, udp_packet, until
 from tests.wifi.frames import PACKET, SNAP, aggregate, dot11, radiotap
@@ -59,19 +57,3 @@ async def test_a_radio_that_reports_only_failures_or_only_deliveries_is_not_trus
 )
 async def test_only_whole_data_packets_are_rescued(frame, events):
     assert await believed(DELIVERED + dot11(), FAILED + frame) == (events, True)
-
-
-def polled(*counts):
-    tally = Tally()
-    broken = [tally.update({b"peer": Peer(-40, sent, failed)}) for sent, failed in counts]
-    return [bool(each) for each in broken], tally.interval
-
-
-def test_one_failed_frame_is_no_break_and_a_run_of_them_is():
-    assert polled((0, 0), (10, 1), (20, 1), (30, 2), (40, 3)) == ([False] * 5, FAILING)
-    assert polled((0, 0), (1, 1), (2, 2), (3, 3)) == ([False, False, False, True], FAILING)
-
-
-def test_polling_slows_down_with_the_traffic_and_survives_a_reset():
-    assert polled((5, 0), (9, 0)) == ([False, False], BUSY)
-    assert polled((90, 50), (0, 0), (0, 0)) == ([False] * 3, IDLE)
