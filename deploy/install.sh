@@ -5,7 +5,7 @@
 # usage: sudo install.sh --address 10.0.0.7/24 [OPTION...]
 #
 #   --interface IF           default wlan0
-#   --cell NAME              default manet; "" for an interface that is not Wi-Fi
+#   --cell NAME              the SSID of the IBSS, default manet; "" if the interface is not Wi-Fi
 #   --channel N              default 1
 #   --country CODE           such as GB; a Pi keeps Wi-Fi blocked until it has one
 #   --key-file FILE          the mesh's key; by default the node keeps its own, or makes one
@@ -177,7 +177,7 @@ fi
 if [ -n "$restart" ]; then
     systemctl daemon-reload
     systemctl stop "$service"
-    # The daemon leaves alone the cell and address that it finds, which may be those of old.
+    # The daemon leaves alone the IBSS and address that it finds, which may be the old ones.
     if [ "$(grep -sE '^(address|cell|channel) ' $etc/manetd.toml)" != "$(cat $home/joined 2>/dev/null)" ]; then
         ip link set dev "$interface" down
         ip -4 address flush dev "$interface"

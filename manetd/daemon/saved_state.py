@@ -1,4 +1,4 @@
-"""What a node remembers across restarts: its sequence number.
+"""What a node remembers across restarts: its AODV sequence number.
 
 The file is named after the node's address, which is what the number belongs to. It is replaced
 atomically, in a thread, and only when the protocol asks, which is seldom. Losing it is safe. An

@@ -1,4 +1,7 @@
-"""One run of the daemon, from claiming the interface to putting everything back."""
+"""One run of the daemon, from claiming the interface to removing its routes and rules.
+
+The IBSS that it joined and the address that it assigned stay after it exits.
+"""
 
 import asyncio
 import gc
@@ -60,7 +63,7 @@ def serve(interface: str, setup: Setup, load: Callable[[], Setup]) -> int:
     except SetupError as error:
         journal.report("failed", error=str(error))
         return 1
-    except Exception as error:  # a bug; the kernel has been put back on the way here
+    except Exception as error:  # a bug; our routes and rules were removed on the way here
         journal.report("failed", error=repr(error), traceback=traceback.format_exc())
         return 1
     else:
@@ -100,7 +103,7 @@ class Service:
             self._check(self._setup)
             self._node = Node(interface.address, interface.prefix, settings, random.Random())
             self._driver = Driver(self._node, kernel, config, counters, report)
-            # Until now a signal just ends the process, which has changed nothing that outlasts it.
+            # Until now a signal just ends the process, which has nothing to undo yet.
             for number in (signal.SIGTERM, signal.SIGINT):
                 loop.add_signal_handler(number, self._on_stop, number)
             loop.add_signal_handler(signal.SIGHUP, lambda: self._start("reload", self._reload()))
@@ -127,7 +130,7 @@ class Service:
             if mesh.covers(network):
                 raise SetupError(f"cannot announce {network}, which is inside the mesh, {mesh}")
             if not self._setup.settings.extensions:
-                raise SetupError(f"cannot announce {network} without manetd's own messages")
+                raise SetupError(f"cannot announce {network} under plain AODV, without extensions")
 
     def _apply(self, old: Setup | None) -> None:
         """Put the parts of the setup that can be reloaded into effect."""

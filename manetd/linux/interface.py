@@ -1,4 +1,7 @@
-"""The mesh interface, as the kernel has it at one moment. We read it and never change it."""
+"""A snapshot of the mesh interface: its index, addresses, MTU and state.
+
+This module only reads. `wifi.ibss_join` is what joins an IBSS and assigns the address.
+"""
 
 import fcntl
 import socket

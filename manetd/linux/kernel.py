@@ -1,9 +1,12 @@
-"""The kernel as one node sees it: taken over on entry, kept in repair, and put back on exit.
+"""The kernel's routing state for one node: set up on entry, kept in repair, and restored on exit.
+
+That covers our routes, rules, neighbour entries, sysctls, nftables table and TUN device (the trap).
+The IBSS and the interface's address are not handled here, and stay when the daemon exits.
 
 Starting, recovering from a crash and recovering from someone's `ip route flush` are the same
-work: `_settle` makes the kernel hold what it should, whatever it holds now. Notices and a slow
-audit only mark what is in doubt. The driver calls `mend` between events, so that a repair never
-interleaves with the protocol's own changes.
+work: `_settle` makes the kernel hold what it should, whatever it holds now. Netlink notifications
+and a periodic audit only mark what needs checking. The driver calls `mend` between events, so that
+a repair never interleaves with the protocol's own changes.
 
 While the interface is down or missing there is no `transport`. The trap stays, so applications
 are told that the mesh is unreachable, and its packets do not leak out by a default route.
@@ -34,7 +37,7 @@ from manetd.linux.routing.sysctls import Sysctls
 from manetd.wire.address import Prefix, format_address
 
 AUDIT_INTERVAL = 2.0
-"""Seconds between checks of the sysctls and the ruleset, whose changes raise no notice."""
+"""Seconds between checks of the sysctls and the ruleset, whose changes raise no notification."""
 SETTLE_SPACING = 0.1
 MEND_BATCH = 16
 
@@ -100,7 +103,7 @@ class Kernel:
         return self
 
     async def __aexit__(self, *_: object) -> None:
-        with explained("put the kernel back as it was"):
+        with explained("remove manetd's routes and rules, and restore the sysctls"):
             await self._undo.aclose()
 
     async def start(self, listener: Listener) -> None:
@@ -136,7 +139,7 @@ class Kernel:
         return self._audit_at
 
     def offer(self, networks: tuple[Prefix, ...], *, masquerade: bool) -> None:
-        """Be a gateway to those of these networks that this machine reaches, while it does."""
+        """Act as a gateway to each of these networks, for as long as this machine can reach it."""
         self._offered, self._masquerade, self._audit_at = networks, masquerade, 0.0
 
     def meter(self, wanted: bool) -> None:

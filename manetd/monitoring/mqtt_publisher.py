@@ -3,8 +3,8 @@
 All of it happens on a thread with its own event loop, which is simply left behind on exit. So no
 name lookup, handshake or silent broker can make routing wait.
 
-The broker may be across the mesh, where publishing causes events of its own. Those that it would
-cause without end, as routes are found and expire, are not published, and the rest are paced.
+The broker may be across the mesh, where publishing causes events of its own. Route discoveries and
+expiries would feed on themselves without end, so they are not published. The rest are rate-limited.
 """
 
 import asyncio

@@ -8,7 +8,7 @@
             print(packet[Request].originator, packet[Request].destination)
     bytes(LAYERS["probe"](id=7))
 
-The layers of our own messages are made from `wire.own.LAYOUTS`, so the two cannot drift apart.
+The layers of our own messages are made from `manetd_codec.LAYOUTS`, so the two always agree.
 """
 
 from collections.abc import Callable

@@ -1,4 +1,4 @@
-"""What stands between this machine and routing, and how to mend each thing. It changes nothing."""
+"""Checks whether this machine can route, and says how to fix each problem. It changes nothing."""
 
 from collections.abc import Iterator
 

@@ -34,7 +34,7 @@ def privileges() -> Finding:
         check_privileges()
     except SetupError as error:
         return Finding("privileges", "fail", *str(error).split(": ", 1))
-    return Finding("privileges", "ok", "this user may route")
+    return Finding("privileges", "ok", "this user has the capabilities that routing needs")
 
 
 def kernel_features() -> Iterator[Finding]:
@@ -49,9 +49,9 @@ def kernel_features() -> Iterator[Finding]:
         except PermissionError:
             yield Finding("kernel", "warn", f"this user cannot check for {name}", "try sudo")
         except OSError as error:
-            yield Finding("kernel", "fail", f"no {name}: {error.strerror}", fix)
+            yield Finding("kernel", "fail", f"{name} is missing: {error.strerror}", fix)
         else:
-            yield Finding("kernel", "ok", f"{name} is there")
+            yield Finding("kernel", "ok", f"{name} is available")
 
 
 def interface(name: str, config: Config) -> Iterator[Finding]:
@@ -100,7 +100,7 @@ def battery(text: str) -> Finding:
     except BatteryError as error:
         return Finding("battery", "warn", str(error), fix)
     if percent is None:
-        return Finding("battery", "warn", "this machine shows no battery", fix)
+        return Finding("battery", "warn", "no battery was found", fix)
     return Finding("battery", "ok", f"{percent:.0f}%, from {text}")
 
 

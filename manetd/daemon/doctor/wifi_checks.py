@@ -1,4 +1,4 @@
-"""The checks of a Wi-Fi interface: its driver, and whatever else may have a hand on it."""
+"""The checks of a Wi-Fi interface: its driver, and other programs that may control it."""
 
 import socket
 from collections.abc import Iterator
@@ -30,7 +30,7 @@ def examine(name: str, config: Config) -> Iterator[Finding]:
             yield _supplicant(found, wifi.interfaces())
             if wifi.country() is None:
                 fix = "iw reg set CODE; on a Pi, raspi-config nonint do_wifi_country CODE"
-                text = "no country is set, so only channels 1 to 11 can start a cell"
+                text = "no country is set, so only channels 1 to 11 can start an IBSS"
                 yield Finding("country", "warn", text, fix)
             if found.mode == Mode.AD_HOC and not wifi.wiphy(index).soft_mac:
                 yield _power_saving(name, wifi.saves_power(index))
@@ -38,15 +38,16 @@ def examine(name: str, config: Config) -> Iterator[Finding]:
 
 def _driver(name: str, wiphy: Wiphy) -> Iterator[Finding]:
     if Mode.AD_HOC in wiphy.modes:
-        yield Finding("driver", "ok", f"{name} has ad hoc mode")
+        yield Finding("driver", "ok", f"{name} supports IBSS (ad hoc) mode")
     else:
         fix = "use an adapter whose driver has it, such as rt2800usb"
-        yield Finding("driver", "fail", f"{name} has no ad hoc mode", fix)
+        yield Finding("driver", "fail", f"{name} does not support IBSS (ad hoc) mode", fix)
     if Mode.MONITOR in wiphy.modes:
-        yield Finding("driver", "ok", f"{name} has monitor mode")
+        yield Finding("driver", "ok", f"{name} supports monitor mode")
     else:
-        text = f"{name} has no monitor mode, so a sudden break loses a few packets"
-        yield Finding("driver", "warn", text, "for rescue and overhearing, add a USB adapter")
+        text = f"{name} has no monitor mode, so a sudden link break loses a few packets"
+        fix = "to overhear, and to resend frames that fail, add a USB adapter that has monitor mode"
+        yield Finding("driver", "warn", text, fix)
 
 
 def _membership(found: WifiInterface, config: Config) -> Finding:
@@ -54,13 +55,13 @@ def _membership(found: WifiInterface, config: Config) -> Finding:
     if network is None and config.cell:
         return Finding("cell", "ok", f"{name} is free to join {config.cell!r}")
     if network is None:
-        return Finding("cell", "fail", f"{name} is in no cell", "run with --cell NAME")
+        return Finding("cell", "fail", f"{name} has joined no IBSS", "run with --cell NAME")
     if found.mode != Mode.AD_HOC:
         fix = "release it, unless you are logged in through it"
         return Finding("cell", "fail", f"{name} is in use for the network {network!r}", fix)
     if config.cell in (None, network):
-        return Finding("cell", "ok", f"{name} is in {network!r}, at {found.frequency} MHz")
-    text = f"{name} is in {network!r}, not {config.cell!r}"
+        return Finding("cell", "ok", f"{name} is in IBSS {network!r}, at {found.frequency} MHz")
+    text = f"{name} is in IBSS {network!r}, not {config.cell!r}"
     return Finding("cell", "warn", text, f"iw dev {name} ibss leave")
 
 
@@ -87,12 +88,12 @@ def _supplicant(found: WifiInterface, everything: list[WifiInterface]) -> Findin
     with suppress(PermissionError):
         if p2p or (RUN / "wpa_supplicant" / name).exists():
             fix = f"systemctl disable --now wpa_supplicant wpa_supplicant@{name}"
-            return Finding("wpa_supplicant", "fail", f"it holds the radio of {name}", fix)
-    return Finding("wpa_supplicant", "ok", f"it does not hold {name}")
+            return Finding("wpa_supplicant", "fail", f"it controls the radio of {name}", fix)
+    return Finding("wpa_supplicant", "ok", f"it does not control {name}")
 
 
 def _power_saving(name: str, on: bool) -> Finding:
     if on:
         fix = f"iw dev {name} set power_save off"
-        return Finding("power saving", "warn", f"{name} dozes, and so misses broadcasts", fix)
-    return Finding("power saving", "ok", f"{name} stays awake")
+        return Finding("power saving", "warn", f"{name} has it on, so it misses broadcasts", fix)
+    return Finding("power saving", "ok", f"{name} has it off")

@@ -33,8 +33,8 @@ from manetd.wire.network_names import name_of
 TURN = 128
 """Packets, and other events, handled before control messages get their turn again."""
 SLACK = 0.06
-"""Seconds that a chore may be early or late, so as to share a waking with something else.
-Waking is most of what an idle node spends."""
+"""Seconds that a periodic timer may fire early or late, so as to share a wake-up with another.
+Wake-ups are most of an idle node's CPU time."""
 FAREWELL = 1.2
 """Seconds that the core may take to answer `Stop`."""
 

@@ -1,6 +1,6 @@
 """Control messages that are read but not yet handled.
 
-Each sender has a lane for its requests and one for the rest, and the lanes take turns. So a probe
+Each sender has a queue (a lane) for its RREQs and one for the rest, served round robin. So a probe
 never waits behind another neighbour's flood, nor behind a flood that its own sender passes on.
 """
 
@@ -40,7 +40,7 @@ class Backlog:
         return True
 
     def take_turn(self) -> list[Received]:
-        """Requests come last. Otherwise, lanes go in the order in which they began to wait."""
+        """RREQs come last. Otherwise, lanes go in the order in which they began to wait."""
         taken: list[Received] = []
         for _, lane in sorted(self._lanes.items(), key=lambda item: item[0][0]):
             taken += (lane.popleft() for _ in range(min(SHARE, len(lane))))

@@ -1,7 +1,8 @@
-"""Keeps the interface in its cell, with its address: at the start, and whenever it comes back.
+"""Keeps the interface in its IBSS, with its address: at the start, and whenever it comes back.
 
-An interface forgets its cell when it goes down, and an adapter that is plugged in again forgets
-everything. One that the operator has taken down is left down.
+An interface leaves its IBSS when it goes down, and an adapter that is plugged in again has lost its
+address too. One that the operator has taken down is left down. Neither the IBSS nor the address is
+undone when the daemon exits.
 """
 
 import asyncio

@@ -2,7 +2,7 @@
 
 Overhearing is one thing that it may offer. The other is feedback on broken links, best first:
 
-- `status`: a report on each frame, from the monitor interface. It holds the lost packet.
+- `status`: the TX status of each frame, from the monitor interface. It holds the lost packet.
 - `counters`: the kernel's count of failed frames for each station. The core still probes.
 - `none`: the core has only its own probes and hellos.
 """
@@ -89,7 +89,7 @@ class Radio:
         self._audit = asyncio.get_running_loop().call_later(AUDIT_INTERVAL, self._keep, monitor)
 
     def _keep(self, monitor: Monitor) -> None:
-        """A core that waits for reports does not probe, so they must not stop unnoticed."""
+        """A core that relies on TX status does not probe, so it must not stop unnoticed."""
         if monitor.revive():
             self._audit_later(monitor)
         else:

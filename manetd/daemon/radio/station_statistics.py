@@ -1,8 +1,8 @@
-"""The kernel's figures for each station in range: its signal, and the frames that failed to it.
+"""The kernel's statistics for each station in range: its signal, and the frames that failed to it.
 
-They have to be polled, which is done slowly while the radio is idle, and briskly once frames
+They have to be polled, which is done slowly while the radio is idle, and quickly once frames
 begin to fail. The counters say neither which frame failed nor when, so they serve only where
-there is no transmit status, and tell the core of a run of failures, never of a single one.
+there is no TX status, and tell the core of a run of failures, never of a single one.
 """
 
 import asyncio

@@ -1,4 +1,4 @@
-"""Transmit status: each frame that the radio gave up on goes to the core, with its packets.
+"""TX status: each frame that the radio gave up on goes to the core, with its packets.
 
 Drivers differ, and none says which kind it is. Some never report. Some report every frame as
 failed, and believing them would send each packet twice. Some report every frame as delivered, and

@@ -1,9 +1,9 @@
 """Which overheard frames the kernel should pass up: about twenty a second of each stream.
 
 A stream is one flow as sent by one transmitter. A socket filter keeps no state, so it cannot
-limit a rate; but it can hold a list of the busy streams, each with its own odds. Any stream not
-on the list passes whole, so a heavy flow never hides a light one. We count what comes up, and
-rewrite the list when a count strays from the target.
+limit a rate. But it can hold a list of the busy streams, each with its own sampling probability
+(its odds). Any stream not on the list passes whole, so a heavy flow never hides a light one. We
+count the frames that pass, and rewrite the list when a count strays from the target.
 """
 
 import socket
@@ -25,7 +25,7 @@ UNLISTED_RATE = 400
 """Samples a second for all other streams together."""
 
 MIX = 0x9E3779B1
-"""Folds a stream's three addresses into its number."""
+"""The multiplier that hashes a stream's three addresses into its number."""
 
 _BURST = 3 * TARGET_RATE * WINDOW
 _WORD = 0xFFFFFFFF

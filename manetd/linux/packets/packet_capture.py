@@ -1,8 +1,9 @@
-"""Captures that pass up samples of the neighbours' data, and the one for Ethernet-like interfaces.
+"""Overhearing: a capture of sampled data frames, and its promiscuous form for wired interfaces.
 
-The socket stays open, promiscuous and filtered, and not listening is just not reading it. Adaptive
-overhearing switches twice a second, and every other way to switch has a price: closing a packet
-socket blocks for milliseconds, a new filter is compiled, and a new mode goes to the kernel's log.
+The socket stays open, promiscuous and filtered. To stop listening, we simply stop reading it.
+Adaptive overhearing switches twice a second, and every other way to switch has a price: closing a
+packet socket blocks for milliseconds, a new filter has to be compiled, and each change of
+promiscuous mode goes to the kernel's log.
 """
 
 import socket
@@ -42,7 +43,7 @@ class SampledCapture(ABC):
         return self._sampler.throttling
 
     def start(self, now: float) -> None:
-        self._discard()  # what came while we were not listening is no news
+        self._discard()  # frames from before we listened are stale
         self._window_start, self.listening = now, True
 
     def stop(self) -> None:

@@ -38,5 +38,5 @@ def read_batch(read: Callable[[], T], limit: int) -> list[T]:
         while len(batch) < limit:
             batch.append(read())
     except OSError:
-        pass  # empty; or the interface went down, which is reported once here and by `watch`
+        pass  # empty; or the interface went down, which is reported once here and by netlink
     return batch

@@ -48,7 +48,7 @@ class Trap:
             self.close()
             if error.errno == errno.EBUSY:
                 raise SetupError(f"another manetd is already running on {interface}") from None
-            raise SetupError(f"cannot create the device {self.name}: {error.strerror}") from None
+            raise SetupError(f"cannot create TUN device {self.name}: {error.strerror}") from None
         self.index = socket.if_nametoindex(self.name)
         with suppress(OSError):  # no IPv6 in this kernel
             Path("/proc/sys/net/ipv6/conf", self.name, "disable_ipv6").write_text("1")
@@ -68,7 +68,7 @@ class Trap:
     async def bring_up(self, netlink: AsyncIPRoute, mtu: int) -> None:
         with os_errors():
             (link,) = await netlink.link("get", index=self.index)
-            # Only if needed: a change raises a notice, and a notice brings us back here.
+            # Only if needed: a change raises a notification, which brings us back here.
             if not link["flags"] & IFF_UP or link.get("IFLA_MTU") != mtu:
                 await netlink.link(
                     "set", index=self.index, state="up", mtu=mtu, txqlen=QUEUE_LENGTH

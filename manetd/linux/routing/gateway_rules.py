@@ -1,9 +1,9 @@
-"""Networks outside the mesh: the rules that lead into it for others', and the ways out to our own.
+"""Policy routing for networks outside the mesh: those behind other gateways, and our own uplinks.
 
-Their routes have a table of their own, with a trap route under each. Rules are ordered from the
-most specific network to the least. What comes from the mesh always follows the mesh's routes. The
-node's own packets do so only if its main table has nothing as specific, so a node with a default
-route of its own keeps it, and so does an operator who is logged in by it.
+Their routes have a table of their own, each with a fallback route into the trap. Rules are ordered
+from the most specific network to the least. Packets from the mesh always follow the mesh's routes.
+The node's own packets do so only if its main table has nothing as specific. So a node keeps its own
+default route, and an operator who is logged in over that route stays connected.
 """
 
 import errno
@@ -81,7 +81,7 @@ class Networks:
         await self._remove(self._written - wanted)
 
     async def uplinks(self, offered: tuple[Prefix, ...]) -> dict[Prefix, str]:
-        """For each of these that the main table reaches beside the mesh, the interface."""
+        """The outgoing interface for each network that the main table reaches outside the mesh."""
         routes = [
             (network, route.get("RTA_PRIORITY") or 0, route.get("RTA_OIF"))
             for network, route in (await listed(self._netlink, _MAIN) if offered else ())

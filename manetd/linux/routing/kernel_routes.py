@@ -23,7 +23,7 @@ from manetd.wire.network_names import network_named
 
 TABLE = 654
 NETWORK_TABLE, NETWORK_METRIC = 655, 1
-"""For the networks behind gateways: see `networks`."""
+"""For the networks behind gateways: see `gateway_rules`."""
 RULE_PRIORITY = 654
 PROTOCOL = 65
 """Marks our routes in `ip route`; no other routing daemon has this number."""

@@ -1,4 +1,4 @@
-"""Our nftables table: it counts traffic, fences the mesh in, and remembers what to undo.
+"""Our nftables table: flow counters, the forward filter, NAT, and notes of what to undo.
 
 The kernel counts each flow in a set, so the cost of knowing which routes are in use depends on
 the number of flows and not on the number of packets.
@@ -64,10 +64,10 @@ class Border(NamedTuple):
     """What may cross between the mesh and this machine's other networks."""
 
     fenced: Sequence[str] = ()
-    """Interfaces that forward only for our sake, and so only into the mesh or out by `gates`."""
+    """Interfaces where we enabled forwarding. They forward only to the mesh, or out to `gates`."""
     gates: Sequence[Prefix] = ()
     masqueraded: Sequence[str] = ()
-    """The interfaces on which the mesh's packets take this machine's address."""
+    """The uplinks on which the mesh's packets get source NAT."""
     beyond: Sequence[Prefix] = ()
     """The networks behind other nodes, which count as part of the mesh."""
 
@@ -96,7 +96,7 @@ class Ruleset:
         """Every chain costs every packet some time, so `totals` are kept only if `metered`."""
         table = self._table
         contents = [*self._counting(index), *self._forwarding(index, border)]
-        contents += [*self._disguising(border), *(self._metering(index) if metered else ())]
+        contents += [*self._masquerading(border), *(self._metering(index) if metered else ())]
         contents += [*self._refusing_forgeries(index), table.chain("undo")]
         for name, value in notes.items():
             note = f"{_NOTE_VERSION} {name} {value}"
@@ -180,15 +180,15 @@ class Ruleset:
             yield rule(_on(Meta.IIFNAME, interface), nft.count(), _DROP)
 
     def _refusing_forgeries(self, index: int) -> Iterator[Command]:
-        """With `accept_local`, the kernel no longer does. Our own broadcasts come back to us too,
-        but with no link header."""
+        """Drop packets from the air that claim one of our addresses, which `accept_local` lets in.
+        Our own broadcasts are looped back too, but with no link header."""
         off_the_air = _ETHERNET + nft.load(Header.LINK, 12, 2) + nft.compare(_IPV4)
         yield self._table.chain("deliver", Hook.INPUT)
         yield self._table.rule(
             "deliver", _on(Meta.IIF, index), nft.source_is_ours(), off_the_air, nft.count(), _DROP
         )
 
-    def _disguising(self, border: Border) -> Iterator[Command]:
+    def _masquerading(self, border: Border) -> Iterator[Command]:
         if border.masqueraded:
             yield self._table.chain("disguise", Hook.POSTROUTING, "nat")
         for uplink in border.masqueraded:

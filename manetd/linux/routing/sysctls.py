@@ -1,6 +1,6 @@
 """The kernel settings that relaying needs, and what they were before.
 
-They belong to the mesh interface, but for a gateway's uplink, which must forward the answers.
+They are the mesh interface's, except that a gateway's uplink must also forward the replies.
 `all/send_redirects` must be off too, because the kernel ORs it with the interface's; other
 interfaces still go by their own setting.
 """
@@ -24,11 +24,12 @@ class Sysctls:
         self._rp_filter = f"{interface}/rp_filter"
         self._wanted = {
             f"{interface}/forwarding": "1",
-            # Every relayed packet leaves by the interface it came in on, which begs a redirect.
+            # Every relayed packet leaves by the interface it came in on, which invites a redirect.
             f"{interface}/send_redirects": "0",
             "all/send_redirects": "0",
             f"{interface}/accept_redirects": "0",
-            # A repair can lead held packets back through their source. `ruleset` guards the rest.
+            # A repair can lead held packets back through their source. Our input chain drops
+            # forged packets that this would otherwise let reach local programs.
             f"{interface}/accept_local": "1",
             # With the trap's route, a proxy would answer ARP for every address in the mesh.
             f"{interface}/proxy_arp": "0",

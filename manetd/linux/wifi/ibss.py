@@ -1,7 +1,7 @@
-"""An ad hoc cell: what all nodes must agree on before they can hear each other.
+"""An IBSS (ad hoc network): what all nodes must agree on before they can hear each other.
 
 Left to themselves, nodes that start out of range of each other each invent a BSSID, and many
-drivers never merge the halves. So the BSSID is derived from the cell's name, unless one is given.
+drivers never merge the halves. So the BSSID is derived from the SSID, unless one is given.
 """
 
 import hashlib
@@ -26,6 +26,8 @@ _FREQUENCIES: dict[int, int] = {
 
 @dataclass(frozen=True)
 class Cell:
+    """An IBSS. `name` is its SSID."""
+
     name: str
     channel: int
     bssid: LinkAddress

@@ -1,4 +1,4 @@
-"""Putting an interface into an ad hoc cell, and giving it its address.
+"""Joining an IBSS (ad hoc network), and giving the interface its address.
 
 Whatever is in place already is left alone, so a node that its operator or its last daemon set up
 loses no frame to a restart. For the same reason nothing here is undone on exit. These functions
@@ -21,22 +21,23 @@ from manetd.linux.wifi.nl80211 import Mode, Nl80211, WifiInterface
 _CAUSES = {
     errno.ERFKILL: "rfkill blocks the radio",
     errno.EBUSY: "something else is using the radio, perhaps wpa_supplicant",
-    errno.EINVAL: "the radio, or the country's rules, do not allow that channel",
+    errno.EINVAL: "the radio, or the regulatory domain, does not allow that channel",
 }
 
 
 def join(name: str, cell: Cell) -> WifiInterface | None:
     """Returns what the interface had joined already, if that is why it was left alone."""
     index = index_of(name)
+    not_wifi = f"{name} is not a Wi-Fi interface, so it cannot join an IBSS (ad hoc network)"
     try:
         wifi = Nl80211()
     except OSError:
-        raise SetupError(f"{name} is not a Wi-Fi interface, so it cannot join a cell") from None
+        raise SetupError(not_wifi) from None
     with wifi:
         try:
             found = wifi.interface(index)
         except OSError:
-            raise SetupError(f"{name} is not a Wi-Fi interface, so it cannot join a cell") from None
+            raise SetupError(not_wifi) from None
         if found.network is not None:
             if found.mode == Mode.AD_HOC:
                 return found
@@ -56,7 +57,7 @@ def join(name: str, cell: Cell) -> WifiInterface | None:
 
 
 def has_dropped_out(name: str) -> bool:
-    """Up and in ad hoc mode, but in no cell: an interface leaves its cell when it goes down."""
+    """Whether it is up and in IBSS mode but has joined nothing, as after it was taken down."""
     with suppress(OSError), Nl80211() as wifi:
         found = wifi.interface(socket.if_nametoindex(name))
         return found.mode == Mode.AD_HOC and found.network is None and is_up(name)
@@ -82,12 +83,12 @@ def give_address(name: str, address: IPv4Interface) -> None:
 def _join(wifi: Nl80211, interface: WifiInterface, cell: Cell) -> None:
     name, index = interface.name, interface.index
     if Mode.AD_HOC not in wifi.wiphy(index).modes:
-        raise SetupError(f"the driver of {name} has no ad hoc mode; use another Wi-Fi adapter")
+        raise SetupError(f"the driver of {name} has no IBSS mode; use another Wi-Fi adapter")
     if interface.mode != Mode.AD_HOC:
         set_up(name, False)  # few drivers change mode while they run
         wifi.set_mode(index, Mode.AD_HOC)
     set_up(name, True)
-    # A dozing radio misses broadcasts. mac80211 refuses the request, and never dozes in a cell.
+    # Power save loses broadcasts. mac80211 refuses this request, but has none in an IBSS anyway.
     with suppress(OSError):
         wifi.stop_saving_power(index)
     wifi.join(index, cell)

@@ -33,7 +33,7 @@ _BODY_OFFSETS = (26, 24, 28, 30, 32, *(_SUBFRAME_HEADER + size for size in (26, 
 
 
 def reports(*, acknowledged_too: bool) -> bpf.Program:
-    """The radio's reports on its own unicast data frames, whole: those that failed, or all."""
+    """Pass the TX status of our own unicast data frames, whole: only the failures, or all."""
     program: list[Op | str] = [
         *_unicast_data(),
         Op(bpf.LOAD_HALF, _PRESENT),
@@ -111,7 +111,7 @@ def _unicast_data() -> bpf.Program:
 
 
 def _find_ip_header() -> bpf.Program:
-    """Leaves its offset in both X and A. Looking for the SNAP header is shorter than reckoning."""
+    """Leaves its offset in both X and A. Searching for the SNAP header makes the shortest code."""
     first, second = (int.from_bytes(dot11.SNAP_IPV4[at : at + 4]) for at in (0, 4))
     program: list[Op | str] = []
     for offset in _BODY_OFFSETS:

@@ -1,10 +1,12 @@
 """A monitor interface beside the mesh interface: the only way to overhear on Wi-Fi.
 
-It also shows the radio's report on each frame that this node sent, with the frame's contents.
-The two uses have a socket each, so that samples can be shed and failed frames are not.
+It also shows the TX status of each frame that this node sent, with the frame's contents. The two
+uses have a scapy socket each, so that overheard frames can be dropped under load and failed frames
+are not.
 
-While reports are wanted the interface stays up, and between trials its samples go unread, which
-saves only CPU. Otherwise it is up only while listening, and the radio itself ignores the rest.
+While TX status is wanted the interface stays up. When the node is not overhearing, its samples then
+go unread, which saves only CPU. Otherwise the interface is up only while the node overhears, and
+the radio itself ignores other stations' frames for the rest of the time.
 """
 
 import socket
@@ -98,7 +100,7 @@ class Monitor(SampledCapture):
 
 
 class Reports:
-    """What became of our unicast frames. At first all are shown, and later only the failures."""
+    """The TX status of our unicast frames. At first all are shown, and later only the failures."""
 
     def __init__(self, sock: socket.socket) -> None:
         self._socket = sock
@@ -116,7 +118,7 @@ class Reports:
         return list(_parsed(batch, cut=False))
 
     def missed(self) -> int:
-        """Reports that overflowed the buffer since the last call."""
+        """How many frames overflowed the buffer since the last call."""
         return missed_frames(self._socket)
 
 

@@ -1,5 +1,6 @@
 """A live map of the mesh, and its metrics, from what the nodes publish over MQTT.
 
-`picture` keeps what is known, `metrics` words it for Prometheus, and `server` serves both. Anyone
-who can publish to the broker can write any of it, so all of it is checked, bounded, and only text.
+`mesh_picture` keeps what is known, `metrics` exports it to Prometheus, and `http_server` serves
+both. Anyone who can publish to the broker can write any of it, so all of it is checked and bounded,
+and is only ever treated as text.
 """
