@@ -14,10 +14,12 @@ import time
 import traceback
 from contextlib import contextmanager
 
+from manetd.daemon.config.key_file import write_key
+from manetd.lab.bench.cost_meters import megabytes
 from manetd.lab.hwsim.hwsim_medium import HwsimMedium, wifi_in
 from manetd.lab.mesh.live_mesh import Mesh
 from manetd.lab.mesh.medium_interface import INTERFACE, both_ways
-from manetd.lab.mesh.routing_programs import MANETD, Manetd
+from manetd.lab.mesh.routing_programs import FOLDER, MANETD, Manetd
 from manetd.lab.traffic.udp_stream import UdpStream
 from manetd.linux.wifi.monitor_interface import monitor_name
 from manetd.linux.wifi.nl80211 import Mode
@@ -177,6 +179,18 @@ def a_daemon_joins_its_cell_and_stays_in_it(mesh):
     assert reaches(mesh, "A", "B", 10)
 
 
+def a_daemon_with_a_monitor_and_everything_on_stays_within_65_mb(mesh):
+    a = mesh["A"]
+    a.stop()
+    write_key(a.namespace.path(FOLDER / "key"), add=False)
+    flags = (f"--key-file={FOLDER}/key", "--mqtt=mqtts://127.0.0.1", "--announce=default")
+    a.start(Manetd(cold=True, flags=(*flags, "--position=1,2", "--cell=ridge")))
+    a.wait_ready()
+    a.wait_for("overhear_mode", mode="monitor", since=a.started)
+    a.wait_for("mqtt_unavailable", since=a.started)
+    assert megabytes(a) <= 65
+
+
 IN_A_CELL = [
     a_handover_loses_nothing,
     a_sudden_cut_loses_no_full_size_packet,
@@ -187,6 +201,7 @@ IN_A_CELL = [
 ON_NEW_ADAPTERS = [
     the_doctor_sees_what_stops_a_new_adapter,
     a_daemon_joins_its_cell_and_stays_in_it,
+    a_daemon_with_a_monitor_and_everything_on_stays_within_65_mb,
 ]
 
 
