@@ -2,9 +2,10 @@
 
 import re
 from collections import Counter
-from pathlib import Path
 
-ROOT = Path(__file__).parents[2]
+from tests.pages import DOCS
+
+ROOT = DOCS.parent
 FOLDERS = ("deploy", "docs", "manetd", "mininet-wifi", "scripts", "systemd", "tests")
 PAGES = sorted(
     [*ROOT.glob("*.md"), *(page for name in FOLDERS for page in (ROOT / name).rglob("*.md"))]

@@ -2,7 +2,6 @@
 
 import re
 from dataclasses import fields
-from pathlib import Path
 
 import pytest
 
@@ -11,8 +10,8 @@ from manetd.lab.report import FlowReport, Report, make_report
 from manetd.lab.report.report_model import Totals
 from manetd.lab.sweep.experiment_file import load_experiment
 from manetd.sensors.emulated_battery import Drain
+from tests.pages import DOCS
 
-DOCS = Path(__file__).parents[2] / "docs"
 TABLES = [
     "Scenario",
     "Link",
@@ -58,3 +57,10 @@ def test_the_python_example_runs():
     names = {}
     exec(example("simulator.md", "python"), names)
     assert names["report"].flows[0].path_changes == 1
+
+
+@pytest.mark.kernel
+def test_the_live_mesh_example_repairs_its_route():
+    names = {}
+    exec(example("namespaces.md", "python"), names)
+    assert {"request", "reply", "splice", "spliced"} <= {m.kind for m in names["air"].messages}
