@@ -57,7 +57,7 @@ MOVED = {
     "lab.netns.mesh": "lab.netns.veth_defaults lab.mesh.live_mesh",
     "lab.netns.namespace": "lab.mesh.namespace",
     "lab.netns.nft": "lab.mesh.libnftables",
-    "lab.netns.nursery": "lab.mesh.fork_server",
+    "lab.netns.nursery": "lab.mesh.forked_daemon lab.mesh.fork_server",
     "lab.netns.pcap": "lab.traffic.pcap_writer",
     "lab.netns.privilege": "lab.mesh.privilege",
     "lab.netns.programs": "lab.mesh.routing_programs",

@@ -13,14 +13,14 @@ from pathlib import Path
 from typing import TypeAlias, TypeVar
 
 from manetd.lab.hwsim.hwsim_medium import radios_are_here
-from manetd.lab.hwsim.qemu_guest import Guest
+from manetd.lab.hwsim.qemu_guest import LINES_QUOTED, Guest
 from manetd.lab.media import MediumError
 
 T = TypeVar("T")
 Progress: TypeAlias = Callable[[float | None, str], None]
 
 _MARK = "progress "
-_ANSWER = f"import {__name__} as remote; remote.answer()"
+_ANSWER = f"import {__name__} as calls; calls.answer()"
 
 
 def with_radios(
@@ -32,19 +32,20 @@ def with_radios(
     """
     if radios_are_here():
         return job(progress)
-    last_words: deque[str] = deque(maxlen=20)
+    last_lines: deque[str] = deque(maxlen=LINES_QUOTED)
 
     def on_line(line: str) -> None:
         if line.startswith(_MARK):
             progress(*json.loads(line.removeprefix(_MARK)))
         else:
-            last_words.append(line)
+            last_lines.append(line)
 
     with Guest(lambda message: progress(None, message)) as guest:
         (guest.share / "call").write_bytes(pickle.dumps(job))
         command = [sys.executable, "-c", _ANSWER, str(guest.share), "" if interactive else _MARK]
-        if guest.visit(command) if interactive else guest.run(command, on_line, timeout):
-            raise MediumError("\n  ".join(["the lab failed in the guest", *last_words]))
+        if status := guest.visit(command) if interactive else guest.run(command, on_line, timeout):
+            headline = f"the lab failed in the guest, with status {status}"
+            raise MediumError("\n  ".join([headline, *last_lines]))
         outcome: T | MediumError = pickle.loads((guest.share / "outcome").read_bytes())
     if isinstance(outcome, MediumError):
         raise outcome

@@ -11,6 +11,7 @@ import shlex
 import subprocess
 import sys
 import threading
+from collections import deque
 from collections.abc import Callable, Sequence
 from pathlib import Path
 from tempfile import TemporaryDirectory
@@ -19,10 +20,13 @@ from typing import Self
 import manetd
 from manetd.lab.hwsim.guest_image import find_program, prepare_image
 from manetd.lab.media import MediumError
+from manetd.lab.mesh.child_processes import ending
 from manetd.lab.mesh.privilege import search_path
 
 MEMORY_MB = 2048
 MAX_CORES = 4
+LINES_QUOTED = 40
+"""Of the console, when a guest fails. A kernel panic prints about 30 after its cause."""
 _EMULATED = ("-accel", "tcg", "-icount", "shift=0")
 """One core, whose clock advances a nanosecond with each instruction while it works, and with the
 host's while it idles. So a slow or busy host makes a run longer, and no timer in it late."""
@@ -71,19 +75,22 @@ class Guest:
             start_new_session=True,
         )
         watchdog = threading.Timer(timeout, qemu.kill)
-        last_words = ""
+        last_lines: deque[str] = deque(maxlen=LINES_QUOTED)
         with qemu:
             watchdog.start()
             try:
                 for line in qemu.stdout or ():
-                    last_words = line.strip() or last_words
+                    last_lines.extend(line.strip().splitlines())
                     on_line(line.rstrip("\n"))
                 qemu.wait()
                 overdue = qemu.returncode < 0 and not watchdog.is_alive()
             finally:
                 watchdog.cancel()
                 qemu.kill()
-        return self._status(f"it was still busy after {timeout:g} s" if overdue else last_words)
+        what = f"it was still busy after {timeout:g} s"
+        if not overdue:
+            what = f"QEMU {ending(qemu.returncode)}"
+        return self._status("\n  ".join([what, *last_lines]))
 
     def visit(self, command: Sequence[str]) -> int:
         """As `run`, but with this process's own input and output for a console."""

@@ -17,7 +17,10 @@ _ONE_AT_A_TIME = threading.Lock()
 
 @cache
 def _library() -> ctypes.CDLL:
-    library = ctypes.CDLL("libnftables.so.1")  # comes with `nft`, which the medium requires
+    try:
+        library = ctypes.CDLL("libnftables.so.1")
+    except OSError as error:
+        raise MediumError(f"{error}: sudo apt install nftables") from None
     library.nft_ctx_new.restype = ctypes.c_void_p
     library.nft_ctx_get_error_buffer.restype = ctypes.c_char_p
     return library

@@ -121,20 +121,20 @@ class Mesh:
         programs: Program | Mapping[str, Program],
         progress: Callable[[], None] = lambda: None,
     ) -> None:
-        """Start one program everywhere, or one for each node named, and wait for `ready`.
+        """Start one program everywhere, or one for each node named, and wait until all are up.
 
         They start a few at a time, or the first would miss their hellos while the rest load.
         """
         if not isinstance(programs, Mapping):
             programs = dict.fromkeys(self._stations, programs)
-        loading: deque[Station] = deque()
+        loading: deque[str] = deque()
         for started, (name, program) in enumerate(programs.items(), 1):
             self[name].start(program)
-            if program.logs_ready:
-                loading.append(self[name])
+            loading.append(name)
             at_once = CORES if isinstance(program, Manetd) and program.cold else _FORKS_AT_ONCE
             while len(loading) >= at_once or (loading and started == len(programs)):
-                loading.popleft().wait_ready()
+                oldest = loading.popleft()
+                self[oldest].wait_started(programs[oldest])
                 progress()
 
     def check(self) -> None:

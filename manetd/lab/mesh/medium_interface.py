@@ -15,7 +15,9 @@ INTERFACE = "radio0"
 """The name of the mesh interface in every node."""
 
 AODV_PORT = 654
-PEER_PORTS = {6696: "babel", 4305: "batman"}
+BABEL_PORT = 6696
+BATMAN_PORT = 4305
+PEER_PORTS = {BABEL_PORT: "babel", BATMAN_PORT: "batman"}
 
 
 Links: TypeAlias = Mapping[tuple[str, str], Channel]

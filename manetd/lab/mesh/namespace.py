@@ -1,6 +1,6 @@
-"""A little container: its own network, processes, host name, /sys and /run.
+"""A node's namespaces: its own network, processes, host name, /sys and /run.
 
-It has no name or file on the host, so there is nothing to delete. Its first process only reads a
+They have no name or file on the host, so there is nothing to delete. The first process only reads a
 pipe from the lab. When the pipe closes, because the lab is done or because it was killed, that
 process ends, the kernel kills every other process inside, and the interfaces go with them.
 
@@ -14,17 +14,23 @@ import socket
 import subprocess
 from collections.abc import Callable, Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import suppress
 from pathlib import Path
 from typing import Any, TypeVar
 
 import manetd
 from manetd.lab.media import MediumError
+from manetd.lab.mesh.child_processes import ending, readable
 from manetd.lab.mesh.privilege import search_path, system_call
 
 T = TypeVar("T")
 
 IMPORT_ROOT = Path(manetd.__file__).parent.parent
 """From here, `python -m manetd` finds the very package that the lab is running from."""
+
+TOOL_TIMEOUT = 120.0
+"""Seconds that `unshare`, `ip` and the like may take, on a machine that is very busy."""
+_CLOSE_TIMEOUT = 15.0
 
 _CLONE_FS = 0x200
 _EVERYTHING = ("net", "uts", "pid_for_children", "mnt")
@@ -44,29 +50,39 @@ class Namespace:
         )
         self.name = name
         self._children: list[subprocess.Popen[str]] = []
-        self._keeper = subprocess.Popen(
-            [*network, *_UNSHARE, "sh", "-c", _FIRST_PROCESS],
-            stdin=subprocess.PIPE,
-            stdout=subprocess.PIPE,
-            stderr=subprocess.STDOUT,
-            text=True,
-            env=_environment(),
-            start_new_session=True,
-        )
-        assert self._keeper.stdout
-        answer = self._keeper.stdout.readline().strip()
-        if answer != "ready":
+        try:
+            self._keeper = subprocess.Popen(
+                [*network, *_UNSHARE, "sh", "-c", _FIRST_PROCESS],
+                stdin=subprocess.PIPE,
+                stdout=subprocess.PIPE,
+                stderr=subprocess.STDOUT,
+                text=True,
+                env=_environment(),
+                start_new_session=True,
+            )
+        except OSError as error:
+            raise MediumError(f"cannot create namespaces for {name}: {error}") from None
+        try:
+            self._await_first_process()
+            self._within(("uts",), lambda: socket.sethostname(name[:64]))
+        except BaseException:
+            self._keeper.kill()
             self.close()
-            raise MediumError(f"cannot create namespaces ({answer}): try sudo, or use --medium sim")
-        self._within(("uts",), lambda: socket.sethostname(name[:64]))
+            raise
 
     @property
     def pid(self) -> int:
         """A process that stands for this network namespace, as `ip` and `iw` want one."""
         return self._keeper.pid
 
+    def check(self) -> None:
+        """Raise if the namespaces are gone."""
+        if (status := self._keeper.poll()) is not None:
+            raise MediumError(f"the process holding the namespaces of {self.name} {ending(status)}")
+
     def path(self, inside: Path) -> Path:
         """Where the lab finds a file that programs inside know by this absolute path."""
+        self.check()
         return Path(f"/proc/{self.pid}/root", *inside.parts[1:])
 
     def call(self, action: Callable[[], T]) -> T:
@@ -89,18 +105,22 @@ class Namespace:
 
     def configure(self, *command: str, script: str = "") -> str:
         """Run a network tool that must succeed. It still sees the host's processes."""
-        done = self.call(
-            lambda: subprocess.run(
-                command,
-                input=script,
-                capture_output=True,
-                text=True,
-                env=_environment(),
-                start_new_session=True,
-            ),
-        )
+        try:
+            done = self.call(
+                lambda: subprocess.run(
+                    command,
+                    input=script,
+                    capture_output=True,
+                    text=True,
+                    env=_environment(),
+                    start_new_session=True,
+                    timeout=TOOL_TIMEOUT,
+                ),
+            )
+        except (OSError, subprocess.TimeoutExpired) as error:
+            raise MediumError(f"{command[0]} failed in {self.name}: {error}") from None
         if done.returncode != 0:
-            complaint = done.stderr.strip().partition("\n")[0]
+            complaint = done.stderr.strip().partition("\n")[0] or f"it {ending(done.returncode)}"
             raise MediumError(f"{command[0]} failed in {self.name}: {complaint}")
         return done.stdout
 
@@ -126,12 +146,35 @@ class Namespace:
             with child:
                 child.kill()
         self._children.clear()
-        if self._keeper.returncode is None:
-            self._keeper.communicate()
+        assert self._keeper.stdin
+        if not self._keeper.stdin.closed:
+            with self._keeper:
+                with suppress(subprocess.TimeoutExpired):
+                    self._keeper.communicate(timeout=_CLOSE_TIMEOUT)
+                self._keeper.kill()
+
+    def _await_first_process(self) -> None:
+        output = self._keeper.stdout
+        assert output
+        answer = b""
+        while b"\n" not in answer:
+            if not readable(output, TOOL_TIMEOUT):
+                raise MediumError(
+                    f"the namespaces of {self.name} were not set up within {TOOL_TIMEOUT:g} s"
+                )
+            answer += os.read(output.fileno(), 4096) or b"\n"
+        line = answer.decode(errors="replace").partition("\n")[0].strip()
+        if line != "ready":
+            cause = line or "unshare ended without a message"
+            raise MediumError(f"cannot create namespaces ({cause}): try sudo, or use --medium sim")
 
     def _within(self, kinds: Sequence[str], action: Callable[[], T]) -> T:
         def enter_and_act() -> T:
-            enter(self.pid, kinds)
+            self.check()
+            try:
+                enter(self.pid, kinds)
+            except OSError as error:
+                raise MediumError(f"cannot enter the namespaces of {self.name}: {error}") from None
             return action()
 
         with ThreadPoolExecutor(1) as thread:

@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import ClassVar, Protocol
 
-from manetd.lab.mesh.medium_interface import INTERFACE
+from manetd.lab.mesh.medium_interface import BABEL_PORT, BATMAN_PORT, INTERFACE
 from manetd.lab.mesh.namespace import Namespace
 from manetd.lab.mesh.privilege import require_programs, require_tun
 
@@ -38,7 +38,7 @@ class Manetd:
     flags: tuple[str, ...] = ()
     """Further options. They come last, so they win."""
     cold: bool = False
-    """Load it as a user would, in place of a fork from the `nursery`."""
+    """Load it as a user would, in place of a fork from the `fork_server`."""
 
     logs_ready: ClassVar[bool] = True
 
@@ -67,6 +67,7 @@ class Manetd:
 class Babeld:
     hello_interval: float = 4.0
 
+    port: ClassVar[int] = BABEL_PORT
     logs_ready: ClassVar[bool] = False
 
     def prepare(self, namespace: Namespace) -> list[str]:
@@ -83,6 +84,7 @@ class Babeld:
 class Batmand:
     originator_interval: float = 1.0
 
+    port: ClassVar[int] = BATMAN_PORT
     logs_ready: ClassVar[bool] = False
 
     def prepare(self, namespace: Namespace) -> list[str]:

@@ -4,10 +4,11 @@ import shutil
 import signal
 import subprocess
 from contextlib import closing
+from pathlib import Path
 from typing import Any
 
 from manetd.daemon.control import control_client
-from manetd.lab.mesh.fork_server import Forked
+from manetd.lab.mesh.forked_daemon import Forked
 from manetd.lab.mesh.libnftables import Nftables
 from manetd.lab.mesh.medium_interface import INTERFACE
 from manetd.lab.mesh.namespace import IMPORT_ROOT, Namespace
@@ -17,6 +18,8 @@ from manetd.lab.mesh.routing_programs import (
     MANETD,
     POSITION_FILE,
     STATE_FOLDER,
+    Babeld,
+    Batmand,
     Manetd,
     Program,
 )
@@ -71,6 +74,17 @@ class Station(Router):
             pipes = {"stdout": subprocess.DEVNULL, "stderr": subprocess.PIPE}
             self.follow(lambda: self.namespace.spawn(command, cwd=IMPORT_ROOT, **pipes))
 
+    def wait_started(self, program: Program) -> None:
+        """Raise `MediumError` if the program that was just started ends or hangs instead."""
+        if program.logs_ready:
+            self.wait_ready()
+        elif isinstance(program, Babeld | Batmand):
+            self.wait_until(lambda: self._listens(program.port), f"open UDP port {program.port}")
+
+    def check(self) -> None:
+        self.namespace.check()
+        super().check()
+
     def power_off(self) -> None:
         """Stop dead, as far as the node itself goes. `Mesh.power_off` silences it first."""
         self.stop(signal.SIGKILL)
@@ -85,5 +99,10 @@ class Station(Router):
         self.namespace.configure("ip", "-batch", "-", script=_BOOT)
 
     def close(self) -> None:
-        self.stop(signal.SIGKILL)
-        self.namespace.close()
+        with closing(self.namespace):
+            self.stop(signal.SIGKILL)
+
+    def _listens(self, port: int) -> bool:
+        tables = Path(f"/proc/{self.namespace.pid}/net").glob("udp*")
+        rows = (row.split() for table in tables for row in table.read_text().splitlines())
+        return any(row[1].endswith(f":{port:04X}") for row in rows)

@@ -13,7 +13,8 @@ import math
 import signal
 import threading
 from collections.abc import Iterator, Sequence
-from contextlib import ExitStack
+from contextlib import ExitStack, contextmanager, nullcontext, suppress
+from functools import partial
 from itertools import combinations
 from pathlib import Path
 from tempfile import TemporaryDirectory
@@ -23,7 +24,7 @@ from manetd.daemon.control import control_client
 from manetd.lab.hwsim.group_masks import Masks
 from manetd.lab.hwsim.hwsim_medium import wait_until_joined
 from manetd.lab.media import MediumError
-from manetd.lab.mesh.fork_server import Forked
+from manetd.lab.mesh.forked_daemon import Forked
 from manetd.lab.mesh.routing_process import Router, publish
 from manetd.lab.mininet_wifi.mininet_medium import wiphy_of
 from manetd.protocol.base.schemes import settings_for
@@ -70,7 +71,7 @@ class Daemon(Router):
         publish(self.folder / "battery", f"{percent:g}\n")
 
     def power_off(self) -> None:
-        """Vanish without a word, for good."""
+        """Take the radio down and kill the daemon, so that it tells no neighbour."""
         if hasattr(self.station, "lastpos"):  # or wmediumd would go on acknowledging for it
             self.station.set_pos_wmediumd(_NOWHERE)
         self.station.pexec(["ip", "link", "set", self.interface, "down"])
@@ -106,7 +107,7 @@ class Manet:
         self._flags = [f"--scheme={scheme}", *([f"--battery={battery}"] if battery else [])]
         wmediumd = getattr(net.link, "__name__", "") == "wmediumd"
         # wmediumd gives a unicast to its addressee alone. A scheme that waits to overhear a flow
-        # must be told so, while `auto` never waits, and has a use for the transmit reports.
+        # must be told so, while `auto` never waits, and has a use for the TX status.
         if wmediumd and not settings_for(scheme).volunteer:
             self._flags.append("--overhear=off")
         self._flags += flags
@@ -128,16 +129,18 @@ class Manet:
             for number, station in enumerate(self._stations):
                 daemon = Daemon(station, folder / str(number), self._flags)
                 self._daemons[station.name] = station.manetd = daemon
-                stack.callback(daemon.stop)
+                stack.push(partial(_stop, daemon))
                 if self._masks:
-                    self._masks.add(station.name, wiphy_of(station, daemon.interface))
+                    with _starting(daemon):
+                        self._masks.add(station.name, wiphy_of(station, daemon.interface))
             self._follow_stations()
             follower = threading.Thread(target=self._keep_following, daemon=True)
             follower.start()
             stack.callback(follower.join)
             stack.callback(self._over.set)
             for daemon in self:
-                wait_until_joined(daemon.station.pid, daemon.interface)
+                with _starting(daemon):
+                    wait_until_joined(daemon.station.pid, daemon.interface)
                 daemon.start()
             for daemon in self:
                 daemon.wait_ready()
@@ -166,6 +169,21 @@ class Manet:
                 for a, b in combinations(places, 2)
                 if math.dist(places[a][:2], places[b][:2]) <= min(_range(a), _range(b))
             )
+
+
+@contextmanager
+def _starting(daemon: Daemon) -> Iterator[None]:
+    """Names the station whose radio is missing, down or in no IBSS."""
+    try:
+        yield
+    except (OSError, MediumError) as error:
+        raise MediumError(f"cannot use {daemon.interface} of {daemon.name}: {error}") from None
+
+
+def _stop(daemon: Daemon, failure: type[BaseException] | None, *_: object) -> None:
+    """A daemon that will not stop is killed. That must not hide an earlier failure."""
+    with suppress(MediumError) if failure else nullcontext():
+        daemon.stop()
 
 
 def _range(daemon: Daemon) -> float:

@@ -12,7 +12,7 @@ from dataclasses import asdict
 from typing import Self
 
 from manetd.lab.media import MediumError, RunOptions
-from manetd.lab.mesh.fork_server import open_nursery
+from manetd.lab.mesh.forked_daemon import open_nursery
 from manetd.lab.mesh.live_mesh import Mesh
 from manetd.lab.mesh.medium_interface import Medium
 from manetd.lab.mesh.privilege import acquire_privilege, require_tun
@@ -46,7 +46,7 @@ class Stage:
         self._options = options = options or RunOptions()
         setups, peer = scenario.setups, peer or PEERS.get(options.peer or "")
         flags = (*[f"--position=file:{POSITION_FILE}"] * bool(scenario.tracks), *options.flags)
-        programs = {name: peer or _manetd(setups[name], flags) for name in setups}
+        self._programs = programs = {name: peer or _manetd(setups[name], flags) for name in setups}
         acquire_privilege()
         if peer is None:
             require_tun()
@@ -81,7 +81,7 @@ class Stage:
             time.sleep(max(0.0, zero - time.monotonic()))
             self._director.play(zero, progress)
 
-        record = Record(self.scenario, "netns", problems=self._problems(), peer=self._options.peer)
+        record = Record(self.scenario, "netns", peer=self._options.peer)
         for stream, carrier in zip(streams, traffic, strict=True):
             sent = [moment - zero for moment in carrier.sent]
             arrivals = [each._replace(time=each.time - zero) for each in carrier.arrivals]
@@ -101,6 +101,7 @@ class Stage:
             for entry in station.log
             if entry.event not in (OUTPUT, CRASHED)
         ]
+        record.problems = self._problems()
         return record
 
     def _open(self, stream: Stream, zero: float) -> UdpStream | TcpTransfer:
@@ -125,9 +126,13 @@ class Stage:
         problems = []
         for station in self.mesh:
             try:
-                station.check()
-            except MediumError as crash:
-                problems.append(str(crash))
+                station.namespace.check()
+                if station.pid:  # One that started in mid-scenario has not been waited for.
+                    station.wait_started(self._programs[station.name])
+            except MediumError as failure:
+                if str(failure) not in station.crashes():
+                    problems.append(str(failure))
+            problems += station.crashes()
         if missed := self._air.missed():
             problems.append(f"the capture fell behind, and missed {missed} frames")
         if self._routes.overrun:

@@ -18,6 +18,7 @@ from manetd.lab.record import Arrival
 
 _CHUNK = bytes(1 << 16)
 _TOTAL_RETRANSMISSIONS = struct.Struct("@100xI")  # tcpi_total_retrans, in struct tcp_info
+_TCP_NOTSENT_LOWAT = 25  # which the `socket` module of some builds of Python lacks
 _UNSENT_BYTES = 1 << 15
 _POLL = 0.05
 
@@ -55,7 +56,7 @@ class TcpTransfer:
         # The host's default may be BBR, which keeps queues short. Reno fills them, on any kernel.
         self._sender.setsockopt(socket.IPPROTO_TCP, socket.TCP_CONGESTION, b"reno")
         # Without a bound, megabytes would still be waiting in the sender when its time is up.
-        self._sender.setsockopt(socket.IPPROTO_TCP, socket.TCP_NOTSENT_LOWAT, _UNSENT_BYTES)
+        self._sender.setsockopt(socket.IPPROTO_TCP, _TCP_NOTSENT_LOWAT, _UNSENT_BYTES)
         self._closed = threading.Event()
         self._thread = threading.Thread(target=self._run, daemon=True)
         self._thread.start()
