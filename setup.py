@@ -9,8 +9,10 @@ from pathlib import Path
 
 from setuptools import setup
 
+LAYERS = ("base", "tables", "sensing", "aodv", "policy", "node")
 HOT = (
-    "protocol/*/*.py",
+    *(f"protocol/{layer}/*.py" for layer in LAYERS),
+    "protocol/repair/repair_notices.py",  # Only a compiled class can extend the compiled `Notice`.
     "lab/sim/*.py",
     "lab/topology.py",
     "lab/mobility/track.py",
@@ -21,8 +23,13 @@ HOT = (
 )
 # These are seldom run, or use what mypyc lacks, such as the metadata of a dataclass's fields.
 COLD = {
-    *("__init__", "authentication", "log_events", "loop_check"),
-    *("node_status", "repair", "schemes", "settings"),
+    "__init__",
+    "authentication",
+    "log_events",
+    "loop_check",
+    "node_status",
+    "schemes",
+    "settings",
 }
 
 if os.environ.get("MANETD_COMPILE") != "1":
@@ -33,6 +40,6 @@ else:
     from mypyc.build import mypycify
 
     files = sorted(file for pattern in HOT for file in Path("manetd").glob(pattern))
-    sources = [str(file) for file in files if not COLD & {file.stem, file.parent.name}]
+    sources = [str(file) for file in files if file.stem not in COLD]
     options = ["--config-file=", "--ignore-missing-imports"]
     setup(ext_modules=mypycify(options + sources, opt_level="2", debug_level="0"))

@@ -73,7 +73,7 @@ def test_a_compiled_install_gives_the_same_results(repository: Path, tmp_path: P
     run(sys.executable, "-m", "venv", "venv", cwd=tmp_path)
     python = tmp_path / "venv/bin/python"
     run(python, "-m", "pip", "install", repository, cwd=tmp_path, MANETD_COMPILE="1")
-    where = run(python, "-c", "from manetd.protocol import node; print(node)", cwd=tmp_path)
+    where = run(python, "-c", "from manetd.protocol.node import node; print(node)", cwd=tmp_path)
     assert ".so'" in where
 
     compare = ("-m", "manetd", "lab", "compare", "mobile", "--seeds=2", "--json")

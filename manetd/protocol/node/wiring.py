@@ -22,9 +22,10 @@ from manetd.protocol.policy.handover import Handover
 from manetd.protocol.policy.low_battery_warnings import Warnings
 from manetd.protocol.policy.shortening import Shortening
 from manetd.protocol.repair.help_answers import Assist
-from manetd.protocol.repair.ladder import Repairs, ShortcutProposed
+from manetd.protocol.repair.ladder import Repairs
 from manetd.protocol.repair.node_view import NodeView
-from manetd.protocol.repair.splice import DetourReady, Splicer
+from manetd.protocol.repair.repair_notices import DetourReady, ShortcutProposed
+from manetd.protocol.repair.splice import Splicer
 from manetd.protocol.sensing import verdicts
 from manetd.protocol.sensing.link_trials import LinksProven, Trials
 from manetd.protocol.sensing.liveness import Liveness

@@ -12,7 +12,8 @@ from dataclasses import dataclass
 
 from manetd.protocol.base.context import Context
 from manetd.protocol.base.limits import Recent
-from manetd.protocol.repair.ladder import Repairs, ShortcutProposed
+from manetd.protocol.repair.ladder import Repairs
+from manetd.protocol.repair.repair_notices import ShortcutProposed
 from manetd.protocol.sensing.link_trials import LinksProven, Trials
 from manetd.protocol.sensing.overhearing import Overhearing
 from manetd.protocol.tables.battery_state import Energy

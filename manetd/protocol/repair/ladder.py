@@ -11,12 +11,13 @@ from dataclasses import dataclass
 from manetd.protocol.aodv.forwarding import Forwarding
 from manetd.protocol.aodv.held_packets import PacketWaited
 from manetd.protocol.aodv.route_errors import Errors, RoutesUnreachable
-from manetd.protocol.base.context import Context, Notice
+from manetd.protocol.base.context import Context
 from manetd.protocol.base.log_events import Drop
 from manetd.protocol.repair import abr, auto_steps, drsr, local_repair, lsnec, patch, qlr
 from manetd.protocol.repair.node_view import NodeView
 from manetd.protocol.repair.open_repair import Repair, StepFunction, Waits
-from manetd.protocol.repair.splice import DetourReady, Splicer
+from manetd.protocol.repair.repair_notices import DetourReady, ShortcutProposed
+from manetd.protocol.repair.splice import Splicer
 from manetd.protocol.sensing.verdicts import LinkDoubted, LinkFailed, LinkRecovered
 from manetd.protocol.tables.flow_table import FlowTable
 from manetd.protocol.tables.neighbor_table import Neighbor, NeighborTable
@@ -51,13 +52,6 @@ _BY_CHOICE = (*_GENTLE_TRIGGERS, *_REDIRECT_TRIGGERS.values())
 """Triggers of repairs that do not climb the whole ladder."""
 _REDIRECT_ATTEMPTS = 3
 _MAX_OFFERS = 256
-
-
-@dataclass(slots=True)
-class ShortcutProposed(Notice):
-    """A node of a route asks this one, which is off it, to be the middle of a shortcut."""
-
-    redirect: Redirect
 
 
 @dataclass(eq=False)

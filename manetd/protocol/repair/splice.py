@@ -13,9 +13,10 @@ and a message that is lost, or a helper that dies halfway, changes nothing that 
 from dataclasses import dataclass, replace
 from typing import TypeVar
 
-from manetd.protocol.base.context import Context, Notice
+from manetd.protocol.base.context import Context
 from manetd.protocol.base.limits import Recent
 from manetd.protocol.base.log_events import Drop
+from manetd.protocol.repair.repair_notices import DetourReady
 from manetd.protocol.tables.battery_state import Energy
 from manetd.protocol.tables.flow_table import FlowTable
 from manetd.protocol.tables.neighbor_table import Neighbor, NeighborTable
@@ -29,14 +30,6 @@ Detour = TypeVar("Detour", Splice, Help)
 
 MAX_PENDING = 8192
 _PATIENCE = 2.0
-
-
-@dataclass(slots=True)
-class DetourReady(Notice):
-    """Every other node of a detour that begins here has installed its route."""
-
-    spliced: Spliced
-    advert: Advert
 
 
 @dataclass(eq=False)

@@ -1,0 +1,22 @@
+"""The notices that the repair layer posts."""
+
+from dataclasses import dataclass
+
+from manetd.protocol.base.context import Notice
+from manetd.protocol.tables.route_table import Advert
+from manetd.wire.messages import Redirect, Spliced
+
+
+@dataclass(slots=True)
+class DetourReady(Notice):
+    """Every other node of a detour that begins here has installed its route."""
+
+    spliced: Spliced
+    advert: Advert
+
+
+@dataclass(slots=True)
+class ShortcutProposed(Notice):
+    """A node of a route asks this one, which is off it, to be the middle of a shortcut."""
+
+    redirect: Redirect
