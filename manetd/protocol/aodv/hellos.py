@@ -13,7 +13,6 @@ from manetd.protocol.aodv.route_discovery import Discoveries
 from manetd.protocol.base.context import Context
 from manetd.protocol.base.timers import Timer
 from manetd.protocol.sensing.liveness import Liveness
-from manetd.protocol.sensing.neighbor_sensing import HelloHeard
 from manetd.protocol.tables.battery_state import Energy
 from manetd.protocol.tables.flow_table import FlowTable
 from manetd.protocol.tables.neighbor_table import Neighbor, NeighborTable
@@ -90,8 +89,8 @@ class Hellos:
         if self._ctx.settings.extensions:
             self.send(lifetime=0)
 
-    def on_hello(self, heard: HelloHeard) -> None:
-        ctx, hello, neighbor = self._ctx, heard.hello, heard.neighbor
+    def on_hello(self, hello: Hello, neighbor: Neighbor) -> None:
+        ctx = self._ctx
         if presence := neighbor.presence:
             if hello.networks:
                 self._networks.learn(hello.networks)

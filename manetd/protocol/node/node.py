@@ -89,7 +89,12 @@ class Node(Parts):
         if accepted is None:
             return
         message, neighbor = accepted
-        if isinstance(message, m.Request):
+        if isinstance(message, m.Hello):
+            if self.sensing.on_hello(message, neighbor):
+                if self._ctx.outbox:  # A restart breaks the old routes before a new one is made.
+                    self._dispatcher.drain()
+                self.hellos.on_hello(message, neighbor)
+        elif isinstance(message, m.Request):
             self.requests.on_request(message, neighbor, datagram.ttl)
         elif isinstance(message, m.Help):
             self.assist.on_help(message, neighbor, datagram.broadcast)

@@ -29,7 +29,7 @@ from manetd.protocol.repair.splice import Splicer
 from manetd.protocol.sensing import verdicts
 from manetd.protocol.sensing.link_trials import LinksProven, Trials
 from manetd.protocol.sensing.liveness import Liveness
-from manetd.protocol.sensing.neighbor_sensing import HelloHeard, NeighborSensing
+from manetd.protocol.sensing.neighbor_sensing import NeighborSensing
 from manetd.protocol.sensing.overhearing import Overhearing
 from manetd.protocol.sensing.traffic_accounting import TrafficAccounting
 from manetd.protocol.tables.battery_state import Energy, LowBatteryChanged
@@ -111,9 +111,8 @@ class Parts:
         self.gateways = Gateways(ctx, networks, routes, errors, forwarding, repairs)
 
     def _message_handlers(self) -> dict[type[m.Message], Callable[[Any, Neighbor], None]]:
-        """All but RREQ and HELP, whose handlers need more of the datagram."""
+        """All but `Hello`, `Request` and `Help`, which `Node` hands over itself."""
         return {
-            m.Hello: self.sensing.on_hello,
             m.Reply: self.replies.on_reply,
             m.ReplyAck: self.replies.on_ack,
             m.Error: self.errors.on_error,
@@ -145,7 +144,6 @@ class Parts:
             NetworksChanged: (hurry_hello,),
             LowBatteryChanged: (hurry_hello, lambda _: self.handover.review()),
             # From sensing.
-            HelloHeard: (self.hellos.on_hello,),
             verdicts.LinkDoubted: (self.repairs.on_link_doubted,),
             verdicts.LinkFailed: (self.repairs.on_link_failed,),
             verdicts.LinkAnswered: (self.kernel_sync.on_link_answered,),

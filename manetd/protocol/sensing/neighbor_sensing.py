@@ -7,7 +7,7 @@ a restart, and its list of neighbours shows whether it hears this node.
 
 from dataclasses import dataclass
 
-from manetd.protocol.base.context import Context, Notice
+from manetd.protocol.base.context import Context
 from manetd.protocol.base.log_events import Drop
 from manetd.protocol.base.timers import Timer
 from manetd.protocol.sensing.liveness import Liveness
@@ -20,14 +20,6 @@ _TIMEOUT_RANGE = (0.05, 600.0)
 """Seconds. A hello's lifetime is believed only within these bounds."""
 _WEAKEST, _STRONGEST = -128, 30
 """In dBm. A reading outside this range is a driver's way to say that it has none."""
-
-
-@dataclass(slots=True)
-class HelloHeard(Notice):
-    """A neighbour's hello has been taken in, after any verdict that it led to."""
-
-    hello: Hello
-    neighbor: Neighbor
 
 
 @dataclass(eq=False)
@@ -51,21 +43,22 @@ class NeighborSensing:
         if _WEAKEST <= dbm <= _STRONGEST:
             neighbor.link.note_signal(dbm, self._ctx.settings.signal_floor, self._ctx.now)
 
-    def on_hello(self, hello: Hello, neighbor: Neighbor) -> None:
+    def on_hello(self, hello: Hello, neighbor: Neighbor) -> bool:
+        """Returns whether the hello may go on to make a route. A goodbye may not."""
         ctx = self._ctx
         if hello.address != neighbor.address:
             ctx.drop(Drop.INCONSISTENT)
-            return
+            return False
         if hello.lifetime == 0:
             self._neighbors.remove(neighbor, "left")
-            return
+            return False
         if hello.lifetime != neighbor.timeout:
             low, high = _TIMEOUT_RANGE
             neighbor.timeout = min(max(hello.lifetime, low), high)
             self._check_by(neighbor.heard + neighbor.timeout)
         if ctx.settings.extensions:
             self._note_presence(hello, neighbor)
-        ctx.notify(HelloHeard(hello, neighbor))
+        return True
 
     def _note_presence(self, hello: Hello, neighbor: Neighbor) -> None:
         ctx, before, presence = self._ctx, neighbor.presence, hello.presence

@@ -3,7 +3,8 @@
 from manetd.protocol.base.actions import InstallRoute, Send
 from manetd.protocol.base.context import Notice
 from manetd.protocol.node.notice_dispatch import Dispatcher
-from tests.protocol.support import A, B, Bench, D, S
+from manetd.wire.messages import Hello, Links, Presence
+from tests.protocol.support import ME, A, B, Bench, D, S
 
 
 class First(Notice):
@@ -43,3 +44,11 @@ def test_a_relay_installs_a_route_before_it_sends_the_rrep_that_announces_it():
     bench.request(B)
     install, send = [a for a in bench.reply(A, originator=S) if isinstance(a, InstallRoute | Send)]
     assert (install, send.kind, send.to) == (InstallRoute(D, A), "reply", B)
+
+
+def test_a_restart_breaks_the_routes_through_a_neighbour_before_its_hello_makes_a_new_one():
+    bench = Bench("qlr")
+    bench.meet(A)
+    bench.reply(A)
+    bench.hear(A, Hello(A, 1, 500, Presence(boot=8, count=0), Links({ME: 255})))
+    assert bench.kernel == {A: A}

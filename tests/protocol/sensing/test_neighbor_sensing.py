@@ -4,7 +4,7 @@ import pytest
 
 from manetd.protocol.base.context import Notice
 from manetd.protocol.sensing.liveness import Liveness
-from manetd.protocol.sensing.neighbor_sensing import HelloHeard, NeighborSensing
+from manetd.protocol.sensing.neighbor_sensing import NeighborSensing
 from manetd.protocol.sensing.verdicts import LinkDoubted, LinkFailed
 from manetd.protocol.tables.neighbor_table import NeighborLost
 from manetd.wire.messages import Hello, Links, Presence
@@ -19,15 +19,13 @@ class Listener(Alone):
         self.neighbor = self.sensing.meet(A)
 
     def hello(self, count=0, *, hears=None, lifetime=4, boot=7, address=A, leaving=False):
-        """Returns the notices that come before `HelloHeard`, or all if that does not come."""
+        """Returns the notices that it leads to."""
         self.outbox.clear()
         self.neighbor.heard = self.now
         links = None if hears is None else Links(dict.fromkeys(hears, 255))
         hello = Hello(address, 1, lifetime, Presence(boot, count, leaving=leaving), links)
-        self.sensing.on_hello(hello, self.neighbor)
-        notices = self.posted(Notice)
-        self.passed_on = notices[-1:] == [HelloHeard(hello, self.neighbor)]
-        return notices[:-1] if self.passed_on else notices
+        self.passed_on = self.sensing.on_hello(hello, self.neighbor)
+        return self.posted(Notice)
 
 
 @pytest.mark.parametrize(("lifetime", "believed"), [(1, 1), (9, 9), (0.001, 0.05), (9999, 600)])
@@ -47,7 +45,7 @@ def test_a_goodbye_and_a_hello_in_another_name_go_no_further():
     assert ctx.hello(lifetime=0) == [NeighborLost(A, "left")] and not ctx.passed_on
 
 
-def test_a_restart_fails_the_link_before_the_hello_can_make_a_route():
+def test_a_restart_fails_the_link_and_clears_what_was_known_of_it():
     ctx = Listener(tx_status=True)
     ctx.hello(hears=[ME])
     assert ctx.hello(boot=8) == [LinkFailed(A, "restart")] and ctx.passed_on
