@@ -62,8 +62,10 @@ def dashboard(
     """
     with file_errors():
         broker = Broker.load(url, mqtt_credentials, mqtt_ca, mqtt_certificate)
-    if not find_spec("aiohttp"):
-        raise click.ClickException("the dashboard needs an extra: pip install 'manetd[dashboard]'")
+    if missing := [name for name in ("aiohttp", "prometheus_client") if not find_spec(name)]:
+        raise click.ClickException(
+            f"the dashboard needs {' and '.join(missing)}: pip install 'manetd[dashboard]'"
+        )
 
     from manetd.monitoring.dashboard.http_server import serve
 

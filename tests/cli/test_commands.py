@@ -159,3 +159,11 @@ def test_every_link_in_the_docs_leads_somewhere() -> None:
             assert file.exists(), (page.name, target)
             headings = re.findall(r"^#+ (.*)", file.read_text(), re.MULTILINE) if anchor else []
             assert not anchor or anchor in [h.lower().replace(" ", "-") for h in headings], anchor
+
+
+@pytest.mark.parametrize("library", ["aiohttp", "prometheus_client"])
+def test_the_dashboard_names_a_library_that_it_lacks(monkeypatch, library) -> None:
+    monkeypatch.setitem(sys.modules, library, None)
+    result = CliRunner().invoke(main, ["dashboard", "--mqtt", "mqtt://127.0.0.1:1"])
+    assert result.exit_code == 1
+    assert f"needs {library}: pip install 'manetd[dashboard]'" in result.output

@@ -13,7 +13,7 @@ import os
 import socket
 import sys
 import threading
-from contextlib import ExitStack
+from contextlib import ExitStack, suppress
 from importlib.util import find_spec, module_from_spec
 from types import ModuleType
 from typing import TYPE_CHECKING, Any
@@ -60,7 +60,8 @@ def load_scapy() -> None:
     with _scapy_lock:
         logging.getLogger("scapy").setLevel(logging.CRITICAL)  # it would write into our log
         if "scapy.data" not in sys.modules:
-            _load_tables_without_vendors()
+            with suppress(Exception):  # A scapy that is built otherwise loads whole, and works.
+                _load_tables_without_vendors()
         import scapy.arch.linux  # noqa: F401
 
 

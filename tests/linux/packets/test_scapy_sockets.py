@@ -26,6 +26,17 @@ def test_no_protocol_layer_or_vendor_name_is_loaded_and_no_cache_written(tmp_pat
     assert not list(tmp_path.rglob("*.pickle"))
 
 
+def test_a_scapy_whose_vendor_table_cannot_be_left_out_still_loads(tmp_path):
+    otherwise = (
+        "from manetd.linux.packets import scapy_sockets\n"
+        "scapy_sockets._load_tables_without_vendors = lambda: scapy_sockets.no_such_name\n"
+    )
+    environment = os.environ | {"XDG_CACHE_HOME": str(tmp_path)}
+    command = [sys.executable, "-c", otherwise + LOAD]
+    done = subprocess.run(command, capture_output=True, env=environment, check=True)
+    assert int(done.stdout.split()[0]) > 1000
+
+
 @pytest.mark.kernel
 @on_bench
 async def test_nothing_passes_until_the_caller_attaches_its_filter():
