@@ -3,6 +3,11 @@
 _POSITIONAL = ("POSITIONAL_ONLY", "POSITIONAL_OR_KEYWORD")
 
 
+def assert_none(problems):
+    """As `== []`, but a failure lists every one."""
+    assert not problems, "\n".join(sorted(map(str, problems)))
+
+
 def broken(old, new, place=""):
     """Each value of `old` that `new` lacks or has changed. A table may have gained keys."""
     if isinstance(old, dict) and isinstance(new, dict):

@@ -1,5 +1,6 @@
 """The releases that today's code must stay compatible with, and the means to run their code."""
 
+import compileall
 import json
 import os
 import subprocess
@@ -74,6 +75,7 @@ def export(commit: str, folder: Path, repository: Path = REPOSITORY) -> Version:
     if archive.returncode:
         raise MissingRelease(f"cannot export release {commit[:7]}: {archive.stderr.decode()}")
     subprocess.run(["tar", "-x", "-C", folder], input=archive.stdout, check=True)
+    compileall.compile_dir(folder, quiet=2)  # Once, and not in each of the processes to come.
     return Version(commit[:7], folder)
 
 

@@ -4,7 +4,7 @@ import json
 
 import pytest
 
-from tests.release.comparing import broken, broken_calls, shape
+from tests.release.comparing import assert_none, broken, broken_calls, shape
 from tests.release.probes import interfaces
 from tests.release.releases import TODAY
 from tests.release.source_names import defined_names
@@ -50,14 +50,15 @@ JSON_COMMANDS = {
 
 def assert_called_as_before(release, names):
     old, new = (version.ask(interfaces.signatures, names) for version in (release, TODAY))
-    assert old and sorted(old.keys() - new.keys()) == []
-    assert [f"{name} {why}" for name in old for why in broken_calls(old[name], new[name])] == []
+    assert old
+    assert_none(old.keys() - new.keys())
+    assert_none([f"{name} {why}" for name in old for why in broken_calls(old[name], new[name])])
 
 
 def test_each_all_keeps_its_names_and_their_signatures(release):
     paths = [path for path, file in release.modules().items() if "\n__all__" in file.read_text()]
     old, new = (version.ask(interfaces.exported, paths) for version in (release, TODAY))
-    assert [f"{path}.{name}" for path in old for name in old[path] if name not in new[path]] == []
+    assert_none([f"{path}.{name}" for path in old for name in old[path] if name not in new[path]])
     assert_called_as_before(release, old)
 
 
@@ -68,19 +69,19 @@ def test_what_the_docs_name_keeps_its_signature(release):
 
 @pytest.mark.parametrize("probe", [interfaces.commands, interfaces.vocabulary])
 def test_commands_flags_and_event_names_stay(release, probe):
-    assert broken(release.ask(probe), TODAY.ask(probe)) == []
+    assert_none(broken(release.ask(probe), TODAY.ask(probe)))
 
 
 def test_events_keep_their_fields(release):
     old, new = (version.ask(interfaces.event_fields) for version in (release, TODAY))
     assert {"handover", "repair", "warning_sent", "route_lost"} <= old.keys()
-    assert sorted(shape(old) - shape(new)) == []
+    assert_none(shape(old) - shape(new))
 
 
 @pytest.mark.parametrize("command", JSON_COMMANDS)
 def test_the_labs_json_keeps_its_fields(release, command):
     old, new = (json.loads(each.manetd(*JSON_COMMANDS[command])) for each in (release, TODAY))
-    assert sorted(shape(old) - shape(new)) == []
+    assert_none(shape(old) - shape(new))
 
 
 def test_the_shipped_scenarios_and_experiments_keep_their_names(release):
@@ -88,4 +89,5 @@ def test_the_shipped_scenarios_and_experiments_keep_their_names(release):
         files = (version.root / "manetd/lab").rglob("*.toml")
         return {f"{file.parent.name}/{file.stem}" for file in files}
 
-    assert shipped(release) and sorted(shipped(release) - shipped(TODAY)) == []
+    assert shipped(release)
+    assert_none(shipped(release) - shipped(TODAY))

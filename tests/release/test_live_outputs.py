@@ -18,7 +18,7 @@ from manetd.lab.mesh.routing_programs import STATE_FOLDER, Manetd
 from manetd.lab.traffic.udp_stream import UdpStream
 from tests.kernel.support import reload
 from tests.kernel.waiting import eventually
-from tests.release.comparing import shape
+from tests.release.comparing import assert_none, shape
 from tests.release.daemons import Released, runs_release
 from tests.release.releases import TODAY
 
@@ -76,7 +76,7 @@ def test_queries_keep_their_fields_whichever_version_asks(mesh, release, command
     promised = answer("old", release)
     assert len(promised) > 10
     for name, version in (("new", TODAY), ("new", release), ("old", TODAY)):
-        assert promised - answer(name, version) == set()
+        assert_none(promised - answer(name, version))
         assert manetd(mesh[name], version, command).strip()
 
 
@@ -89,7 +89,7 @@ def test_the_log_and_the_events_command_keep_their_fields(mesh, release):
         always = ("starting", "kernel_configured", "overhear_mode", "unauthenticated", "ready")
         return shape({event: records[event] for event in (*always, "mqtt_connected", "reloaded")})
 
-    assert events("old", release) - events("new", TODAY) == set()
+    assert_none(events("old", release) - events("new", TODAY))
 
 
 def test_the_doctor_keeps_its_fields_and_checks(mesh, release):
@@ -98,8 +98,9 @@ def test_the_doctor_keeps_its_fields_and_checks(mesh, release):
         return json.loads(mesh["new"].run(*command).stdout)
 
     old, new = findings(release), findings(TODAY)
-    assert old and shape(old) - shape(new) == set()
-    assert {each["check"] for each in old} - {each["check"] for each in new} == set()
+    assert old
+    assert_none(shape(old) - shape(new))
+    assert_none({each["check"] for each in old} - {each["check"] for each in new})
 
 
 def test_mqtt_keeps_its_topics_and_fields(mesh):
@@ -121,7 +122,7 @@ def test_mqtt_keeps_its_topics_and_fields(mesh):
 
     old = published("old")
     assert {each[:2] for each in old} == {("manetd/NAME/status", 1), ("manetd/NAME/event", 0)}
-    assert old - published("new") == set()
+    assert_none(old - published("new"))
 
 
 @contextmanager
@@ -157,8 +158,8 @@ def test_the_dashboard_keeps_its_metrics_for_nodes_of_either_version(mesh, relea
     (old_series, old_nodes), (new_series, new_nodes) = served(release), served(TODAY)
     documented = re.findall(r"`(manetd_\w+)`", (release.root / "docs/monitoring.md").read_text())
     assert {each[0] for each in old_series} == set(documented)
-    assert old_series - new_series == set()
-    assert old_nodes - new_nodes == set()
+    assert_none(old_series - new_series)
+    assert_none(old_nodes - new_nodes)
 
 
 def test_an_upgraded_node_carries_on_from_its_saved_state(release):

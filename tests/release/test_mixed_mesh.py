@@ -18,6 +18,7 @@ from manetd.lab.traffic.air_log import Air
 from manetd.lab.traffic.udp_stream import UdpStream
 from tests.kernel.support import PATIENT, assert_nothing_lost, wait_for_hellos
 from tests.kernel.waiting import eventually, side_by_side
+from tests.release.comparing import assert_none
 from tests.release.daemons import Released, runs_release
 
 pytestmark = [pytest.mark.kernel, pytest.mark.timeout(400)]
@@ -91,4 +92,4 @@ def test_old_and_new_daemons_hand_over_and_repair(played, old, keyed):
     keys, counters = play.result()
     assert set(keys.values()) == {1 if keyed == "with a key" else 0}
     misread = ("malformed", "unknown_type", "unsealed", "bad_mac")
-    assert counters & {f"dropped.{reason}" for reason in misread} == set()
+    assert_none(counters & {f"dropped.{reason}" for reason in misread})

@@ -8,7 +8,7 @@ from pathlib import Path
 
 import pytest
 
-from tests.release.comparing import broken, shape
+from tests.release.comparing import assert_none, broken, shape
 from tests.release.probes import reading
 from tests.release.releases import RELEASES, TODAY
 
@@ -24,7 +24,8 @@ def samples(release, kind):
 
 def opened_alike(release, probe, *arguments):
     old = release.ask(probe, *arguments)
-    assert old and broken(old, TODAY.ask(probe, *arguments)) == []
+    assert old
+    assert_none(broken(old, TODAY.ask(probe, *arguments)))
     return old
 
 
@@ -111,8 +112,9 @@ def test_a_sweep_carries_on_in_the_releases_results_folder(release, tmp_path):
 
     old, new = sweep(release), sweep(TODAY)
     assert old["journal"] and new["journal"].startswith(old["journal"])
-    assert old["columns"] and old["columns"] - new["columns"] == set()
-    assert old["results"] - new["results"] == set()
+    assert old["columns"]
+    assert_none(old["columns"] - new["columns"])
+    assert_none(old["results"] - new["results"])
 
 
 def test_pickled_results(release, tmp_path):
@@ -128,6 +130,6 @@ def test_captures_in_decode_and_in_scapy(release, tmp_path):
         for version in (release, TODAY)
     )
     assert [message["kind"] for message in old] == kinds and "splice" in kinds
-    assert broken(old, new) == []
+    assert_none(broken(old, new))
     layers = opened_alike(release, reading.open_capture, capture)
     assert {"Splice", "Request", "Reply"} <= {message["layer"] for message in layers["read"]}

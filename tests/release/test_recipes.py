@@ -10,7 +10,7 @@ from pathlib import Path
 
 import pytest
 
-from tests.release.comparing import broken
+from tests.release.comparing import assert_none, broken
 from tests.release.probes import driving, extending
 from tests.release.releases import TODAY, Version
 
@@ -49,7 +49,7 @@ def test_a_driver_of_ones_own_still_drives_the_core(release):
     old = release.ask(driving.drive_a_line)
     assert old["path"] == [True, True] and len(old["actions"]) == 13
     assert (old["forwarded"], old["rejected"]) == (["for c"], ["for nobody"])
-    assert broken(old, TODAY.ask(driving.drive_a_line)) == []
+    assert_none(broken(old, TODAY.ask(driving.drive_a_line)))
 
 
 def test_the_releases_own_step_files_mend_routes_unchanged(release):
