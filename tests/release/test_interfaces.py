@@ -4,6 +4,7 @@ import json
 
 import pytest
 
+from manetd.lab.mesh.routing_process import READY_TIMEOUT
 from tests.release.comparing import assert_none, broken, broken_calls, shape
 from tests.release.probes import interfaces
 from tests.release.releases import TODAY
@@ -32,6 +33,8 @@ DOCUMENTED = {
 }
 """What the docs' examples, tables and recipes use, beyond each `__all__`."""
 WHOLLY_DOCUMENTED = ("manetd.protocol.events", "manetd.protocol.actions")
+LOOKED_UP_WHEN_CALLED = {("wait_ready", "timeout"): READY_TIMEOUT}
+"""Parameters whose default has become None, with the value that None stands for."""
 
 JSON_COMMANDS = {
     "lab run": ["lab", "run", "handover", "--medium=sim", "--json"],
@@ -50,6 +53,10 @@ JSON_COMMANDS = {
 
 def assert_called_as_before(release, names):
     old, new = (version.ask(interfaces.signatures, names) for version in (release, TODAY))
+    for name, parameters in new.items():
+        for each in (each for each in parameters or () if each["default"] == "None"):
+            key = name.rpartition(".")[2], each["name"]
+            each["default"] = LOOKED_UP_WHEN_CALLED.get(key, "None")
     assert old
     assert_none(old.keys() - new.keys())
     assert_none([f"{name} {why}" for name in old for why in broken_calls(old[name], new[name])])

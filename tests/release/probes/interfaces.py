@@ -63,6 +63,8 @@ def parameters_of(thing):
 def _default(parameter):
     if parameter.default is parameter.empty:
         return None
+    if type(parameter.default) in (int, float):
+        return float(parameter.default)
     if callable(parameter.default):
         return "a callable"
     text = repr(parameter.default).replace(import_module("manetd").__path__[0], "manetd")
