@@ -62,7 +62,7 @@ def kernel_state(station: Station) -> dict[str, str]:
 
 
 def assert_nothing_lost(stream: UdpStream) -> None:
-    """Of all that it has sent so far, and of a few more."""
+    """Nothing that it has sent so far, nor the next 20 packets, is lost or duplicated."""
     last = stream.wait_for_delivery(10, packets=20)
     assert last, "the stream has stopped arriving"
     assert stream.damage(0, last.number)[:2] == (0, 0)

@@ -74,7 +74,7 @@ def test_iperf3_runs(mesh: Mesh) -> None:
     assert json.loads(client.stdout)["end"]["sum_received"]["bytes"] > 100_000
 
 
-def test_a_failed_search_tells_the_application(mesh: Mesh) -> None:
+def test_a_failed_route_discovery_tells_the_application(mesh: Mesh) -> None:
     nobody = format_address(PREFIX.network + 99)
     assert "Host Unreachable" in mesh["A"].run("ping", "-c1", "-W10", nobody).stdout
     with mesh["C"].namespace.socket(socket.AF_INET, socket.SOCK_STREAM) as client:
@@ -92,7 +92,7 @@ def use_a_route_and_leave_it(scheme: str) -> None:
     with Mesh("ABC") as mesh, Air(mesh) as air:
         mesh.set_links(both_ways(["AB", "BC"]))
         mesh.start(Manetd(scheme, protocol={"active_route_timeout": 1.0}))
-        # Twice as long as the reply's lifetime.
+        # Twice as long as the RREP's lifetime.
         with UdpStream(mesh["A"], mesh["C"], rate=10, count=40) as stream:
             assert stream.wait_for_delivery(10)
             found = time.monotonic()

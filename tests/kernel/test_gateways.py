@@ -78,7 +78,7 @@ def test_the_host_is_reached_and_again_within_three_seconds_of_losing_its_gatewa
                 mesh.power_off("G")
             else:
                 ip(host, "link set port1 down")
-            # The very first packets may have gone by H too, if its reply came first.
+            # The very first packets may have gone by H too, if its RREP came first.
             assert stream.arrivals.wait(
                 lambda each: each.time > failed and each.hops == 5, failed + 3 - time.monotonic()
             )

@@ -128,7 +128,7 @@ def test_status_crosses_three_hops_raises_no_storm_and_ends_in_a_goodbye(folder)
         assert status["counters"]["sent.hello"] and 0 <= status["listening_share"] <= 1
         assert broker.wait("manetd/A/event", event="ready")["node"] == "A"
 
-        # For longer than an idle route lives, telemetry causes no search and no event.
+        # For longer than an idle route lives, telemetry causes no route discovery and no event.
         since, heard = time.monotonic(), len(broker.messages)
         assert broker.messages.wait(lambda m: m[1].get("uptime", 0) > status["uptime"] + 5, 20)
         assert {topic for topic, _ in list(broker.messages)[heard:]} == {"manetd/A/status"}

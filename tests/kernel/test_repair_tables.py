@@ -1,7 +1,7 @@
 """Which breaks each scheme repairs locally: Tables 1 and 2 of the modified-QLRS paper, and more.
 
-"Locally" is judged from the air alone: packets arrive again, yet no route error has reached the
-source and no request has flooded the mesh. Breaks are found by missed hellos, so a row takes
+"Locally" is judged from the air alone: packets arrive again, yet no RERR has reached the
+source and no RREQ has flooded the mesh. Breaks are found by missed hellos, so a row takes
 about ten seconds, nearly all of it waiting. Several meshes therefore run side by side, and each
 plays a few rows, returning to the paper's route in between.
 """

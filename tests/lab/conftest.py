@@ -1,4 +1,4 @@
-"""Ways to break the programs that the lab starts."""
+"""A mesh with static routes, and ways to break the programs that the lab starts."""
 
 import os
 from textwrap import dedent
@@ -6,6 +6,20 @@ from textwrap import dedent
 import pytest
 
 from manetd.lab.mesh import forked_daemon
+from manetd.lab.mesh.routing_programs import StaticRoutes
+from manetd.lab.netns import Mesh
+from tests.lab.static_line import LINE
+
+
+@pytest.fixture
+def line():
+    """A-B-C, with static routes."""
+    with Mesh("ABC") as mesh:
+        mesh.set_links(LINE)
+        a, b, c = (station.address for station in mesh)
+        routes = {"A": {c: b}, "B": {}, "C": {a: b}}
+        mesh.start({name: StaticRoutes(hops) for name, hops in routes.items()})
+        yield mesh
 
 
 @pytest.fixture

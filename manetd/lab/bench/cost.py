@@ -1,4 +1,4 @@
-"""What the daemon costs: throughput, processor, memory, and the wait for a first packet.
+"""What the daemon costs: throughput, CPU, memory, and the wait for a first packet.
 
 A - B - C - D - E - F
  \\  |  /
@@ -26,6 +26,7 @@ _LINE = "ABCDEF"
 _LINKS = both_ways([*pairwise(_LINE), ("A", "K"), ("B", "K"), ("C", "K")])
 _IDLE_TIME, _LOAD_TIME = 20, 5
 _RADIO_KBPS = 54_000
+_RELATIVE = "of static routes"
 _ROUTE_LIFE = 8.0
 """Seconds by which every route of a flow that has ended has expired."""
 
@@ -61,21 +62,23 @@ def _first_packet(mesh: Mesh, plan: Plan, result: Result) -> None:
     for _ in range(plan.runs):
         time.sleep(_ROUTE_LIFE)
         waits.append(round_trip(mesh["A"], mesh["F"]) or float("inf"))
-    result.note("first ping over five hops, there and back", 1000 * median(waits), "ms", at_most=50)
+    result.note(
+        "round trip of the first ping, over five hops", 1000 * median(waits), "ms", at_most=50
+    )
 
 
 def _throughput(mesh: Mesh, plan: Plan, result: Result) -> None:
-    """With the processor as the limit, and two halfway cases to say where it goes."""
+    """With no rate limit, so that the CPU is the bottleneck. Two more set-ups show what costs."""
     with (
         _line(_static_routes) as static,
         _line(partial(_static_routes, table=TABLE)) as own_table,
         _line(lambda *_: Manetd(overhear="off")) as deaf,
     ):
         rate, shares = _race(static, (mesh, deaf, own_table), 4 * plan.runs)
-        result.note("TCP over three hops, static routes", rate, "Mbit/s")
-        result.note("the same under manetd", shares[0], "of that", at_least=0.95)
-        result.note("under manetd, overhearing off", shares[1], "of that")
-        result.note("static routes in a table of their own", shares[2], "of that")
+        result.note("TCP throughput over three hops, with static routes", rate, "Mbit/s")
+        result.note("TCP throughput with manetd", shares[0], _RELATIVE, at_least=0.95)
+        result.note("TCP throughput with manetd, overhearing off", shares[1], _RELATIVE)
+        result.note("TCP throughput with static routes in their own table", shares[2], _RELATIVE)
 
 
 def _throughput_at_radio_speed(plan: Plan, result: Result) -> None:
@@ -83,12 +86,13 @@ def _throughput_at_radio_speed(plan: Plan, result: Result) -> None:
         for each in (static, mesh):
             each.set_links(dict.fromkeys(_LINKS, Channel(rate_kbps=_RADIO_KBPS)))
         rate, shares = _race(static, (mesh,), plan.runs)
-        result.note("TCP at 54 Mbit/s a radio, static routes", rate, "Mbit/s")
-        result.note("at that speed, under manetd", shares[0], "of that", at_least=0.95)
+        figure = "TCP throughput on 54 Mbit/s radios"
+        result.note(f"{figure}, with static routes", rate, "Mbit/s")
+        result.note(f"{figure}, with manetd", shares[0], _RELATIVE, at_least=0.95)
 
 
 def _race(base: Mesh, others: Sequence[Mesh], rounds: int) -> tuple[float, list[float]]:
-    """The median rate of one, and the others' median shares of its rate in the same round."""
+    """The median rate of `base`, and the median of each other's rate relative to it, by round."""
     rates = [[throughput(m["A"], m["D"], 1) for m in (base, *others)] for _ in range(rounds)]
     shares = ([rate / first for rate in rest] for first, *rest in rates)
     return median(first for first, *_ in rates), list(map(median, zip(*shares, strict=True)))
@@ -104,16 +108,18 @@ def _processor(mesh: Mesh, result: Result) -> None:
         with metered(mesh) as usage:
             throughput(mesh["A"], mesh["D"], _LOAD_TIME, *flags)
         relay, bystander = sorted("BK", key=lambda name: name not in mesh.route("A", "D"))
-        for role, name in (("relay", relay), ("overhearing node", bystander)):
-            result.note(f"{role}, {load}", 100 * usage.cpu[name], "% of a core", at_most=3)
+        for role, name in (("a relay", relay), ("an overhearing node", bystander)):
+            result.note(
+                f"CPU of {role}, under {load}", 100 * usage.cpu[name], "% of a core", at_most=3
+            )
     time.sleep(_ROUTE_LIFE)
     with metered(mesh) as usage:
         time.sleep(_IDLE_TIME)
-    result.note("idle node", 100 * median(usage.cpu.values()), "% of a core", at_most=0.3)
+    result.note("CPU of an idle node", 100 * median(usage.cpu.values()), "% of a core", at_most=0.3)
 
 
 def _footprint(mesh: Mesh, plan: Plan, result: Result) -> None:
-    """With overhearing, a key, a gateway, a position and MQTT over TLS, to a port that is shut."""
+    """With overhearing, a key, a gateway, a position and MQTT over TLS, to a closed port."""
     node, readies, answers = mesh["F"], [], []
     write_key(node.namespace.path(FOLDER / "key"), add=False)
     flags = (f"--key-file={FOLDER}/key", "--mqtt=mqtts://127.0.0.1", "--announce=default")
@@ -126,6 +132,6 @@ def _footprint(mesh: Mesh, plan: Plan, result: Result) -> None:
         began = time.monotonic()
         node.run(*MANETD, "status")
         answers.append(time.monotonic() - began)
-    result.note("resident, everything on", megabytes(node), "MB", at_most=65)
-    result.note("ready, everything on", median(readies), "s", at_most=1)
-    result.note("manetd status", median(answers), "s", at_most=0.2)
+    result.note("resident memory, with everything on", megabytes(node), "MB", at_most=65)
+    result.note("time from start to ready, with everything on", median(readies), "s", at_most=1)
+    result.note("time to run manetd status", median(answers), "s", at_most=0.2)

@@ -1,4 +1,4 @@
-"""A flow crosses relay B, while a neighbour floods B with requests, or its source scans a /16.
+"""A flow crosses relay B, while a neighbour floods B with RREQs, or its source scans a /16.
 
 A - B - C - D
     |
@@ -75,7 +75,9 @@ def _endure(
     result.note(
         f"{name}: packets lost by the flow", stream.damage(0, last.number).lost, "", at_most=0
     )
-    result.note(f"{name}: growth in memory", sizes[1] - before, "MB", at_most=20)
-    result.note(f"{name}: of that, in the second half", sizes[1] - sizes[0], "MB")
+    result.note(f"{name}: growth in the daemon's memory", sizes[1] - before, "MB", at_most=20)
+    result.note(
+        f"{name}: growth in memory in the second half of the run", sizes[1] - sizes[0], "MB"
+    )
     lines = (logged[1] - logged[0]) / (seconds / 2)
-    result.note(f"{name}: log lines in the second half", lines, "a second")
+    result.note(f"{name}: log lines in the second half of the run", lines, "per second")

@@ -51,7 +51,9 @@ def handover(plan: Plan) -> Result:
                 "failures": failures,
             }
         )
-        result.require(f"{variant}: the path moves, and nothing is lost or repeated", not failures)
+        result.require(
+            f"{variant}: the path moves, and nothing is lost or duplicated", not failures
+        )
     return result
 
 

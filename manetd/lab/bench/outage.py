@@ -4,7 +4,7 @@
          \\  |  /
             K
 
-K starts late, so that every contender routes through C, and has long known K by the fault.
+K starts late, so that every daemon routes through C. By the fault, all have long known K.
 """
 
 from dataclasses import asdict
@@ -43,8 +43,8 @@ _COLUMNS = (
     Column("median", "median", "{:.3f} s"),
     Column("p95", "p95", "{:.3f} s"),
     Column("worst", "worst", "{:.3f} s"),
-    Column("lost a run", "lost", "{:.1f}"),
-    Column("control a node", "control_rate", "{:.0f} B/s"),
+    Column("lost per run", "lost", "{:.1f}"),
+    Column("control traffic per node", "control_rate", "{:.0f} B/s"),
 )
 
 
@@ -60,9 +60,12 @@ def outage(plan: Plan) -> Result:
     for (fault, name), row in rows.items():
         rival, who = rows[fault, _RIVAL], f"{fault}, {name}"
         if name != _RIVAL:
-            result.require(f"{who}: median at most 0.2 s", row["median"] <= 0.2)
-            result.require(f"{who}: and half of babeld's", row["median"] <= rival["median"] / 2)
-            result.require(f"{who}: p95 at most 0.35 s", row["p95"] <= 0.35)
+            result.require(f"{who}: median outage at most 0.2 s", row["median"] <= 0.2)
+            result.require(
+                f"{who}: median outage at most half of babeld's",
+                row["median"] <= rival["median"] / 2,
+            )
+            result.require(f"{who}: p95 outage at most 0.35 s", row["p95"] <= 0.35)
             cheaper = row["control_rate"] <= rival["control_rate"]
             result.require(f"{who}: no more control bytes than babeld", cheaper)
     hit = not any(row["void_runs"] for row in rows.values())

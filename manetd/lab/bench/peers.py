@@ -38,10 +38,10 @@ _SETTLE, _WARNING, _METERED, _PATIENCE = 25, 2.5, 12, 90
 _COLUMNS = (
     Column("Routing", "routing"),
     *(Column(f"{fault}: lost", f"{fault}: lost", "{:.0f}") for fault in FAULTS),
-    Column("mobile", "mobile_delivery", "{:.1%}"),
+    Column("delivery, mobile", "mobile_delivery", "{:.1%}"),
     Column("first ping", "first_ping_ms", "{:.1f} ms"),
-    Column("idle", "idle_rate", "{:.0f} B/s"),
-    Column("loaded", "loaded_rate", "{:.0f} B/s"),
+    Column("idle control traffic", "idle_rate", "{:.0f} B/s"),
+    Column("loaded control traffic", "loaded_rate", "{:.0f} B/s"),
     Column("TCP", "throughput", "{:.0f} Mbit/s"),
     Column("idle CPU", "idle_cpu", "{:.2%}"),
     Column("loaded CPU", "loaded_cpu", "{:.2%}"),
@@ -113,7 +113,7 @@ def _fault(program: Program, fault: str, rng: Random) -> Iterator[Callable[[], t
 
 
 def _steady_costs() -> dict[str, dict[str, float]]:
-    """Side by side, but for the throughput, which takes the whole machine."""
+    """The meshes run at the same time, except for throughput, which needs the whole machine."""
     meshes: dict[str, Mesh] = {}
     with ExitStack() as stack:
         for name, program in CONTENDERS.items():

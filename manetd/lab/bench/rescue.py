@@ -52,8 +52,8 @@ _COLUMNS = (
     Column("Routing", "routing"),
     Column("payload", "size", "{} B"),
     Column("runs", "runs"),
-    Column("flawless", "flawless"),
-    Column("lost a run", "lost", "{:.1f}"),
+    Column("runs with no loss or duplicate", "flawless"),
+    Column("lost per run", "lost", "{:.1f}"),
     Column("duplicates", "duplicates"),
     Column("median outage", "median", "{:.3f} s"),
 )
@@ -65,7 +65,7 @@ def rescue(plan: Plan) -> Result:
     result = Result(_COLUMNS, with_radios(job, lambda _, line: plan.progress(line), timeout))
     for row in result.rows:
         if row["routing"] == "auto":
-            text = f"auto, {row['size']} B: nothing lost or repeated in 95% of the runs"
+            text = f"auto, {row['size']} B: nothing lost or duplicated in 95% of the runs"
             result.require(text, row["flawless"] >= 0.95 * row["runs"])
     return result
 

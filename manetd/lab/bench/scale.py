@@ -54,9 +54,16 @@ def _grids(rng: Random, result: Result) -> None:
             time.sleep(_SETTLE)
             with Air(mesh) as air, metered(mesh, air) as idle:
                 time.sleep(_METERED)
-            result.note(f"idle control, grid of {count}", idle.control_rate, "B/s", at_most=100)
+            result.note(
+                f"idle control traffic per node, in a grid of {count}",
+                idle.control_rate,
+                "B/s",
+                at_most=100,
+            )
             if count == 100:
-                result.note("pings answered there", _answered(mesh, rng), "%", at_least=99)
+                result.note(
+                    "pings answered in the grid of 100", _answered(mesh, rng), "%", at_least=99
+                )
             mesh.check()
 
 
@@ -73,10 +80,13 @@ def _crowd(rng: Random, result: Result) -> None:
             answered = _answered(mesh, rng)
             requests = sum(each.kind == "request" for each in list(air.messages)[before:])
         mesh.check()
-    result.note("idle control, 30 in range at 10% loss", idle.control_rate, "B/s")
-    result.note("pings answered there, where the links allow 81", answered, "%")
-    # A storm would have every node repeat every request.
-    result.note("requests on the air for each ping", requests / _PINGS, "", at_most=len(names) / 10)
+    crowd = "30 nodes in range, at 10% loss"
+    result.note(f"{crowd}: idle control traffic per node", idle.control_rate, "B/s")
+    result.note(f"{crowd}: pings answered, where the links allow 81%", answered, "%")
+    # In a broadcast storm, every node would rebroadcast every RREQ.
+    result.note(
+        f"{crowd}: RREQs transmitted per ping", requests / _PINGS, "", at_most=len(names) / 10
+    )
 
 
 def _flows(_: Random, result: Result) -> None:
@@ -96,12 +106,12 @@ def _flows(_: Random, result: Result) -> None:
     report = make_report(record)
     low = next(event.time for event in record.events if event.event == "battery_low")
     moved = max(flow.paths[-1].time for flow in report.flows)
-    result.note("handover of 100 flows", moved - low, "s", at_most=1)
-    result.note("packets lost in it", report.totals.lost, "", at_most=0)
+    result.note("time to hand over 100 flows", moved - low, "s", at_most=1)
+    result.note("packets lost in the handover of 100 flows", report.totals.lost, "", at_most=0)
 
 
 def _routes(_: Random, result: Result) -> None:
-    """A neighbour passes on one request from each of ever more nodes."""
+    """A neighbour forwards one RREQ from each of 1,000 originators, and each makes a route."""
     with Mesh("AB") as mesh, Voice(mesh["B"]) as voice:
         mesh.set_links(both_ways([("A", "B")]))
         node, times, sizes, known = mesh["A"], {}, {}, 0
@@ -116,6 +126,11 @@ def _routes(_: Random, result: Result) -> None:
                     time.sleep(100 / REQUEST_RATE)
             times[count] = (cpu_seconds(node) - began) / (count - known)
             sizes[count], known = megabytes(node), count
-    result.note("time for a route, the 101st to 200th", 1000 * times[200], "ms")
-    result.note("the 901st to 1,000th", times[1000] / times[200], "of that", at_most=1.5)
-    result.note("memory for a route", 1000 * (sizes[1000] - sizes[100]) / 900, "kB")
+    result.note("CPU time to add one route, over routes 101-200", 1000 * times[200], "ms")
+    result.note(
+        "CPU time to add routes 901-1,000, relative to routes 101-200",
+        times[1000] / times[200],
+        "",
+        at_most=1.5,
+    )
+    result.note("memory per route", 1000 * (sizes[1000] - sizes[100]) / 900, "kB")

@@ -1,4 +1,4 @@
-"""A neighbour with no daemon, that says whatever a benchmark wants heard."""
+"""A neighbour with no daemon, which sends the RREQs that a benchmark asks for."""
 
 import socket
 from typing import Self
@@ -27,7 +27,7 @@ class Voice:
         self._socket.close()
 
     def request_from(self, number: int) -> Address:
-        """Pass on a request for nobody. Returns its originator: each number has its own."""
+        """Forward an RREQ for an unused address. Returns its originator, which `number` picks."""
         originator = _STRANGERS[number % len(_STRANGERS)]
         request = Request(number, 1, _STRANGERS.stop, None, originator, 1 + number)
         self._socket.sendto(encode(request), ("255.255.255.255", PORT))

@@ -54,20 +54,27 @@ def soak(plan: Plan) -> Result:
     result, quarter = figures(), max(len(sizes) // 4, 1)
     result.note("rounds of faults", len(recoveries), "")
     result.note("slowest recovery", max(recoveries), "s", at_most=_RECOVERY)
-    result.note("loops found after a round", loops, "", at_most=0)
-    for part, (what, unit, allowed) in enumerate((("memory", "MB", 1), ("descriptors", "", 0))):
-        # The least of a quarter's readings, since a thread or a file may be open at any one.
+    result.note("routing loops found after a round", loops, "", at_most=0)
+    for part, (what, unit, allowed) in enumerate(
+        (("memory", "MB", 1), ("open file descriptors", "", 0))
+    ):
+        # Each quarter's minimum counts, as one reading may catch a short-lived thread or file.
         growth = max(
             min(row[node][part] for row in sizes[-quarter:])
             - min(row[node][part] for row in sizes[quarter : 2 * quarter] or sizes)
             for node in range(len(lasting))
         )
-        result.note(f"growth in {what}, second quarter to last", growth, unit, at_most=allowed)
+        result.note(
+            f"growth in {what}, from the run's second quarter to its last",
+            growth,
+            unit,
+            at_most=allowed,
+        )
     return result
 
 
 def _upset(mesh: Mesh, rng: Random) -> None:
-    """A few faults, a moment apart; and then all is mended at once."""
+    """Cause a few faults, a moment apart, and then undo them all at once."""
     down: dict[str, str] = {}
     for _ in range(rng.randint(1, 4)):
         fault = rng.choice(["cut", "cut", "battery", "power", "kill", "stop"])

@@ -16,8 +16,8 @@ _COLUMNS = (
     Column("Saved state", "state"),
     Column("runs", "runs"),
     Column("ready, median", "ready", "{:.2f} s"),
-    Column("useful, median", "useful", "{:.2f} s"),
-    Column("useful, worst", "worst", "{:.2f} s"),
+    Column("relaying, median", "useful", "{:.2f} s"),
+    Column("relaying, worst", "worst", "{:.2f} s"),
 )
 
 
@@ -39,7 +39,10 @@ def start(plan: Plan) -> Result:
                     "worst": max(useful),
                 }
             )
-            result.require(f"state {state}: useful within 3 s", max(useful) <= 3)
+            result.require(
+                f"state {state}: a packet crosses the relay within 3 s of its start",
+                max(useful) <= 3,
+            )
     return result
 
 

@@ -12,8 +12,8 @@ _LOSSY_COLUMNS = (
     Column("runs", "runs"),
     Column("sent", "sent"),
     Column("delivery", "delivery", "{:.1%}"),
-    Column("of what the links allow", "share", "{:.1%}"),
-    Column("worst run", "worst_share", "{:.1%}"),
+    Column("share of what the links allow", "share", "{:.1%}"),
+    Column("share in the worst run", "worst_share", "{:.1%}"),
 )
 _BLOCK = 8192
 _SATURATION_COLUMNS = (
@@ -56,7 +56,7 @@ def lossy(plan: Plan) -> Result:
 
 
 def congested_path(duration: float) -> Scenario:
-    """The queue builds at a relay, and an idle relay beside it is there to be tempted by."""
+    """The queue builds at a relay, and an idle relay beside it offers another route."""
     return make_scenario(
         duration=duration,
         links=[

@@ -65,7 +65,10 @@ def play(trials: Iterable[Trial[K]], plan: Plan) -> dict[K, list[Report]]:
 def play_live(
     trials: Mapping[K, Callable[[], AbstractContextManager[Callable[[], T]]]], plan: Plan
 ) -> dict[K, list[T]]:
-    """As `play`, for trials that steer a live mesh. Entering one builds it, and gives its play."""
+    """As `play`, for trials that control a live mesh.
+
+    Each is a context manager that builds the mesh, and gives the function that runs the trial.
+    """
     outcomes = defaultdict(list)
     for batch in _batches(list(trials), plan):
         with ExitStack() as stack:

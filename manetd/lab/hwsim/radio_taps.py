@@ -46,7 +46,7 @@ class RadioTap:
     def read(self) -> list[Frame]:
         frames = []
         for descriptor, _ in self._poll.poll(0):
-            with suppress(OSError):  # said once, when a node is switched off
+            with suppress(OSError):  # raised once, when a node is switched off
                 for _ in range(_BATCH):
                     if not (
                         received := kernel_timestamps.receive(

@@ -102,7 +102,7 @@ class Mesh:
         self._rates[name] = kbps
 
     def power_off(self, name: str) -> float:
-        """Returns the moment of silence. Tidying up behind it takes a little longer."""
+        """Returns the moment at which its links were cut. Killing its program takes longer."""
         with self._changing:
             self._dark.add(name)
             self.set_links(self.links)

@@ -86,7 +86,7 @@ class Station(Router):
         super().check()
 
     def power_off(self) -> None:
-        """Stop dead, as far as the node itself goes. `Mesh.power_off` silences it first."""
+        """Kill the program and take the radio down. `Mesh.power_off` first cuts its links."""
         self.stop(signal.SIGKILL)
         self.namespace.configure("ip", "link", "set", INTERFACE, "down")
         with closing(Nftables(self.namespace)) as nftables:

@@ -62,7 +62,7 @@ class Totals:
     hello_packets: int
     hello_bytes: int
     overhead: float | None
-    """Control packets, hellos apart, for each packet delivered."""
+    """Control packets other than hellos, per data packet delivered."""
     breaks: int
     repair_delay: float | None
     repair_delay_median: float | None
@@ -93,7 +93,7 @@ class Report:
     totals: Totals
     flows: list[FlowReport]
     control: dict[str, Volume]
-    """By kind, hellos apart."""
+    """By kind, without hellos."""
     repairs: list[dict[str, object]]
     """The nodes' own repair, handover and shortcut events, with names for addresses."""
     events: dict[str, int]

@@ -51,7 +51,7 @@ def _fault_time(record: Record, raw: StreamRecord, expectation: Expectation) -> 
 
 
 def _why_not_local(record: Record, flow: FlowReport, fault: float, links: list[LinkChange]) -> str:
-    """Empty if the path is whole at the end, nobody searched, and the source heard no error."""
+    """Empty if the path is whole at the end, with no route discovery and no RERR to the source."""
     for message in sorted(record.control, key=lambda message: message.time):
         if message.time < fault:
             continue
@@ -68,7 +68,7 @@ def _why_not_local(record: Record, flow: FlowReport, fault: float, links: list[L
 
 
 def _first_hop(flow: FlowReport, time: float) -> str | None:
-    """The only node whose route error the source would heed."""
+    """The only node whose RERR the source would act on."""
     paths = [change.path for change in flow.paths if change.path and change.time <= time]
     return chain(paths[-1])[1] if paths else None
 

@@ -1,4 +1,4 @@
-"""Scenarios: what the nodes are, what they send, what befalls them and what should come of it.
+"""Scenarios: what the nodes are, what they send, what happens to them and what is expected.
 
 From Python, give `make_scenario` the keys of a file:
 

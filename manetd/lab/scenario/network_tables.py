@@ -1,4 +1,4 @@
-"""The tables of a scenario that set the stage: nodes, links, the radio and mobility."""
+"""The tables of a scenario that describe the network: nodes, links, the radio and mobility."""
 
 import re
 from dataclasses import dataclass, field

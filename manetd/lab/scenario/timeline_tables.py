@@ -1,4 +1,4 @@
-"""The tables of a scenario that tell the story: flows, timed events and expectations."""
+"""The tables of a scenario that say what happens: flows, timed events and expectations."""
 
 import math
 from dataclasses import dataclass, fields

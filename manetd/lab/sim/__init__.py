@@ -1,8 +1,8 @@
 """The simulator: the daemon's own protocol core, driven in virtual time.
 
-A `Simulation` holds a `clock`, a `radio` (or `wifi`) and one `host` to a node. A host stands in
-for the daemon, its `kernel` for Linux, and its `battery` for the hardware. The same scenario and
-seed give the same record, to the bit.
+A `Simulation` holds a `virtual_clock`, a `plain_radio` or a `wifi_radio`, and one `sim_host` per
+node. A host stands in for the daemon, its `sim_kernel` for Linux, and its `sim_battery` for the
+hardware. The same scenario and seed give the same record, to the bit.
 """
 
 import gc

@@ -143,7 +143,7 @@ class Host(KernelOutput):
             self.power_off("battery")
 
     def tell(self, event: events.Event) -> None:
-        """Give the core an event now, and carry out what it asks. A node that is down is deaf."""
+        """Give the core an event now, and carry out its actions. Ignored if the node is down."""
         core = self.core
         if core is None:
             return

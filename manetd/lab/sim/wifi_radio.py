@@ -1,4 +1,4 @@
-"""A Wi-Fi radio: 802.11b's distributed coordination, as far as routing feels it.
+"""A Wi-Fi radio: 802.11b's distributed coordination function (DCF), as far as it affects routing.
 
 A station waits for silence and a random backoff, then holds the air for the frame's airtime. A
 hearer gets the frame only if nothing else reached it meanwhile, so hidden stations collide, and so

@@ -99,7 +99,7 @@ class Director:
             if event.level == 0:
                 self._switch_off(name, "battery")
         if event.do == "stop":
-            # A daemon takes a moment over its farewell, and the next event must not wait for it.
+            # A daemon takes a moment to tell its neighbours, and the next event must not wait.
             self._leaving[name] = self._background.submit(self._leave, name)
         if event.do in ("power-off", "restart"):
             self._switch_off(name, "power-off")

@@ -1,4 +1,4 @@
-"""The benchmarks that harden, briefly. Their targets are of behaviour, and none is of speed."""
+"""Short runs of the soak and flood benchmarks, whose targets concern behaviour and not speed."""
 
 import pytest
 
