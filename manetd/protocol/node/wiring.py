@@ -94,7 +94,7 @@ class Parts:
 
         # Repair
         self.splicer = splicer = Splicer(ctx, networks, neighbors, routes, flows, energy)
-        view = NodeView(ctx, neighbors, routes, flows, vitals, overhearing, discoveries)
+        view = NodeView(ctx, neighbors, routes, flows, energy, vitals, overhearing, discoveries)
         self.assist = Assist(ctx, networks, neighbors, energy, overhearing, splicer, view)
         self.repairs = repairs = Repairs(
             ctx, networks, neighbors, routes, flows, vitals, errors, forwarding, splicer, view

@@ -4,17 +4,21 @@ Steps are plain functions that anyone may add, so they cannot be handed their ne
 They share this view instead. It holds nothing from the layers above, nor the ladder that runs them.
 """
 
+from collections import Counter
 from dataclasses import dataclass
+from random import Random
 
 from manetd.protocol.aodv.route_discovery import Discoveries
 from manetd.protocol.base.context import Context
 from manetd.protocol.base.settings import Settings
 from manetd.protocol.sensing.overhearing import Overhearing
+from manetd.protocol.tables.battery_state import Energy
 from manetd.protocol.tables.flow_table import FlowTable
 from manetd.protocol.tables.neighbor_table import NeighborTable
 from manetd.protocol.tables.route_table import RouteTable
 from manetd.protocol.tables.vitals_table import VitalsTable
 from manetd.wire.address import Address
+from manetd.wire.messages import Message
 
 
 @dataclass(eq=False)
@@ -23,6 +27,7 @@ class NodeView:
     neighbors: NeighborTable
     routes: RouteTable
     flows: FlowTable
+    energy: Energy
     vitals: VitalsTable
     overhearing: Overhearing
     discoveries: Discoveries
@@ -42,3 +47,17 @@ class NodeView:
     @property
     def started(self) -> float:
         return self.ctx.started
+
+    @property
+    def rng(self) -> Random:
+        return self.ctx.rng
+
+    @property
+    def counters(self) -> Counter[str]:
+        return self.ctx.counters
+
+    def send(self, to: Address, message: Message, ttl: int = 1) -> None:
+        self.ctx.send(to, message, ttl)
+
+    def report(self, event: str, **fields: object) -> None:
+        self.ctx.report(event, **fields)

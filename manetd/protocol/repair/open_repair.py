@@ -62,7 +62,7 @@ class Repair:
         """Try one known path, which begins at this node."""
         node, route = self.node, self.route
         splice = Splice(self._new_id(step), route.destination, route.label, False, self.lost, path)
-        node.ctx.send(path[1], self.splicer.join(splice))
+        node.send(path[1], self.splicer.join(splice))
 
     def call(
         self,
@@ -87,7 +87,7 @@ class Repair:
             repeats=repeats,
             height=height,
         )
-        node.ctx.send(through, self.splicer.join(call))
+        node.send(through, self.splicer.join(call))
 
     def await_far_answer(self) -> Waits:
         """In a mesh that has just started, a helper needs a new sequence number from afar."""
