@@ -7,10 +7,10 @@ from collections.abc import Iterator
 
 import pytest
 
-from manetd.lab.mesh.live_mesh import Mesh
 from manetd.lab.mesh.medium_interface import INTERFACE, both_ways
 from manetd.lab.mesh.routing_programs import STATE_FOLDER, Manetd
 from manetd.lab.mesh.station import Station
+from manetd.lab.netns import Mesh
 from manetd.lab.traffic.udp_stream import UdpStream
 
 pytestmark = pytest.mark.kernel

@@ -12,9 +12,9 @@ from contextlib import contextmanager
 
 import pytest
 
-from manetd.lab.mesh.live_mesh import Mesh
 from manetd.lab.mesh.medium_interface import INTERFACE, both_ways
 from manetd.lab.mesh.routing_programs import STATE_FOLDER, Manetd
+from manetd.lab.netns import Mesh
 from manetd.lab.traffic.udp_stream import UdpStream
 from tests.kernel.support import reload
 from tests.kernel.waiting import eventually

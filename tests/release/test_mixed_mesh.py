@@ -11,9 +11,9 @@ from functools import partial
 
 import pytest
 
-from manetd.lab.mesh.live_mesh import Mesh
 from manetd.lab.mesh.medium_interface import both_ways
 from manetd.lab.mesh.routing_programs import Manetd
+from manetd.lab.netns import Mesh
 from manetd.lab.traffic.air_log import Air
 from manetd.lab.traffic.udp_stream import UdpStream
 from tests.kernel.support import PATIENT, assert_nothing_lost, wait_for_hellos

@@ -14,7 +14,6 @@ import time
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import ExitStack
-from pkgutil import resolve_name
 from typing import Self
 
 from manetd.lab.media import MediumError
@@ -33,16 +32,10 @@ _QUEUE_PACKETS = 64
 _FORKS_AT_ONCE = 8 * CORES
 
 
-def _veth() -> Medium:
-    """For callers that name no medium. `manetd.lab.netns.Mesh` is the class for them to use."""
-    medium: Medium = resolve_name("manetd.lab.netns:VethMedium")()
-    return medium
-
-
 class Mesh:
     """`medium` makes the medium, which the mesh then owns and closes."""
 
-    def __init__(self, names: Iterable[str], medium: Callable[[], Medium] = _veth) -> None:
+    def __init__(self, names: Iterable[str], medium: Callable[[], Medium]) -> None:
         acquire_privilege()
         self.links: Links = {}
         self._stations: dict[str, Station] = {}
