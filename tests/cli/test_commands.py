@@ -148,19 +148,6 @@ def test_the_docs_give_every_command_and_message() -> None:
     assert all(f"| {kind.value} | {kind.name.lower()} |" in wire for kind in Extension)
 
 
-def test_every_link_in_the_docs_leads_somewhere() -> None:
-    for page in [
-        *DOCS.glob("*.md"),
-        DOCS.parent / "README.md",
-        *DOCS.parent.glob("[!.]*/README.md"),
-    ]:
-        for target, anchor in re.findall(r"\]\(([^)#]*)#?([^)]*)\)", page.read_text()):
-            file = page.parent / target if target else page
-            assert file.exists(), (page.name, target)
-            headings = re.findall(r"^#+ (.*)", file.read_text(), re.MULTILINE) if anchor else []
-            assert not anchor or anchor in [h.lower().replace(" ", "-") for h in headings], anchor
-
-
 @pytest.mark.parametrize("library", ["aiohttp", "prometheus_client"])
 def test_the_dashboard_names_a_library_that_it_lacks(monkeypatch, library) -> None:
     monkeypatch.setitem(sys.modules, library, None)

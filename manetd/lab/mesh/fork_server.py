@@ -27,10 +27,11 @@ from importlib import import_module
 
 from manetd.lab.mesh.namespace import enter
 from manetd.lab.mesh.privilege import system_call
+from manetd.linux.packets.scapy_sockets import load_scapy
 
 MAX_MESSAGE = 65536
 
-_PRELOADED = ("manetd.cli.run", "manetd.daemon.service", "scapy.arch.linux")
+_PRELOADED = ("manetd.cli.run", "manetd.daemon.service")
 _PR_SET_PDEATHSIG = 1
 
 
@@ -38,6 +39,7 @@ def serve() -> None:
     """The server's own process. Its standard input is the socket."""
     for module in _PRELOADED:
         import_module(module)
+    load_scapy()
     gc.freeze()  # or each daemon's first collection would copy every page that they share
     signal.signal(signal.SIGCHLD, signal.SIG_IGN)
     requests = socket.socket(fileno=os.dup(0))

@@ -6,8 +6,8 @@ round of unicast probes begins. It ends with an answer, or with two verdicts in 
 
 - `LinkDoubted`, after more misses than the link's loss explains. The neighbour is *suspect*.
   Repairs begin, but the link stays in use, so a false alarm costs a few messages and no packet.
-- `LinkFailed`, after as many again. The neighbour is blacklisted (*barred*), its routes are
-  withdrawn, and packets wait for the repair.
+- `LinkFailed`, after twice as many and one more. The neighbour is blacklisted (*barred*), its
+  routes are withdrawn, and packets wait for the repair.
 
 A radio that gives TX status needs no routine probes: there, a failed frame starts the round.
 """
