@@ -139,7 +139,7 @@ def test_a_lapsed_route_does_not_come_back_if_admit_refuses_it(monkeypatch):
 def test_each_table_and_sensing_part_has_tests_that_need_no_node(layer):
     for part in {path.name for path in (ROOT / layer).glob("*.py")} - {
         "__init__.py",
-        "verdicts.py",
+        "link_verdicts.py",
     }:
         tests = (Path(__file__).parent / layer / f"test_{part}").read_text()
         assert "def test_" in tests and not re.search(r"\b(Node|Bench|Simulation|mesh)\(", tests)

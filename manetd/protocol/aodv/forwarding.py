@@ -14,7 +14,7 @@ from manetd.protocol.base.actions import Forward
 from manetd.protocol.base.context import Context
 from manetd.protocol.base.events import Packet, Unrouted
 from manetd.protocol.base.log_events import Drop
-from manetd.protocol.sensing.verdicts import PacketUndelivered
+from manetd.protocol.sensing.link_verdicts import PacketUndelivered
 from manetd.protocol.tables.flow_table import FlowTable
 from manetd.protocol.tables.network_table import Networks
 from manetd.protocol.tables.packet_queue import PacketQueue

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 
 from manetd.protocol.base.actions import Forward, InstallRoute, RemoveRoute
 from manetd.protocol.base.context import Context
-from manetd.protocol.sensing.verdicts import LinkAnswered
+from manetd.protocol.sensing.link_verdicts import LinkAnswered
 from manetd.protocol.tables.network_table import Networks
 from manetd.protocol.tables.packet_queue import PacketQueue
 from manetd.protocol.tables.route_table import Route, RouteInstalled, RouteTable, RouteWithdrawn

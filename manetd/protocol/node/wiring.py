@@ -26,7 +26,7 @@ from manetd.protocol.repair.ladder import Repairs
 from manetd.protocol.repair.node_view import NodeView
 from manetd.protocol.repair.repair_notices import DetourReady, ShortcutProposed
 from manetd.protocol.repair.splice import Splicer
-from manetd.protocol.sensing import verdicts
+from manetd.protocol.sensing import link_verdicts
 from manetd.protocol.sensing.link_trials import LinksProven, Trials
 from manetd.protocol.sensing.liveness import Liveness
 from manetd.protocol.sensing.neighbor_sensing import NeighborSensing
@@ -144,12 +144,12 @@ class Parts:
             NetworksChanged: (hurry_hello,),
             LowBatteryChanged: (hurry_hello, lambda _: self.handover.review()),
             # From sensing.
-            verdicts.LinkDoubted: (self.repairs.on_link_doubted,),
-            verdicts.LinkFailed: (self.repairs.on_link_failed,),
-            verdicts.LinkAnswered: (self.kernel_sync.on_link_answered,),
-            verdicts.LinkRecovered: (self.repairs.on_link_recovered,),
-            verdicts.LinkReopened: (hurry_hello,),  # Our hellos have not been listing it.
-            verdicts.PacketUndelivered: (self.forwarding.on_undelivered,),
+            link_verdicts.LinkDoubted: (self.repairs.on_link_doubted,),
+            link_verdicts.LinkFailed: (self.repairs.on_link_failed,),
+            link_verdicts.LinkAnswered: (self.kernel_sync.on_link_answered,),
+            link_verdicts.LinkRecovered: (self.repairs.on_link_recovered,),
+            link_verdicts.LinkReopened: (hurry_hello,),  # Our hellos have not been listing it.
+            link_verdicts.PacketUndelivered: (self.forwarding.on_undelivered,),
             LinksProven: (self.shortening.on_proven,),
             # From AODV.
             PacketWaited: (self.repairs.on_packet_waited,),

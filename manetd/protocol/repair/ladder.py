@@ -18,7 +18,7 @@ from manetd.protocol.repair.node_view import NodeView
 from manetd.protocol.repair.open_repair import Repair, StepFunction, Waits
 from manetd.protocol.repair.repair_notices import DetourReady, ShortcutProposed
 from manetd.protocol.repair.splice import Splicer
-from manetd.protocol.sensing.verdicts import LinkDoubted, LinkFailed, LinkRecovered
+from manetd.protocol.sensing.link_verdicts import LinkDoubted, LinkFailed, LinkRecovered
 from manetd.protocol.tables.flow_table import FlowTable
 from manetd.protocol.tables.neighbor_table import Neighbor, NeighborTable
 from manetd.protocol.tables.network_table import Networks

@@ -18,7 +18,7 @@ from manetd.protocol.base.context import Context
 from manetd.protocol.base.events import TRAFFIC_INTERVAL, TransmitFailed
 from manetd.protocol.base.limits import TokenBucket
 from manetd.protocol.base.timers import Timer
-from manetd.protocol.sensing.verdicts import (
+from manetd.protocol.sensing.link_verdicts import (
     LinkAnswered,
     LinkDoubted,
     LinkFailed,

@@ -10,8 +10,8 @@ from dataclasses import dataclass
 from manetd.protocol.base.context import Context
 from manetd.protocol.base.log_events import Drop
 from manetd.protocol.base.timers import Timer
+from manetd.protocol.sensing.link_verdicts import LinkDoubted, LinkFailed
 from manetd.protocol.sensing.liveness import Liveness
-from manetd.protocol.sensing.verdicts import LinkDoubted, LinkFailed
 from manetd.protocol.tables.neighbor_table import Neighbor, NeighborTable
 from manetd.wire.address import Address
 from manetd.wire.messages import MAX_LINKS, Hello, Links

@@ -2,8 +2,7 @@
 
 from manetd.protocol.base.context import Notice
 from manetd.protocol.base.events import TRAFFIC_INTERVAL, Packet, TransmitFailed
-from manetd.protocol.sensing.liveness import Liveness
-from manetd.protocol.sensing.verdicts import (
+from manetd.protocol.sensing.link_verdicts import (
     LinkAnswered,
     LinkDoubted,
     LinkFailed,
@@ -11,6 +10,7 @@ from manetd.protocol.sensing.verdicts import (
     LinkReopened,
     PacketUndelivered,
 )
+from manetd.protocol.sensing.liveness import Liveness
 from manetd.protocol.tables.neighbor_table import NeighborLost
 from manetd.wire.messages import Probe, ProbeAck
 from tests.protocol.alone import Alone

@@ -3,9 +3,9 @@
 import pytest
 
 from manetd.protocol.base.context import Notice
+from manetd.protocol.sensing.link_verdicts import LinkDoubted, LinkFailed
 from manetd.protocol.sensing.liveness import Liveness
 from manetd.protocol.sensing.neighbor_sensing import NeighborSensing
-from manetd.protocol.sensing.verdicts import LinkDoubted, LinkFailed
 from manetd.protocol.tables.neighbor_table import NeighborLost
 from manetd.wire.messages import Hello, Links, Presence
 from tests.protocol.alone import Alone
