@@ -15,7 +15,7 @@ from manetd.linux import SetupError
 from manetd.linux.link_state import index_of
 from manetd.linux.netlink.rtnetlink import os_errors
 from manetd.wire.address import Address, Prefix, parse_address
-from manetd.wire.captured_frames import LinkAddress
+from manetd.wire.captured_frames import LinkAddress, parse_link_address
 
 ARPHRD_ETHER = 1
 IFF_UP = 0x1
@@ -60,7 +60,7 @@ async def read_interface(netlink: AsyncIPRoute, name: str) -> Interface:
     return Interface(
         name=name,
         index=index,
-        link_address=bytes.fromhex(link.get("IFLA_ADDRESS").replace(":", "")),
+        link_address=parse_link_address(link.get("IFLA_ADDRESS")),
         address=parse_address(address),
         prefix=prefix,
         mtu=link.get("IFLA_MTU"),

@@ -32,3 +32,8 @@ def parse_ethernet(data: bytes) -> Frame | None:
     if ethertype != ETHERTYPE_IPV4 or not 0x45 <= version <= 0x4F:
         return None
     return Frame(receiver, transmitter, source, destination, ttl)
+
+
+def parse_link_address(text: str) -> LinkAddress:
+    """From hexadecimal with colons, as in 02:00:00:00:00:01."""
+    return bytes.fromhex(text.replace(":", ""))

@@ -22,6 +22,7 @@ from manetd.lab.mesh.privilege import load_module, require_programs
 from manetd.linux.netlink.genetlink import NETLINK_GENERIC, Family
 from manetd.linux.wifi.ibss import Cell
 from manetd.linux.wifi.nl80211 import Mode, Nl80211
+from manetd.wire.captured_frames import parse_link_address
 
 CELL = Cell.parse("manetd-lab", 1)
 
@@ -95,7 +96,7 @@ class HwsimMedium(Radios):
         index = int(self._air.path(Path("/sys/class/ieee80211", wiphy, "index")).read_text())
         with wifi_in(self._air) as wifi:
             mode = Mode.AD_HOC if self._join else Mode.CLIENT
-            wifi.add_interface(index, INTERFACE, mode, bytes.fromhex(link_address.replace(":", "")))
+            wifi.add_interface(index, INTERFACE, mode, parse_link_address(link_address))
             wifi.move(index, namespace.pid)
 
     def set_links(self, links: Links) -> None:

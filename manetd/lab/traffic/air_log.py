@@ -17,6 +17,7 @@ from manetd.lab.mesh.live_mesh import Mesh
 from manetd.lab.mesh.medium_interface import AODV_PORT, PEER_PORTS, Frame
 from manetd.lab.mesh.waitable_list import Journal
 from manetd.lab.traffic.pcap_writer import PcapWriter
+from manetd.wire.captured_frames import parse_link_address
 from manetd.wire.codec import kind_of
 
 _ETHERNET_BYTES, _IPV6_BYTES, _UDP_BYTES = 14, 40, 8
@@ -45,9 +46,7 @@ class Air:
 
     def __init__(self, mesh: Mesh, pcap: Path | None = None) -> None:
         self.messages: Journal[Message] = Journal()
-        self._by_link_address = {
-            bytes.fromhex(s.link_address.replace(":", "")): s.name for s in mesh
-        }
+        self._by_link_address = {parse_link_address(s.link_address): s.name for s in mesh}
         self._pcap = PcapWriter(pcap) if pcap else None
         self._tap = mesh.medium.tap(everything=pcap is not None)
         self._closing = False

@@ -10,7 +10,7 @@ from dataclasses import dataclass
 from typing import Self
 
 from manetd.files import FileError
-from manetd.wire.captured_frames import LinkAddress
+from manetd.wire.captured_frames import LinkAddress, parse_link_address
 
 MAX_NAME_BYTES = 32
 
@@ -45,7 +45,7 @@ class Cell:
         well_formed = re.fullmatch(r"[0-9a-f][02468ace](:[0-9a-f]{2}){5}", bssid.lower())
         if not well_formed or not bssid.strip("0:"):
             raise FileError("must be a unicast link address, such as 02:ca:fe:00:00:01", "bssid")
-        return cls(name, channel, bytes.fromhex(bssid.replace(":", "")))
+        return cls(name, channel, parse_link_address(bssid))
 
     @property
     def frequency(self) -> int:

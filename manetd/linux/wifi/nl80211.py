@@ -19,7 +19,7 @@ from pyroute2.netlink import nl80211 as nl
 from manetd.linux.netlink import netlink_framing
 from manetd.linux.netlink.genetlink import Family, Message
 from manetd.linux.wifi.ibss import Cell
-from manetd.wire.captured_frames import LinkAddress
+from manetd.wire.captured_frames import LinkAddress, parse_link_address
 
 _STA_SIGNAL, _STA_TX_PACKETS, _STA_TX_FAILED = 7, 10, 12
 
@@ -98,7 +98,7 @@ class Nl80211(Family):
     def peers(self, index: int) -> dict[LinkAddress, Peer]:
         """The stations of the IBSS that the radio has heard lately."""
         return {
-            bytes.fromhex(found.get("mac").replace(":", "")): _peer(found.get("sta_info"))
+            parse_link_address(found.get("mac")): _peer(found.get("sta_info"))
             for found in self.dump(nl.NL80211_CMD_GET_STATION, ifindex=index)
         }
 
