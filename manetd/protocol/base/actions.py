@@ -24,6 +24,25 @@ class Send:
 
 
 @dataclass(slots=True)
+class SendEcho:
+    """Send a packet from and to this node's own address, to a neighbour's link address.
+
+    The neighbour's kernel forwards it back as it would any data, and its daemon takes no part.
+    The driver then reports `EchoReturned`.
+    """
+
+    to: Address
+    id: int
+    size: int = 0
+    """Pad the IP packet to this many bytes."""
+
+
+@dataclass(slots=True)
+class ReadTraffic:
+    """Report `Traffic` now, even if none has moved, and not only at the next interval."""
+
+
+@dataclass(slots=True)
 class InstallRoute:
     """Add a host route, or replace it atomically. A neighbour is its own next hop."""
 
@@ -114,6 +133,8 @@ class Stopped:
 
 Action: TypeAlias = (
     Send
+    | SendEcho
+    | ReadTraffic
     | InstallRoute
     | RemoveRoute
     | SetNetworks

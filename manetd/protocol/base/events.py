@@ -33,11 +33,15 @@ class Tick:
 
 @dataclass(slots=True)
 class Radio:
-    """What the radio offers. Until told, a node assumes that it offers neither."""
+    """What the radio offers. Until told, a node assumes that it offers none of this."""
 
     overhearing: bool
     feedback: bool
     """Every unicast frame that is not acknowledged comes back as `TransmitFailed`."""
+    echoes: bool = False
+    """The driver carries out `SendEcho` and `ReadTraffic`, and its kernel returns each echo
+    straight to the neighbour that sent it, whatever the routes say."""
+    mtu: int = 1500
 
 
 @dataclass(slots=True)
@@ -78,13 +82,45 @@ class FlowCount:
     previous_hop: Address | None
     """None for the node's own packets, and where the sender's link address is unknown."""
     packets: int
+    age: float = TRAFFIC_INTERVAL
+    """The last of them passed at most this many seconds ago."""
 
 
 @dataclass(slots=True)
 class Traffic:
-    """The flows that moved. Control messages do not count. An empty report may be left out."""
+    """The flows that moved. Control messages and echoes do not count.
+
+    An empty report may be left out, unless it answers `ReadTraffic`.
+    """
 
     flows: Sequence[FlowCount]
+
+
+@dataclass(slots=True)
+class EchoReturned:
+    """The neighbour's kernel has forwarded a `SendEcho` straight back."""
+
+    neighbor: Address
+    id: int
+    round_trip: float
+    """Seconds from sending to arrival, without the time that it then waited for the driver."""
+
+
+@dataclass(slots=True)
+class RelayingBlocked:
+    """This host has begun, or ceased, to drop the packets that it should relay."""
+
+    blocked: bool
+
+
+@dataclass(slots=True)
+class StationRate:
+    """The rate at which the radio has lately been sending to a neighbour."""
+
+    neighbor: Address
+    bits_per_second: float
+    attempts: float = 1.0
+    """The mean number of times that each of those frames went on the air."""
 
 
 @dataclass(slots=True)
@@ -157,6 +193,9 @@ Event: TypeAlias = (
     | Datagram
     | Unrouted
     | Traffic
+    | EchoReturned
+    | RelayingBlocked
+    | StationRate
     | Overheard
     | TransmitFailed
     | BatteryReading
