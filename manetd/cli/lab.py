@@ -12,6 +12,7 @@ from manetd.cli.daemon_query import json_option
 from manetd.cli.help_page import Command, Group
 from manetd.cli.lab_shared import (
     Progress,
+    deadline_option,
     medium_option,
     overhear_option,
     plain_errors,
@@ -70,6 +71,7 @@ def lab() -> None:
     metavar="N",
     help="Use this random seed, instead of the scenario's.",
 )
+@deadline_option
 @set_option
 @json_option
 @click.option(
@@ -98,6 +100,7 @@ def run(
     peer: str | None,
     overhear: Overhear | None,
     seed: int | None,
+    deadline: float | None,
     values: dict[str, Any],
     as_json: bool,
     pcap: Path | None,
@@ -107,11 +110,12 @@ def run(
 ) -> None:
     """Run a scenario once, and report its paths, losses and repairs.
 
-    SCENARIO is a TOML file, or a name from `manetd lab list`. The exit status is 1 if the run fails
-    or misses one of the scenario's expectations, and 2 if the scenario or an option cannot be used.
+    SCENARIO is a TOML file, or a name from `manetd lab list`. The exit status is 1 if the run
+    fails, is void or misses one of the scenario's expectations, and 2 if the scenario or an option
+    cannot be used.
     """
     with plain_errors(), located(file=find_scenario(scenario)), Progress() as progress:
-        loaded = load_with_values(scenario, values)
+        loaded = load_with_values(scenario, values | ({"deadline": deadline} if deadline else {}))
         watch = progress.of_run(loaded.duration)
         options = media.RunOptions(scheme, overhear, seed, watch, pcap, shell, hold, peer=peer)
         with _watched(options, medium) if dashboard else nullcontext(options) as options:

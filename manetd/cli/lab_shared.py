@@ -12,6 +12,7 @@ from manetd.cli.check import BadInput
 from manetd.files import FileError
 from manetd.lab.media import MEDIA, MediumError, Unsupported
 from manetd.lab.scenario import Overhear
+from manetd.lab.scenario.network_tables import MAX_SECONDS
 
 medium_option = partial(
     click.option,
@@ -25,6 +26,13 @@ overhear_option = click.option(
     "--overhear",
     type=click.Choice(get_args(Overhear)),
     help="Overhear the neighbours' traffic in this mode, instead of the scenario's.",
+)
+deadline_option = click.option(
+    "--deadline",
+    type=click.FloatRange(0.001, MAX_SECONDS),
+    metavar="SECONDS",
+    help="Count a packet as on time if it arrives within this time. The default is the scenario's "
+    "deadline, or else 1 second.",
 )
 
 

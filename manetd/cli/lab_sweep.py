@@ -17,6 +17,7 @@ from manetd.cli.daemon_query import json_option
 from manetd.cli.help_page import Command
 from manetd.cli.lab_shared import (
     Progress,
+    deadline_option,
     medium_option,
     overhear_option,
     plain_errors,
@@ -69,6 +70,7 @@ _OPTIONS = (
     set_option,
     vary_option,
     overhear_option,
+    deadline_option,
     medium_option(default="sim"),
     click.option(
         "--out",
@@ -105,6 +107,7 @@ class _Flags:
     values: dict[str, Any]
     vary: dict[str, Any]
     overhear: str | None
+    deadline: float | None
     medium: str
     out: Path | None
     jobs: int | None
@@ -112,7 +115,8 @@ class _Flags:
     as_json: bool
 
     def applied_to(self, experiment: Experiment) -> Experiment:
-        values = self.values | ({"overhear": self.overhear} if self.overhear else {})
+        own_flags = {"overhear": self.overhear, "deadline": self.deadline}
+        values = self.values | {key: value for key, value in own_flags.items() if value}
         schemes = tuple(name.strip() for names in self.schemes for name in names.split(","))
         with located("--set"):
             scenario = with_values(experiment.scenario, values)

@@ -86,6 +86,19 @@ class Energy(NamedTuple):
     """The part that any scheme would have spent, just by being on."""
 
 
+@dataclass(frozen=True)
+class AirUse:
+    """What a model of the 802.11 channel measured while the scenario ran."""
+
+    airtime: float
+    """Seconds spent transmitting, summed over all radios, with retries and acknowledgements."""
+    frames: int
+    worst_lag: float | None = None
+    """The most seconds by which the model was behind real time, if it ran in real time."""
+    void: bool = False
+    """The model fell so far behind that the run shows the machine's load, not the routing."""
+
+
 @dataclass
 class Record:
     scenario: Scenario
@@ -106,6 +119,8 @@ class Record:
     """What went wrong with the run itself, such as a daemon that crashed. Any of them fails it."""
     peer: str | None = None
     """What ran in place of manetd."""
+    air: AirUse | None = None
+    """None on a medium that does not model the channel."""
 
     @property
     def scheme(self) -> str:

@@ -12,6 +12,7 @@ from click.testing import CliRunner
 
 from manetd.cli.lab import lab
 from manetd.lab import media
+from manetd.lab.record import AirUse
 from manetd.lab.scenario import shipped
 from manetd.lab.sweep import run_journal
 from manetd.lab.sweep.experiment_file import EXPERIMENTS, load_experiment
@@ -193,9 +194,51 @@ def test_shipped_experiments_run_when_made_small(no_plots, name):
 
 def test_compare_sets_schemes_side_by_side():
     rows = call("compare handover --scheme aodv,auto --jobs 1").stdout.splitlines()[1:]
-    (_, _, aodv_lost, *_), (name, _, auto_lost, *_) = map(str.split, rows)
+    (_, _, _, aodv_lost, *_), (name, _, _, auto_lost, *_) = map(str.split, rows)
     assert int(aodv_lost) > 100
     assert (name, auto_lost) == ("auto", "0")
+
+
+def test_packets_held_through_a_partition_are_delivered_but_late():
+    cut = '[{at = 2, do = "cut", link = "B-C"}, {at = 4, do = "restore", link = "B-C"}]'
+    Path("line.toml").write_text(SCENARIO.replace("= 3", "= 9") + f"events = {cut}")
+    totals = json.loads(call("run line.toml --medium sim --json").stdout)["totals"]
+    patient = json.loads(call("run line.toml --medium sim --json --deadline 8").stdout)["totals"]
+    assert totals["on_time"] + 10 < totals["delivered"] == patient["on_time"]
+    for flag, expected in (("", totals), ("--deadline 8", patient)):
+        heading, row = call(f"compare line.toml --scheme auto {flag}").stdout.splitlines()
+        assert "delivery %  on time %" in heading and "airtime" not in heading
+        assert row.split()[2] == f"{expected['on_time_delivery'] * 100:.2f}"
+
+
+def test_a_void_run_exits_1_stays_out_of_the_means_and_is_tried_again(no_plots, monkeypatch):
+    run = media.run
+
+    def lagging_on_seed_1(scenario, *rest):
+        record = run(scenario, *rest)
+        record.air = AirUse(scenario.seed, 100, 0.5, void=scenario.seed == 1)
+        return record
+
+    monkeypatch.setattr(media, "run", lagging_on_seed_1)
+    assert "VOID" in call("run line.toml --medium sim", 1).stdout
+    line = "compare line.toml --scheme aodv --seeds 2 --jobs 1 --out out"
+    result = call(line, 1)
+    assert "aodv, seed 1: the run is void" in result.stderr
+    assert "airtime s" in result.stdout and result.stdout.split()[-2:] == ["2.00", "1/2"]
+    assert "of which 1 were done" in call(line, 1).stderr
+
+
+def test_a_journal_without_the_newer_figures_is_resumed(no_plots):
+    call("sweep trial.toml --jobs 1")
+    journal = Path("trial-results/journal.jsonl")
+    entries = [json.loads(line) for line in journal.read_text().splitlines()]
+    for entry in entries:
+        for figure in ("on_time", "on_time_delivery", "airtime"):
+            del entry["result"][figure]
+    journal.write_text("".join(json.dumps(entry) + "\n" for entry in entries))
+    resumed = call("sweep trial.toml --jobs 1")
+    assert "of which 8 were done" in resumed.stderr
+    assert resumed.stdout.splitlines()[2].split()[:4] == ["aodv", "100.00", "±0.00", "-"]
 
 
 def test_sweep_writes_csv_json_and_plots():
@@ -209,6 +252,7 @@ def test_sweep_writes_csv_json_and_plots():
     assert cases == [("aodv", "0"), ("chatty", "0"), ("aodv", "0.1"), ("chatty", "0.1")]
     assert float(summary[1]["hello_packets"]) > 3 * float(summary[0]["hello_packets"])
     assert (summary[0]["delivery"], summary[0]["first_death_n"]) == ("1.0", "0")
+    assert summary[0]["on_time_delivery"] == runs[0]["on_time_delivery"] == "1.0"
     assert (out / "plot-1-flows.1.rate-10.png").read_bytes().startswith(b"\x89PNG")
 
 

@@ -6,9 +6,12 @@ from statistics import fmean
 from manetd.lab.record import Arrival, StreamRecord
 from manetd.lab.report.path_history import between
 from manetd.lab.report.report_model import FlowReport, PathChange
+from manetd.lab.scenario.scenario_model import DEADLINE
 
 
-def measure_flow(record: StreamRecord, history: list[PathChange]) -> FlowReport:
+def measure_flow(
+    record: StreamRecord, history: list[PathChange], deadline: float = DEADLINE
+) -> FlowReport:
     stream, sent = record.stream, record.sent
     firsts: dict[int, Arrival] = {}
     highest, reordered, duplicates = -1, 0, 0
@@ -21,6 +24,8 @@ def measure_flow(record: StreamRecord, history: list[PathChange]) -> FlowReport:
             highest = max(highest, arrival.number)
     arrivals = list(firsts.values())
     times = [arrival.time for arrival in arrivals]
+    delays = [arrival.time - sent[arrival.number] for arrival in arrivals]
+    on_time = sum(delay <= deadline for delay in delays)
 
     paths = between(history, sent[0], max([sent[-1], *times[-1:]])) if sent else []
     distinct = [path for path, _ in groupby(change.path for change in paths if change.path)]
@@ -38,7 +43,7 @@ def measure_flow(record: StreamRecord, history: list[PathChange]) -> FlowReport:
         delivery=len(arrivals) / len(sent) if sent else None,
         outage=_outage(sent, times, 1 / stream.rate),
         first_packet=times[0] - sent[0] if times else None,
-        delay=mean([arrival.time - sent[arrival.number] for arrival in arrivals]),
+        delay=mean(delays),
         hops=mean([arrival.hops for arrival in arrivals if arrival.hops is not None]),
         paths=paths,
         first_path=distinct[0] if distinct else None,
@@ -47,6 +52,8 @@ def measure_flow(record: StreamRecord, history: list[PathChange]) -> FlowReport:
         repair_delays=[
             mended.time - broken.time for broken, mended in pairwise(paths) if not broken.path
         ],
+        on_time=on_time,
+        on_time_delivery=on_time / len(sent) if sent else None,
     )
 
 

@@ -3,6 +3,9 @@
 from dataclasses import asdict, dataclass
 from typing import Any
 
+from manetd.lab.record import AirUse
+from manetd.lab.scenario.scenario_model import DEADLINE
+
 FORMAT = 1
 
 
@@ -36,6 +39,9 @@ class FlowReport:
     path_changes: int
     repair_delays: list[float]
     """Seconds for which the path was broken, each time that it became whole again."""
+    on_time: int | None = None
+    """Packets that arrived within the deadline, counted from when the application sent them."""
+    on_time_delivery: float | None = None
 
 
 @dataclass(frozen=True)
@@ -69,6 +75,9 @@ class Totals:
     energy: float | None
     active_energy: float | None
     first_death: float | None
+    on_time: int | None = None
+    on_time_delivery: float | None = None
+    airtime: float | None = None
 
 
 @dataclass(frozen=True)
@@ -103,6 +112,12 @@ class Report:
     drops: dict[str, int]
     expectations: list[Verdict]
     problems: list[str]
+    deadline: float = DEADLINE
+    air: AirUse | None = None
+
+    @property
+    def void(self) -> bool:
+        return self.air is not None and self.air.void
 
     def to_json(self) -> dict[str, Any]:
         return {"format": FORMAT} | asdict(self)

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 
-from manetd.lab.report.report_model import FlowReport, Report, Verdict
+from manetd.lab.report.report_model import FlowReport, Report, Totals, Verdict
 
 MAX_LISTED = 12
 
@@ -14,10 +14,11 @@ def format_report(report: Report) -> str:
     )
     sections = [
         [heading],
-        _flows(report.flows),
+        _flows(report),
         _titled("Paths", [line for flow in report.flows[:MAX_LISTED] for line in _paths(flow)]),
         _titled("Rerouting", _cut([_repair(repair) for repair in report.repairs])),
         _titled("Control traffic", _control(report)),
+        _titled("Airtime", _airtime(report)),
         _titled("Energy", _energy(report)),
         _titled("Problems", report.problems),
         _titled("Expectations", _verdicts(report.expectations)),
@@ -51,20 +52,26 @@ def _cut(lines: list[str]) -> list[str]:
     return [*lines[: MAX_LISTED - 2], f"... and {len(lines) - MAX_LISTED + 1} more", lines[-1]]
 
 
-def _flows(flows: list[FlowReport]) -> list[str]:
+def _flows(report: Report) -> list[str]:
+    flows = report.flows
     if not flows:
         return []
-    rows: list[list[object]] = [
-        ["Flow", "sent", "lost", "duplicates", "reordered", "delivery", "outage", "first packet"]
-    ]
+    heading = ["Flow", "sent", "lost", "duplicates", "reordered", "delivery"]
+    rows: list[list[object]] = [[*heading, f"in {report.deadline:g} s", "outage", "first packet"]]
     for flow in flows:
-        counts = [flow.sent, flow.lost, flow.duplicates, flow.reordered]
         times = [figure(time, ".3f", " s") for time in (flow.outage, flow.first_packet)]
-        rows.append([flow.name, *counts, figure(flow.delivery, ".2%"), *times])
+        rows.append([flow.name, *_delivery(flow), *times])
+    if len(flows) > 1:
+        rows.append(["all", *_delivery(report.totals), "", ""])
     transfers = [
         f"{f.name}: TCP, {figure(f.retransmits)} retransmitted" for f in flows if f.kind == "tcp"
     ]
     return table(rows) + transfers
+
+
+def _delivery(of: FlowReport | Totals) -> list[object]:
+    shares = [figure(share, ".2%") for share in (of.delivery, of.on_time_delivery)]
+    return [of.sent, of.lost, of.duplicates, of.reordered, *shares]
 
 
 def _paths(flow: FlowReport) -> list[str]:
@@ -93,6 +100,17 @@ def _control(report: Report) -> list[str]:
             ["hellos", totals.hello_packets, totals.hello_bytes],
         ]
     )
+
+
+def _airtime(report: Report) -> list[str]:
+    air = report.air
+    if air is None:
+        return []
+    share = air.airtime / report.duration
+    lines = [f"{air.airtime:.3f} s in {air.frames} frames, which is {share:.1%} of the run"]
+    if air.worst_lag is not None:
+        lines.append(f"the model was at most {air.worst_lag * 1000:.1f} ms behind real time")
+    return lines
 
 
 def _energy(report: Report) -> list[str]:
@@ -126,6 +144,8 @@ def _value(value: object) -> str:
 
 
 def _conclusion(report: Report) -> str:
+    if report.void:
+        return "VOID: the radio model fell behind real time, so the figures prove nothing"
     met = sum(verdict.passed for verdict in report.expectations)
     judged = len(report.expectations)
     expectations = f"{met} of {judged} expectations met" if judged else "no expectation applies"

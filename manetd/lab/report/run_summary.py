@@ -3,7 +3,7 @@
 from collections import Counter
 from statistics import median
 
-from manetd.lab.record import REROUTING_EVENTS, Record
+from manetd.lab.record import REROUTING_EVENTS, AirUse, Record
 from manetd.lab.report.flow_figures import mean, measure_flow
 from manetd.lab.report.path_history import trace_paths
 from manetd.lab.report.report_model import FlowReport, Report, Totals, Volume
@@ -16,8 +16,13 @@ def make_report(record: Record) -> Report:
     scenario = record.scenario
     links = link_changes(scenario) if record.links is None else record.links
     paths = trace_paths(record, links)
-    flows = [measure_flow(s, paths[s.stream.source, s.stream.destination]) for s in record.streams]
-    verdicts = judge(record, flows, links)
+    flows = [
+        measure_flow(each, paths[each.stream.source, each.stream.destination], scenario.deadline)
+        for each in record.streams
+    ]
+    void = _why_void(record.air)
+    verdicts = [] if void else judge(record, flows, links)
+    problems = [*void, *record.problems]
     control = _control_by_kind(record)
     hellos = control.pop("hello", Volume(0, 0))
     events = Counter(event.event for event in record.events) + record.more_events
@@ -32,7 +37,7 @@ def make_report(record: Record) -> Report:
         overhear=scenario.overhear,
         seed=scenario.seed,
         duration=scenario.duration,
-        passed=not record.problems and all(verdict.passed for verdict in verdicts),
+        passed=not problems and all(verdict.passed for verdict in verdicts),
         totals=_totals(record, flows, control, hellos, deaths),
         flows=flows,
         control=control,
@@ -42,8 +47,20 @@ def make_report(record: Record) -> Report:
         energy={name: energy.joules for name, energy in record.energy.items()},
         drops=dict(sorted(record.drops.items())),
         expectations=verdicts,
-        problems=record.problems,
+        problems=problems,
+        deadline=scenario.deadline,
+        air=record.air,
     )
+
+
+def _why_void(air: AirUse | None) -> list[str]:
+    if air is None or not air.void:
+        return []
+    lag = "" if air.worst_lag is None else f" {air.worst_lag * 1000:.0f} ms"
+    return [
+        f"the run is void: the radio model fell{lag} behind real time; "
+        "repeat it on an idle machine, or with fewer nodes or less traffic"
+    ]
 
 
 def _control_by_kind(record: Record) -> dict[str, Volume]:
@@ -80,6 +97,7 @@ def _totals(
 ) -> Totals:
     sent = sum(flow.sent for flow in flows)
     delivered = sum(flow.delivered for flow in flows)
+    on_time = sum(flow.on_time or 0 for flow in flows)
     control_packets = sum(volume.packets for volume in control.values())
     repair_delays = [delay for flow in flows for delay in flow.repair_delays]
     energy = record.energy.values()
@@ -104,6 +122,9 @@ def _totals(
         energy=sum(each.joules for each in energy) if energy else None,
         active_energy=sum(each.joules - each.idle_joules for each in energy) if energy else None,
         first_death=min(deaths.values(), default=None),
+        on_time=on_time,
+        on_time_delivery=on_time / sent if sent else None,
+        airtime=record.air.airtime if record.air else None,
     )
 
 

@@ -35,6 +35,8 @@ FORMAT = 1
 PREFIX = Prefix.parse("10.77.0.0/16")
 SETTLE = 0.5
 """Seconds before the end at which flows stop, so that their last packets can arrive."""
+DEADLINE = 1.0
+"""Seconds within which a packet must arrive to count as on time, unless the scenario says."""
 
 _USUAL = NodeSpec()
 
@@ -91,6 +93,7 @@ class UncheckedScenario:
     flows: tuple[Flow, ...] = ()
     events: tuple[TimedEvent, ...] = ()
     expect: tuple[Expectation, ...] = ()
+    deadline: float = option(DEADLINE, (0.001, MAX_SECONDS))
 
     @property
     def prefix(self) -> Prefix:

@@ -110,6 +110,7 @@ class Expectation:
     first_path: str | None = None
     final_path: str | None = None
     repaired_locally: bool | None = None
+    min_on_time_delivery: float | None = option(None, (0, 1))
 
     def __post_init__(self) -> None:
         if not self.limits:

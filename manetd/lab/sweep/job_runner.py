@@ -16,7 +16,7 @@ from manetd.lab.sweep.experiment_file import Job
 from manetd.lab.sweep.run_journal import Journal, source_digest
 
 Result: TypeAlias = dict[str, Any]
-"""A report's totals, with `passed` and `problems`. A run that crashed has only those two."""
+"""A report's totals, with `passed` and `problems`. A crashed or void run has only those two."""
 
 DASK_TIMEOUT = 10
 
@@ -59,7 +59,8 @@ def play(job: Job, source: str) -> Result:
     except Exception:
         # A bug that one seed finds must not cost the hours that the other runs took.
         return {"passed": False, "problems": [traceback.format_exc(limit=-4).strip()]}
-    return asdict(report.totals) | {"passed": report.passed, "problems": report.problems}
+    figures = {} if report.void else asdict(report.totals)
+    return figures | {"passed": report.passed, "problems": report.problems}
 
 
 def _completed(jobs: dict[int, Job], workers: Workers) -> Generator[tuple[int, Result], None, None]:

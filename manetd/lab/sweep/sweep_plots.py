@@ -1,4 +1,4 @@
-"""Plots of a sweep: six figures to a sheet, each mean with its 95% interval.
+"""Plots of a sweep: eight figures to a sheet, each mean with its 95% interval.
 
 The first key that varies runs along the x axis, and each combination of the other keys gets a
 sheet. With nothing varied, schemes stand side by side. Needs the `plots` extra.
@@ -17,7 +17,9 @@ from manetd.lab.sweep.sweep_results import Summary
 
 PANELS = {
     "delivery": "Share of packets delivered",
+    "on_time_delivery": "Share of packets delivered within the deadline",
     "overhead": "Control packets a packet delivered, hellos apart",
+    "airtime": "Airtime (s)",
     "active_energy": "Energy above idling (J)",
     "repair_delay": "Repair delay (s)",
     "hops": "Hops",
@@ -39,12 +41,12 @@ def write_plots(folder: Path, title: str, summaries: list[Summary]) -> list[Path
 
 
 def draw_sheet(title: str, summaries: list[Summary]) -> Figure:
-    sheet = Figure(figsize=(14, 8), layout="constrained")
+    sheet = Figure(figsize=(18, 8), layout="constrained")
     seeds = summaries[0].runs
     note = f"means of {seeds} seeds, with 95% intervals" if seeds > 1 else "one seed"
     sheet.suptitle(f"{title} ({note})", parse_math=False)
     for place, (figure, heading) in enumerate(PANELS.items(), 1):
-        axes = sheet.add_subplot(2, 3, place)
+        axes = sheet.add_subplot(2, 4, place)
         axes.set_title(heading, fontsize=10)
         if all(summary.figures[figure].mean is None for summary in summaries):
             axes.text(0.5, 0.5, "in no run", ha="center", color="grey", transform=axes.transAxes)

@@ -22,6 +22,7 @@ FIGURES = tuple(spec.name for spec in fields(Totals))
 # Heading, scale and format of the figures that fit on a terminal.
 _COLUMNS = {
     "delivery": ("delivery %", 100, ".2f"),
+    "on_time_delivery": ("on time %", 100, ".2f"),
     "lost": ("lost", 1, ".0f"),
     "outage": ("outage s", 1, ".3f"),
     "repair_delay": ("repair s", 1, ".3f"),
@@ -29,6 +30,7 @@ _COLUMNS = {
     "control_packets": ("control", 1, ".0f"),
     "hello_packets": ("hellos", 1, ".0f"),
     "active_energy": ("active J", 1, ".1f"),
+    "airtime": ("airtime s", 1, ".2f"),
 }
 _STUDENT = (12.706, 4.303, 3.182, 2.776, 2.571, 2.447, 2.365, 2.306, 2.262)
 
@@ -130,10 +132,13 @@ def _write_csv(path: Path, rows: list[dict[str, object]]) -> None:
 
 def format_summaries(summaries: list[Summary]) -> str:
     """One table for each point, one row for each scheme."""
-    heading = ["scheme", *(title for title, _, _ in _COLUMNS.values()), "passed"]
+    columns = dict(_COLUMNS)
+    if not any(summary.figures["airtime"].n for summary in summaries):
+        del columns["airtime"]  # Few media measure it.
+    heading = ["scheme", *(title for title, _, _ in columns.values()), "passed"]
     tables: dict[str, list[list[str]]] = {}
     for summary in summaries:
-        cells = [_cell(summary.figures[name], *form[1:]) for name, form in _COLUMNS.items()]
+        cells = [_cell(summary.figures[name], *form[1:]) for name, form in columns.items()]
         rows = tables.setdefault(", ".join(describe(summary.point)), [heading])
         rows.append([summary.scheme, *cells, f"{summary.passed}/{summary.runs}"])
     return "\n\n".join("\n".join([title, *table(rows)]).strip() for title, rows in tables.items())

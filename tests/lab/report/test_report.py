@@ -5,6 +5,7 @@ import json
 import pytest
 
 from manetd.lab.record import (
+    AirUse,
     Arrival,
     ControlMessage,
     NodeEvent,
@@ -17,7 +18,7 @@ from manetd.lab.report import format_report, make_report
 from manetd.lab.scenario import make_scenario
 
 
-def repaired(*expect, cut="B-C"):
+def repaired(*expect, cut="B-C", **keys):
     """A to C at a packet a second. The link is cut at 3.5 s, and B turns to K at 5.5 s."""
     scenario = make_scenario(
         duration=10,
@@ -25,6 +26,7 @@ def repaired(*expect, cut="B-C"):
         flows=[{"from": "A", "to": "C", "rate": 1}],
         events=[{"at": 3.5, "do": "cut", "link": cut}],
         expect=expect,
+        **keys,
     )
     order = [(0, 1.25), (1, 2.25), (2, 3.25), (6, 7.25), (5, 7.5), (6, 7.75), (7, 8.25), (8, 9.25)]
     arrivals = [Arrival(number, time, 2 if number < 3 else 3) for number, time in order]
@@ -45,6 +47,46 @@ def test_packets_are_counted_once_each():
     )
     assert (flow.outage, flow.first_packet) == (3.0, 0.25)
     assert (flow.delay, flow.hops) == pytest.approx((3 / 7, 18 / 7))
+
+
+@pytest.mark.parametrize(
+    ("keys", "on_time"), [({}, 6), ({"deadline": 1.5}, 7), ({"deadline": 0.2}, 0)]
+)
+def test_a_packet_is_on_time_if_its_first_copy_meets_the_deadline(keys, on_time):
+    record = repaired(**keys)
+    record.streams.append(StreamRecord(record.streams[0].stream, [1.0]))
+    report = make_report(record)
+    assert (report.flows[0].on_time, report.flows[0].on_time_delivery) == (on_time, on_time / 9)
+    assert (report.totals.on_time, report.totals.on_time_delivery) == (on_time, on_time / 10)
+    heading, first, _, total = format_report(report).split("\n\n")[1].splitlines()
+    assert f"delivery  in {keys.get('deadline', 1)} s" in heading
+    assert first.split()[5:7] == ["77.78%", f"{on_time / 9:.2%}"]
+    assert total.split()[5:] == ["70.00%", f"{on_time / 10:.2%}"]
+
+
+def test_airtime_is_reported_where_the_medium_measures_it():
+    record = repaired()
+    assert "Airtime" not in format_report(make_report(record))
+    record.air = AirUse(2.5, 4000, 0.003)
+    report = make_report(record)
+    assert report.passed and report.totals.airtime == 2.5
+    assert report.to_json()["air"] == {
+        "airtime": 2.5,
+        "frames": 4000,
+        "worst_lag": 0.003,
+        "void": False,
+    }
+    assert "2.500 s in 4000 frames, which is 25.0% of the run" in format_report(report)
+    assert "at most 3.0 ms behind" in format_report(report)
+
+
+def test_a_void_run_gets_no_verdict_and_says_why():
+    record = repaired({"max_lost": 2})
+    record.air = AirUse(2.5, 4000, 0.25, void=True)
+    report = make_report(record)
+    assert (report.passed, report.expectations) == (False, [])
+    assert "fell 250 ms behind real time" in report.problems[0]
+    assert format_report(report).splitlines()[-1].startswith("VOID: ")
 
 
 def test_a_flow_that_never_recovers_is_out_until_its_end():
@@ -84,6 +126,7 @@ def test_hellos_are_counted_apart_and_only_within_the_run():
         ("max_duplicates", 1, 0),
         ("max_reordered", 1, 0),
         ("min_delivery", 0.77, 0.78),
+        ("min_on_time_delivery", 0.66, 0.67),
         ("max_outage", 3, 2.99),
         ("max_path_changes", 1, 0),
         ("first_path", "A - B - C", "A-K-C"),
