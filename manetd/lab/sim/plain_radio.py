@@ -12,7 +12,6 @@ from manetd.lab.sim.sim_frames import Content, DataPacket
 from manetd.lab.sim.sim_host import Host, Transmitter
 from manetd.lab.sim.virtual_clock import Clock
 from manetd.lab.topology import Channel
-from manetd.protocol.base.events import Datagram
 
 DEFAULT_DELAY = 0.001
 MAX_BACKLOG = 0.1
@@ -45,19 +44,10 @@ class Radio(Transmitter):
         signal: float | None = None,
     ) -> None:
         """A frame has reached a hearer that is up, be it meant for that one or not."""
-        meant = addressee is None or addressee is hearer
-        if meant:
-            battery = hearer.battery
-            battery.received_packets += 1
-            battery.received_bytes += size
-        if isinstance(content, DataPacket):
-            if hearer.listening and addressee:
-                hearer.kernel.overhear(content, sender.address, addressee.address)
-            if meant:
-                hearer.kernel.receive(content, sender.address)
-        elif meant:
-            broadcast = addressee is None
-            hearer.tell(Datagram(sender.address, content.payload, content.ttl, broadcast, signal))
+        if hearer.listening and addressee and isinstance(content, DataPacket):
+            hearer.kernel.overhear(content, sender.address, addressee.address)
+        if addressee is None or addressee is hearer:
+            hearer.receive(sender, content, size, signal)
 
 
 class PlainRadio(Radio):

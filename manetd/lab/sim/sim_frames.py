@@ -1,4 +1,4 @@
-"""What crosses the simulated air: data packets and control messages. Neither is ever changed."""
+"""What crosses the simulated air: data packets, control messages and echoes. None is changed."""
 
 from typing import NamedTuple, TypeAlias
 
@@ -7,6 +7,8 @@ from manetd.wire.address import Address
 
 LINK_HEADER = 14
 """Bytes that a frame has beyond its IP packet."""
+MIN_ECHO = 60
+"""Bytes in the IP packet of an echo that is not padded."""
 
 
 class DataPacket(NamedTuple):
@@ -20,15 +22,25 @@ class DataPacket(NamedTuple):
     """Where its destination notes that it came."""
 
 
+class Echo(NamedTuple):
+    """A packet that a node addressed to itself, by way of a neighbour."""
+
+    origin: Address
+    id: int
+    sent: float
+
+
 class Transmission(NamedTuple):
-    """A control message, as the `tamper` hook sees it."""
+    """A control message or one leg of an echo, as the `tamper` hook sees it."""
 
     sender: str
     addressee: str | None
     """None for a broadcast."""
     kind: str
     payload: bytes
+    """Empty for an echo."""
     ttl: int
+    echo: Echo | None = None
 
 
 Content: TypeAlias = DataPacket | Transmission

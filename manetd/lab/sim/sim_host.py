@@ -12,7 +12,14 @@ from collections.abc import Callable
 from manetd.lab.record import PowerCause, PowerChange, Record
 from manetd.lab.scenario import NodeSetup, Scenario
 from manetd.lab.sim.sim_battery import Battery
-from manetd.lab.sim.sim_frames import LINK_HEADER, Content, DataPacket
+from manetd.lab.sim.sim_frames import (
+    LINK_HEADER,
+    MIN_ECHO,
+    Content,
+    DataPacket,
+    Echo,
+    Transmission,
+)
 from manetd.lab.sim.sim_kernel import Kernel, KernelOutput
 from manetd.lab.sim.virtual_clock import Clock
 from manetd.lab.topology import Channel, Topology
@@ -23,6 +30,10 @@ from manetd.wire.network_names import name_of
 
 POSITION_INTERVAL = 1.0
 MAX_TICKS_AT_ONCE = 1000
+MAX_BACKLOG = 500
+"""Events that wait for a stalled daemon, as in its sockets' buffers. Later ones are dropped."""
+FIREWALL_INTERVAL = 1.0
+"""Seconds between a daemon's looks at whether its host drops the echoes that it should relay."""
 PEAK_WATTS = 10.0
 """More than any radio draws: a battery is next looked at when it could be empty at this rate."""
 
@@ -66,6 +77,10 @@ class Surroundings(ABC):
         """Record a control message and transmit it."""
 
     @abstractmethod
+    def send_echo(self, host: "Host", echo: Echo, neighbor: Address, size: int) -> None:
+        """Record one leg of an echo and transmit it."""
+
+    @abstractmethod
     def report(self, host: "Host", report: actions.Report) -> None:
         """Record an event that the host's core logged."""
 
@@ -87,6 +102,15 @@ class Host(KernelOutput):
         self.listening = False
         self.saved_sequence: int | None = None
         self.hearers: dict[Host, Channel] = {}
+        self.echoes = True
+        """What the core is told at its next start. The kernel returns others' echoes regardless."""
+        self.size_limits: dict[Host, int] = {}
+        """The largest IP packet that arrives here from a sender, where there is a limit."""
+        self._blocked = self._told_blocked = False
+        self._notices_firewall = True
+        self._stalled_until = 0.0
+        self._backlog: list[events.Event] | None = None
+        """None unless the daemon is stalled."""
         self._clock = simulation.clock
         self._runs = 0
         self._stopping = False
@@ -113,7 +137,8 @@ class Host(KernelOutput):
         self.battery.switch(self._clock.now, on=True, listening=False)
         simulation.log.power.append(PowerChange(self._clock.now, self.name, "start"))
         self.tell(events.Start(self.saved_sequence))
-        self.tell(events.Radio(self.setup.overhear != "off", simulation.radio.feedback))
+        overhearing = self.setup.overhear != "off"
+        self.tell(events.Radio(overhearing, simulation.radio.feedback, self.echoes))
         if scenario.tracks:
             self._report_position(core)
         if self.battery.drains:
@@ -130,7 +155,8 @@ class Host(KernelOutput):
             return
         self.core = None
         self._replace_kernel()
-        self.listening = self._stopping = False
+        self.listening = self._stopping = self._told_blocked = False
+        self._backlog = None
         self._alarm = math.inf
         self.battery.switch(self._clock.now, on=False, listening=False)
         if cause != "stop":  # A clean stop leaves the radio time to send its last messages.
@@ -142,10 +168,33 @@ class Host(KernelOutput):
         if percent == 0:
             self.power_off("battery")
 
+    def stall(self, seconds: float) -> None:
+        """Freeze the daemon. The kernel goes on forwarding data and returning echoes."""
+        if self.core is None:
+            return
+        end = self._clock.now + seconds
+        if self._backlog is None:
+            self._backlog, self._stalled_until, self.kernel.polled = [], end, False
+        self._stalled_until = max(self._stalled_until, end)
+        self._clock.at(end, self._resume, self.core)
+
+    def block_forwarding(self, blocked: bool = True, *, noticed: bool = True) -> None:
+        """Drop others' data and echoes, as a firewall would, or cease to. It outlasts a restart.
+
+        The daemon finds out from the next echo that it should relay, if it is `noticed`.
+        """
+        self._blocked, self._notices_firewall = blocked, noticed
+
     def tell(self, event: events.Event) -> None:
         """Give the core an event now, and carry out its actions. Ignored if the node is down."""
         core = self.core
         if core is None:
+            return
+        if self._backlog is not None:
+            if len(self._backlog) < MAX_BACKLOG:
+                self._backlog.append(event)
+            elif isinstance(event, events.Unrouted):
+                self.simulation.drops["queue"] += 1
             return
         now = self._clock.now
         try:
@@ -168,8 +217,35 @@ class Host(KernelOutput):
         else:
             self.simulation.radio.transmit(self, addressee, packet, packet.size + LINK_HEADER)
 
+    def send_echo(self, echo: Echo, neighbor: Address, size: int) -> None:
+        self.simulation.send_echo(self, echo, neighbor, size)
+
+    def relays(self, *, echo: bool) -> bool:
+        if echo and self._notices_firewall and self._blocked != self._told_blocked:
+            self._told_blocked = self._blocked
+            look = (self._clock.now // FIREWALL_INTERVAL + 1) * FIREWALL_INTERVAL
+            self._clock.at(look, self._report_firewall, self.core)
+        return not self._blocked
+
+    def receive(self, sender: "Host", content: Content, size: int, signal: float | None) -> None:
+        """Take a frame of `size` bytes that was sent to this host, or to everyone."""
+        if self.size_limits and size - LINK_HEADER > self.size_limits.get(sender, size):
+            self.simulation.drops["too_large"] += isinstance(content, DataPacket)
+            return
+        battery = self.battery
+        battery.received_packets += 1
+        battery.received_bytes += size
+        if not isinstance(content, Transmission):
+            self.kernel.receive(content, sender.address)
+            return
+        _, addressee, _, payload, ttl, echo = content
+        if echo is None:
+            self.tell(events.Datagram(sender.address, payload, ttl, addressee is None, signal))
+        else:
+            self.kernel.receive_echo(echo, sender.address, size)
+
     def _replace_kernel(self) -> None:
-        self.kernel.halted = True
+        self.kernel.polled = False
         self.kernel = Kernel(self.address, self._clock, self.simulation.drops, self)
 
     def _carry_out(self, action: actions.Action) -> None:
@@ -179,6 +255,11 @@ class Host(KernelOutput):
                 simulation.send(self, action)
             case actions.Report():
                 simulation.report(self, action)
+            case actions.SendEcho():
+                size = max(action.size, MIN_ECHO) + LINK_HEADER
+                self.send_echo(Echo(self.address, action.id, now), action.to, size)
+            case actions.ReadTraffic():
+                self._clock.at(now, self._read_traffic, self.core)
             case actions.InstallRoute():
                 self.kernel.routes[action.destination] = action.next_hop
                 simulation.route_changed(self, action.destination, action.next_hop)
@@ -216,8 +297,10 @@ class Host(KernelOutput):
             self._clock.at(max(deadline, self._clock.now), self._wake, core, deadline)
 
     def _wake(self, core: Node, alarm: float) -> None:
-        if alarm != self._alarm or not self._runs_on(core):
-            return
+        if alarm == self._alarm and self._backlog is None and self._runs_on(core):
+            self._catch_up(core)
+
+    def _catch_up(self, core: Node) -> None:
         self._alarm = -math.inf  # No alarm is set while the core catches up.
         for _ in range(MAX_TICKS_AT_ONCE):
             if not self._runs_on(core):
@@ -231,6 +314,24 @@ class Host(KernelOutput):
                 return
             self.tell(events.Tick())
         raise RuntimeError(f"the deadline of node {self.name} is stuck at {core.deadline}")
+
+    def _resume(self, core: Node) -> None:
+        backlog = self._backlog
+        if backlog is None or self._clock.now < self._stalled_until or not self._runs_on(core):
+            return
+        self._backlog, self.kernel.polled = None, True
+        self._catch_up(core)
+        for event in backlog:
+            self.tell(event)
+        self._read_traffic(core)
+
+    def _read_traffic(self, core: Node | None) -> None:
+        if self._backlog is None and self._runs_on(core):
+            self.tell(self.kernel.read_traffic())
+
+    def _report_firewall(self, core: Node | None) -> None:
+        if self._runs_on(core):
+            self.tell(events.RelayingBlocked(self._told_blocked))
 
     def _read_battery(self, core: Node | None) -> None:
         if self._runs_on(core):

@@ -8,10 +8,11 @@ from abc import ABC, abstractmethod
 from collections import Counter
 
 from manetd.lab.record import INITIAL_TTL, Arrival
-from manetd.lab.sim.sim_frames import DataPacket
+from manetd.lab.sim.sim_frames import DataPacket, Echo
 from manetd.lab.sim.virtual_clock import Clock
 from manetd.protocol.base.events import (
     TRAFFIC_INTERVAL,
+    EchoReturned,
     Event,
     FlowCount,
     Overheard,
@@ -41,13 +42,27 @@ class KernelOutput(ABC):
     def forward(self, packet: DataPacket, next_hop: Address) -> None:
         """Send a data packet to a neighbour."""
 
+    @abstractmethod
+    def send_echo(self, echo: Echo, neighbor: Address, size: int) -> None:
+        """Send one leg of an echo, in a frame of `size` bytes."""
+
+    @abstractmethod
+    def relays(self, *, echo: bool) -> bool:
+        """Whether the host's firewall lets another node's packet through."""
+
+
+class _Counter:
+    def __init__(self) -> None:
+        self.packets = 0
+        self.last = 0.0
+
 
 class Kernel:
     def __init__(
         self, address: Address, clock: Clock, drops: Counter[str], output: KernelOutput
     ) -> None:
-        self.halted = False
-        """Set when this run of the host ends, so that its last flow counts reach nobody."""
+        self.polled = True
+        """Whether a daemon reads the flow counters: not while it stalls, nor after it ends."""
         self.routes: dict[Address, Address] = {}
         self.neighbors: set[Address] = set()
         self.ends = {address}
@@ -57,7 +72,8 @@ class Kernel:
         self._drops = drops
         self._output = output
         self._born = self._clock.now
-        self._counts: dict[tuple[Address, Address, Address | None], int] = {}
+        self._counts: dict[tuple[Address, Address, Address | None], _Counter] = {}
+        self._poll_due = False
         self._next_sample: dict[tuple[Address, Address, Address], float] = {}
 
     def originate(self, packet: DataPacket) -> None:
@@ -71,8 +87,22 @@ class Kernel:
             arrivals.append(Arrival(number, self._clock.now, INITIAL_TTL - ttl + 1))
         elif ttl <= 1:
             self._drops["ttl"] += 1
+        elif not self._output.relays(echo=False):
+            self._drops["blocked"] += 1
         else:
             self._route(DataPacket(source, destination, size, ttl - 1, number, arrivals))
+
+    def receive_echo(self, echo: Echo, sender: Address, size: int) -> None:
+        if echo.origin != self._address:
+            if self._output.relays(echo=True):
+                self._output.send_echo(echo, sender, size)
+        elif echo.sent >= self._born:
+            self._output.tell(EchoReturned(sender, echo.id, self._clock.now - echo.sent))
+
+    def read_traffic(self) -> Traffic:
+        """The flows that have moved since the last reading."""
+        counts, self._counts, now = self._counts, {}, self._clock.now
+        return Traffic([FlowCount(*key, c.packets, now - c.last) for key, c in counts.items()])
 
     def overhear(self, packet: DataPacket, transmitter: Address, receiver: Address) -> None:
         source, destination, _, ttl, _, _ = packet
@@ -90,14 +120,19 @@ class Kernel:
             self._output.forward(packet, next_hop)
 
     def _count(self, packet: DataPacket, previous_hop: Address | None) -> None:
-        if not self._counts:
+        if not self._poll_due:
+            self._poll_due = True
             # The daemon polls its flow counters at fixed intervals. Empty polls are left out.
             polls = (self._clock.now - self._born + 1e-9) // TRAFFIC_INTERVAL + 1
-            self._clock.at(self._born + polls * TRAFFIC_INTERVAL, self._report)
+            self._clock.at(self._born + polls * TRAFFIC_INTERVAL, self._poll)
         key = (packet.source, packet.destination, previous_hop)
-        self._counts[key] = self._counts.get(key, 0) + 1
+        counter = self._counts.get(key)
+        if counter is None:
+            counter = self._counts[key] = _Counter()
+        counter.packets += 1
+        counter.last = self._clock.now
 
-    def _report(self) -> None:
-        counts, self._counts = self._counts, {}
-        if not self.halted:
-            self._output.tell(Traffic([FlowCount(*key, count) for key, count in counts.items()]))
+    def _poll(self) -> None:
+        self._poll_due = False
+        if self.polled and self._counts:
+            self._output.tell(self.read_traffic())

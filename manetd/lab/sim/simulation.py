@@ -29,10 +29,11 @@ from manetd.lab.record import (
     StreamRecord,
 )
 from manetd.lab.scenario import Scenario, TimedEvent
+from manetd.lab.scenario.network_tables import directions
 from manetd.lab.sim.host_links import HostLinks
 from manetd.lab.sim.loop_check import RoutingLoop, find_loop
 from manetd.lab.sim.plain_radio import PlainRadio
-from manetd.lab.sim.sim_frames import LINK_HEADER, DataPacket, Transmission
+from manetd.lab.sim.sim_frames import LINK_HEADER, DataPacket, Echo, Transmission
 from manetd.lab.sim.sim_host import Host, Surroundings
 from manetd.lab.sim.virtual_clock import Clock
 from manetd.lab.sim.wifi_radio import WifiRadio
@@ -126,6 +127,14 @@ class Simulation(Surroundings):
         """Hand a node a datagram now, whatever the links are."""
         self[hearer].tell(Datagram(self[sender].address, payload, ttl, broadcast))
 
+    def limit_size(self, link: str, size: int | None, one_way: bool = False) -> None:
+        """Lose IP packets over `size` bytes on a link such as `A-B`, unknown to their sender."""
+        for sender, hearer in directions(link, one_way):
+            if size is None:
+                self[hearer].size_limits.pop(self[sender], None)
+            else:
+                self[hearer].size_limits[self[sender]] = size
+
     def path(self, source: str, destination: str) -> str | None:
         """`A-B-C` by the kernels' next hops, whether or not the links exist."""
         names = [source]
@@ -146,19 +155,14 @@ class Simulation(Surroundings):
     # What hosts call.
 
     def send(self, host: Host, send: Send) -> None:
-        now, size = self.clock.now, len(send.payload) + HEADER_BYTES
         name = None if send.to == BROADCAST else self.name(send.to)
-        self.log.control.append(ControlMessage(now, host.name, name, send.kind, send.ttl, size))
-        addressee = self.by_address.get(send.to)
-        if name and not addressee:
-            return
         message = Transmission(host.name, name, send.kind, send.payload, send.ttl)
-        delays = self.tamper(message) if self.tamper else None
-        for delay in (0.0,) if delays is None else delays:
-            if delay > 0:
-                self.clock.at(now + delay, self.radio.transmit, host, addressee, message, size)
-            else:
-                self.radio.transmit(host, addressee, message, size)
+        self._transmit(host, send.to, message, len(send.payload) + HEADER_BYTES)
+
+    def send_echo(self, host: Host, echo: Echo, neighbor: Address, size: int) -> None:
+        ttl = 2 if echo.origin == host.address else 1
+        leg = Transmission(host.name, self.name(neighbor), "echo", b"", ttl, echo)
+        self._transmit(host, neighbor, leg, size)
 
     def report(self, host: Host, report: Report) -> None:
         if len(self.log.events) < MAX_EVENTS or report.event in REROUTING_EVENTS:
@@ -175,6 +179,20 @@ class Simulation(Surroundings):
         if loop := find_loop(self.by_address, host, destination):
             where = f"toward {self.name(destination)} at {self.now:.6f} s"
             self.on_loop(RoutingLoop(f"routing loop {where}: {'-'.join(loop)}"))
+
+    def _transmit(self, host: Host, to: Address, message: Transmission, size: int) -> None:
+        now, name = self.clock.now, message.addressee
+        sent = ControlMessage(now, host.name, name, message.kind, message.ttl, size)
+        self.log.control.append(sent)
+        addressee = self.by_address.get(to)
+        if name and not addressee:
+            return
+        delays = self.tamper(message) if self.tamper else None
+        for delay in (0.0,) if delays is None else delays:
+            if delay > 0:
+                self.clock.at(now + delay, self.radio.transmit, host, addressee, message, size)
+            else:
+                self.radio.transmit(host, addressee, message, size)
 
     def _play(self, event: TimedEvent) -> None:
         self._links.apply(event)

@@ -12,17 +12,17 @@ effect, fading or choice of rate.
 import math
 from collections import Counter, deque
 from dataclasses import dataclass, field
-from typing import TypeAlias, cast
+from typing import TypeAlias
 
 from manetd.lab.scenario import Scenario
 from manetd.lab.sim.host_links import HostLinks
 from manetd.lab.sim.plain_radio import Radio
-from manetd.lab.sim.sim_frames import Content, DataPacket, Transmission
+from manetd.lab.sim.sim_frames import Content, DataPacket
 from manetd.lab.sim.sim_host import Host
 from manetd.lab.sim.sim_kernel import held
 from manetd.lab.sim.virtual_clock import Clock
 from manetd.lab.topology import Channel
-from manetd.protocol.base.events import Datagram, TransmitFailed
+from manetd.protocol.base.events import TransmitFailed
 
 SLOT = 20e-6
 DIFS = 50e-6
@@ -152,18 +152,14 @@ class WifiRadio(Radio):
 
     def _spread(self, station: _Station, frame: _Frame, audience: _Audience) -> None:
         """Deliver a broadcast. Most of a large run is spent here, so it is spelled out."""
-        _, _, _, payload, ttl = cast(Transmission, frame.content)
-        sender, size, signal = station.host.address, frame.size, self._signal
+        sender, content, size, signal = station.host, frame.content, frame.size, self._signal
         for other, channel in audience:
             hearer = other.host
             if other.receiving is not frame or hearer.core is None:
                 continue
             if channel.loss and self._random() < channel.loss:
                 continue
-            battery = hearer.battery
-            battery.received_packets += 1
-            battery.received_bytes += size
-            hearer.tell(Datagram(sender, payload, ttl, True, signal(station, other)))
+            hearer.receive(sender, content, size, signal(station, other))
 
     def _hand_over(self, station: _Station, frame: _Frame, audience: _Audience) -> bool:
         """Deliver a unicast frame, and let listeners overhear it. Was it acknowledged?"""

@@ -11,6 +11,7 @@ from manetd.lab.sim import RoutingLoop, Simulation
 from manetd.protocol.base import events
 from manetd.protocol.base.actions import InstallRoute
 from manetd.protocol.base.schemes import SCHEMES
+from tests.lab.sim.sim_handles import carry_out, told
 
 FLOW = {"from": "A", "to": "C", "rate": 100}
 
@@ -19,23 +20,9 @@ def line(**keys):
     return Simulation(make_scenario(**{"duration": 5, "links": ["A-B-C"]} | keys))
 
 
-def told(simulation, node, kind):
-    """The list fills with (time, event) as the node is told events of this kind."""
-    seen = []
-
-    def hook(host, event, _):
-        if host.name == node and isinstance(event, kind):
-            seen.append((simulation.now, event))
-
-    simulation.after_event.append(hook)
-    return seen
-
-
-def make_install(simulation, monkeypatch, node, destination, next_hop):
+def make_install(simulation, node, destination, next_hop):
     action = InstallRoute(simulation[destination].address, simulation[next_hop].address)
-    with monkeypatch.context() as patch:
-        patch.setattr(simulation[node].core, "handle", lambda *_: [action])
-        simulation[node].tell(events.Tick())
+    carry_out(simulation, node, action)
 
 
 @pytest.mark.parametrize("name", sorted(set(shipped()) - {"handover-tcp", "mobile"}))
@@ -156,20 +143,20 @@ def test_an_injected_datagram_reaches_the_core():
     assert heard[-1] == (1, events.Datagram(simulation["A"].address, b"\x01", 7, False))
 
 
-def test_the_route_that_closes_a_loop_is_caught(monkeypatch):
+def test_the_route_that_closes_a_loop_is_caught():
     simulation = line()
     simulation.run_until(1)
-    make_install(simulation, monkeypatch, "A", "C", "B")
+    make_install(simulation, "A", "C", "B")
     with pytest.raises(RoutingLoop, match=r"toward C at 1\.0+ s: B-A-B"):
-        make_install(simulation, monkeypatch, "B", "C", "A")
+        make_install(simulation, "B", "C", "A")
 
 
-def test_a_looping_packet_dies_of_its_ttl(monkeypatch):
+def test_a_looping_packet_dies_of_its_ttl():
     simulation = line()
     simulation.on_loop = lambda _: None
     simulation.run_until(1)
-    make_install(simulation, monkeypatch, "A", "C", "B")
-    make_install(simulation, monkeypatch, "B", "C", "A")
+    make_install(simulation, "A", "C", "B")
+    make_install(simulation, "B", "C", "A")
     simulation.send_packet("A", "C")
     simulation.run_until(1.07)
     assert simulation.record().drops == {"ttl": 1}
