@@ -78,7 +78,7 @@ def run(scenario: Scenario, medium: str, options: RunOptions | None = None) -> R
 
 def refuse(medium: str, scenario: Scenario, options: RunOptions, *unsupported: str) -> None:
     """Raise `Unsupported` if the run uses any of the named features."""
-    setups = scenario.setups.values()
+    setups, model = scenario.setups.values(), scenario.radio.model
     draining = {setup.name for setup in setups if isinstance(setup.battery, Drain)}
     flaws: list[Link | TimedEvent] = [*scenario.link_tables, *scenario.events]
     features = {
@@ -88,7 +88,8 @@ def refuse(medium: str, scenario: Scenario, options: RunOptions, *unsupported: s
         ),
         "one-way": (any(each.one_way for each in flaws), "one-way links"),
         "tcp": (any(flow.kind == "tcp" for flow in scenario.flows), "TCP flows"),
-        "wifi": (scenario.radio.model == "wifi", 'radio.model = "wifi"'),
+        "wifi": (model == "wifi", 'radio.model = "wifi"'),
+        "80211g": (model == "80211g", 'radio.model = "80211g"'),
         "delay": (scenario.radio.delay is not None, "radio.delay"),
         "jitter": (scenario.radio.jitter > 0, "radio.jitter"),
         "duplication": (scenario.radio.duplication > 0, "radio.duplication"),

@@ -14,6 +14,6 @@ from manetd.lab.scenario import Scenario
 
 
 def run(scenario: Scenario, options: RunOptions) -> Record:
-    refuse("hwsim", scenario, options, "wifi", *BEYOND_MASKS)
+    refuse("hwsim", scenario, options, "wifi", "80211g", *BEYOND_MASKS)
     check_link_count(scenario)
     return play_on_radios("hwsim", HwsimMedium, scenario, options)

@@ -19,7 +19,7 @@ __all__ = ["Daemon", "Manet", "require_mininet_wifi", "run", "run_on_wmediumd"]
 
 
 def run(scenario: Scenario, options: RunOptions) -> Record:
-    refuse("mininet-wifi", scenario, options, "wifi", *BEYOND_MASKS)
+    refuse("mininet-wifi", scenario, options, "wifi", "80211g", *BEYOND_MASKS)
     check_link_count(scenario)
     require_mininet_wifi(wmediumd=False)
     medium = partial(MininetMedium, scenario, wmediumd=False)
@@ -27,7 +27,7 @@ def run(scenario: Scenario, options: RunOptions) -> Record:
 
 
 def run_on_wmediumd(scenario: Scenario, options: RunOptions) -> Record:
-    refuse("wmediumd", scenario, options, "wifi", *BEYOND_MASKS)
+    refuse("wmediumd", scenario, options, "wifi", "80211g", *BEYOND_MASKS)
     require_mininet_wifi(wmediumd=True)
     medium = partial(MininetMedium, scenario, wmediumd=True)
     return play_on_radios("wmediumd", medium, scenario, options)

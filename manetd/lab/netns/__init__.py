@@ -14,7 +14,7 @@ from manetd.lab.stage.interactive_run import perform
 
 __all__ = ["Mesh", "Stage", "VethMedium", "perform", "run"]
 
-_BEYOND_VETH = ("wifi", "delay", "jitter", "duplication", "monitor", "recharge")
+_BEYOND_VETH = ("wifi", "80211g", "delay", "jitter", "duplication", "monitor", "recharge")
 
 
 def run(scenario: Scenario, options: RunOptions) -> Record:

@@ -5,7 +5,7 @@ from typing import Any
 
 from manetd.files import FileError, check_fields, located, suggest
 from manetd.files.file_error import quote
-from manetd.lab.scenario.network_tables import MAX_NODES, chain, check_name, directions
+from manetd.lab.scenario.network_tables import MAX_NODES, Link, chain, check_name, directions
 from manetd.lab.scenario.scenario_model import UncheckedScenario
 from manetd.lab.scenario.timeline_tables import Expectation, Flow, TimedEvent
 from manetd.protocol.base.schemes import SCHEMES
@@ -18,6 +18,7 @@ MAX_PACKETS = 5_000_000
 
 def check_scenario(scenario: UncheckedScenario) -> None:
     _check_nodes(scenario)
+    _check_links_suit_radio(scenario)
     _ = scenario.setups  # Finds settings that do not go together.
     for place, flow in enumerate(scenario.flows, 1):
         with located(f"flows[{place}]"):
@@ -78,6 +79,20 @@ def _check_nodes(scenario: UncheckedScenario) -> None:
             check_scheme(node.scheme or scenario.scheme, "scheme")
             _check_protocol(node.protocol)
             _check_time(scenario, node.start, "start")
+
+
+def _check_links_suit_radio(scenario: UncheckedScenario) -> None:
+    """In 80211g, loss and rate follow from the signal. The other models know no signal."""
+    model = scenario.radio.model
+    foreign = ("loss", "unicast_loss", "rate_kbps") if model == "80211g" else ("signal",)
+    mistake = f"is no part of the {model} model; change `radio.model`"
+    for place, link in enumerate(scenario.link_tables, 1):
+        for key in foreign:
+            if getattr(link, key) != getattr(Link, key):
+                raise FileError(mistake, f"links[{place}].{key}")
+    for place, event in enumerate(scenario.events, 1):
+        if event.do in foreign:
+            raise FileError(f"{event.do} {mistake}", f"events[{place}].do")
 
 
 def _check_protocol(table: dict[str, Any]) -> None:

@@ -15,6 +15,15 @@ MAX_SECONDS = 86_400
 MAX_METRES = 1e7
 MAX_SPEED = 1e4
 
+BIT_RATES = (1, 2, 5.5, 6, 9, 11, 12, 18, 24, 36, 48, 54)
+"""Those of 802.11b and g, in Mbit/s."""
+
+_KEYS_OF_MODEL = {
+    "plain": ("loss", "delay", "jitter", "duplication"),
+    "wifi": ("loss", "bitrate_kbps", "retries", "queue", "feedback"),
+    "80211g": ("fading", "broadcast_rate", "path_loss_exponent"),
+}
+
 Point: TypeAlias = tuple[float, float]
 Overhear: TypeAlias = Literal["auto", "monitor", "promiscuous", "off"]
 
@@ -59,6 +68,8 @@ class Link:
     """The share of the remaining unicast frames lost."""
     one_way: bool = False
     rate_kbps: float | None = option(None, (1, 1e7))
+    signal: float | None = option(None, (-120, 0))
+    """The mean received power in dBm, for the 80211g model."""
 
     def __post_init__(self) -> None:
         with located("between"):
@@ -82,9 +93,9 @@ class NodeSpec:
 
 @dataclass(frozen=True)
 class RadioSpec:
-    model: Literal["plain", "wifi"] = "plain"
+    model: Literal["plain", "wifi", "80211g"] = "plain"
     range: float | None = option(None, (0.1, MAX_METRES))
-    """Metres. With a range, positions decide the links."""
+    """Metres. With a range, positions decide the links. In 80211g, the path loss here is 110 dB."""
     loss: float = option(0.0, (0, 1))
 
     delay: float | None = option(None, (1e-6, 10))
@@ -98,14 +109,24 @@ class RadioSpec:
     queue: int = option(50, (1, 10_000))
     feedback: bool = True
 
+    fading: float = option(0.0, (0, 1000))
+    """The m of Nakagami fading: 1 is Rayleigh fading, more is milder, and 0 means none."""
+    broadcast_rate: float = 1.0
+    """Mbit/s."""
+    path_loss_exponent: float = option(3.5, (1, 10))
+
     def __post_init__(self) -> None:
-        foreign = {
-            "plain": ("bitrate_kbps", "retries", "queue", "feedback"),
-            "wifi": ("delay", "jitter", "duplication"),
-        }
-        for key in foreign[self.model]:
-            if getattr(self, key) != getattr(RadioSpec, key):
+        for key in (key for keys in _KEYS_OF_MODEL.values() for key in keys):
+            given = getattr(self, key) != getattr(RadioSpec, key)
+            if given and key not in _KEYS_OF_MODEL[self.model]:
                 raise FileError(f"is no part of the {self.model} model; change `model`", key)
+        if 0 < self.fading < 0.5:
+            raise FileError("must be Nakagami's m, which is 0.5 or more, or 0 for none", "fading")
+        if self.broadcast_rate not in BIT_RATES:
+            rates = ", ".join(map(str, BIT_RATES))
+            raise FileError(f"must be a rate of 802.11b or g: {rates}", "broadcast_rate")
+        if self.range is None and self.path_loss_exponent != RadioSpec.path_loss_exponent:
+            raise FileError("needs a `range`, and nodes with positions", "path_loss_exponent")
 
 
 @dataclass(frozen=True)

@@ -25,7 +25,10 @@ def make_install(simulation, node, destination, next_hop):
     carry_out(simulation, node, action)
 
 
-@pytest.mark.parametrize("name", sorted(set(shipped()) - {"handover-tcp", "mobile"}))
+ON_PLAIN_AIR = {name for name in shipped() if not name.startswith("air-")}
+
+
+@pytest.mark.parametrize("name", sorted(ON_PLAIN_AIR - {"handover-tcp", "mobile"}))
 def test_shipped_scenarios_meet_their_expectations(name):
     scenario = load_scenario(name)
     judged = {scheme for each in scenario.expect for scheme in each.schemes or SCHEMES}
