@@ -51,7 +51,7 @@ class RouteChange(NamedTuple):
 
 
 class ControlMessage(NamedTuple):
-    """One message put on the air, whether or not anyone heard it."""
+    """One frame of control traffic put on the air, whether or not anyone heard it."""
 
     time: float
     sender: str

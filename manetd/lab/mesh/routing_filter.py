@@ -1,4 +1,4 @@
-"""A BPF filter that passes only routing messages, since a saturating flow would drown Python."""
+"""A BPF filter that passes what may be control traffic. A saturating flow would drown Python."""
 
 import socket
 
@@ -7,15 +7,25 @@ from manetd.linux.packets import bpf
 from manetd.linux.packets.bpf import Op
 
 WHOLE_FRAME = 65_535
-_ETHERTYPE_IPV6, _UDP_PORT = 0x86DD, 36
+ECHO_PORT = 3785
+ETHERTYPE_ARP, ETHERTYPE_IPV6 = 0x0806, 0x86DD
+ICMP_ERRORS = (3, 5, 11)
+"""Destination unreachable, redirect and time exceeded."""
+_ICMP_TYPE, _UDP_PORT = 34, 36
 
 ROUTING_ONLY: bpf.Program = [
     Op(bpf.LOAD_HALF, bpf.ETHERTYPE),
-    Op(bpf.IF_EQUAL, _ETHERTYPE_IPV6, then="keep"),  # only peers use it
+    Op(bpf.IF_EQUAL, ETHERTYPE_IPV6, then="keep"),  # only peers use it
+    Op(bpf.IF_EQUAL, ETHERTYPE_ARP, then="keep"),
     Op(bpf.LOAD_BYTE, bpf.IP_PROTOCOL),
+    Op(bpf.IF_EQUAL, socket.IPPROTO_ICMP, then="icmp"),
     Op(bpf.IF_EQUAL, socket.IPPROTO_UDP, otherwise="drop"),
     Op(bpf.LOAD_HALF, _UDP_PORT),
-    *(Op(bpf.IF_EQUAL, port, then="keep") for port in (AODV_PORT, *PEER_PORTS)),
+    *(Op(bpf.IF_EQUAL, port, then="keep") for port in (AODV_PORT, ECHO_PORT, *PEER_PORTS)),
+    *bpf.NOTHING,
+    "icmp",
+    Op(bpf.LOAD_BYTE, _ICMP_TYPE),
+    *(Op(bpf.IF_EQUAL, error, then="keep") for error in ICMP_ERRORS),
     "drop",
     Op(bpf.RETURN, 0),
     "keep",

@@ -78,6 +78,9 @@ class Totals:
     on_time: int | None = None
     on_time_delivery: float | None = None
     airtime: float | None = None
+    all_control_packets: int | None = None
+    """With hellos, and so fair to a peer, whose hellos are not told from its other messages."""
+    all_control_bytes: int | None = None
 
 
 @dataclass(frozen=True)

@@ -98,6 +98,7 @@ def _control(report: Report) -> list[str]:
             *([kind, volume.packets, volume.bytes] for kind, volume in report.control.items()),
             ["all but hellos", totals.control_packets, totals.control_bytes],
             ["hellos", totals.hello_packets, totals.hello_bytes],
+            ["all", totals.all_control_packets, totals.all_control_bytes],
         ]
     )
 

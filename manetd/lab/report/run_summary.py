@@ -99,6 +99,7 @@ def _totals(
     delivered = sum(flow.delivered for flow in flows)
     on_time = sum(flow.on_time or 0 for flow in flows)
     control_packets = sum(volume.packets for volume in control.values())
+    control_bytes = sum(volume.bytes for volume in control.values())
     repair_delays = [delay for flow in flows for delay in flow.repair_delays]
     energy = record.energy.values()
     return Totals(
@@ -112,7 +113,7 @@ def _totals(
         delay=_per_packet([(flow.delay, flow.delivered) for flow in flows]),
         hops=_per_packet([(flow.hops, flow.delivered) for flow in flows]),
         control_packets=control_packets,
-        control_bytes=sum(volume.bytes for volume in control.values()),
+        control_bytes=control_bytes,
         hello_packets=hellos.packets,
         hello_bytes=hellos.bytes,
         overhead=control_packets / delivered if delivered else None,
@@ -125,6 +126,8 @@ def _totals(
         on_time=on_time,
         on_time_delivery=on_time / sent if sent else None,
         airtime=record.air.airtime if record.air else None,
+        all_control_packets=control_packets + hellos.packets,
+        all_control_bytes=control_bytes + hellos.bytes,
     )
 
 

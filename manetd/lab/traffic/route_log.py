@@ -5,7 +5,6 @@ matters here: a helper installs its route only microseconds before traffic is tu
 the other order would read as a break.
 """
 
-import select
 import socket
 import struct
 import sys
@@ -16,6 +15,7 @@ from typing import Self
 
 from manetd.lab.media import MediumError
 from manetd.lab.mesh import kernel_timestamps
+from manetd.lab.mesh.child_processes import readable
 from manetd.lab.mesh.live_mesh import Mesh
 from manetd.lab.mesh.namespace import Namespace
 from manetd.lab.record import RouteChange
@@ -77,7 +77,7 @@ class RouteWatch:
             except BlockingIOError:
                 if self._closing:
                     return
-                select.select([self._socket], [], [], 0.05)
+                readable(self._socket, 0.05)
             except OSError:
                 self.overrun = True
             else:

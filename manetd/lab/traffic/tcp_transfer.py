@@ -12,6 +12,7 @@ import threading
 import time
 from typing import Self
 
+from manetd.lab.mesh.child_processes import readable
 from manetd.lab.mesh.station import Station
 from manetd.lab.mesh.waitable_list import Journal
 from manetd.lab.record import Arrival
@@ -79,7 +80,7 @@ class TcpTransfer:
             return
         self._sender.connect_ex(self._target)
         while not self._closed.is_set():
-            if select.select([self._listener], [], [], _POLL)[0]:
+            if readable(self._listener, _POLL):
                 with self._listener.accept()[0] as receiver:
                     self._pump(receiver)
                 break
@@ -98,13 +99,16 @@ class TcpTransfer:
                 if len(self.arrivals) == blocks:
                     return
             owed = blocks * self._size - written
-            writers = [self._sender] if owed else []
-            readable, writable, _ = select.select([receiver], writers, [], max(pause, 0.0))
+            poller = select.poll()
+            poller.register(receiver, select.POLLIN)
+            if owed:
+                poller.register(self._sender, select.POLLOUT)
+            ready = dict(poller.poll(max(pause, 0.0) * 1000))
             now = time.monotonic()
             try:
-                if writable:
+                if self._sender.fileno() in ready:
                     written += self._sender.send(_CHUNK[:owed])
-                if readable:
+                if receiver.fileno() in ready:
                     read += len(receiver.recv(1 << 18))
             except BlockingIOError:
                 pass

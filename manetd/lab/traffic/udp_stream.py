@@ -6,7 +6,6 @@ kernel's time stamp. To the daemons this is any program's traffic, from an ordin
 
 import contextlib
 import math
-import select
 import socket
 import threading
 import time
@@ -14,6 +13,7 @@ from itertools import pairwise
 from typing import NamedTuple, Self
 
 from manetd.lab.mesh import kernel_timestamps
+from manetd.lab.mesh.child_processes import readable
 from manetd.lab.mesh.station import Station
 from manetd.lab.mesh.waitable_list import Journal
 from manetd.lab.record import INITIAL_TTL, Arrival
@@ -103,7 +103,7 @@ class UdpStream:
     def _receive(self) -> None:
         while True:
             last_round = self._closed.is_set()
-            select.select([self._receiver], [], [], 0 if last_round else 0.05)
+            readable(self._receiver, 0 if last_round else 0.05)
             while received := kernel_timestamps.receive(self._receiver, _NUMBER_BYTES):
                 hops = INITIAL_TTL - received.ttl + 1 if received.ttl else None
                 self.arrivals.append(Arrival(int.from_bytes(received.data), received.time, hops))

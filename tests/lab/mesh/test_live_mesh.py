@@ -46,4 +46,4 @@ def test_a_peer_routes_in_place_of_manetd(peer: Program, kind: str) -> None:
         mesh.start(peer)
         with UdpStream(mesh["A"], mesh["C"], rate=20) as stream:
             assert stream.wait_for_delivery(30)
-    assert {message.kind for message in air.messages} == {kind}
+    assert {message.kind for message in air.messages} - {"ndp", "icmp"} == {kind, "arp"}

@@ -116,6 +116,7 @@ def test_hellos_are_counted_apart_and_only_within_the_run():
     document = json.loads(json.dumps(make_report(record).to_json()))
     assert document["control"] == {"probe": {"packets": 2, "bytes": 100}}
     assert (document["totals"]["hello_packets"], document["totals"]["overhead"]) == (1, 2 / 7)
+    assert [document["totals"][f"all_control_{unit}"] for unit in ("packets", "bytes")] == [3, 150]
 
 
 @pytest.mark.parametrize(

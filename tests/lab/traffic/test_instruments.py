@@ -1,11 +1,14 @@
 """The flows and the route log measure correctly, checked with static routes."""
 
+import os
+import resource
 import time
 
 import pytest
 
 from manetd.lab.netns import Mesh
 from manetd.lab.topology import Channel
+from manetd.lab.traffic.air_log import Air
 from manetd.lab.traffic.route_log import RouteWatch
 from manetd.lab.traffic.tcp_transfer import TcpTransfer
 from manetd.lab.traffic.udp_stream import UdpStream
@@ -45,3 +48,30 @@ def test_tcp_retransmissions_are_counted(line: Mesh, loss: float) -> None:
         transfer.finish()
     assert len(transfer.arrivals) == len(transfer.sent) > 0
     assert (transfer.retransmits > 0) == (loss > 0)
+
+
+@pytest.fixture
+def only_high_descriptors():
+    """Takes every descriptor below 1024, which are all that `select` can wait on."""
+    limits = resource.getrlimit(resource.RLIMIT_NOFILE)
+    resource.setrlimit(resource.RLIMIT_NOFILE, (max(limits[0], 2048), limits[1]))
+    taken = [os.open(os.devnull, os.O_RDONLY) for _ in range(1024)]
+    yield
+    for descriptor in taken:
+        os.close(descriptor)
+    resource.setrlimit(resource.RLIMIT_NOFILE, limits)
+
+
+def test_the_instruments_work_among_the_descriptors_of_a_large_mesh(line, only_high_descriptors):
+    a, c = line["A"], line["C"]
+    with (
+        Air(line) as air,
+        RouteWatch(line) as watch,
+        UdpStream(a, c, rate=100) as stream,
+        TcpTransfer(a, c, rate=100) as transfer,
+    ):
+        assert stream.wait_for_delivery(15)
+        assert transfer.arrivals.wait(lambda _: True, 15)
+        assert air.messages.wait(lambda message: message.kind == "arp", 15)
+        a.run("ip", "route", "delete", c.address)
+    assert [change[1:] for change in watch.changes] == [("A", "C", None)]
