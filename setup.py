@@ -14,6 +14,8 @@ HOT = (
     *(f"protocol/{layer}/*.py" for layer in LAYERS),
     "protocol/repair/repair_notices.py",  # Only a compiled class can extend the compiled `Notice`.
     "lab/sim/*.py",
+    "lab/sim/dot11g/*.py",
+    "lab/path_loss.py",
     "lab/topology.py",
     "lab/mobility/track.py",
     "wire/codec.py",

@@ -52,11 +52,12 @@ def played_tracks(scenario: Scenario) -> dict[str, Track]:
     """Each node's way through the whole scenario, scripted moves included."""
     tracks = {name: track.copy() for name, track in scenario.tracks.items()}
     for event in scenario.script:
-        _move(tracks, event)
+        move(tracks, event)
     return tracks
 
 
-def _move(tracks: dict[str, Track], event: TimedEvent) -> None:
+def move(tracks: dict[str, Track], event: TimedEvent) -> None:
+    """Change the way of the node that this event moves, if it moves one."""
     if event.to is not None and event.speed is None:
         tracks[event.node].jump(event.at, event.to)
     elif event.to is not None and event.speed is not None:
@@ -123,7 +124,7 @@ class Topology:
     def apply(self, event: TimedEvent) -> list[LinkChange]:
         """Carry out an event, having advanced to its time. Most node events change no link."""
         if event.to is not None:
-            _move(self.tracks, event)
+            move(self.tracks, event)
             return self._look_around(event.at, event.node)
         pairs = directions(event.link, event.one_way) if event.link else []
         for pair in pairs:

@@ -1,8 +1,8 @@
 """The simulator: the daemon's own protocol core, driven in virtual time.
 
-A `Simulation` holds a `virtual_clock`, a `plain_radio` or a `wifi_radio`, and one `sim_host` per
-node. A host stands in for the daemon, its `sim_kernel` for Linux, and its `sim_battery` for the
-hardware. The same scenario and seed give the same record, to the bit.
+A `Simulation` holds a `virtual_clock`, a radio (`plain_radio`, `wifi_radio` or `dot11g`), and one
+`sim_host` per node. A host stands in for the daemon, its `sim_kernel` for Linux, and its
+`sim_battery` for the hardware. The same scenario and seed give the same record, to the bit.
 """
 
 import gc

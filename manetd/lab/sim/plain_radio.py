@@ -22,7 +22,7 @@ class Radio(Transmitter):
     def __init__(
         self, scenario: Scenario, clock: Clock, links: HostLinks, drops: Counter[str]
     ) -> None:
-        self.feedback = False
+        self.feedback, self.overhearing = False, True
         self._clock = clock
         self._links = links
         self._drops = drops

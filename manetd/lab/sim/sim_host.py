@@ -43,6 +43,7 @@ class Transmitter(ABC):
 
     feedback: bool
     """Whether a sender gets TX status, and so learns of a unicast frame that failed."""
+    overhearing: bool
 
     @abstractmethod
     def transmit(
@@ -137,8 +138,7 @@ class Host(KernelOutput):
         self.battery.switch(self._clock.now, on=True, listening=False)
         simulation.log.power.append(PowerChange(self._clock.now, self.name, "start"))
         self.tell(events.Start(self.saved_sequence))
-        overhearing = self.setup.overhear != "off"
-        self.tell(events.Radio(overhearing, simulation.radio.feedback, self.echoes))
+        self.tell(events.Radio(self._overhears(), simulation.radio.feedback, self.echoes))
         if scenario.tracks:
             self._report_position(core)
         if self.battery.drains:
@@ -244,6 +244,9 @@ class Host(KernelOutput):
         else:
             self.kernel.receive_echo(echo, sender.address, size)
 
+    def _overhears(self) -> bool:
+        return self.simulation.radio.overhearing and self.setup.overhear != "off"
+
     def _replace_kernel(self) -> None:
         self.kernel.polled = False
         self.kernel = Kernel(self.address, self._clock, self.simulation.drops, self)
@@ -267,7 +270,7 @@ class Host(KernelOutput):
                 self.kernel.routes.pop(action.destination, None)
                 simulation.route_changed(self, action.destination, None)
             case actions.Listen():
-                self.listening = action.on and self.setup.overhear != "off"
+                self.listening = action.on and self._overhears()
                 self.battery.switch(now, on=True, listening=self.listening)
             case actions.AddNeighbor():
                 self.kernel.neighbors.add(action.address)

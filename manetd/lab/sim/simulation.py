@@ -30,6 +30,7 @@ from manetd.lab.record import (
 )
 from manetd.lab.scenario import Scenario, TimedEvent
 from manetd.lab.scenario.network_tables import directions
+from manetd.lab.sim.dot11g.dot11g_radio import Dot11gRadio
 from manetd.lab.sim.host_links import HostLinks
 from manetd.lab.sim.loop_check import RoutingLoop, find_loop
 from manetd.lab.sim.plain_radio import PlainRadio
@@ -69,8 +70,11 @@ class Simulation(Surroundings):
         self.hosts = {name: Host(self, setup) for name, setup in scenario.setups.items()}
         self.by_address = {host.address: host for host in self.hosts.values()}
         self._links = HostLinks(self.topology, self.clock, self.hosts)
-        model = WifiRadio if scenario.radio.model == "wifi" else PlainRadio
-        self.radio = model(scenario, self.clock, self._links, self.drops)
+        if scenario.radio.model == "80211g":
+            self.radio = Dot11gRadio(scenario, self.clock, list(self.hosts.values()))
+        else:
+            model = WifiRadio if scenario.radio.model == "wifi" else PlainRadio
+            self.radio = model(scenario, self.clock, self._links, self.drops)
         self._flow_ends = {self[stream.destination].address for stream in scenario.streams}
 
         for host in self.hosts.values():
@@ -106,7 +110,9 @@ class Simulation(Surroundings):
         """What has happened so far."""
         self.follow_motion()
         energy = {name: host.battery.energy(self.now) for name, host in self.hosts.items()}
-        return replace(self.log, energy=energy, links=self._links.changes, drops=dict(+self.drops))
+        air = self.radio.use() if isinstance(self.radio, Dot11gRadio) else None
+        links, drops = self._links.changes, dict(+self.drops)
+        return replace(self.log, energy=energy, links=links, drops=drops, air=air)
 
     def apply(self, do: str | TimedEvent, **keys: Any) -> None:
         """Play an event now, as in `apply("restart", node="B", state="lost")`."""
@@ -134,6 +140,13 @@ class Simulation(Surroundings):
                 self[hearer].size_limits.pop(self[sender], None)
             else:
                 self[hearer].size_limits[self[sender]] = size
+
+    def set_signal(self, link: str, dbm: float, one_way: bool = False) -> None:
+        """Change the mean received power of a listed link, such as `A-B`."""
+        if not isinstance(self.radio, Dot11gRadio) or self.scenario.tracks:
+            raise ValueError("only a listed link of the 80211g radio has a signal to set")
+        for sender, hearer in directions(link, one_way):
+            self.radio.set_signal(sender, hearer, dbm)
 
     def path(self, source: str, destination: str) -> str | None:
         """`A-B-C` by the kernels' next hops, whether or not the links exist."""
@@ -196,6 +209,8 @@ class Simulation(Surroundings):
 
     def _play(self, event: TimedEvent) -> None:
         self._links.apply(event)
+        if isinstance(self.radio, Dot11gRadio):
+            self.radio.apply(event)
         if event.do in ("power-off", "restart"):
             self[event.node].power_off()
         if event.do in ("start", "restart"):
