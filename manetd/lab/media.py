@@ -19,6 +19,7 @@ from manetd.sensors.emulated_battery import Drain
 MEDIA = {
     "sim": ("manetd.lab.sim", "run"),
     "netns": ("manetd.lab.netns", "run"),
+    "ns3": ("manetd.lab.ns3", "run"),
     "hwsim": ("manetd.lab.hwsim", "run"),
     "mininet-wifi": ("manetd.lab.mininet_wifi", "run"),
     "wmediumd": ("manetd.lab.mininet_wifi", "run_on_wmediumd"),

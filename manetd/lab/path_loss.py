@@ -7,10 +7,11 @@ is the medium's business.
 import math
 from bisect import bisect_right
 from collections import defaultdict
+from itertools import permutations
 
 from manetd.lab.scenario import Scenario, TimedEvent
 from manetd.lab.scenario.network_tables import directions
-from manetd.lab.topology import move
+from manetd.lab.topology import Channel, move
 
 TRANSMIT_POWER = 16.0206
 """dBm, which is 40 mW. A signal is this less the path loss."""
@@ -29,6 +30,7 @@ class PathLoss:
     def __init__(self, scenario: Scenario, *, scripted: bool = True) -> None:
         """Unless `scripted`, it knows only the events that it is then given to `apply`."""
         self._radio = scenario.radio
+        self._names = scenario.names
         self._tracks = {name: track.copy() for name, track in scenario.tracks.items()}
         self.signals = {
             pair: USUAL_SIGNAL if link.signal is None else link.signal
@@ -56,6 +58,11 @@ class PathLoss:
         metres = math.dist(self._tracks[sender].position(time), self._tracks[hearer].position(time))
         decades = math.log10(metres / self._radio.range) if metres else -math.inf
         return max(LOSS_AT_RANGE + 10 * self._radio.path_loss_exponent * decades, _LEAST_LOSS)
+
+    def channels(self, time: float) -> dict[tuple[str, str], Channel]:
+        """By (sender, hearer), for every pair that has a signal, however faint."""
+        losses = {pair: self.between(*pair, time) for pair in permutations(self._names, 2)}
+        return {pair: Channel(path_loss=loss) for pair, loss in losses.items() if loss < math.inf}
 
     def _is_open(self, pair: tuple[str, str], time: float) -> bool:
         switches = self._switches.get(pair, ())

@@ -97,6 +97,8 @@ class AirUse:
     """The most seconds by which the model was behind real time, if it ran in real time."""
     void: bool = False
     """The model fell so far behind that the run shows the machine's load, not the routing."""
+    control_airtime: float | None = None
+    """The part of `airtime` that routing messages and echoes took, with their acknowledgements."""
 
 
 @dataclass

@@ -29,6 +29,8 @@ class Channel:
     loss: float = 0.0
     unicast_loss: float = 0.0
     rate_kbps: float | None = None
+    path_loss: float | None = None
+    """In dB. Only `path_loss.PathLoss` gives it, for a medium that models the signal."""
 
 
 class LinkChange(NamedTuple):

@@ -29,7 +29,9 @@ from manetd.lab.scenario import load_scenario, shipped
 from manetd.lab.traffic.air_log import Air
 from manetd.lab.traffic.udp_stream import UdpStream
 
-CONTENDERS: dict[str, Program] = {"manetd": Manetd(), **PEERS}
+CONTENDERS: dict[str, Program] = {"manetd": Manetd()} | {
+    name: PEERS[name] for name in ("babeld", "babeld-100ms", "batmand")
+}
 FAULTS = ("battery", "battery, stopped first", "relay off", "link cut")
 _LINKS = both_ways([*pairwise("ABCDEF"), ("B", "K"), ("K", "C"), ("K", "D")])
 _RATE = 100

@@ -4,9 +4,7 @@ The kernel package is downloaded and unpacked into the user's cache, never insta
 disk image: the guest runs the host's own Python and tools, so nothing in it can be out of date.
 """
 
-import fcntl
 import lzma
-import os
 import platform
 import re
 import shutil
@@ -16,10 +14,10 @@ import tarfile
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from pathlib import Path
-from tempfile import TemporaryDirectory
 
 from manetd.lab.media import MediumError
 from manetd.lab.mesh.privilege import search_path
+from manetd.lab.mesh.user_cache import cached
 
 _METAPACKAGE = "linux-image-amd64"
 _BOOT_MODULES = ("virtio_pci", "9pnet_virtio", "9p", "overlay")
@@ -68,20 +66,14 @@ def prepare_image(say: Callable[[str], None]) -> Image:
         )
     if missing := [_PACKAGES[name] for name in _PACKAGES if not find_program(name)]:
         raise MediumError(f"the guest needs: sudo apt install {' '.join(missing)}")
-    cache = Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache", "manetd").resolve()
-    cache.mkdir(parents=True, exist_ok=True)
-    image = Image(cache / "guest")
-    with (cache / "guest.lock").open("w") as lock:
-        fcntl.flock(lock, fcntl.LOCK_EX)
-        if not image.folder.exists():
-            package = _kernel_package()
-            say(f"unpacking {package} into {image.folder}, once")
-            with TemporaryDirectory(dir=cache) as scratch:
-                _tool("apt-get", "download", package, cwd=scratch)
-                draft = Image(Path(scratch, "guest"))
-                _unpack(next(Path(scratch).glob("*.deb")), draft)
-                draft.folder.rename(image.folder)
-    return image
+
+    def make(folder: Path) -> None:
+        package = _kernel_package()
+        say(f"unpacking {package} into {folder.parent.with_name(folder.name)}, once")
+        _tool("apt-get", "download", package, cwd=str(folder.parent))
+        _unpack(next(folder.parent.glob("*.deb")), Image(folder))
+
+    return Image(cached("guest", make))
 
 
 def find_program(name: str) -> str | None:

@@ -99,6 +99,7 @@ class Mesh:
         with self._changing:
             self._dark.add(name)
             self.set_links(self.links)
+            self.medium.set_power(name, False)
         silent = time.monotonic()
         self[name].power_off()
         return silent
@@ -106,6 +107,7 @@ class Mesh:
     def power_on(self, name: str) -> None:
         self[name].power_on()
         with self._changing:
+            self.medium.set_power(name, True)
             self._dark.discard(name)
             self.set_links(self.links)
 

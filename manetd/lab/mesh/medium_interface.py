@@ -66,6 +66,10 @@ class Medium(Protocol):
     def set_links(self, links: Links) -> None:
         """Replace all links at once. They are in force when this returns."""
 
+    def set_power(self, name: str, on: bool) -> None:
+        """For a medium that keeps frames of a node's. The mesh cuts and restores its links."""
+        return
+
     def tap(self, *, everything: bool) -> Tap:
         """Short of `everything`, frames that hold no routing message may be left out."""
 

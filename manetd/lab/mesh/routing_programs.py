@@ -136,7 +136,12 @@ class StaticRoutes:
         namespace.configure("ip", "-batch", "-", script=script)
 
 
-PEERS: dict[str, Program] = {"babeld": Babeld(), "babeld-100ms": Babeld(0.1), "batmand": Batmand()}
+PEERS: dict[str, Program] = {
+    "babeld": Babeld(),
+    "babeld-1s": Babeld(1),
+    "babeld-100ms": Babeld(0.1),
+    "batmand": Batmand(),
+}
 
 
 def _become_router(namespace: Namespace) -> None:

@@ -1,8 +1,7 @@
 """The `netns` medium: real daemons joined by veth pairs, with no Wi-Fi stack under them.
 
-`veth_medium` makes the interfaces and sets who hears whom, and `ethernet_tap` captures what they
-send. The `Mesh` and `Stage` here are those of `lab.mesh` and `lab.stage`, with this medium as their
-default.
+`veth_medium` sets who hears whom. The `Mesh` and `Stage` here are those of `lab.mesh` and
+`lab.stage`, with this medium as their default.
 """
 
 from manetd.lab.media import RunOptions, refuse

@@ -109,6 +109,8 @@ def _airtime(report: Report) -> list[str]:
         return []
     share = air.airtime / report.duration
     lines = [f"{air.airtime:.3f} s in {air.frames} frames, which is {share:.1%} of the run"]
+    if air.control_airtime is not None:
+        lines.append(f"control traffic took {air.control_airtime:.3f} s of that")
     if air.worst_lag is not None:
         lines.append(f"the model was at most {air.worst_lag * 1000:.1f} ms behind real time")
     return lines

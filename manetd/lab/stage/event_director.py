@@ -8,6 +8,7 @@ from concurrent.futures import Future, ThreadPoolExecutor
 from manetd.lab.mesh.live_mesh import Mesh
 from manetd.lab.mesh.routing_programs import Program
 from manetd.lab.mobility.track import Point
+from manetd.lab.path_loss import PathLoss
 from manetd.lab.record import PowerCause, PowerChange
 from manetd.lab.scenario import Scenario, TimedEvent
 from manetd.lab.stage.battery_poller import Batteries
@@ -27,6 +28,7 @@ class Director:
         self._mesh = mesh
         self._programs = programs
         self._link_changes = deque(link_changes(scenario))
+        self._path_loss = PathLoss(scenario) if scenario.radio.model == "80211g" else None
         self._tracks = played_tracks(scenario)
         self._events = deque(scenario.script)
         self._places: dict[str, Point] = {}
@@ -78,11 +80,13 @@ class Director:
         changes = []
         while self._link_changes and self._link_changes[0].time <= now:
             changes.append(self._link_changes.popleft())
-        if changes:
+        if self._path_loss:  # It changes with every step that a node takes.
+            self._mesh.set_links(self._path_loss.channels(now))
+        elif changes:
             links = {**self._mesh.links, **{(c.sender, c.hearer): c.channel for c in changes}}
             self._mesh.set_links({pair: channel for pair, channel in links.items() if channel})
-            done = time.monotonic()
-            self.links += (change._replace(time=done) for change in changes)
+        done = time.monotonic()
+        self.links += (change._replace(time=done) for change in changes)
 
     def _tell_positions(self, now: float) -> None:
         for name, track in self._tracks.items():

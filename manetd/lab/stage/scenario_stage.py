@@ -5,7 +5,7 @@ stages can be built one after another and then played side by side without distu
 """
 
 import time
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack
 from dataclasses import asdict
@@ -32,21 +32,28 @@ _LEAD_IN = 0.02
 
 
 class Stage:
-    """With a `peer`, every node runs that program in place of manetd."""
+    """With a `peer`, every node runs that program in place of manetd, or its own one of several.
+
+    With a `warm_up`, the programs get so many seconds before time 0, while nothing moves. Without
+    it, only a peer is waited for, until it has the routes that the flows need.
+    """
 
     def __init__(
         self,
         scenario: Scenario,
         options: RunOptions | None = None,
         *,
-        peer: Program | None = None,
+        peer: Program | Mapping[str, Program] | None = None,
         medium: Callable[[], Medium],
+        warm_up: float | None = None,
     ) -> None:
         self.scenario = scenario
         self._options = options = options or RunOptions()
         setups, peer = scenario.setups, peer or PEERS.get(options.peer or "")
         flags = (*[f"--position=file:{POSITION_FILE}"] * bool(scenario.tracks), *options.flags)
-        self._programs = programs = {name: peer or _manetd(setups[name], flags) for name in setups}
+        peers = peer if isinstance(peer, Mapping) else dict.fromkeys(setups, peer)
+        programs = {name: peers[name] or _manetd(setups[name], flags) for name in setups}
+        self._programs = programs
         acquire_privilege()
         if peer is None:
             require_tun()
@@ -60,7 +67,10 @@ class Stage:
             running = self._director.set_the_stage()
             options.progress(None, "starting their daemons")
             self.mesh.start(running, lambda: options.progress(None, ""))
-            if peer:
+            if warm_up:
+                options.progress(None, f"warming up for {warm_up:g} s")
+                time.sleep(warm_up)
+            elif peer and warm_up is None:
                 self._let_converge(set(running))
             self._clean_up = stack.pop_all()
 

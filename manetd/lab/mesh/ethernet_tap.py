@@ -1,4 +1,4 @@
-"""A packet socket in the veth medium, which sees each frame once, as its transmitter sends it.
+"""A packet socket on the `VethPorts`, which sees each frame once, as its transmitter sends it.
 
 Unless a pcap is wanted, a kernel filter lets through only routing messages.
 """
