@@ -17,3 +17,9 @@ def releases(tmp_path_factory):
 @pytest.fixture(scope="session", params=RELEASES, ids=lambda commit: commit[:7])
 def release(releases, request):
     return releases[request.param]
+
+
+@pytest.fixture(scope="session")
+def newest(releases):
+    """For slow checks of names and types. The newest release was held to those of all before it."""
+    return releases[RELEASES[-1]]

@@ -1,6 +1,7 @@
 """What a release exported or documented is called as before, and its names are all still there."""
 
 import json
+import re
 
 import pytest
 
@@ -32,7 +33,7 @@ DOCUMENTED = {
     "manetd.sensors.battery": ["parse_source"],
 }
 """What the docs' examples, tables and recipes use, beyond each `__all__`."""
-WHOLLY_DOCUMENTED = ("manetd.protocol.events", "manetd.protocol.actions")
+WHOLLY_DOCUMENTED = r"manetd\.protocol\.(base\.)?(events|actions)"
 LOOKED_UP_WHEN_CALLED = {("wait_ready", "timeout"): READY_TIMEOUT}
 """Parameters whose default has become None, with the value that None stands for."""
 
@@ -53,7 +54,7 @@ JSON_COMMANDS = {
 
 def assert_called_as_before(release, names):
     old, new = (version.ask(interfaces.signatures, names) for version in (release, TODAY))
-    for name, parameters in new.items():
+    for name, parameters in (*old.items(), *new.items()):
         for each in (each for each in parameters or () if each["default"] == "None"):
             key = name.rpartition(".")[2], each["name"]
             each["default"] = LOOKED_UP_WHEN_CALLED.get(key, "None")
@@ -70,7 +71,11 @@ def test_each_all_keeps_its_names_and_their_signatures(release):
 
 
 def test_what_the_docs_name_keeps_its_signature(release):
-    whole = {path: defined_names(release.modules()[path]) for path in WHOLLY_DOCUMENTED}
+    files = release.modules().items()
+    whole = {
+        path: defined_names(file) for path, file in files if re.fullmatch(WHOLLY_DOCUMENTED, path)
+    }
+    assert len(whole) == 2
     assert_called_as_before(release, DOCUMENTED | whole)
 
 
@@ -86,8 +91,8 @@ def test_events_keep_their_fields(release):
 
 
 @pytest.mark.parametrize("command", JSON_COMMANDS)
-def test_the_labs_json_keeps_its_fields(release, command):
-    old, new = (json.loads(each.manetd(*JSON_COMMANDS[command])) for each in (release, TODAY))
+def test_the_labs_json_keeps_its_fields(newest, command):
+    old, new = (json.loads(each.manetd(*JSON_COMMANDS[command])) for each in (newest, TODAY))
     assert_none(shape(old) - shape(new))
 
 

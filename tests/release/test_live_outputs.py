@@ -49,7 +49,7 @@ def fields(document):
 
 
 @pytest.fixture(scope="module")
-def mesh(release, tmp_path_factory):
+def mesh(newest, tmp_path_factory):
     config = tmp_path_factory.mktemp("broker") / "mosquitto.conf"
     config.write_text("user root\nlistener 1883\nallow_anonymous true\n")
     with Mesh(NAMES) as mesh:
@@ -57,8 +57,8 @@ def mesh(release, tmp_path_factory):
         mesh.set_links(both_ways([NAMES]))
         old.namespace.spawn(["mosquitto", "-c", str(config)], stderr=subprocess.DEVNULL)
         flags = (f"--mqtt=mqtt://{old.address}", "--mqtt-interval=0.5", "--position=1,2")
-        mesh.start({"old": Released(release, Manetd(flags=flags)), "new": Manetd(flags=flags)})
-        assert [runs_release(station, release) for station in mesh] == [True, False]
+        mesh.start({"old": Released(newest, Manetd(flags=flags)), "new": Manetd(flags=flags)})
+        assert [runs_release(station, newest) for station in mesh] == [True, False]
         with UdpStream(old, new, rate=20) as there, UdpStream(new, old, rate=20) as back:
             assert there.wait_for_delivery(30, packets=30) and back.wait_for_delivery(30)
             for station in mesh:
@@ -69,18 +69,18 @@ def mesh(release, tmp_path_factory):
 
 
 @pytest.mark.parametrize("command", ["status", "routes", "neighbors"])
-def test_queries_keep_their_fields_whichever_version_asks(mesh, release, command):
+def test_queries_keep_their_fields_whichever_version_asks(mesh, newest, command):
     def answer(name, version):
         return fields(json.loads(manetd(mesh[name], version, command, "--json")))
 
-    promised = answer("old", release)
+    promised = answer("old", newest)
     assert len(promised) > 10
-    for name, version in (("new", TODAY), ("new", release), ("old", TODAY)):
+    for name, version in (("new", TODAY), ("new", newest), ("old", TODAY)):
         assert_none(promised - answer(name, version))
         assert manetd(mesh[name], version, command).strip()
 
 
-def test_the_log_and_the_events_command_keep_their_fields(mesh, release):
+def test_the_log_and_the_events_command_keep_their_fields(mesh, newest):
     def events(name, version):
         reload(mesh[name])
         lines = manetd(mesh[name], version, "events", "--recent", "--json").splitlines()
@@ -89,15 +89,15 @@ def test_the_log_and_the_events_command_keep_their_fields(mesh, release):
         always = ("starting", "kernel_configured", "overhear_mode", "unauthenticated", "ready")
         return shape({event: records[event] for event in (*always, "mqtt_connected", "reloaded")})
 
-    assert_none(events("old", release) - events("new", TODAY))
+    assert_none(events("old", newest) - events("new", TODAY))
 
 
-def test_the_doctor_keeps_its_fields_and_checks(mesh, release):
+def test_the_doctor_keeps_its_fields_and_checks(mesh, newest):
     def findings(version):
         command = (*version.interpreter, "-m", "manetd", "doctor", "-i", INTERFACE, "--json")
         return json.loads(mesh["new"].run(*command).stdout)
 
-    old, new = findings(release), findings(TODAY)
+    old, new = findings(newest), findings(TODAY)
     assert old
     assert_none(shape(old) - shape(new))
     assert_none({each["check"] for each in old} - {each["check"] for each in new})
@@ -149,14 +149,14 @@ def series(page):
     }
 
 
-def test_the_dashboard_keeps_its_metrics_for_nodes_of_either_version(mesh, release):
+def test_the_dashboard_keeps_its_metrics_for_nodes_of_either_version(mesh, newest):
     def served(version):
         with dashboard(mesh["old"], version) as get:
             assert eventually(lambda: get("/metrics").count("\nmanetd_cpu_percent{") == 2)
             return series(get("/metrics")), fields(json.loads(get("/state.json"))["nodes"])
 
-    (old_series, old_nodes), (new_series, new_nodes) = served(release), served(TODAY)
-    documented = re.findall(r"`(manetd_\w+)`", (release.root / "docs/monitoring.md").read_text())
+    (old_series, old_nodes), (new_series, new_nodes) = served(newest), served(TODAY)
+    documented = re.findall(r"`(manetd_\w+)`", (newest.root / "docs/monitoring.md").read_text())
     assert {each[0] for each in old_series} == set(documented)
     assert_none(old_series - new_series)
     assert_none(old_nodes - new_nodes)

@@ -6,8 +6,9 @@ A - B - C - D - E       A and E send to each other. C runs low, and hands over t
 """
 
 import time
+from collections import ChainMap
 from contextlib import ExitStack
-from functools import partial
+from functools import cache, partial
 
 import pytest
 
@@ -20,13 +21,24 @@ from tests.kernel.support import PATIENT, assert_nothing_lost, wait_for_hellos
 from tests.kernel.waiting import eventually, side_by_side
 from tests.release.comparing import assert_none
 from tests.release.daemons import Released, runs_release
+from tests.release.releases import RELEASES
 
 pytestmark = [pytest.mark.kernel, pytest.mark.timeout(400)]
 
 LINKS = both_ways(["AB", "BC", "CD", "DE", "BK", "KD", "KC"])
 OLD_NODES = ("ABC", "KDE", "BKE", "ACD")
 """Of any two of B, C, D and K, each is the old one in some mesh where the other is new."""
-CASES = [(old, keyed) for keyed in ("with a key", "without") for old in OLD_NODES]
+KEYED, OPEN = "with a key", "without"
+EVERY_MESH = [[(old, keyed) for old in OLD_NODES] for keyed in (KEYED, OPEN)]
+ONE_ROUND = [list(zip(OLD_NODES, (KEYED, OPEN, OPEN, KEYED), strict=True))]
+ROUNDS = dict.fromkeys(RELEASES, ONE_ROUND) | {RELEASES[0]: EVERY_MESH}
+"""The meshes of a round play side by side. The release least like today's code gets them all."""
+CASES = [
+    pytest.param(commit, old, keyed, id=f"{commit[:7]}-{old}-{keyed}")
+    for commit, rounds in ROUNDS.items()
+    for meshes in rounds
+    for old, keyed in meshes
+]
 
 
 def hand_over_and_repair(mesh, air):
@@ -64,32 +76,43 @@ def hand_over_and_repair(mesh, air):
     return keys, counters
 
 
+def play_round(release, cases, key_file):
+    """For each case, the nodes that really ran the release, and the outcome."""
+    with ExitStack() as stack:
+        meshes, plays = {}, {}
+        for old, keyed in cases:
+            new = Manetd(protocol=PATIENT, flags=(f"--key-file={key_file}",) * (keyed == KEYED))
+            mesh = meshes[old, keyed] = stack.enter_context(Mesh("ABCDEK"))
+            # K is out of range at first, so that the first path goes through C.
+            mesh.set_links({pair: link for pair, link in LINKS.items() if "K" not in pair})
+            mesh.start({n: Released(release, new) if n in old else new for n in "ABCDEK"})
+            plays[old, keyed] = partial(hand_over_and_repair, mesh, stack.enter_context(Air(mesh)))
+        return {
+            case: ({each.name for each in meshes[case] if runs_release(each, release)}, play)
+            for case, play in side_by_side(plays).items()
+        }
+
+
 @pytest.fixture(scope="module")
-def played(release, tmp_path_factory):
-    key_file = tmp_path_factory.mktemp("mixed") / "mesh.key"
-    release.manetd("keygen", key_file)
-    outcomes = {}
-    for keyed, flags in (("with a key", (f"--key-file={key_file}",)), ("without", ())):
-        new = Manetd(protocol=PATIENT, flags=flags)
-        with ExitStack() as stack:
-            meshes, plays = {}, {}
-            for old in OLD_NODES:
-                mesh = meshes[old] = stack.enter_context(Mesh("ABCDEK"))
-                # K is out of range at first, so that the first path goes through C.
-                mesh.set_links({pair: link for pair, link in LINKS.items() if "K" not in pair})
-                mesh.start({n: Released(release, new) if n in old else new for n in "ABCDEK"})
-                plays[old] = partial(hand_over_and_repair, mesh, stack.enter_context(Air(mesh)))
-            for old, play in side_by_side(plays).items():
-                released = {each.name for each in meshes[old] if runs_release(each, release)}
-                outcomes[old, keyed] = released, play
+def played(releases, tmp_path_factory):
+    """Gives a function that plays a release's rounds, the first time that it is asked."""
+
+    @cache
+    def outcomes(commit):
+        key_file = tmp_path_factory.mktemp("mixed") / "mesh.key"
+        releases[commit].manetd("keygen", key_file)
+        return ChainMap(
+            *(play_round(releases[commit], cases, key_file) for cases in ROUNDS[commit])
+        )
+
     return outcomes
 
 
-@pytest.mark.parametrize(("old", "keyed"), CASES)
-def test_old_and_new_daemons_hand_over_and_repair(played, old, keyed):
-    released, play = played[old, keyed]
+@pytest.mark.parametrize(("commit", "old", "keyed"), CASES)
+def test_old_and_new_daemons_hand_over_and_repair(played, commit, old, keyed):
+    released, play = played(commit)[old, keyed]
     assert released == set(old)
     keys, counters = play.result()
-    assert set(keys.values()) == {1 if keyed == "with a key" else 0}
+    assert set(keys.values()) == {1 if keyed == KEYED else 0}
     misread = ("malformed", "unknown_type", "unsealed", "bad_mac")
     assert_none(counters & {f"dropped.{reason}" for reason in misread})

@@ -60,12 +60,16 @@ def test_nothing_imports_or_names_an_old_module_path(files):
     assert len(files) > 300 and not found, "\n".join(sorted(found))
 
 
-def test_nothing_names_a_file_that_has_moved(files, release):
+def test_nothing_names_a_file_that_has_moved(files, releases):
     def endings(paths):
         split = [path.split("/") for path in paths]
         return {"/".join(parts[first:]) for parts in split for first in range(len(parts))}
 
-    released = (str(file.relative_to(release.root)) for file in release.modules().values())
+    released = (
+        str(file.relative_to(release.root))
+        for release in releases.values()
+        for file in release.modules().values()
+    )
     moved = endings(released) - endings(files)
     found = {
         f"{name}: {mention}"

@@ -168,6 +168,7 @@ def save_capture(path):
     simulation, samples = Simulation(load_scenario("handover")), {}
     simulation.tamper = lambda message: samples.update({message.kind: message.payload})
     simulation.run()
+    samples.pop("echo", None)  # It is no routing message.
     link = Ether(src="02:00:0a:4d:00:01", dst="02:00:0a:4d:00:02")
     headers = link / IP(src="10.77.0.1", dst="10.77.0.2") / UDP(sport=654, dport=654)
     wrpcap(path, [headers / payload for payload in samples.values()])
