@@ -1,15 +1,19 @@
 """`manetd neighbors`: the nodes in range."""
 
 from pathlib import Path
+from typing import Any
 
 import click
 
-from manetd.cli.daemon_query import json_option, show, socket_option, table
+from manetd.cli.daemon_query import cell, json_option, show, socket_option, table
 from manetd.cli.help_page import Command
+from manetd.monitoring.link_wording import SHUNNED_BECAUSE
 
 COLUMNS = (
     ("ADDRESS", "address", ""),
     ("STATE", "state", ""),
+    ("COST", "cost", ""),
+    ("LOSS", "loss", "{:.1%}"),
     ("HEARD", "last_heard", "{:.1f} s ago"),
     ("QUALITY", "quality", "{:.0%}"),
     ("ROUND TRIP", "rtt_ms", "{:.1f} ms"),
@@ -17,6 +21,7 @@ COLUMNS = (
     ("BATTERY", "battery", "{:.0f}%"),
     ("LOW", "low", "{}"),
     ("EXTENSIONS", "extensions", "{}"),
+    ("WHY SHUNNED", "shunned", ""),
 )
 
 
@@ -31,6 +36,20 @@ def neighbors(socket: Path | None, as_json: bool) -> None:
     LOW marks a neighbour that is too low on battery to relay, and EXTENSIONS one that understands
     manetd's additions to AODV.
 
+    COST is the expected airtime of a full data frame plus a penalty for loss, and ~ marks an
+    estimate from hellos. LOSS is the share of data frames that are lost despite the radio's
+    retries. WHY SHUNNED says why routes avoid a link.
+
     The command may also be spelled `manetd neighbours`.
     """
-    show("neighbors", socket, as_json, lambda rows: table(rows, COLUMNS))
+    show("neighbors", socket, as_json, lambda rows: table([*map(_worded, rows)], COLUMNS))
+
+
+def _worded(neighbor: dict[str, Any]) -> dict[str, Any]:
+    """An older daemon gives none of these fields, and a newer one may give other reasons."""
+    style = "~{:.1f} ms" if neighbor.get("measured") is False else "{:.1f} ms"
+    reason = neighbor.get("shunned")
+    return neighbor | {
+        "cost": cell(neighbor.get("cost_ms"), style),
+        "shunned": SHUNNED_BECAUSE.get(str(reason), reason),
+    }

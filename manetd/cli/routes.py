@@ -11,6 +11,7 @@ COLUMNS = (
     ("DESTINATION", "destination", ""),
     ("NEXT HOP", "next_hop", ""),
     ("HOPS", "hops", "{:g}"),
+    ("COST", "cost_ms", "{:.1f} ms"),
     ("SEQUENCE", "sequence", "{}"),
     ("STATE", "state", ""),
     ("EXPIRES", "expires_in", "{:.1f} s"),
@@ -27,6 +28,7 @@ def routes(socket: Path | None, as_json: bool) -> None:
 
     Routes are found on demand, so a destination appears only once it has been needed or heard
     from. Only a valid route is in the kernel; the others are kept for their sequence numbers.
-    PATH lists the next hop and the nodes after it, as far as they are known.
+    COST is the sum of the path's link costs, which `manetd neighbors` explains. PATH lists the next
+    hop and the nodes after it, as far as they are known.
     """
     show("routes", socket, as_json, lambda rows: table(rows, COLUMNS))

@@ -3,9 +3,10 @@
 import json
 import re
 from collections import deque
-from typing import Any
+from typing import Any, NamedTuple
 
 from manetd.monitoring.event_records import Record
+from manetd.monitoring.link_wording import SHUNNED_BECAUSE
 
 MAX_NODES = 1000
 MAX_EVENTS = 300
@@ -13,11 +14,30 @@ MAX_PAYLOAD = 256 * 1024
 MAX_ITEMS = 256
 MAX_TEXT = 200
 
+
+class _UpTo(NamedTuple):
+    """The shape of a number from zero to `most`."""
+
+    most: float
+
+
+_COST_MS = _UpTo(1e6)
 _TOPIC = re.compile(r"manetd/([^/]{1,64})/(status|event)")
-_NEIGHBOR = {"address": str, "state": str, "quality": float, "signal": float}
-_ROUTE = {"destination": str, "next_hop": str, "in_use": bool, "sending": bool, "path": [str]}
+_NEIGHBOR = {
+    **dict.fromkeys(("address", "state", "shunned"), str),
+    **dict.fromkeys(("quality", "signal"), float),
+    "cost_ms": _COST_MS,
+    "loss": _UpTo(1),
+    "measured": bool,
+}
+_ROUTE = {
+    **dict.fromkeys(("destination", "next_hop"), str),
+    **dict.fromkeys(("in_use", "sending"), bool),
+    "path": [str],
+    "cost_ms": _COST_MS,
+}
 _STATUS = {
-    **dict.fromkeys(("online", "low"), bool),
+    **dict.fromkeys(("online", "low", "relaying_blocked"), bool),
     **dict.fromkeys(("address", "scheme", "overhear"), str),
     **dict.fromkeys(("battery", "listening_share", "cpu_percent", "memory_bytes"), float),
     **dict.fromkeys(("uptime", "queued_packets"), float),
@@ -58,10 +78,25 @@ class Picture:
             return
         status: Record = _shaped(message, _STATUS)
         if not status["online"]:  # The last will says no more, so the rest is as it was.
-            status = self.nodes.get(name, status) | {"online": False, "neighbors": [], "routes": []}
+            gone: Record = {
+                "online": False,
+                "relaying_blocked": None,
+                "neighbors": [],
+                "routes": [],
+            }
+            status = self.nodes.get(name, status) | gone
+        for neighbor in status["neighbors"]:
+            neighbor |= _shunning(neighbor["shunned"])
         counters = _scalars(message.get("counters"))
         status["counters"] = {k: v for k, v in counters.items() if _shaped(v, float) is not None}
         self.nodes[name] = status | {"name": name, "seen": now}
+
+
+def _shunning(reason: str | None) -> Record:
+    """A reason becomes a metric's label, so all those that this version does not know are one."""
+    if reason and reason not in SHUNNED_BECAUSE:
+        return {"shunned": "other", "why_shunned": reason}
+    return {"shunned": reason or None, "why_shunned": SHUNNED_BECAUSE.get(reason or "")}
 
 
 def _parse(payload: bytes) -> Record | None:
@@ -80,6 +115,8 @@ def _shaped(value: Any, shape: Any) -> Any:
     if isinstance(shape, list):
         items = value[:MAX_ITEMS] if isinstance(value, list) else []
         return [item for each in items if (item := _shaped(each, shape[0])) is not None]
+    if isinstance(shape, _UpTo):
+        return value if type(value) in (int, float) and 0 <= value <= shape.most else None
     if shape is float:
         return value if type(value) in (int, float) and abs(value) < 1e18 else None
     if type(value) is not shape:

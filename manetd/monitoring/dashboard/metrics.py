@@ -1,6 +1,7 @@
 """What the nodes last published, as Prometheus metrics."""
 
 from collections.abc import Callable, Iterable, Iterator
+from operator import itemgetter
 
 from prometheus_client import Metric, generate_latest
 from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily
@@ -14,6 +15,10 @@ Sample = tuple[dict[str, str], float | None]
 GAUGES: dict[str, tuple[str, Callable[[Record], float | None]]] = {
     "battery_percent": ("The battery's charge.", lambda node: node["battery"]),
     "battery_low": ("1 if the node has stopped relaying.", lambda node: node["low"]),
+    "relaying_blocked": (
+        "1 if its firewall stops relaying.",
+        lambda node: node["relaying_blocked"],
+    ),
     "neighbors": ("Neighbours in range.", lambda node: len(node["neighbors"])),
     "routes": ("Valid routes.", lambda node: len(node["routes"])),
     "queued_packets": ("Packets that wait for a route.", lambda node: node["queued_packets"]),
@@ -21,6 +26,14 @@ GAUGES: dict[str, tuple[str, Callable[[Record], float | None]]] = {
     "cpu_percent": ("The daemon's CPU use, of one core.", lambda node: node["cpu_percent"]),
     "memory_bytes": ("The daemon's resident memory.", lambda node: node["memory_bytes"]),
     "uptime_seconds": ("Time since the daemon started.", lambda node: node["uptime"]),
+}
+LINK_GAUGES: dict[str, tuple[str, Callable[[Record], float | None]]] = {
+    "link_quality_ratio": ("The fraction of round trips that succeed.", itemgetter("quality")),
+    "link_cost_seconds": (
+        "The expected airtime of a full data frame, with the penalty for loss.",
+        lambda link: None if link["cost_ms"] is None else link["cost_ms"] / 1000,
+    ),
+    "link_loss_ratio": ("The fraction of data frames lost despite retries.", itemgetter("loss")),
 }
 
 
@@ -44,12 +57,15 @@ class _MeshCollector(Collector):
         yield _family("up", "1 if the node is online.", ((k, n["online"]) for k, n in nodes))
         for name, (meaning, read) in GAUGES.items():
             yield _family(name, meaning, ((labels, read(node)) for labels, node in online))
-        links = (
-            (labels | {"neighbor": neighbor["address"] or ""}, neighbor["quality"])
+        links = [
+            (labels | {"neighbor": link["address"] or ""}, link)
             for labels, node in online
-            for neighbor in node["neighbors"]
-        )
-        yield _family("link_quality_ratio", "The fraction of round trips that succeed.", links)
+            for link in node["neighbors"]
+        ]
+        for name, (meaning, read) in LINK_GAUGES.items():
+            yield _family(name, meaning, ((labels, read(link)) for labels, link in links))
+        shunned = ((k | {"reason": link["shunned"]}, 1) for k, link in links if link["shunned"])
+        yield _family("link_shunned", "1 while routes avoid the link, for this reason.", shunned)
         counters = (
             (labels | {"counter": name}, count)
             for labels, node in online

@@ -27,7 +27,8 @@ def test_what_is_unreadable_or_too_much_is_counted():
     assert (len(crowd.nodes), len(crowd.events), crowd.dropped) == (1000, limits.MAX_EVENTS, 1)
 
 
-keys = st.sampled_from([*STATUS, "routes", "position", "event", "path", "quality", "low"])
+LINK_KEYS = ["quality", "cost_ms", "loss", "measured", "shunned"]
+keys = st.sampled_from([*STATUS, *LINK_KEYS, "routes", "position", "event", "path", "low"])
 leaves = st.none() | st.booleans() | st.floats() | st.integers() | st.just("\ud800<b>")
 values = st.recursive(
     leaves, lambda inner: st.lists(inner) | st.dictionaries(keys, inner), max_leaves=8

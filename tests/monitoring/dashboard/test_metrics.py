@@ -1,6 +1,9 @@
 """The names, labels and values of the Prometheus metrics."""
 
+import math
 import re
+
+import pytest
 
 from manetd.monitoring.dashboard.metrics import as_metrics
 from tests.monitoring.dashboard.published import STATUS, published
@@ -51,3 +54,29 @@ def test_text_from_the_network_stays_inside_its_label():
 def test_a_neighbour_that_is_listed_twice_is_one_series():
     twice = STATUS | {"neighbors": [{"address": "x", "quality": q} for q in (0.1, 0.2)]}
     assert series(("a/status", twice))['manetd_link_quality_ratio{neighbor="x",node="a"}'] == 0.2
+
+
+def link_series(**link):
+    found = series(("a/status", STATUS | {"neighbors": [{"address": "x", **link}]}))
+    return {name: value for name, value in found.items() if name.startswith("manetd_link")}
+
+
+def test_a_links_cost_loss_and_reason_are_series():
+    assert link_series(cost_ms=2.5, loss=0.08, shunned="loss") == {
+        'manetd_link_cost_seconds{neighbor="x",node="a"}': 0.0025,
+        'manetd_link_loss_ratio{neighbor="x",node="a"}': 0.08,
+        'manetd_link_shunned{neighbor="x",node="a",reason="loss"}': 1,
+    }
+    blocked = series(("a/status", STATUS | {"relaying_blocked": True}))
+    assert blocked['manetd_relaying_blocked{node="a"}'] == 1
+
+
+@pytest.mark.parametrize("value", [None, -0.1, 1e9, 10**400, math.nan, math.inf, True, "", [1], {}])
+def test_a_link_figure_that_cannot_be_true_has_no_series(value):
+    assert link_series(cost_ms=value, loss=value, shunned=value) == {}
+
+
+def test_a_node_cannot_invent_reasons():
+    assert list(link_series(shunned="sunspots")) == [
+        'manetd_link_shunned{neighbor="x",node="a",reason="other"}'
+    ]

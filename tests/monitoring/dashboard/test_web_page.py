@@ -18,6 +18,7 @@ from tests.kernel.waiting import eventually
 pytestmark = pytest.mark.kernel
 
 MARKUP = "<img src=x onerror=document.title=1>"
+DASH = "\N{EN DASH}"
 QUIET = "background-networking component-update sync quic gpu dev-shm-usage"
 
 
@@ -57,6 +58,45 @@ def broker_of(lab):
     return next(word for word in words if word.startswith("--mqtt=")).removeprefix("--mqtt=unix:")
 
 
+def publish(lab, topic, message):
+    where = ["--unix", broker_of(lab), "-t", f"manetd/{topic}"]
+    subprocess.run(["mosquitto_pub", *where, "-m", json.dumps(message)], check=True)
+
+
+def check_costs_and_reasons(browser, lab):
+    """Three more nodes: X shuns both its links, Y cannot relay, and Z runs an earlier release."""
+    links = [
+        {"address": "y", "cost_ms": 41.26, "loss": 0.125, "measured": True, "shunned": "loss"},
+        {"address": "z", "cost_ms": 1.5, "loss": -3, "measured": False, "shunned": MARKUP},
+    ]
+    nodes = {
+        "X": {"neighbors": links, "routes": [{"destination": "z", "next_hop": "y", "cost_ms": 3}]},
+        "Y": {"neighbors": [{"address": "x", "cost_ms": 99}], "relaying_blocked": True},
+        "Z": {"neighbors": [{"address": "x", "state": "good"}]},
+    }
+    browser.set_window_size(1800, 1400)  # to leave room for every label
+    for name, status in nodes.items():
+        publish(lab, f"{name}/status", status | {"online": True, "address": name.lower()})
+    labels = ["41.3 ms", "12.5% lost", "loses data", "~1.5 ms", MARKUP]
+    assert eventually(lambda: shown(browser, "#map .cost.shunned tspan") == labels)
+    assert len(shown(browser, "#map .link.shunned")) == 2
+    assert shown(browser, "#map [data-node=Y] .blocked") == ["relaying blocked"]
+
+    def choose(selector):
+        press = "new PointerEvent('pointerdown', {bubbles: true})"
+        browser.execute_script(f"document.querySelector('{selector}').dispatchEvent({press})")
+
+    choose("#map [data-node=X] circle")
+    cells = ["Y", "41.3 ms", "12.5%", "loses data", "Z", "~1.5 ms", DASH, MARKUP]
+    assert eventually(lambda: shown(browser, "#links td") == cells)
+    assert shown(browser, "#routes td") == ["Z", "3.0 ms", "Y"]
+    assert shown(browser, "#blocked[hidden]")
+    choose("#nodes [data-node=Y] td")
+    assert eventually(lambda: not shown(browser, "#blocked[hidden]"))
+    choose("#nodes [data-node=Z] td")
+    assert eventually(lambda: shown(browser, "#links td") == ["X", DASH, DASH, DASH])
+
+
 def test_a_handover_is_shown_live_and_names_stay_text(browser):
     command = [sys.executable, "-m", "manetd", "lab", "run", "handover", "--dashboard"]
     pipe = subprocess.PIPE
@@ -83,12 +123,11 @@ def test_a_handover_is_shown_live_and_names_stay_text(browser):
             assert status == 200 and 'manetd_up{node="F"} 0' in metrics
             assert get(url, "/state.json", Host="example.org")[0] == 403
 
-            message = json.dumps(
-                {"online": True, "address": MARKUP, "event": MARKUP, "level": "error"}
-            )
+            check_costs_and_reasons(browser, lab)
+
+            message = {"online": True, "address": MARKUP, "event": MARKUP, "level": "error"}
             for kind in ("status", "event"):
-                publish = ["--unix", broker_of(lab), "-t", f"manetd/{MARKUP}/{kind}", "-m", message]
-                subprocess.run(["mosquitto_pub", *publish], check=True)
+                publish(lab, f"{MARKUP}/{kind}", message)
             assert eventually(lambda: shown(browser, "#timeline li")[0].count(MARKUP) == 3)
             assert MARKUP in shown(browser, "#map .name") and not shown(browser, "img")
             assert browser.title == "manetd" and browser.get_log("browser") == []

@@ -2,6 +2,7 @@
 
 import { html } from "./elements.js";
 import { drawMap } from "./map.js";
+import { chosenNode, drawPanel } from "./node_panel.js";
 
 const POLL_MS = 500;
 const REROUTING = ["repair", "handover", "shortcut"];
@@ -13,7 +14,9 @@ function draw({ now, problem, nodes, events }) {
   const nameOf = (address) => byAddress.get(address)?.name ?? address;
   const online = nodes.filter((node) => node.online).length;
   summarise(problem && `No broker: ${problem}`, `${online} of ${nodes.length} nodes online`);
-  drawMap(byId("map"), nodes, byAddress);
+  const chosen = chosenNode(nodes);
+  drawMap(byId("map"), nodes, byAddress, chosen);
+  drawPanel(chosen, nameOf);
   byId("nodes").replaceChildren(...nodes.map((node) => row(node, now)));
   byId("paths").replaceChildren(
     ...nodes.flatMap((node) =>
@@ -58,7 +61,7 @@ function row(node, now) {
     node.online ? `${Math.round(now - node.seen)} s ago` : "offline",
   ];
   const kind = node.online ? (node.low ? "low" : "") : "offline";
-  return html("tr", { class: kind }, ...cells.map((cell) => html("td", {}, cell)));
+  return html("tr", { class: kind, "data-node": node.name }, ...cells.map((cell) => html("td", {}, cell)));
 }
 
 function entry(event, nameOf) {
