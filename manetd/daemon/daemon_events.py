@@ -30,6 +30,11 @@ DAEMON_EVENTS = {
         "The radio now reports failed frames in this `mode`: status (TX status for each frame), "
         "counters (a total for each station) or none.",
     ),
+    "echoes_unavailable": EventType(
+        "warning",
+        "The kernel refused, with this `error`, what echo probes need. Links are tested with "
+        "probe messages instead, which do not show whether a neighbour forwards.",
+    ),
     "battery_unreadable": EventType(
         "warning", "The battery source failed, or did not answer in time."
     ),

@@ -13,6 +13,7 @@ are told that the mesh is unreachable, and its packets do not leak out by a defa
 """
 
 import asyncio
+import errno
 import math
 import re
 from collections import Counter
@@ -25,9 +26,11 @@ from pyroute2 import AsyncIPRoute
 
 from manetd.linux import SetupError, explained
 from manetd.linux.interface import Interface, read_interface
+from manetd.linux.packets.echo_socket import EchoSocket
 from manetd.linux.packets.packet_outlet import Outlet
 from manetd.linux.packets.tun_trap import Trap
 from manetd.linux.packets.udp_transport import Transport
+from manetd.linux.routing.echo_route import EchoRoute
 from manetd.linux.routing.gateway_rules import Networks
 from manetd.linux.routing.kernel_changes import Watch
 from manetd.linux.routing.kernel_routes import RouteTable
@@ -46,8 +49,10 @@ _CAPABILITIES = {"CAP_NET_ADMIN": 12, "CAP_NET_RAW": 13, "CAP_NET_BIND_SERVICE":
 
 class Listener(Protocol):
     def read_datagrams(self) -> None: ...
+    def read_echoes(self) -> None: ...
     def read_trapped(self) -> None: ...
     def interface_changed(self, interface: Interface | None) -> None: ...
+    def echoes_changed(self, working: bool) -> None: ...
     def uplinks_changed(self, networks: Iterable[Prefix]) -> None: ...
     def wake(self) -> None: ...
 
@@ -72,8 +77,11 @@ class Kernel:
         self._masquerade = True
         self._metered = False
         self._uplinks: dict[Prefix, str] = {}
-        self._installed: tuple[int, dict[str, str], Border, bool] | None = None
+        self._installed: tuple[Interface, dict[str, str], Border, bool] | None = None
         self.transport: Transport | None = None
+        self.echoes: EchoSocket | None = None
+        """There only while this kernel also returns its neighbours' echoes."""
+        self._echoes_refused = False
 
     async def __aenter__(self) -> Self:
         check_privileges()
@@ -88,6 +96,7 @@ class Kernel:
             self.routes = RouteTable(self._netlink, self.interface)
             self.neighbors = NeighborTable(self._netlink, self.interface)
             self._networks = Networks(self._netlink, self.interface)
+            self._echo_route = EchoRoute(self._netlink)
             with explained("read the routing tables"):
                 await self.routes.check_unclaimed()
             with explained("open a packet socket"):
@@ -114,6 +123,7 @@ class Kernel:
         self._undo.callback(self._sysctls.restore)
         self._undo.push_async_callback(self.neighbors.clear, prefix)
         self._undo.push_async_callback(self.routes.clear, prefix)
+        self._undo.push_async_callback(self._echo_route.clear, prefix)
         self._undo.push_async_callback(self._networks.clear)
         self._undo.callback(self._stop_reading)
         stale = {prefix}
@@ -124,6 +134,7 @@ class Kernel:
         with explained(f"set {self._name} up for routing"):
             for each in stale:
                 await self.routes.clear(each)
+                await self._echo_route.clear(each)
                 await self.neighbors.clear(each)
             await self._networks.recover(self._inherited)
             await self._settle()
@@ -210,6 +221,31 @@ class Kernel:
         await self._networks.write(self.trap.index, self._trap_source)
         self.routes.doubted.update(self.routes.next_hops)
         self.neighbors.doubted.update(self.neighbors.link_addresses)
+        if self.transport:
+            await self._provide_echoes()
+
+    async def _provide_echoes(self) -> None:
+        """A node can route without them, so a kernel that refuses is only reported."""
+        try:
+            await self._echo_route.write(self.interface)
+            if self.echoes is None:
+                self.echoes = EchoSocket(self.interface)
+                self._loop.add_reader(self.echoes, self._listener.read_echoes)
+                self._listener.echoes_changed(True)
+        except OSError as error:
+            if error.errno in (errno.ENETDOWN, errno.ENODEV):
+                raise
+            self._close_echoes()
+            if not self._echoes_refused:
+                self._echoes_refused = True
+                self._report("echoes_unavailable", error=error.strerror)
+
+    def _close_echoes(self) -> None:
+        if self.echoes:
+            self._loop.remove_reader(self.echoes)
+            self.echoes.close()
+            self.echoes = None
+            self._listener.echoes_changed(False)
 
     async def _follow_interface(self) -> str | None:
         """Keep the transport on the interface as it now is. If it cannot be used, say why."""
@@ -246,7 +282,7 @@ class Kernel:
             uplinks * self._masquerade,
             self._networks.others,
         )
-        wanted = (self.interface.index, notes, border, self._metered)
+        wanted = (self.interface, notes, border, self._metered)
         if changes or wanted != self._installed or not self.ruleset.is_intact():
             # The notes first: a crash between the two steps must not lose the original values.
             self.ruleset.install(*wanted)
@@ -268,6 +304,7 @@ class Kernel:
             self._listener.wake()
 
     def _detach(self) -> None:
+        self._close_echoes()
         if self.transport:
             self._loop.remove_reader(self.transport)
             self.transport.close()

@@ -37,7 +37,7 @@ class Seal(NamedTuple):
 
 def seal(payload: bytes, envelope: Envelope, stamp: Seal, keys: Sequence[bytes]) -> bytes:
     covered = payload + _FIELDS.pack(Extension.SEAL, _size(len(keys)) - 2, *stamp)
-    return covered + b"".join(_mac(key, envelope, covered) for key in keys) + bytes([len(keys)])
+    return covered + b"".join(mac_of(key, envelope, covered) for key in keys) + bytes([len(keys)])
 
 
 def unseal(data: bytes, envelope: Envelope, keys: Sequence[bytes]) -> tuple[bytes, Seal] | None:
@@ -48,7 +48,7 @@ def unseal(data: bytes, envelope: Envelope, keys: Sequence[bytes]) -> tuple[byte
     first_mac = start + _FIELDS.size
     given = [data[at : at + MAC_BYTES] for at in range(first_mac, len(data) - 1, MAC_BYTES)]
     for key in keys:
-        expected = _mac(key, envelope, data[:first_mac])
+        expected = mac_of(key, envelope, data[:first_mac])
         if any(hmac.compare_digest(mac, expected) for mac in given):
             return data[:start], Seal(*_FIELDS.unpack_from(data, start)[2:])
     return None
@@ -65,5 +65,5 @@ def _size(keys: int) -> int:
     return _FIELDS.size + keys * MAC_BYTES + 1
 
 
-def _mac(key: bytes, envelope: Envelope, covered: bytes) -> bytes:
+def mac_of(key: bytes, envelope: Envelope, covered: bytes) -> bytes:
     return hmac.digest(key, _ENVELOPE.pack(*envelope) + covered, "sha256")[:MAC_BYTES]

@@ -11,8 +11,8 @@ from concurrent.futures import ThreadPoolExecutor
 from typing import Any
 
 from manetd.lab.mesh.privilege import search_path, system_call
-from manetd.linux.packets.icmp import checksum
 from manetd.wire.address import Address, parse_address
+from manetd.wire.internet_checksum import checksum
 
 US, B, C, FAR = (parse_address(f"10.9.0.{host}") for host in (1, 2, 3, 9))
 _CLONE_NEWNET = 0x40000000
@@ -68,6 +68,16 @@ def udp_packet(
     udp = struct.pack("!HHHH", port, port, 8 + len(payload), 0) + payload
     header = struct.pack("!BBH4xBB2xII", 0x45, 0, 20 + len(udp), ttl, 17, source, destination)
     return header[:10] + checksum(header).to_bytes(2) + header[12:] + udp
+
+
+def altered(packet: bytes, at: int, value: bytes) -> bytes:
+    """With these bytes replaced, and the header's checksum made right."""
+    packet = packet[:at] + value + packet[at + len(value) :]
+    return packet[:10] + checksum(packet[:10] + packet[12:20]).to_bytes(2) + packet[12:]
+
+
+def forwarded(packet: bytes) -> bytes:
+    return altered(packet, 8, bytes([packet[8] - 1]))
 
 
 class Air:

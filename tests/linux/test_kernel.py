@@ -19,7 +19,8 @@ pytestmark = pytest.mark.kernel
 def ours() -> str:
     return sh(
         """
-        ip route show table all | grep 'table 654' | sort; ip rule; ip neighbour show nud permanent
+        ip route show table all | grep 'table 65[34]' | sort
+        ip rule; ip neighbour show nud permanent
         nft list chains; sysctl net.ipv4.conf.wlan0.forwarding net.ipv4.conf.all.send_redirects
         """
     )
@@ -44,6 +45,8 @@ async def test_everything_is_put_back_and_nothing_else_is_touched() -> None:
         "ip route flush table 654",
         "ip route del 10.9.0.9 table 654",
         "ip rule del priority 654",
+        "ip rule del priority 653",
+        "ip route flush table 653",
         "ip neighbour flush dev wlan0 nud all; ip neighbour del 10.9.0.2 dev wlan0 || true",
         "nft flush ruleset",
         "sysctl -w net.ipv4.conf.wlan0.forwarding=0",

@@ -14,6 +14,7 @@ from typing import assert_never
 from manetd.daemon.config.config_file import Config
 from manetd.daemon.loop.battery_gauge import EmulatedBattery, Gauge
 from manetd.daemon.loop.dataplane import DataPlane
+from manetd.daemon.loop.echo_exchange import EchoExchange
 from manetd.daemon.loop.event_queues import Inbox
 from manetd.daemon.radio.radio_features import Radio
 from manetd.daemon.saved_state import SavedState
@@ -35,6 +36,9 @@ TURN = 128
 SLACK = 0.06
 """Seconds that a periodic timer may fire early or late, so as to share a wake-up with another.
 Wake-ups are most of an idle node's CPU time."""
+STALL, CATCH_UP = 0.25, 0.1
+"""A tick that is `STALL` seconds overdue shows that the daemon was not running. It then waits up to
+`CATCH_UP` more for all that arrived meanwhile, or the neighbours would seem to have been silent."""
 FAREWELL = 1.2
 """Seconds that the core may take to answer `Stop`."""
 
@@ -55,6 +59,7 @@ class Driver:
         self._inbox = inbox = Inbox(counters)
         self._counters = counters
         self._plane = DataPlane(kernel, inbox, counters, report)
+        self._echoes = EchoExchange(kernel, counters)
         self._state = SavedState(config.state_dir, kernel.interface.address, report)
         self.radio = Radio(
             config.overhear, config.settings(), kernel.neighbors, self.post, counters, report
@@ -92,7 +97,7 @@ class Driver:
         self._gauge = Gauge(source, self.post, self._report)
 
     def use_keys(self, keys: tuple[bytes, ...]) -> None:
-        plane = self._plane
+        plane, self._echoes.keys = self._plane, keys
         if keys and plane.guard:
             plane.guard.keys = keys
         elif keys:
@@ -112,6 +117,10 @@ class Driver:
             for received in self._kernel.transport.receive():
                 self._inbox.post_datagram(received)
 
+    def read_echoes(self) -> None:
+        for returned in self._echoes.receive():
+            self._inbox.post(returned)
+
     def read_trapped(self) -> None:
         packets = self._plane.read_trap()
         for packet in packets:
@@ -124,6 +133,9 @@ class Driver:
             self.radio.attach(interface)
         else:
             self.radio.detach()
+
+    def echoes_changed(self, working: bool) -> None:
+        self.radio.offer_echoes(working)
 
     def uplinks_changed(self, networks: Iterable[Prefix]) -> None:
         self._inbox.post(events.Announce([name_of(network) for network in networks]))
@@ -147,10 +159,24 @@ class Driver:
         return math.inf if deadline is None else deadline
 
     async def _turn(self) -> None:
-        inbox, now = self._inbox, self._loop.time()
-        tick_is_due = self._tick_at <= now
-        if tick_is_due:
-            self.read_datagrams()  # an answer that came in time must not be taken for silence
+        now = self._loop.time()
+        overdue = now - self._tick_at
+        if overdue >= 0:  # an answer that came in time must not be taken for silence
+            self.read_datagrams()
+            self.read_echoes()
+        await self._serve_inbox()
+        while overdue > STALL and self._inbox and self._loop.time() < now + CATCH_UP:
+            self.read_datagrams()
+            await self._serve_inbox()
+        if self._traffic_at <= now:
+            await self._count_traffic(now)
+        if overdue >= 0 and self._tick_at <= now:
+            await self._handle(events.Tick())
+        if self._kernel.deadline <= now + SLACK:
+            await self._kernel.mend()
+
+    async def _serve_inbox(self) -> None:
+        inbox = self._inbox
         for received in inbox.datagrams.take_turn():
             await self._receive(received)
         for lane in (inbox.others, inbox.packets):
@@ -158,18 +184,14 @@ class Driver:
                 if not lane:
                     break
                 await self._handle(lane.popleft())
-        if self._traffic_at <= now:
-            await self._count_traffic(now)
-        if tick_is_due and self._tick_at <= now:
-            await self._handle(events.Tick())
-        if self._kernel.deadline <= now + SLACK:
-            await self._kernel.mend()
 
-    async def _count_traffic(self, now: float) -> None:
+    async def _count_traffic(self, now: float, *, asked: bool = False) -> None:
         flows = self._plane.traffic()
-        self._traffic_at, self._traffic_by = now + BEAT - SLACK, now + BEAT + SLACK
         if flows:
             self._traffic_at = self._traffic_by = now + events.TRAFFIC_INTERVAL
+        elif not asked:
+            self._traffic_at, self._traffic_by = now + BEAT - SLACK, now + BEAT + SLACK
+        if flows or asked:
             await self._handle(events.Traffic(flows))
 
     async def _receive(self, received: Received) -> None:
@@ -192,11 +214,16 @@ class Driver:
             return
         plane = self._plane
         refused: list[Address] = []
+        wants_traffic = False
         for action in self._node.handle(event, self._loop.time()):
             match action:
                 case actions.Send():
                     if not refused:
                         plane.send(action)
+                case actions.SendEcho():
+                    self._echoes.send(action)
+                case actions.ReadTraffic():
+                    wants_traffic = True
                 case actions.Forward(packet, next_hop):
                     plane.forward(packet, next_hop)
                 case actions.Report(name, fields):
@@ -226,3 +253,5 @@ class Driver:
                     assert_never(action)
         for destination in refused:
             self._inbox.others.appendleft(events.RouteRefused(destination))
+        if wants_traffic:
+            await self._count_traffic(self._loop.time(), asked=True)

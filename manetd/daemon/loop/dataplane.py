@@ -4,6 +4,7 @@ A packet that cannot be sent is counted and forgotten, as one lost on the air wo
 refused route is the protocol's concern.
 """
 
+import math
 import time
 from collections import Counter
 from collections.abc import Callable, Iterator
@@ -13,13 +14,14 @@ from manetd.daemon.loop.destination_names import Destinations
 from manetd.daemon.loop.event_queues import Inbox
 from manetd.linux.kernel import Kernel
 from manetd.linux.packets.tun_trap import BATCH, QUEUE_LENGTH
-from manetd.linux.routing.nft_ruleset import Flow
+from manetd.linux.routing.nft_ruleset import Flow, Movement
 from manetd.protocol.base.actions import Send
 from manetd.protocol.base.events import FlowCount, Packet, Unrouted
 from manetd.protocol.base.limits import TokenBucket
 from manetd.protocol.node.authentication import Guard
 from manetd.wire.address import Address, Prefix, format_address
 from manetd.wire.captured_frames import LinkAddress
+from manetd.wire.echo_packet import is_echo
 
 REMOTE_REJECTS = 50
 """ICMP errors a second to other nodes. Those to local programs cost no airtime, and all go."""
@@ -38,12 +40,15 @@ class DataPlane:
         self._counters = counters
         self._report = report
         self._remote_rejects = TokenBucket(REMOTE_REJECTS, REMOTE_REJECTS)
-        self._released: Counter[Flow] = Counter()
+        self._released: dict[Flow, tuple[int, float]] = {}
+        """Held packets of our own that were sent since `traffic`: how many, and when the last."""
         self.destinations = Destinations(kernel.interface.prefix)
         self.guard: Guard | None = None
 
     def read_trap(self) -> list[Packet]:
-        return [self.destinations.rename(packet) for packet in self._kernel.trap.receive()]
+        """An echo can fall in only while its rule is missing, and must not start a discovery."""
+        packets = self._kernel.trap.receive()
+        return [self.destinations.rename(each) for each in packets if not is_echo(each.data)]
 
     def send(self, message: Send) -> None:
         if self._kernel.transport is None:
@@ -64,8 +69,9 @@ class DataPlane:
             self._kernel.outlet.forward(packet.data, link_address)
             # The kernel counted a packet in transit as it came in, but one of ours not at all.
             if packet.source == self._kernel.interface.address:
-                destination = int.from_bytes(packet.data[16:20])
-                self._released[Flow(packet.source, destination, None)] += 1
+                flow = Flow(packet.source, int.from_bytes(packet.data[16:20]), None)
+                earlier, _ = self._released.get(flow, (0, 0.0))
+                self._released[flow] = (earlier + 1, time.monotonic())
 
     def reject(self, packet: Packet) -> None:
         local = packet.source == self._kernel.interface.address
@@ -108,15 +114,21 @@ class DataPlane:
             await self._kernel.neighbors.unpin(address)
 
     def traffic(self) -> list[FlowCount]:
-        moved, self._released = self._released, Counter()
+        moved: dict[Flow, Movement] = {}
+        began = time.monotonic()
         try:
-            moved.update(self._kernel.ruleset.moved())
+            moved = self._kernel.ruleset.moved()
         except OSError:  # as after `nft flush ruleset`
             self._kernel.doubt()
+        released, self._released = self._released, {}
+        for flow, (packets, at) in released.items():
+            counted, age = moved.get(flow, (0, math.inf))
+            moved[flow] = Movement(counted + packets, min(age, began - at))
+        reading = time.monotonic() - began  # the ages have grown by as much
         name, neighbors = self.destinations.of, self._kernel.neighbors.addresses
         return [
-            FlowCount(name(source) or source, end, neighbors.get(transmitter or b""), packets)
-            for (source, destination, transmitter), packets in moved.items()
+            FlowCount(name(source) or source, end, neighbors.get(via or b""), count, age + reading)
+            for (source, destination, via), (count, age) in moved.items()
             if (end := name(destination))
         ]
 

@@ -43,7 +43,7 @@ class Radio:
         self.overhearing = Overhearing(overhear, settings, neighbors, post, report, self._use)
         self.feedback = "none"
         self._told: events.Radio | None = None
-        self._capturing = False
+        self._capturing = self._echoes = False
         self._reader: ReportReader | None = None
         self._peers: PeerWatch | None = None
         self._audit: asyncio.TimerHandle | None = None
@@ -58,6 +58,10 @@ class Radio:
             self._peers.close()
             self._peers = None
         self.overhearing.detach()
+        self._review()
+
+    def offer_echoes(self, working: bool) -> None:
+        self._echoes = working
         self._review()
 
     def describe(self) -> dict[str, object]:
@@ -103,7 +107,8 @@ class Radio:
         if feedback != self.feedback:
             self.feedback = feedback
             self._report("feedback_mode", mode=feedback)
-        offer = events.Radio(overhearing=self._capturing, feedback=feedback == "status")
+        mtu = self._neighbors.interface.mtu
+        offer = events.Radio(self._capturing, feedback == "status", self._echoes, mtu)
         if offer != self._told:
             self._told = offer
             self._post(offer)

@@ -15,6 +15,7 @@ from manetd.protocol.base.events import Event, Packet, TransmitFailed
 from manetd.wire.address import Address
 from manetd.wire.captured_frames import LinkAddress
 from manetd.wire.dot11 import DataFrame, is_whole
+from manetd.wire.echo_packet import is_echo
 from manetd.wire.messages import PORT
 
 _UDP = 17
@@ -72,11 +73,12 @@ class ReportReader:
 
 
 def _is_worth_saving(packet: bytes) -> bool:
-    """Control messages are not: each is meant for one neighbour, and has its own retries."""
+    """Control messages and echoes are not: each is meant for one neighbour only."""
     port_at = (packet[0] & 0x0F) * 4 + 2
     first_fragment = not int.from_bytes(packet[6:8]) & 0x1FFF
     to_our_port = packet[port_at : port_at + 2] == PORT.to_bytes(2)
-    return is_whole(packet) and not (packet[9] == _UDP and first_fragment and to_our_port)
+    is_control = packet[9] == _UDP and first_fragment and to_our_port
+    return is_whole(packet) and not is_control and not is_echo(packet)
 
 
 def _packet(frame: DataFrame, data: bytes) -> Packet:

@@ -31,6 +31,9 @@ from manetd.linux.netlink.netlink_framing import (
 
 Command: TypeAlias = tuple[int, bytes]
 
+AFTER_FILTERS, LAST = 10, 2**31 - 1
+"""Priorities of chains. The usual firewall chains have 0."""
+
 _NETLINK_NETFILTER = 12
 _SUBSYSTEM = 10
 _BATCH_BEGIN, _BATCH_END = 16, 17
@@ -39,6 +42,9 @@ _GET_CHAIN, _NEW_SET, _GET_ELEMENTS = 4, 9, 13
 _INET = 1  # the family of tables for both IPv4 and IPv6
 _IPV4 = struct.pack("!BBH", socket.AF_INET, 0, 0)
 _ELEMENT_FIELDS = ((1, 1), (7, 2, 2), (5,))  # key.value, expression.data.packets, expiration
+_OF_SOURCE, _OF_DESTINATION, _UNICAST, _LOCAL = 1, 2, 1, 2
+_EQUAL, _UNEQUAL, _AT_MOST = 0, 1, 3
+_JUMP = 2**32 - 3
 _FIRST_REGISTER = 8  # of the 32-bit ones; a longer value runs on into the next
 
 
@@ -51,12 +57,14 @@ class Hook(IntEnum):
 
 
 class Meta(IntEnum):
+    MARK = 3
     IIF = 4
     OIF = 5
     IIFNAME = 6
     OIFNAME = 7
     IIFTYPE = 8
     L4PROTO = 16
+    PKTTYPE = 19
 
 
 class Header(IntEnum):
@@ -90,9 +98,17 @@ def load(header: Header, offset: int, length: int, word: int = 0) -> bytes:
 
 def source_is_ours() -> bytes:
     """Whether it is any address of this machine."""
-    address_type, of_source, local = attribute(2, 3), attribute(3, 1), struct.pack("=I", 2)
-    lookup = _expression("fib", attribute(1, _FIRST_REGISTER), address_type, of_source)
-    return lookup + compare(local)
+    return _has_address_type(_OF_SOURCE, _LOCAL)
+
+
+def destination_is_another_host() -> bytes:
+    return _has_address_type(_OF_DESTINATION, _UNICAST)
+
+
+def _has_address_type(which: int, wanted: int) -> bytes:
+    address_type = attribute(2, 3)
+    lookup = _expression("fib", attribute(1, _FIRST_REGISTER), address_type, attribute(3, which))
+    return lookup + compare(struct.pack("=I", wanted))
 
 
 def mask(bits: bytes) -> bytes:
@@ -102,10 +118,22 @@ def mask(bits: bytes) -> bytes:
 
 
 def compare(value: bytes, *, equal: bool = True) -> bytes:
-    operator = attribute(2, int(not equal))
-    return _expression(
-        "cmp", attribute(1, _FIRST_REGISTER), operator, nested(3, attribute(1, value))
-    )
+    return _comparison(_EQUAL if equal else _UNEQUAL, value)
+
+
+def at_most(value: bytes) -> bytes:
+    return _comparison(_AT_MOST, value)
+
+
+def _comparison(operator: int, value: bytes) -> bytes:
+    operand = nested(3, attribute(1, value))
+    return _expression("cmp", attribute(1, _FIRST_REGISTER), attribute(2, operator), operand)
+
+
+def set_mark(mark: int) -> bytes:
+    value = nested(2, attribute(1, struct.pack("=I", mark)))
+    store = _expression("meta", attribute(2, Meta.MARK), attribute(3, _FIRST_REGISTER))
+    return _expression("immediate", attribute(1, _FIRST_REGISTER), value) + store
 
 
 def count() -> bytes:
@@ -117,8 +145,15 @@ def masquerade() -> bytes:
 
 
 def verdict(accept: bool) -> bytes:
-    code = nested(2, attribute(1, int(accept)))
-    return _expression("immediate", attribute(1, 0), nested(2, code))
+    return _verdict(attribute(1, int(accept)))
+
+
+def jump(chain: str) -> bytes:
+    return _verdict(attribute(1, _JUMP), attribute(2, chain))
+
+
+def _verdict(*details: bytes) -> bytes:
+    return _expression("immediate", attribute(1, 0), nested(2, nested(2, *details)))
 
 
 def count_in(set_name: str) -> bytes:
@@ -140,11 +175,16 @@ class Table:
     def close(self) -> None:
         self._socket.close()
 
-    def chain(self, name: str, hook: Hook | None = None, kind: str = "filter") -> Command:
+    def chain(
+        self,
+        name: str,
+        hook: Hook | None = None,
+        kind: str = "filter",
+        priority: int = AFTER_FILTERS,
+    ) -> Command:
         body = self._name + attribute(3, name)
         if hook is not None:
-            # Just after the usual firewall chains, at priority 0, so what they drop is not counted.
-            body += nested(4, attribute(1, hook), attribute(2, 10)) + attribute(7, kind)
+            body += nested(4, attribute(1, hook), attribute(2, priority)) + attribute(7, kind)
         return _NEW_CHAIN, body
 
     def rule(self, chain: str, *expressions: bytes, comment: str = "") -> Command:

@@ -77,7 +77,10 @@ class Sampler:
             Op(bpf.IF_EQUAL, socket.PACKET_OTHERHOST, then="unicast"),
             Op(bpf.IF_EQUAL, socket.PACKET_HOST, otherwise="ignore"),
             "unicast",
+            Op(bpf.LOAD_WORD, bpf.IP_SOURCE),
+            Op(bpf.COPY_TO_X),
             Op(bpf.LOAD_WORD, bpf.IP_DESTINATION),
+            Op(bpf.IF_EQUAL_X, then="ignore"),  # an echo
             Op(bpf.AND, netmask(self.prefix)),
             Op(bpf.IF_EQUAL, self.prefix.network, otherwise="ignore"),
             *bpf.branch_on_port(PORT, then="ignore", otherwise="data", not_ipv4="ignore"),

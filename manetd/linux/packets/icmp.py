@@ -8,6 +8,7 @@ import socket
 import struct
 
 from manetd.wire.address import Address
+from manetd.wire.internet_checksum import checksum
 
 _UNREACHABLE, _HOST = 3, 1
 _ERROR_TYPES = {3, 4, 5, 11, 12}
@@ -30,8 +31,3 @@ def host_unreachable(packet: bytes, sender: Address) -> bytes | None:
     # The kernel fills in the identifier and the header's checksum.
     header = struct.pack("!BBH4xBB2xI", 0x45, 0xC0, 20 + len(icmp), 64, socket.IPPROTO_ICMP, sender)
     return header + packet[12:16] + icmp
-
-
-def checksum(data: bytes) -> int:
-    """RFC 1071. A ones' complement sum of 16-bit words is the whole number modulo 0xFFFF."""
-    return -int.from_bytes(data + bytes(len(data) % 2)) % 0xFFFF

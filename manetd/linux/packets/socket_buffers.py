@@ -6,6 +6,7 @@ from contextlib import suppress
 from typing import TypeVar
 
 ETH_P_ALL = 3
+PRIORITY_CONTROL = 7
 _SOL_PACKET, _PACKET_STATISTICS, _PACKET_IGNORE_OUTGOING = 263, 6, 23
 _FORCED = {socket.SO_SNDBUF: 32, socket.SO_RCVBUF: 33}
 

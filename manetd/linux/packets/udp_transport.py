@@ -17,10 +17,17 @@ from manetd.linux import SetupError
 from manetd.linux.interface import Interface
 from manetd.linux.packets import bpf
 from manetd.linux.packets.bpf import Op
-from manetd.linux.packets.socket_buffers import ETH_P_ALL, ignore_outgoing, read_batch, set_buffer
+from manetd.linux.packets.socket_buffers import (
+    ETH_P_ALL,
+    PRIORITY_CONTROL,
+    ignore_outgoing,
+    read_batch,
+    set_buffer,
+)
 from manetd.protocol.base.events import Datagram
 from manetd.wire.address import Address, format_address
 from manetd.wire.captured_frames import ETHERNET_SNAP, LinkAddress, parse_ethernet
+from manetd.wire.echo_packet import CS6
 from manetd.wire.messages import PORT
 
 BATCH = 256
@@ -28,7 +35,6 @@ MAX_SENDERS = 4096
 
 _IP_PKTINFO, _IP_RECVTTL = 8, 12
 _PKTINFO = struct.Struct("=i4s4s")
-_CS6, _PRIORITY_CONTROL = 0xC0, 7
 
 _CONTROL_HEADERS: bpf.Program = [
     Op(bpf.LOAD_WORD, bpf.PACKET_TYPE),
@@ -118,8 +124,8 @@ class Transport:
         sock.setsockopt(socket.SOL_SOCKET, socket.SO_BROADCAST, 1)
         sock.setsockopt(socket.IPPROTO_IP, _IP_PKTINFO, 1)
         sock.setsockopt(socket.IPPROTO_IP, _IP_RECVTTL, 1)
-        sock.setsockopt(socket.IPPROTO_IP, socket.IP_TOS, _CS6)
-        sock.setsockopt(socket.SOL_SOCKET, socket.SO_PRIORITY, _PRIORITY_CONTROL)
+        sock.setsockopt(socket.IPPROTO_IP, socket.IP_TOS, CS6)
+        sock.setsockopt(socket.SOL_SOCKET, socket.SO_PRIORITY, PRIORITY_CONTROL)
         set_buffer(sock, socket.SO_RCVBUF, 1 << 19)
         try:
             sock.bind(("0.0.0.0", PORT))

@@ -15,6 +15,7 @@ import sys
 from dataclasses import dataclass, field
 
 from manetd.linux.netlink import netlink_framing as netlink
+from manetd.linux.routing.echo_route import ECHO_TABLE
 from manetd.linux.routing.kernel_routes import NETWORK_METRIC, NETWORK_TABLE, TABLE
 from manetd.wire.address import Address, Prefix
 from manetd.wire.network_names import name_of
@@ -79,7 +80,7 @@ def _note(changes: Changes, kind: int, body: bytes) -> None:
             and _number(details, _METRIC) == NETWORK_METRIC
         ):
             changes.routes.add(name_of(Prefix(address, prefix_length)))
-        elif table in (TABLE, NETWORK_TABLE):  # a trap route
+        elif table in (TABLE, NETWORK_TABLE, ECHO_TABLE):  # a route for a whole prefix
             changes.everything = True
 
 

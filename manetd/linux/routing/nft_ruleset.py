@@ -1,4 +1,4 @@
-"""Our nftables table: flow counters, the forward filter, NAT, and notes of what to undo.
+"""Our nftables table: flow counters, echoes, the forward filter, NAT, and notes of what to undo.
 
 The kernel counts each flow in a set, so the cost of knowing which routes are in use depends on
 the number of flows and not on the number of packets.
@@ -10,22 +10,29 @@ through a SIGKILL, whatever becomes of the state folder, and not through a reboo
 
 import socket
 import sys
+import time
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import closing
 from functools import partial
 from typing import NamedTuple
 
-from manetd.linux.interface import ARPHRD_ETHER, netmask
+from manetd.linux.interface import ARPHRD_ETHER, Interface, netmask
 from manetd.linux.netlink import nftables as nft
 from manetd.linux.netlink.nftables import Command, Header, Hook, Meta
 from manetd.linux.packets.tun_trap import trap_name
+from manetd.linux.routing.echo_route import ECHO_MARK
 from manetd.wire.address import Address, Prefix
 from manetd.wire.captured_frames import ETHERTYPE_IPV4, LinkAddress
+from manetd.wire.echo_packet import PORTS, SENT_TTL
 from manetd.wire.messages import PORT
 
 MODULES = "nf_tables nft_fib_ipv4"
 FLOW_LIFETIME = 2.0
 """Seconds that the kernel keeps the counter of a flow that has stopped."""
+
+_CLOCK_MONOTONIC_COARSE = 6
+JIFFY = time.clock_getres(_CLOCK_MONOTONIC_COARSE)
+"""The kernel's tick, which is the step of a set's timeouts: 1 to 10 ms."""
 
 _NOTE_VERSION = "v1"
 _IPV4_TYPE, _ETHER_TYPE, _TYPE_BITS = 7, 9, 6  # how `nft list` learns to print the keys
@@ -34,14 +41,12 @@ _SOURCE, _DESTINATION = (Header.NETWORK, 12, 4), (Header.NETWORK, 16, 4)
 _ACCEPT, _DROP = nft.verdict(accept=True), nft.verdict(accept=False)
 _ETHERNET = nft.load_meta(Meta.IIFTYPE) + nft.compare(ARPHRD_ETHER.to_bytes(2, sys.byteorder))
 _IPV4 = ETHERTYPE_IPV4.to_bytes(2)
-_SKIP_CONTROL = (
-    nft.load_meta(Meta.L4PROTO)
-    + nft.compare(bytes([socket.IPPROTO_UDP]))
-    + nft.load(Header.TRANSPORT, 2, 2)
-    + nft.compare(PORT.to_bytes(2))
-    + _ACCEPT
-)
-_COUNT_LEAVING = nft.load(*_SOURCE) + nft.load(*_DESTINATION, word=1) + nft.count_in("leaving")
+_UDP = nft.load_meta(Meta.L4PROTO) + nft.compare(bytes([socket.IPPROTO_UDP]))
+_SKIP_CONTROL = _UDP + nft.load(Header.TRANSPORT, 2, 2) + nft.compare(PORT.to_bytes(2)) + _ACCEPT
+_ECHO = _UDP + nft.load(Header.TRANSPORT, 0, 4) + nft.compare(PORTS)
+_MARKED = nft.load_meta(Meta.MARK) + nft.compare(ECHO_MARK.to_bytes(4, sys.byteorder))
+_PAIR = nft.load(*_SOURCE) + nft.load(*_DESTINATION, word=1)
+_COUNT_LEAVING = _PAIR + nft.count_in("leaving")
 
 
 class Flow(NamedTuple):
@@ -49,6 +54,22 @@ class Flow(NamedTuple):
     destination: Address
     transmitter: LinkAddress | None
     """None for this node's own packets."""
+
+
+class Movement(NamedTuple):
+    packets: int
+    age: float
+    """The last of them passed at most this many seconds ago."""
+
+
+class EchoAges(NamedTuple):
+    """Seconds since each neighbour's last echo arrived, and since the last one that was forwarded.
+
+    Both forget a neighbour after `FLOW_LIFETIME`.
+    """
+
+    arrived: Mapping[Address, float]
+    forwarded: Mapping[Address, float]
 
 
 class Totals(NamedTuple):
@@ -80,6 +101,7 @@ class Ruleset:
         self._table = nft.Table(f"manetd-{interface}")
         self._rule_count: int | None = None
         self._counts: dict[bytes, tuple[int, int]] = {}
+        self._unseen_bytes = self._unseen_packets = 0
 
     def close(self) -> None:
         self._table.close()
@@ -92,10 +114,13 @@ class Ruleset:
         notes = (rule.comment.split() for rule in self._table.rules() if rule.chain == "undo")
         return {note[1]: note[2] for note in notes if len(note) == 3 and note[0] == _NOTE_VERSION}
 
-    def install(self, index: int, notes: Mapping[str, str], border: Border, metered: bool) -> None:
+    def install(
+        self, interface: Interface, notes: Mapping[str, str], border: Border, metered: bool
+    ) -> None:
         """Every chain costs every packet some time, so `totals` are kept only if `metered`."""
-        table = self._table
-        contents = [*self._counting(index), *self._forwarding(index, border)]
+        table, index = self._table, interface.index
+        contents = [*self._echoing(interface.mtu), *self._counting(index)]
+        contents += self._forwarding(index, border)
         contents += [*self._masquerading(border), *(self._metering(index) if metered else ())]
         contents += [*self._refusing_forgeries(index), table.chain("undo")]
         for name, value in notes.items():
@@ -104,6 +129,7 @@ class Ruleset:
         table.replace(contents)
         self._rule_count = table.count_rules()
         self._counts = {}
+        self._unseen_bytes = self._unseen_packets = 0
 
     def is_intact(self) -> bool:
         return self._table.count_rules() == self._rule_count
@@ -114,9 +140,15 @@ class Ruleset:
         if "sent" not in rules or "received" not in rules:
             return Totals()
         sent, received = rules["sent"], rules["received"]
-        return Totals(sent.octets, received.octets, sent.packets, received.packets)
+        octets, packets = sent.octets + self._unseen_bytes, sent.packets + self._unseen_packets
+        return Totals(octets, received.octets, packets, received.packets)
 
-    def moved(self) -> dict[Flow, int]:
+    def count_sent(self, size: int) -> None:
+        """Add to `totals` a packet that left by a packet socket, which no chain sees."""
+        self._unseen_bytes += size
+        self._unseen_packets += 1
+
+    def moved(self) -> dict[Flow, Movement]:
         """Packets of each flow since the last call. `FileNotFoundError` if the table is gone."""
         before = self._counts
         self._counts = {
@@ -128,10 +160,45 @@ class Ruleset:
         for key, (packets, life) in self._counts.items():
             old_packets, old_life = before.get(key, (0, 0))
             if packets > old_packets:
-                flows[_flow(key)] = packets - old_packets
+                flows[_flow(key)] = Movement(packets - old_packets, _age(life))
             elif packets and life > old_life:  # it expired and began again between two calls
-                flows[_flow(key)] = packets
+                flows[_flow(key)] = Movement(packets, _age(life))
         return flows
+
+    def echo_ages(self) -> EchoAges:
+        """`FileNotFoundError` if the table is gone."""
+        arrived = self._senders_in("echoes_in")
+        return EchoAges(arrived, self._senders_in("echoes_out") if arrived else {})
+
+    def _senders_in(self, name: str) -> dict[Address, float]:
+        pairs = ((_flow(key), life) for key, _, life in self._table.elements(name))
+        return {pair.source: _age(life) for pair, life in pairs if pair.source == pair.destination}
+
+    def _echoing(self, mtu: int) -> list[Command]:
+        """Mark a neighbour's echo for `echo_route`, if nothing but a firewall can stop it there.
+
+        Any other is dropped, and so draws no ICMP error. That includes our own as it returns,
+        which the packet socket has seen by now.
+        """
+        table, limits = self._table, (FLOW_LIFETIME, self._max_flows)
+        returnable = (
+            nft.load_meta(Meta.PKTTYPE) + nft.compare(bytes([socket.PACKET_HOST])),
+            nft.load(Header.NETWORK, 0, 1) + nft.compare(b"\x45"),  # no IP options
+            nft.load(Header.NETWORK, 2, 2) + nft.at_most(min(mtu, 0xFFFF).to_bytes(2)),
+            nft.load(Header.NETWORK, 8, 1) + nft.compare(bytes([SENT_TTL])),
+            _within(_SOURCE, self._prefix),
+            _within(_DESTINATION, self._prefix),
+            nft.destination_is_another_host(),
+        )
+        return [
+            table.timed_set("echoes_in", _PAIR_TYPE, 8, *limits),
+            table.timed_set("echoes_out", _PAIR_TYPE, 8, *limits),
+            table.chain("echo"),
+            table.rule("echo", *returnable, nft.set_mark(ECHO_MARK)),
+            table.rule("echo", _MARKED, _PAIR, nft.count_in("echoes_in")),
+            table.rule("echo", _MARKED, _ACCEPT),  # also when the set is full
+            table.rule("echo", _DROP),
+        ]
 
     def _counting(self, index: int) -> list[Command]:
         table, limits = self._table, (FLOW_LIFETIME, self._max_flows)
@@ -147,6 +214,7 @@ class Ruleset:
             table.timed_set("leaving", _PAIR_TYPE, 8, *limits),
             table.chain("arrive", Hook.PREROUTING),
             table.rule("arrive", _SKIP_CONTROL),
+            table.rule("arrive", _ECHO, arrives, nft.jump("echo")),
             table.rule("arrive", arrives, *by_transmitter, nft.count_in("arriving")),
             table.chain("originate", Hook.OUTPUT),
             table.rule("originate", _SKIP_CONTROL),
@@ -158,15 +226,19 @@ class Ruleset:
             ("received", Hook.PREROUTING, Meta.IIF),
             ("sent", Hook.POSTROUTING, Meta.OIF),
         ):
-            yield self._table.chain(name, hook)
+            yield self._table.chain(name, hook, priority=nft.AFTER_FILTERS - 1)  # before "echo"
             yield self._table.rule(name, _on(way, index), nft.count(), comment=name)
 
     def _forwarding(self, index: int, border: Border) -> Iterator[Command]:
-        """A relayed packet leaves at the first rule. The drops go by name, so that they hold even
-        for an interface that has just come back with a new index."""
+        """The last chain of its hook, so it sees only what every firewall has passed.
+
+        A relayed packet leaves at the second rule. The drops go by name, so that they hold even
+        for an interface that has just come back with a new index.
+        """
         rule = partial(self._table.rule, "forward")
         arrives, leaves = _on(Meta.IIF, index), _on(Meta.OIF, index)
-        yield self._table.chain("forward", Hook.FORWARD)
+        yield self._table.chain("forward", Hook.FORWARD, priority=nft.LAST)
+        yield rule(_ECHO, arrives, _PAIR, nft.count_in("echoes_out"))
         yield rule(arrives, leaves, _within(_DESTINATION, self._prefix), _ACCEPT)
         yield rule(_on(Meta.IIF, index, equal=False), leaves, _COUNT_LEAVING)
         if not border.fenced:
@@ -214,6 +286,11 @@ def _on(direction: Meta, interface: int | str, *, equal: bool = True) -> bytes:
 def _within(field: tuple[Header, int, int], prefix: Prefix) -> bytes:
     network = nft.compare(prefix.network.to_bytes(4))
     return nft.load(*field) + nft.mask(netmask(prefix).to_bytes(4)) + network
+
+
+def _age(life: int) -> float:
+    """The most that an element's age can be, if it has so many milliseconds to live."""
+    return FLOW_LIFETIME - life / 1000 + JIFFY
 
 
 def _flow(key: bytes) -> Flow:

@@ -81,6 +81,10 @@ def overheard(prefix: Prefix) -> bpf.Program:
         Op(bpf.RETURN, 0),
         "data",
         Op(_WORD_AT_X, 12),
+        Op(_LOAD_X_SLOT, _DESTINATION_SLOT),
+        Op(bpf.IF_EQUAL_X, otherwise="not an echo"),
+        Op(bpf.RETURN, 0),
+        "not an echo",
         *(
             op
             for slot in (_DESTINATION_SLOT, _TRANSMITTER_SLOT)

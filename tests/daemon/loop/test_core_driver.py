@@ -1,89 +1,24 @@
 """The driver on a real kernel, around a core that does as the test says."""
 
-import asyncio
 import socket
+import time
 from collections import Counter
-from collections.abc import AsyncIterator
-from contextlib import asynccontextmanager
 from pathlib import Path
-from typing import Any, TypeVar
-from unittest.mock import Mock
 
 import pytest
 
-from manetd.daemon.config.config_file import Config
-from manetd.daemon.loop.core_driver import Driver
-from manetd.linux.kernel import Kernel
+from manetd.daemon.loop import core_driver
 from manetd.linux.routing import neighbor_cache
+from manetd.linux.routing.nft_ruleset import JIFFY
 from manetd.protocol.base import actions, events
 from manetd.wire.address import BROADCAST
-from tests.linux.bench import FAR, US, Air, B, C, mac, on_bench, sh, udp_packet, until
+from manetd.wire.echo_packet import build_echo
+from tests.daemon.loop.puppet import running
+from tests.linux.bench import FAR, US, B, C, forwarded, mac, on_bench, sh, udp_packet, until
 
 pytestmark = pytest.mark.kernel
 
-E = TypeVar("E")
 IP_RECVERR = 11
-
-
-class Puppet:
-    """Records events, adds whoever it hears as a neighbour, and acts when told."""
-
-    def __init__(self) -> None:
-        self.deadline: float | None = None
-        self.seen: list[events.Event] = []
-        self.counters: Counter[str] = Counter()
-        self.driver: Any = None
-        self._script: list[actions.Action] = []
-        self._known: set[int] = set()
-
-    def handle(self, event: events.Event, now: float) -> list[actions.Action]:
-        self.seen.append(event)
-        match event:
-            case events.Datagram(sender) if sender not in self._known:
-                self._known.add(sender)
-                return [actions.AddNeighbor(sender)]
-            case events.Tick():
-                script, self._script, self.deadline = self._script, [], None
-                return script
-            case events.Stop():
-                return [actions.Stopped()]
-        return []
-
-    def queue(self, *script: actions.Action) -> None:
-        self._script, self.deadline = list(script), 0.0
-        self.driver.wake()
-
-    async def do(self, *script: actions.Action) -> None:
-        for step in (script, ()):  # the second tick comes only when the first is carried out
-            self.queue(*step)
-            await until(lambda: self.deadline is None)
-
-    def all(self, kind: type[E]) -> list[E]:
-        return [event for event in self.seen if isinstance(event, kind)]
-
-    async def wait(self, kind: type[E], count: int = 1) -> list[E]:
-        await until(lambda: len(self.all(kind)) >= count)
-        return self.all(kind)
-
-
-@asynccontextmanager
-async def running(folder: Path, **config: Any) -> AsyncIterator[tuple[Any, Air]]:
-    core: Any = Puppet()
-    async with Kernel("wlan0", 4096, core.counters, Mock()) as kernel:
-        settings = Config(state_dir=folder, **{"overhear": "off", **config})
-        core.driver = Driver(core, kernel, settings, core.counters, Mock())
-        task = asyncio.create_task(core.driver.run())
-        try:
-            with Air() as air:
-                await core.wait(events.Radio)
-                for neighbor in (B, C):
-                    air.transmit(neighbor, None, udp_packet(neighbor, BROADCAST, b"hi", 654, 3))
-                await core.wait(events.Datagram, 2)
-                await core.do()
-                yield core, air
-        finally:
-            core.driver.stop()
-            await task
 
 
 def application() -> socket.socket:
@@ -126,7 +61,8 @@ async def test_a_full_size_packet_in_transit_loses_one_from_its_ttl(tmp_path: Pa
         (unrouted,) = await core.wait(events.Unrouted)
         await core.do(actions.Forward(unrouted.packet, B))
         assert await air.hear() == (mac(B), udp_packet(C, FAR, bytes(1472), ttl=19))
-        assert (await core.wait(events.Traffic))[0].flows == [events.FlowCount(C, FAR, C, 1)]
+        (flow,) = (await core.wait(events.Traffic))[0].flows
+        assert flow == events.FlowCount(C, FAR, C, 1, flow.age)
 
 
 @on_bench
@@ -193,9 +129,10 @@ async def test_a_neighbour_whose_frame_was_missed_is_pinned_by_its_next(tmp_path
 @on_bench
 async def test_overheard_frames_name_the_neighbours(tmp_path: Path) -> None:
     async with running(tmp_path, overhear="auto") as (core, air):
-        assert core.all(events.Radio) == [events.Radio(overhearing=True, feedback=False)]
+        await until(lambda: core.all(events.Radio)[-1] == events.Radio(True, False, echoes=True))
         await core.do(actions.Listen(True))
         for transmitter, receiver in ((FAR, B), (B, C), (C, FAR)):
+            air.transmit(transmitter, receiver, build_echo(transmitter, bytes(12), 0))
             air.transmit(transmitter, receiver, udp_packet(B, FAR, ttl=5))
         assert await core.wait(events.Overheard, 2) == [
             events.Overheard(B, FAR, B, C, 5),
@@ -214,3 +151,53 @@ async def test_an_emulated_battery_pays_for_the_kernels_traffic(tmp_path: Path) 
     async with running(tmp_path, battery=f"emulated:capacity=100,{costs}") as (core, _):
         await core.do(actions.Send(B, b"one", 1, "hello"), actions.ReadBattery())
         assert await core.wait(events.BatteryReading) == [events.BatteryReading(79)]
+
+
+@on_bench
+async def test_an_emulated_battery_pays_for_both_legs_of_an_echo(tmp_path: Path) -> None:
+    costs = "idle=0,send_packet=1,send_byte=0,receive_packet=10,receive_byte=0"
+    async with running(tmp_path, battery=f"emulated:capacity=100,{costs}") as (core, air):
+        await core.do(actions.SendEcho(B, 1))
+        air.transmit(B, US, forwarded((await air.hear())[1]))
+        await core.do(actions.ReadBattery())
+        assert await core.wait(events.BatteryReading) == [events.BatteryReading(69)]
+
+
+@on_bench
+async def test_traffic_is_reported_when_asked_for_even_if_there_is_none(tmp_path: Path) -> None:
+    async with running(tmp_path) as (core, _):
+        core.seen.clear()
+        await core.do(actions.ReadTraffic())
+        assert core.seen == [events.Tick(), events.Traffic([]), events.Tick()]
+
+
+@on_bench
+async def test_a_flow_tells_the_age_of_its_last_packet(tmp_path: Path) -> None:
+    async with running(tmp_path) as (core, air):
+        air.transmit(C, US, udp_packet(C, US))
+        time.sleep(0.3)  # blocking, so that the driver does not look meanwhile
+        before = time.monotonic()
+        air.transmit(C, US, udp_packet(C, US))
+        time.sleep(0.1)
+        await core.do(actions.ReadTraffic())
+        (flow,) = core.all(events.Traffic)[0].flows
+        assert flow.packets == 2
+        assert 0.1 - JIFFY <= flow.age <= time.monotonic() - before + 3 * JIFFY
+
+
+@on_bench
+async def test_what_came_during_a_stall_is_handled_before_the_overdue_tick(
+    tmp_path: Path, monkeypatch: pytest.MonkeyPatch
+) -> None:
+    monkeypatch.setattr(core_driver, "CATCH_UP", 10)
+    async with running(tmp_path) as (core, air):
+        await core.do(actions.SendEcho(B, 1))
+        _, echo = await air.hear()
+        core.seen.clear()
+        core.queue()
+        for _ in range(100):
+            air.transmit(B, None, udp_packet(B, BROADCAST, port=654))
+        air.transmit(B, US, forwarded(echo))
+        await core.wait(events.Tick)
+        before = Counter(map(type, core.seen[: core.seen.index(events.Tick())]))
+        assert before == {events.Datagram: 100, events.EchoReturned: 1}

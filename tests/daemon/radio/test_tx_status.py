@@ -9,6 +9,7 @@ import pytest
 from manetd.daemon.radio.tx_status import ReportReader
 from manetd.linux.wifi.monitor_interface import Reports
 from manetd.protocol.base.events import Packet, TransmitFailed
+from manetd.wire.echo_packet import build_echo
 from tests.linux.bench import FAR, B, C, mac, udp_packet, until
 from tests.wifi.frames import PACKET, SNAP, aggregate, dot11, radiotap
 
@@ -52,6 +53,7 @@ async def test_a_radio_that_reports_only_failures_or_only_deliveries_is_not_trus
         pytest.param(dot11()[:-1], [TransmitFailed(C)], id="cut short"),
         pytest.param(dot11(flags=0x40), [TransmitFailed(C)], id="protected"),
         pytest.param(dot11(SNAP + udp_packet(B, C, port=654)), [TransmitFailed(C)], id="control"),
+        pytest.param(dot11(SNAP + build_echo(C, bytes(12), 0)), [TransmitFailed(C)], id="echo"),
         pytest.param(dot11(to=mac(FAR)), [], id="to a stranger"),
     ],
 )

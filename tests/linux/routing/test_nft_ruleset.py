@@ -25,6 +25,10 @@ from tests.linux.routing_host import mend_until, routing
 pytestmark = pytest.mark.kernel
 
 
+def packets_moved(host):
+    return {flow: movement.packets for flow, movement in host.ruleset.moved().items()}
+
+
 @on_bench
 async def test_flows_are_counted_by_previous_hop_without_control_messages() -> None:
     async with routing() as host:
@@ -38,10 +42,10 @@ async def test_flows_are_counted_by_previous_hop_without_control_messages() -> N
             air.transmit(C, B, udp_packet(C, B))
             air.transmit(B, US, udp_packet(B, US, port=654))
             sh("ping -c1 -W0.01 10.9.0.9 || true")
-            assert host.ruleset.moved() == {Flow(C, FAR, mac(C)): 3, Flow(US, FAR, None): 1}
+            assert packets_moved(host) == {Flow(C, FAR, mac(C)): 3, Flow(US, FAR, None): 1}
             assert host.ruleset.moved() == {}
             air.transmit(C, US, udp_packet(C, FAR))
-            assert host.ruleset.moved() == {Flow(C, FAR, mac(C)): 1}
+            assert packets_moved(host) == {Flow(C, FAR, mac(C)): 1}
             totals = host.ruleset.totals()
             assert (totals.received_packets, totals.sent_packets) == (5, 5)
 
@@ -58,7 +62,7 @@ async def test_a_flow_that_expired_unseen_is_counted_afresh(
             host.ruleset.moved()
             await until(lambda: "10.9.0.9" not in sh("nft list set ip manetd-wlan0 arriving"))
             air.transmit(C, US, udp_packet(C, FAR))
-            assert host.ruleset.moved() == {Flow(C, FAR, mac(C)): 1}
+            assert packets_moved(host) == {Flow(C, FAR, mac(C)): 1}
 
 
 @on_bench
@@ -69,7 +73,7 @@ async def test_a_thousand_flows_are_all_seen() -> None:
             for flow in flows:
                 air.transmit(C, US, udp_packet(flow.source, flow.destination))
         seen: dict[Flow, int] = {}
-        await until(lambda: seen.update(host.ruleset.moved()) or len(seen) == 1000)
+        await until(lambda: seen.update(packets_moved(host)) or len(seen) == 1000)
         assert seen == flows
 
 

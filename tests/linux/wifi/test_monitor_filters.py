@@ -8,6 +8,7 @@ from manetd.linux.packets.capture_sampling import Sampler
 from manetd.linux.wifi import monitor_filters
 from manetd.wire.address import Prefix
 from manetd.wire.dot11 import parse_dot11
+from manetd.wire.echo_packet import build_echo
 from tests.linux.bench import B, C, udp_packet
 from tests.wifi.frames import (
     HAS_FCS,
@@ -59,6 +60,7 @@ def test_the_filter_finds_the_packet_in_every_layout():
         radiotap() + dot11(flags=0x40),
         radiotap() + dot11(to=b"\xff" * 6),
         radiotap() + dot11(SNAP + udp_packet(B, C, port=654)),
+        radiotap() + dot11(SNAP + build_echo(B, bytes(12), 0)),
     ]
     passed = through(overhearing("10.9.0.0/24"), unwanted + wanted)
     assert [parse_dot11(data, cut=True).packets for data in passed] == [(PACKET[:20],)] * 8
