@@ -35,7 +35,8 @@ class Dot11gRadio(Transmitter):
         """When the latest frame of a host's daemon, or of its kernel, reaches the radio."""
 
     def use(self) -> AirUse:
-        return AirUse(self._air.airtime, self._air.frames)
+        air = self._air
+        return AirUse(air.airtime, air.frames, control_airtime=air.control_airtime)
 
     def apply(self, event: TimedEvent) -> None:
         self._loss.apply(event)

@@ -1,8 +1,9 @@
 """The MAC layer: 802.11's enhanced distributed channel access (EDCA), without RTS/CTS.
 
-A station has a queue for data (best effort) and one for control messages and echoes (voice). Each
-counts down a backoff of its own while the channel is idle. The voice queue waits less, and keeps
-the channel for a transmit opportunity (TXOP), whose unused rest it gives back with a CF-End frame.
+A station has a queue for data and broadcasts (best effort), and one for unicast control messages
+and echoes (voice). Each counts down a backoff of its own while the channel is idle. The voice
+queue waits less, and keeps the channel for a transmit opportunity (TXOP), whose unused rest it
+gives back with a CF-End frame.
 """
 
 import math
@@ -32,6 +33,7 @@ class Frame:
     def __init__(self, addressee: "Station | None", content: Content, size: int) -> None:
         self.addressee = addressee
         self.content = content
+        self.control = not isinstance(content, DataPacket)
         self.size = size
         self.expires = math.inf
         self.received = False
@@ -100,7 +102,7 @@ class Station(Receiver):
 
     def enqueue(self, frame: Frame) -> None:
         now = self._clock.now
-        queue = self._best_effort if isinstance(frame.content, DataPacket) else self._voice
+        queue = self._voice if frame.control and frame.addressee else self._best_effort
         if queue is not self._holder:
             self._expire(queue)
         if len(queue.frames) >= MAX_QUEUE:
@@ -191,7 +193,7 @@ class Station(Receiver):
             return
         cf_end = Signal(self._broadcast_rate, CF_END_BYTES, self._clock.now)
         if cf_end.end < self._txop_until and self.host.core is not None:
-            self._air.send(self, cf_end)
+            self._air.send(self, cf_end, control=True)
             self._clock.at(cf_end.end, self._release, queue)
         else:
             self._release(queue)
@@ -212,7 +214,7 @@ class Station(Receiver):
         battery.sent_packets += 1
         battery.sent_bytes += frame.size
         self._acknowledged = False
-        self._air.send(self, signal)
+        self._air.send(self, signal, control=frame.control)
         self._clock.at(end + _INSTANT, self._conclude, queue, frame)
         return True
 
@@ -240,7 +242,7 @@ class Station(Receiver):
     def _minstrel(self, neighbor: "Station") -> Minstrel:
         minstrel = self._minstrels.get(neighbor)
         if minstrel is None:
-            minstrel = self._minstrels[neighbor] = Minstrel(self._generator, self._clock.now)
+            minstrel = self._minstrels[neighbor] = Minstrel(self._generator)
         return minstrel
 
     def _expire(self, queue: _Queue) -> None:
@@ -248,7 +250,7 @@ class Station(Receiver):
             self._lose(queue.frames.popleft(), "queue")
 
     def _lose(self, frame: Frame, reason: str) -> None:
-        if isinstance(frame.content, DataPacket) and not frame.received:
+        if not frame.control and not frame.received:
             self._drops[reason] += 1
 
     # Receiving.
@@ -280,4 +282,4 @@ class Station(Receiver):
             ack_rate(signal.rate), self._clock.now, signal.sender, signal.frame, ack=True
         )
         ack.reserved_until = signal.reserved_until
-        self._air.send(self, ack)
+        self._air.send(self, ack, control=signal.frame.control)

@@ -21,6 +21,8 @@ FEW_SAMPLES: Final = 4
 STALE_UPDATES: Final = 20
 """A slower rate is sampled only as a retry, unless it went unused for so many updates."""
 _TYPICAL_BYTES: Final = 1200
+_CANDIDATES: Final = (*(rate for rate in RATES if not rate.ofdm), *RATES)
+"""ns-3.37 lists the four rates of 802.11b twice, and so takes longer to find the faster ones."""
 
 
 class _RateRecord:
@@ -50,16 +52,16 @@ class _RateRecord:
 
 
 class Minstrel:
-    def __init__(self, random: Random, now: float) -> None:
+    def __init__(self, random: Random) -> None:
         self._random = random
-        self._records = [_RateRecord(rate) for rate in RATES]
+        self._records = [_RateRecord(rate) for rate in _CANDIDATES]
         self._lowest = self._best = self._second = self._surest = self._records[0]
         self._chain = (self._best, self._second, self._surest)
         """The rates that the present frame tries in turn. The lowest comes after them."""
         self._sample: _RateRecord | None = None
         self._to_sample: list[_RateRecord] = []
         self._failures = self._frames = self._samples = 0
-        self._next_update = now + UPDATE_INTERVAL
+        self._next_update = 0.0
 
     @property
     def rate(self) -> Rate:
@@ -104,12 +106,12 @@ class Minstrel:
         self._chain = (self._best, self._second, self._surest)
         owed = self._frames // SAMPLE_EVERY - self._samples
         if owed >= 0:
-            self._samples += max(0, owed - 2 * len(RATES))
+            self._samples += max(0, owed - 2 * len(_CANDIDATES))
             self._plan_sample()
 
     def _plan_sample(self) -> None:
         if not self._to_sample:
-            self._to_sample = self._random.sample(self._records, len(RATES) - 1)
+            self._to_sample = self._random.sample(self._records, len(_CANDIDATES) - 1)
         sample = self._to_sample.pop()
         if sample.duration > self._best.duration and sample.unused_updates < STALE_UPDATES:
             self._sample, self._chain = sample, (self._best, sample, self._surest)

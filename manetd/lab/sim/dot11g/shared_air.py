@@ -111,7 +111,7 @@ class Air:
     def __init__(self, clock: Clock, loss: PathLoss, fading: float, random: Random) -> None:
         """`fading` is Nakagami's m, or 0 for none."""
         self.receivers: list[Receiver] = []
-        self.airtime = 0.0
+        self.airtime = self.control_airtime = 0.0
         self.frames = 0
         self._clock = clock
         self._loss = loss
@@ -126,8 +126,10 @@ class Air:
     def forget_losses(self) -> None:
         self._reach.clear()
 
-    def send(self, sender: Receiver, signal: Signal) -> None:
+    def send(self, sender: Receiver, signal: Signal, *, control: bool) -> None:
         self.airtime += signal.end - signal.start
+        if control:
+            self.control_airtime += signal.end - signal.start
         self.frames += 1
         sender.transmits(signal)
         fades, count, random = self._fades, len(self._fades), self._random
