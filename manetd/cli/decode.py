@@ -17,7 +17,9 @@ _HEADING = ("time", "sender", "to", "kind")
 @click.argument("capture", type=Path)
 @click.option("--json", "json_lines", is_flag=True, help="Print each message as one line of JSON.")
 @click.option(
-    "--no-hellos", is_flag=True, help="Leave out hellos, link probes and the answers to probes."
+    "--no-hellos",
+    is_flag=True,
+    help="Leave out hellos, echoes, link probes and the answers to probes.",
 )
 def decode(capture: Path, json_lines: bool, no_hellos: bool) -> None:
     """Print the routing messages in a packet capture.
@@ -25,7 +27,7 @@ def decode(capture: Path, json_lines: bool, no_hellos: bool) -> None:
     CAPTURE is a pcap or pcapng file of Ethernet or radiotap frames, as tcpdump or `manetd lab run
     --pcap` writes it. Each line gives the seconds since the first message, the sender, the
     receiver, the message type and its fields. AODV's RREQ, RREP and RERR appear as request, reply
-    and error.
+    and error. An echo probe is from and to its sender, and comes back with its TTL one lower.
     """
     from manetd.monitoring.pcap_decoding import (
         read_messages,  # slow to load, and not needed for --help
@@ -35,7 +37,7 @@ def decode(capture: Path, json_lines: bool, no_hellos: bool) -> None:
     with file_errors():
         for record in read_messages(capture):
             first = record["time"] if first is None else first
-            if no_hellos and record["kind"] in ("hello", "probe", "probe_ack"):
+            if no_hellos and record["kind"] in ("hello", "probe", "probe_ack", "echo"):
                 continue
             heading = "{:10.6f}  {sender} > {to}  {kind}".format(record["time"] - first, **record)
             click.echo(as_json(record) if json_lines else f"{heading} {as_words(record, _HEADING)}")

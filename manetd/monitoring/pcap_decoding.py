@@ -1,4 +1,4 @@
-"""The control messages in a capture file, as records for `manetd decode`."""
+"""The control messages and echo probes in a capture file, as records for `manetd decode`."""
 
 import logging
 import struct
@@ -20,6 +20,7 @@ from manetd.wire import messages as m
 from manetd.wire.address import format_address
 from manetd.wire.codec import KINDS, decode
 from manetd.wire.dot11 import parse_dot11
+from manetd.wire.echo_packet import parse_echo
 from manetd.wire.network_names import network_named
 from manetd.wire.radiotap import UnreadableError
 
@@ -36,8 +37,9 @@ def read_messages(path: Path) -> Iterator[Record]:
                 if type(frame).__name__ == "Raw":
                     raise FileError("holds neither Ethernet nor radiotap frames", file=str(path))
                 for packet, radio in _packets_in(frame):
-                    if packet.proto == 17 and UDP in packet and packet[UDP].dport == m.PORT:
-                        yield {"time": float(frame.time), **_describe(packet), **radio}
+                    if content := _message_in(packet) or _echo_in(packet):
+                        ends = {"sender": packet.src, "to": packet.dst, "ttl": packet.ttl}
+                        yield {"time": float(frame.time), **ends, **content, **radio}
     except OSError as error:
         raise FileError(f"cannot be read: {error.strerror}", file=str(path)) from None
     except (Scapy_Exception, EOFError, struct.error):
@@ -59,16 +61,25 @@ def _packets_in(frame: Packet) -> Iterator[tuple[Packet, Record]]:
             yield IP(data), {name: value for name, value in known.items() if value is not None}
 
 
-def _describe(packet: Packet) -> Record:
-    record = {"sender": packet.src, "to": packet.dst, "ttl": packet.ttl}
+def _echo_in(packet: Packet) -> Record | None:
+    try:
+        echo = parse_echo(packet.original)
+    except m.MalformedError:
+        return None
+    return {"kind": "echo", "size": echo.size, "nonce": echo.nonce.hex()}
+
+
+def _message_in(packet: Packet) -> Record | None:
+    if packet.proto != 17 or UDP not in packet or packet[UDP].dport != m.PORT:
+        return None
     datagram = packet[UDP]
     try:
         message = decode(datagram.original[_UDP_HEADER : datagram.len])
     except m.MalformedError as error:
-        return record | {"kind": "malformed", "error": str(error)}
+        return {"kind": "malformed", "error": str(error)}
     layer = datagram.payload
     fields = _fields_of(layer) if isinstance(layer, Message) else {}
-    return record | {"kind": KINDS[type(message)], **fields, **_extensions_of(message)}
+    return {"kind": KINDS[type(message)], **fields, **_extensions_of(message)}
 
 
 def _fields_of(layer: Packet) -> Record:

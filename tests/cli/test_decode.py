@@ -15,6 +15,7 @@ from manetd.cli import main
 from manetd.monitoring.scapy_layers import LAYERS, Message, Request
 from manetd.wire import messages as m
 from manetd.wire.codec import KINDS, decode, encode
+from manetd.wire.echo_packet import build_echo
 from tests.linux.bench import FAR, B, C, mac, udp_packet
 from tests.wifi.frames import CAPTURE, PACKET, aggregate, radiotap
 from tests.wire.strategies import messages
@@ -71,6 +72,15 @@ def test_a_radiotap_capture_gives_each_message_of_an_aggregate(tmp_path):
         ("probe", 1, False),
         ("probe", 2, False),
     ]
+
+
+def test_an_echo_is_shown_as_a_probe_is_and_other_traffic_to_its_port_is_not(tmp_path):
+    packets = [build_echo(B, bytes(range(12)), 1400), udp_packet(B, C, bytes(60), port=3785)]
+    wrpcap(str(tmp_path / "air"), [Ether(mac(C) + mac(B) + b"\x08\x00" + ip) for ip in packets])
+    assert decoded(tmp_path / "air") == [
+        "  0.000000  10.9.0.2 > 10.9.0.2  echo ttl=255 size=1400 nonce=000102030405060708090a0b"
+    ]
+    assert decoded(tmp_path / "air", "--no-hellos") == []
 
 
 def test_a_capture_without_messages_says_so():

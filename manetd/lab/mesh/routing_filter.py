@@ -5,9 +5,9 @@ import socket
 from manetd.lab.mesh.medium_interface import AODV_PORT, PEER_PORTS
 from manetd.linux.packets import bpf
 from manetd.linux.packets.bpf import Op
+from manetd.wire.echo_packet import ECHO_PORT
 
 WHOLE_FRAME = 65_535
-ECHO_PORT = 3785
 ETHERTYPE_ARP, ETHERTYPE_IPV6 = 0x0806, 0x86DD
 ICMP_ERRORS = (3, 5, 11)
 """Destination unreachable, redirect and time exceeded."""

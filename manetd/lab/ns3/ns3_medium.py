@@ -10,12 +10,12 @@ from pathlib import Path
 from manetd.lab.media import MediumError
 from manetd.lab.mesh.child_processes import ending, readable
 from manetd.lab.mesh.medium_interface import AODV_PORT, PEER_PORTS, Links
-from manetd.lab.mesh.routing_filter import ECHO_PORT
 from manetd.lab.mesh.veth_ports import VethPorts
 from manetd.lab.ns3.bridge_build import bridge_program
 from manetd.lab.path_loss import TRANSMIT_POWER, USUAL_SIGNAL
 from manetd.lab.record import AirUse
 from manetd.lab.scenario import RadioSpec
+from manetd.wire.echo_packet import ECHO_PORT
 
 MAX_LAG = 0.1
 """Seconds behind real time at which a run is void. A longer stall looks like a broken link."""

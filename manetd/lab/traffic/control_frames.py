@@ -13,14 +13,10 @@ import struct
 from typing import NamedTuple
 
 from manetd.lab.mesh.medium_interface import AODV_PORT, PEER_PORTS
-from manetd.lab.mesh.routing_filter import (
-    ECHO_PORT,
-    ETHERTYPE_ARP,
-    ETHERTYPE_IPV6,
-    ICMP_ERRORS,
-)
+from manetd.lab.mesh.routing_filter import ETHERTYPE_ARP, ETHERTYPE_IPV6, ICMP_ERRORS
 from manetd.wire.captured_frames import ETHERTYPE_IPV4
 from manetd.wire.codec import kind_of
+from manetd.wire.echo_packet import ECHO_PORT
 
 _ETHERNET_BYTES, _IPV6_BYTES, _UDP_BYTES, _ICMP_BYTES = 14, 40, 8, 8
 _IPV4_HEADER = struct.Struct("!B5xHBB2x4s4s")
