@@ -9,13 +9,16 @@ from pathlib import Path
 from typing import Any
 
 import click
+from click.core import ParameterSource
 
 from manetd import __version__
 from manetd.cli.daemon_query import json_option, table
 from manetd.cli.help_page import Command
 from manetd.cli.lab_shared import Progress, plain_errors
 from manetd.lab.bench import BENCHMARKS
+from manetd.lab.bench.air_trials import PROGRAMS
 from manetd.lab.bench.bench_result import Result
+from manetd.lab.bench.contended_air import FIRST_SEED
 from manetd.lab.bench.trial_harness import Plan
 
 FORMAT = 1
@@ -25,12 +28,14 @@ FORMAT = 1
     cls=Command,
     help=f"""Measure real daemons against the project's performance targets.
 
-    Each NAME is one of these benchmarks: {", ".join(BENCHMARKS)}. With no NAME they all run,
-    which takes about two hours. The exit status is 1 if a target is missed.
+    Each NAME is one of these benchmarks: {", ".join(BENCHMARKS)}. Those named air-* run on
+    ns-3's model of 802.11g. With no NAME they all run, which takes about five hours. The exit
+    status is 1 if a target is missed.
     """,
     examples=[
         "manetd lab bench outage --runs 3",
         "manetd lab bench lossy soak --duration 120 --json",
+        "manetd lab bench air-moving --runs 2 --program auto --program babeld --journal results",
     ],
 )
 @click.argument("names", nargs=-1, type=click.Choice(list(BENCHMARKS)), metavar="[NAME]...")
@@ -38,7 +43,8 @@ FORMAT = 1
     "--runs",
     type=click.IntRange(1, 1000),
     metavar="N",
-    help="Repeat each trial this many times. By default each benchmark chooses its own number.",
+    help="Repeat each trial this many times. By default each benchmark chooses its own number. "
+    "On ns-3, each run takes the next seed, and so another map.",
 )
 @click.option(
     "--duration",
@@ -51,7 +57,7 @@ FORMAT = 1
     type=click.IntRange(1, 64),
     metavar="N",
     default=Plan.jobs,
-    show_default=True,
+    show_default=f"{Plan.jobs}, and 1 on ns-3",
     help="Run this many emulated networks at the same time.",
 )
 @click.option(
@@ -59,8 +65,21 @@ FORMAT = 1
     type=click.IntRange(min=0),
     metavar="N",
     default=Plan.seed,
-    show_default=True,
+    show_default=f"{Plan.seed}, and {FIRST_SEED} on ns-3",
     help="Seed the random choices, such as the time of each fault.",
+)
+@click.option(
+    "--program",
+    "programs",
+    type=click.Choice(PROGRAMS),
+    multiple=True,
+    help="On ns-3, run only this routing program's trials. Repeat it to choose several. The "
+    "others' figures are still shown if the journal has them.",
+)
+@click.option(
+    "--journal",
+    type=click.Path(file_okay=False, writable=True, path_type=Path),
+    help="On ns-3, keep finished trials in this directory, and do not repeat those that it holds.",
 )
 @click.option(
     "--plots",
@@ -74,6 +93,8 @@ def bench(
     duration: int | None,
     jobs: int,
     seed: int,
+    programs: tuple[str, ...],
+    journal: Path | None,
     plots: Path | None,
     as_json: bool,
 ) -> None:
@@ -85,19 +106,33 @@ def bench(
         except OSError as error:
             raise click.UsageError(f"cannot make {plots}: {error.strerror}") from None
     results: dict[str, Result] = {}
+    plans: dict[str, Plan] = {}
     for name in dict.fromkeys(names or BENCHMARKS):
-        measure, usual_runs = BENCHMARKS[name]
+        usual = BENCHMARKS[name]
         with plain_errors(), Progress() as progress:
             progress.say(f"{name}:")
-            results[name] = measure(Plan(runs or usual_runs, seed, jobs, duration, progress.say))
+            plans[name] = Plan(
+                runs=runs or usual.runs,
+                seed=seed if _given("seed") else usual.seed,
+                jobs=jobs if _given("jobs") else usual.jobs,
+                duration=duration,
+                progress=progress.say,
+                programs=programs,
+                journal=journal,
+            )
+            results[name] = usual.measure(plans[name])
         if plots:
             _plot(results[name], plots / f"{name}.png")
         if not as_json:
             click.echo(_as_text(results[name]))
     if as_json:
-        click.echo(json.dumps(_as_json(results, seed, jobs), indent=2))
+        click.echo(json.dumps(_as_json(results, plans), indent=2))
     if not all(target.met for result in results.values() for target in result.targets):
         raise SystemExit(1)
+
+
+def _given(option: str) -> bool:
+    return click.get_current_context().get_parameter_source(option) != ParameterSource.DEFAULT
 
 
 def _plot(result: Result, path: Path) -> None:
@@ -115,7 +150,8 @@ def _as_text(result: Result) -> str:
     return "\n".join(["", table(result.rows, result.columns), "", *verdicts, ""])
 
 
-def _as_json(results: dict[str, Result], seed: int, jobs: int) -> dict[str, Any]:
+def _as_json(results: dict[str, Result], plans: dict[str, Plan]) -> dict[str, Any]:
+    first = next(iter(plans.values()))
     return {
         "format": FORMAT,
         "version": __version__,
@@ -125,10 +161,15 @@ def _as_json(results: dict[str, Result], seed: int, jobs: int) -> dict[str, Any]
             "cores": len(os.sched_getaffinity(0)),
             "python": platform.python_version(),
         },
-        "seed": seed,
-        "jobs": jobs,
+        "seed": first.seed,
+        "jobs": first.jobs,
         "benchmarks": {
-            name: {"rows": result.rows, "targets": [asdict(each) for each in result.targets]}
+            name: {
+                "seed": plans[name].seed,
+                "jobs": plans[name].jobs,
+                "rows": result.rows,
+                "targets": [asdict(each) for each in result.targets],
+            }
             for name, result in results.items()
         },
     }

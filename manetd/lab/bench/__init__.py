@@ -8,6 +8,13 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 from manetd.lab.bench.bench_result import Result
+from manetd.lab.bench.contended_air import (
+    FIRST_SEED,
+    air_chain,
+    air_grid,
+    air_moving,
+    air_weak_link,
+)
 from manetd.lab.bench.cost import cost
 from manetd.lab.bench.flood import flood
 from manetd.lab.bench.handover import handover
@@ -25,6 +32,8 @@ class Benchmark(NamedTuple):
     measure: Callable[[Plan], Result]
     runs: int
     """Unless the user asks for another number."""
+    seed: int = Plan.seed
+    jobs: int = Plan.jobs
 
 
 BENCHMARKS = {
@@ -39,4 +48,8 @@ BENCHMARKS = {
     "scale": Benchmark(scale, 1),
     "flood": Benchmark(flood, 1),
     "soak": Benchmark(soak, 1),
+    "air-moving": Benchmark(air_moving, 5, FIRST_SEED, jobs=1),
+    "air-weak-link": Benchmark(air_weak_link, 1, FIRST_SEED, jobs=1),
+    "air-chain": Benchmark(air_chain, 3, FIRST_SEED, jobs=1),
+    "air-grid": Benchmark(air_grid, 5, FIRST_SEED, jobs=1),
 }

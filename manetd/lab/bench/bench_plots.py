@@ -4,7 +4,7 @@ import math
 
 from matplotlib.figure import Figure
 
-from manetd.lab.bench.bench_result import Result
+from manetd.lab.bench.bench_result import INTERVAL, Result
 
 _ACROSS = 4
 
@@ -13,7 +13,8 @@ def draw(result: Result) -> Figure | None:
     """None for a list of unlike figures, which has nothing to compare."""
     rows = result.rows
     naming = [each for each in result.columns if isinstance(rows[0][each.key], str)]
-    panels = [each for each in result.columns if each not in naming and each.key != "runs"]
+    figures = [each for each in result.columns if each not in naming and each.heading != INTERVAL]
+    panels = [each for each in figures if each.key not in ("runs", "void_runs")]
     if not all(each.heading for each in panels):
         return None
     names = [", ".join(row[each.key] for each in naming) for row in rows]
@@ -28,6 +29,7 @@ def draw(result: Result) -> Figure | None:
         axes.bar_label(bars, labels, padding=3)
         axes.set_title(column.heading, fontsize=10, loc="left")
         axes.set_yticks(range(len(rows)), [""] * len(rows) if place % across else names)
-        axes.set(xticks=[], xlim=(0, 1.7 * max(lengths) or 1), ylim=(len(rows) - 0.5, -0.5))
+        span = (1.7 * min(0, *lengths), 1.7 * max(0, *lengths) or 1)
+        axes.set(xticks=[], xlim=span, ylim=(len(rows) - 0.5, -0.5))
         axes.spines[["top", "right", "bottom"]].set_visible(False)
     return sheet

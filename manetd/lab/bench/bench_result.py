@@ -5,6 +5,9 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
+INTERVAL = "±"
+"""The heading of half the width of the 95% interval of the column before."""
+
 
 class Column(NamedTuple):
     heading: str

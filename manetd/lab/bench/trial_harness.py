@@ -10,6 +10,7 @@ from concurrent.futures import ThreadPoolExecutor
 from contextlib import AbstractContextManager, ExitStack
 from dataclasses import dataclass, replace
 from operator import call
+from pathlib import Path
 from random import Random
 from typing import Generic, TypeVar
 
@@ -36,6 +37,10 @@ class Plan:
     duration: float | None = None
     """For the benchmarks that are one steady flow."""
     progress: Callable[[str], None] = lambda status: None
+    programs: tuple[str, ...] = ()
+    """On ns-3, play only the trials of these. By default, all are played."""
+    journal: Path | None = None
+    """On ns-3, a folder that keeps finished trials."""
 
 
 @dataclass(frozen=True)

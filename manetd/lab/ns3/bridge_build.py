@@ -20,13 +20,17 @@ def bridge_program(say: Callable[[str], None] = lambda message: None) -> Path:
     """Raises `MediumError`, with the name of the package, if one is missing."""
     require_programs("g++")
     library = _find_library()
-    version = sha256(SOURCE.read_bytes() + bytes(library)).hexdigest()[:16]
+    version = sha256(source_version().encode() + bytes(library)).hexdigest()[:16]
 
     def build(program: Path) -> None:
         say("compiling the bridge to ns-3, once")
         _compile(program)
 
     return cached(f"air-bridge-{version}", build)
+
+
+def source_version() -> str:
+    return sha256(SOURCE.read_bytes()).hexdigest()
 
 
 def _find_library() -> Path:

@@ -68,8 +68,7 @@ class Stage:
             options.progress(None, "starting their daemons")
             self.mesh.start(running, lambda: options.progress(None, ""))
             if warm_up:
-                options.progress(None, f"warming up for {warm_up:g} s")
-                time.sleep(warm_up)
+                self._warm_up(warm_up)
             elif peer and warm_up is None:
                 self._let_converge(set(running))
             self._clean_up = stack.pop_all()
@@ -120,6 +119,13 @@ class Stage:
         if stream.kind == "tcp":
             return TcpTransfer(*ends, rate=rate, size=size, start=start, stop=zero + stream.stop)
         return UdpStream(*ends, rate=rate, size=size, start=start, count=stream.count)
+
+    def _warm_up(self, seconds: float) -> None:
+        self._options.progress(None, f"warming up for {seconds:g} s")
+        end = time.monotonic() + seconds
+        while (left := end - time.monotonic()) > 0:
+            time.sleep(min(left, 0.5))
+            self._options.progress(None, "")
 
     def _let_converge(self, running: set[str]) -> None:
         """A proactive peer is not charged for the time that it takes to learn the mesh."""
