@@ -11,7 +11,7 @@ from manetd.protocol.base import events
 from manetd.protocol.base.actions import ReadTraffic, SendEcho
 from tests.lab.sim.sim_handles import carry_out, told
 
-every_radio = pytest.mark.parametrize("model", ["plain", "wifi"])
+every_radio = pytest.mark.parametrize("model", ["plain", "wifi", "80211g"])
 
 
 def line(model="plain", **keys):

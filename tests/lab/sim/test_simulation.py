@@ -37,10 +37,17 @@ def test_shipped_scenarios_meet_their_expectations(name):
         assert report.passed and report.expectations, format_report(report)
 
 
-@pytest.mark.parametrize("radio", [{"jitter": 0.01, "duplication": 0.1}, {"model": "wifi"}])
+@pytest.mark.parametrize(
+    "radio",
+    [
+        {"loss": 0.1, "jitter": 0.01, "duplication": 0.1},
+        {"loss": 0.1, "model": "wifi"},
+        {"model": "80211g", "fading": 1},
+    ],
+)
 def test_a_seed_decides_the_whole_record(radio):
     def run(seed):
-        record = line(seed=seed, radio=radio | {"loss": 0.1}, flows=[FLOW], duration=3).run()
+        record = line(seed=seed, radio=radio, flows=[FLOW], duration=3).run()
         return record.streams, record.control, record.routes, record.events, record.energy
 
     assert run(1) == run(1)
