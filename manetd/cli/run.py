@@ -44,6 +44,13 @@ from manetd.protocol.base.schemes import SCHEMES
     help="Join the IBSS with this BSSID. By default it is derived from the SSID.",
 )
 @click.option(
+    "--broadcast-rate",
+    type=float,
+    metavar="MBIT/S",
+    help="Send the IBSS's broadcasts, such as hellos, at this rate. By default the driver chooses, "
+    "usually the lowest of the band.",
+)
+@click.option(
     "--address",
     metavar="CIDR",
     help="Give the interface this address and the mesh's prefix length, as in 10.0.0.7/24.",

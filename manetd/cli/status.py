@@ -29,6 +29,8 @@ def status(socket: Path | None, as_json: bool) -> None:
 
 def render(node: dict[str, Any]) -> str:
     state = "routing" if node["ready"] else "starting"
+    if node.get("relaying_blocked"):
+        state = "not relaying: the firewall blocks it, and manetd doctor has the fix"
     battery = "unknown" if node["battery"] is None else f"{node['battery']:.0f}%"
     overhearing = f"{node['overhear']} ({node['overhear_reason']})"
     if node["overhear"] != "off":

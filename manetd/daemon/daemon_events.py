@@ -24,6 +24,11 @@ DAEMON_EVENTS = {
         "The interface is already in an IBSS with another SSID (`cell`) or `frequency`, and "
         "stays in it.",
     ),
+    "broadcast_rate_refused": EventType(
+        "warning",
+        "The driver refused the broadcast `rate`, with this `error`. It keeps its own rate, and "
+        "routing continues.",
+    ),
     "overhear_mode": EventType("info", "The node overhears in this `mode`, for this `reason`."),
     "feedback_mode": EventType(
         "info",
@@ -35,6 +40,12 @@ DAEMON_EVENTS = {
         "The kernel refused, with this `error`, what echo probes need. Links are tested with "
         "probe messages instead, which do not show whether a neighbour forwards.",
     ),
+    "forwarding_blocked": EventType(
+        "warning",
+        "This host's firewall drops the packets that it should relay, so the node does not offer "
+        "to relay. The `cause` names the chain, and the `fix` is a command that opens it.",
+    ),
+    "forwarding_restored": EventType("info", "This host forwards its neighbours' packets again."),
     "battery_unreadable": EventType(
         "warning", "The battery source failed, or did not answer in time."
     ),

@@ -96,7 +96,8 @@ class Service:
         counters, report, loop = self._counters, self._report, asyncio.get_running_loop()
         async with AsyncExitStack() as stack:
             wanted = parse_membership(config.cell, config.channel, config.bssid, config.address)
-            await stack.enter_async_context(Membership(interface_name, *wanted, report))
+            membership = Membership(interface_name, *wanted, report, config.broadcast_rate)
+            await stack.enter_async_context(membership)
             kernel = Kernel(interface_name, settings.max_flows, counters, report)
             self._kernel = await stack.enter_async_context(kernel)
             interface = kernel.interface

@@ -11,6 +11,7 @@ from manetd.wire import messages as m
 from manetd.wire.captured_frames import parse_ethernet
 from manetd.wire.codec import decode, encode
 from manetd.wire.dot11 import is_whole, parse_dot11
+from manetd.wire.echo_packet import ECHO_SNAP, build_echo, is_echo, parse_echo
 from manetd.wire.label import HOP, Label
 from manetd.wire.radiotap import UnreadableError
 from tests.protocol.support import ME, A, B, Bench, C, D, S
@@ -58,6 +59,16 @@ def frames(data):
     for cut in (False, True):
         with suppress(UnreadableError):
             parse_dot11(data, cut=cut)
+
+
+def echoes(data):
+    """Refused, or read as an echo that does not pass under a key that it was not made with."""
+    try:
+        echo = parse_echo(data)
+    except m.MalformedError:
+        return
+    assert is_echo(data) and parse_echo(data[:ECHO_SNAP]) == echo
+    assert not echo.is_authentic([b"another key"])
 
 
 def core(data):
@@ -117,6 +128,15 @@ TARGETS = {
             *captured()[:40],
             bytes(12) + b"\x08\x00" + PACKET,
             radiotap(26, 0x30, 1) + dot11(aggregate(PACKET, PACKET), qos=0x80),
+        ],
+    ),
+    "echoes": (
+        echoes,
+        [
+            build_echo(node, bytes(12), size, keys)
+            for node in NODES
+            for size in (0, 100)
+            for keys in ((), (bytes(32),))
         ],
     ),
     "core": (

@@ -10,9 +10,12 @@ software emulation a radio is costly. For the same reason this does not import p
 
 import json
 import signal
+import socket
 import time
 import traceback
 from contextlib import contextmanager
+
+from scapy.layers.dot11 import RadioTap
 
 from manetd.daemon.config.key_file import write_key
 from manetd.lab.bench.cost_meters import megabytes
@@ -21,8 +24,11 @@ from manetd.lab.mesh.live_mesh import Mesh
 from manetd.lab.mesh.medium_interface import INTERFACE, both_ways
 from manetd.lab.mesh.routing_programs import FOLDER, MANETD, Manetd
 from manetd.lab.traffic.udp_stream import UdpStream
+from manetd.linux.packets.socket_buffers import ETH_P_ALL
 from manetd.linux.wifi.monitor_interface import monitor_name
 from manetd.linux.wifi.nl80211 import Mode
+from manetd.wire.captured_frames import parse_link_address
+from manetd.wire.dot11 import parse_dot11
 from tests.kernel.waiting import eventually, side_by_side
 
 LINKS = both_ways(["SY", "YD", "SH", "HD", "YH"])
@@ -179,6 +185,37 @@ def a_daemon_joins_its_cell_and_stays_in_it(mesh):
     assert reaches(mesh, "A", "B", 10)
 
 
+def hello_rate(sender, hearer):
+    """In Mbit/s, as the hearer's monitor interface shows it."""
+    hearer.wait_for("overhear_mode", mode="monitor", since=hearer.started)
+    radio = next(each for each in interfaces(hearer) if each.name == INTERFACE)
+    addresses = b"\xff" * 6 + parse_link_address(sender.link_address)
+    with hearer.namespace.socket(socket.AF_PACKET, socket.SOCK_RAW) as monitor:
+        monitor.settimeout(10)
+        monitor.bind((monitor_name(radio.index), ETH_P_ALL))
+        for _ in range(1000):
+            frame = monitor.recv(4096)
+            if addresses in frame and parse_dot11(frame):  # a beacon is no data frame
+                return RadioTap(frame).Rate
+    return None
+
+
+def broadcasts_go_at_the_rate_that_is_asked_for(mesh):
+    a, b = mesh
+    assert hello_rate(a, b) == 1
+    a.stop()
+    mesh.start({"A": Manetd(flags=("--cell=ridge", "--channel=6", "--broadcast-rate=5.5"))})
+    assert hello_rate(a, b) == 5.5
+    since = time.monotonic()
+    a.namespace.configure("ip", "-batch", "-", script="link set radio0 down\nlink set radio0 up\n")
+    a.wait_for("cell_joined", since=since)
+    assert reaches(mesh, "A", "B", 10)
+    assert hello_rate(a, b) == 5.5
+    with wifi_in(a.namespace) as wifi:
+        (peer,) = wifi.peers(next(i.index for i in interfaces(a) if i.name == INTERFACE)).values()
+    assert 1e6 <= peer.bits_per_second <= 54e6 and peer.retries is not None
+
+
 def a_daemon_with_a_monitor_and_everything_on_stays_within_65_mb(mesh):
     a = mesh["A"]
     a.stop()
@@ -201,6 +238,7 @@ IN_A_CELL = [
 ON_NEW_ADAPTERS = [
     the_doctor_sees_what_stops_a_new_adapter,
     a_daemon_joins_its_cell_and_stays_in_it,
+    broadcasts_go_at_the_rate_that_is_asked_for,
     a_daemon_with_a_monitor_and_everything_on_stays_within_65_mb,
 ]
 

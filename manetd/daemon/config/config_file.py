@@ -12,7 +12,7 @@ from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any, Literal
 
-from manetd.daemon.config.ibss_keys import parse_membership
+from manetd.daemon.config.ibss_keys import check_broadcast_rate, parse_membership
 from manetd.files import FileError, build, check_fields, located, option, read_toml, suggest
 from manetd.files.file_error import quote
 from manetd.monitoring.event_records import Level
@@ -61,6 +61,7 @@ class Config:
     mqtt_certificate: Path | None = None
     mqtt_interval: float = option(2.0, (0.2, 3600))
     protocol: dict[str, Any] = field(default_factory=dict)
+    broadcast_rate: float | None = None
 
     def __post_init__(self) -> None:
         if self.interface is not None and not _INTERFACE.fullmatch(self.interface):
@@ -121,9 +122,16 @@ def load_config(path: Path | None, flags: Mapping[str, object]) -> Config:
         raise FileError(error.problem, f"--{error.key.replace('_', '-')}") from None
     with located(file=path or ""):
         config.settings()  # only now, since a flag may have changed the scheme under [protocol]
-        for key in ("channel", "bssid"):
+        for key in ("channel", "bssid", "broadcast_rate"):
             if config.cell is None and getattr(config, key) is not None:
                 raise FileError("is only for joining an IBSS; give its SSID as `cell` too", key)
+    # Only now, too: the rate and its channel may come one from the file and one from a flag.
+    try:
+        check_broadcast_rate(config.broadcast_rate, config.channel)
+    except FileError as error:
+        if "broadcast_rate" in flags:
+            raise FileError(error.problem, "--broadcast-rate") from None
+        raise FileError(error.problem, error.key, file=str(path)) from None
     return config
 
 

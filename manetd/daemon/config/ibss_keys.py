@@ -4,7 +4,7 @@ from ipaddress import IPv4Interface
 
 from manetd.files import FileError
 from manetd.files.file_error import quote
-from manetd.linux.wifi.ibss import Cell
+from manetd.linux.wifi.ibss import Cell, legal_rates
 from manetd.wire.address import Prefix
 
 DEFAULT_CHANNEL = 1
@@ -18,6 +18,15 @@ def parse_membership(
     if cell is not None:
         wanted = Cell.parse(cell, DEFAULT_CHANNEL if channel is None else channel, bssid)
     return wanted, None if address is None else _parse_address(address)
+
+
+def check_broadcast_rate(rate: float | None, channel: int | None) -> None:
+    """Raises `FileError`."""
+    channel = DEFAULT_CHANNEL if channel is None else channel
+    if rate is not None and rate not in (legal := legal_rates(channel)):
+        choices = ", ".join(f"{each:g}" for each in legal)
+        problem = f"must be one of {choices} (Mbit/s) on channel {channel}, not {rate:g}"
+        raise FileError(problem, "broadcast_rate")
 
 
 def _parse_address(text: str) -> IPv4Interface:

@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 
 from manetd.daemon.config.config_file import Config
-from manetd.daemon.doctor import machine_checks, wifi_checks
+from manetd.daemon.doctor import firewall_checks, machine_checks, wifi_checks
 from manetd.daemon.doctor.finding import Finding
 
 
@@ -18,5 +18,5 @@ def examine(config: Config) -> Iterator[Finding]:
     for name in names:
         yield from machine_checks.interface(name, config)
         yield from wifi_checks.examine(name, config)
-    yield from machine_checks.firewall()
+    yield from firewall_checks.examine(names, config)
     yield machine_checks.battery(config.battery)

@@ -1,11 +1,10 @@
-"""The checks that do not depend on the radio."""
+"""The checks that concern neither the radio nor the firewall."""
 
 import asyncio
 import os
 import socket
 from collections.abc import Callable, Iterator
-from contextlib import closing, suppress
-from pathlib import Path
+from contextlib import closing
 
 from pyroute2 import AsyncIPRoute, IPRoute
 
@@ -15,18 +14,11 @@ from manetd.linux import SetupError
 from manetd.linux.interface import Interface, read_interface
 from manetd.linux.kernel import check_privileges
 from manetd.linux.link_state import index_of
-from manetd.linux.netlink.nftables import Hook, Table
 from manetd.linux.netlink.rtnetlink import os_errors
 from manetd.linux.routing.nft_ruleset import MODULES, check_support
 from manetd.sensors import BatteryError
 from manetd.sensors.battery import parse_source
 from manetd.wire.address import format_address
-
-_OPENINGS = {
-    Hook.INPUT: "accept UDP port 654 from the mesh interface",
-    Hook.OUTPUT: "accept UDP port 654 to the mesh interface",
-    Hook.FORWARD: "accept forwarding from the mesh interface IF to IF and to manet-IF",
-}
 
 
 def privileges() -> Finding:
@@ -72,24 +64,6 @@ def interface(name: str, config: Config) -> Iterator[Finding]:
         yield Finding("interface", "fail", f"{name} is down", f"ip link set {name} up")
 
 
-def firewall() -> Iterator[Finding]:
-    try:
-        chains = [(name, hook) for name, hook in _dropping_chains() if hook in _OPENINGS]
-    except OSError:
-        return  # said already, among the kernel's features
-    for name, hook in chains:
-        fix = f"make sure that its rules {_OPENINGS[hook]}"
-        yield Finding("firewall", "warn", f"the chain {name} drops by default", fix)
-    legacy = False
-    with suppress(OSError):
-        legacy = "filter" in Path("/proc/net/ip_tables_names").read_text().split()
-    if legacy:
-        fix = f"in iptables-legacy -S, make sure that the rules {' and '.join(_OPENINGS.values())}"
-        yield Finding("firewall", "warn", "there is a legacy iptables filter", fix)
-    elif not chains:
-        yield Finding("firewall", "ok", "no chain drops by default")
-
-
 def battery(text: str) -> Finding:
     source = parse_source(text)
     fix = "name a source with --battery; without one this node never hands over"
@@ -102,11 +76,6 @@ def battery(text: str) -> Finding:
     if percent is None:
         return Finding("battery", "warn", "no battery was found", fix)
     return Finding("battery", "ok", f"{percent:.0f}%, from {text}")
-
-
-def _dropping_chains() -> list[tuple[str, Hook]]:
-    with closing(Table("")) as table:
-        return table.dropping_chains()
 
 
 def _read_rules() -> None:

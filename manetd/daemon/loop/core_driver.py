@@ -16,6 +16,7 @@ from manetd.daemon.loop.battery_gauge import EmulatedBattery, Gauge
 from manetd.daemon.loop.dataplane import DataPlane
 from manetd.daemon.loop.echo_exchange import EchoExchange
 from manetd.daemon.loop.event_queues import Inbox
+from manetd.daemon.loop.relay_check import RelayCheck
 from manetd.daemon.radio.radio_features import Radio
 from manetd.daemon.saved_state import SavedState
 from manetd.linux.interface import Interface
@@ -60,6 +61,7 @@ class Driver:
         self._counters = counters
         self._plane = DataPlane(kernel, inbox, counters, report)
         self._echoes = EchoExchange(kernel, counters)
+        self._relay_check = RelayCheck(kernel, self.post, report)
         self._state = SavedState(config.state_dir, kernel.interface.address, report)
         self.radio = Radio(
             config.overhear, config.settings(), kernel.neighbors, self.post, counters, report
@@ -186,6 +188,7 @@ class Driver:
                 await self._handle(lane.popleft())
 
     async def _count_traffic(self, now: float, *, asked: bool = False) -> None:
+        self._relay_check.look(now)
         flows = self._plane.traffic()
         if flows:
             self._traffic_at = self._traffic_by = now + events.TRAFFIC_INTERVAL

@@ -30,11 +30,13 @@ class Membership:
         cell: Cell | None,
         address: IPv4Interface | None,
         report: Callable[..., None],
+        broadcast_rate: float | None = None,
     ) -> None:
         self._interface = interface
         self._cell = cell
         self._address = address
         self._report = report
+        self._broadcast_rate = broadcast_rate
         self._index = 0
         self._task: asyncio.Task[None] | None = None
 
@@ -58,9 +60,17 @@ class Membership:
                 self._report("cell_joined", cell=cell.name, channel=cell.channel, bssid=bssid)
             elif joined.network != cell.name or joined.frequency not in (None, cell.frequency):
                 self._report("cell_differs", cell=joined.network, frequency=joined.frequency)
+            if self._broadcast_rate:
+                await self._set_broadcast_rate(self._broadcast_rate)
         if address:
             await in_thread(lambda: ibss_join.give_address(name, address))
         self._index = index
+
+    async def _set_broadcast_rate(self, rate: float) -> None:
+        try:
+            await in_thread(lambda: ibss_join.set_broadcast_rate(self._interface, rate))
+        except OSError as error:
+            self._report("broadcast_rate_refused", rate=rate, error=error.strerror or str(error))
 
     async def _keep(self) -> None:
         complaint = ""

@@ -12,7 +12,7 @@ from collections import Counter
 from collections.abc import Callable
 
 from manetd.daemon.radio.overhearing_modes import Overhearing
-from manetd.daemon.radio.station_statistics import PeerWatch
+from manetd.daemon.radio.station_statistics import PeerWatch, Rate
 from manetd.daemon.radio.tx_status import ReportReader
 from manetd.linux.interface import Interface, is_wireless
 from manetd.linux.packets.packet_capture import SampledCapture
@@ -51,7 +51,9 @@ class Radio:
     def attach(self, interface: Interface) -> None:
         self.overhearing.attach(interface)
         if is_wireless(interface):
-            self._peers = PeerWatch(interface.index, self._review, self._on_run_of_failures)
+            self._peers = PeerWatch(
+                interface.index, self._review, self._on_run_of_failures, self._on_rate
+            )
 
     def detach(self) -> None:
         if self._peers:
@@ -112,6 +114,10 @@ class Radio:
         if offer != self._told:
             self._told = offer
             self._post(offer)
+
+    def _on_rate(self, station: LinkAddress, rate: Rate) -> None:
+        if (neighbor := self._neighbors.addresses.get(station)) is not None:
+            self._post(events.StationRate(neighbor, *rate))
 
     def _on_run_of_failures(self, station: LinkAddress) -> None:
         neighbor = self._neighbors.addresses.get(station)

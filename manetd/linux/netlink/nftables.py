@@ -39,7 +39,7 @@ _SUBSYSTEM = 10
 _BATCH_BEGIN, _BATCH_END = 16, 17
 _NEW_TABLE, _DELETE_TABLE, _NEW_CHAIN, _NEW_RULE, _GET_RULE = 0, 2, 3, 6, 7
 _GET_CHAIN, _NEW_SET, _GET_ELEMENTS = 4, 9, 13
-_INET = 1  # the family of tables for both IPv4 and IPv6
+_FAMILIES = {1: "inet", 2: "ip"}  # of the tables that see IPv4 on its way through the host
 _IPV4 = struct.pack("!BBH", socket.AF_INET, 0, 0)
 _ELEMENT_FIELDS = ((1, 1), (7, 2, 2), (5,))  # key.value, expression.data.packets, expiration
 _OF_SOURCE, _OF_DESTINATION, _UNICAST, _LOCAL = 1, 2, 1, 2
@@ -78,6 +78,15 @@ class Rule(NamedTuple):
     comment: str
     packets: int
     octets: int
+
+
+class BaseChain(NamedTuple):
+    family: str
+    table: str
+    name: str
+    hook: int
+    drops: bool
+    """Its policy: it drops a packet unless a rule says otherwise."""
 
 
 def _expression(name: str, *data: bytes) -> bytes:
@@ -218,17 +227,18 @@ class Table:
         """Raise as `replace` would, but leave no table."""
         self._commit([(_NEW_TABLE, self._name), *contents, (_DELETE_TABLE, self._name)])
 
-    def dropping_chains(self) -> list[tuple[str, Hook]]:
-        """Anyone's chains that drop IPv4 on a hook, unless a rule says otherwise."""
+    def base_chains(self) -> list[BaseChain]:
+        """Anyone's chains that filter IPv4 on a hook."""
         self._sequence += 1
         kind, flags = _GET_CHAIN | _SUBSYSTEM << 8, netlink.REQUEST | netlink.DUMP
         self._socket.send(netlink.message(kind, flags, self._sequence, bytes(4)))
         found = []
         for answer in self._answers():
             chain = attributes(answer[len(_IPV4) :])
-            if answer[0] in (_INET, socket.AF_INET) and chain.get(5) == bytes(4):
-                hook = Hook(int.from_bytes(attributes(chain[4])[1]))
-                found.append((f"{_text(chain[1])}/{_text(chain[3])}", hook))
+            if answer[0] in _FAMILIES and 4 in chain:
+                names = (_FAMILIES[answer[0]], _text(chain[1]), _text(chain[3]))
+                hook = int.from_bytes(attributes(chain[4])[1])
+                found.append(BaseChain(*names, hook, drops=chain.get(5) == bytes(4)))
         return found
 
     def count_rules(self) -> int:

@@ -27,6 +27,7 @@ from manetd.wire.echo_packet import PORTS, SENT_TTL
 from manetd.wire.messages import PORT
 
 MODULES = "nf_tables nft_fib_ipv4"
+TABLE_PREFIX = "manetd-"
 FLOW_LIFETIME = 2.0
 """Seconds that the kernel keeps the counter of a flow that has stopped."""
 
@@ -98,7 +99,7 @@ class Ruleset:
         self._interface = interface
         self._prefix = prefix
         self._max_flows = max_flows
-        self._table = nft.Table(f"manetd-{interface}")
+        self._table = nft.Table(TABLE_PREFIX + interface)
         self._rule_count: int | None = None
         self._counts: dict[bytes, tuple[int, int]] = {}
         self._unseen_bytes = self._unseen_packets = 0

@@ -14,6 +14,7 @@ from manetd.wire.captured_frames import LinkAddress, parse_link_address
 
 MAX_NAME_BYTES = 32
 
+_DSSS_RATES, _OFDM_RATES = (1, 2, 5.5, 11), (6, 9, 12, 18, 24, 36, 48, 54)
 _FREQUENCIES: dict[int, int] = {
     **{channel: 2407 + 5 * channel for channel in range(1, 14)},
     14: 2484,
@@ -51,3 +52,10 @@ class Cell:
     def frequency(self) -> int:
         """In MHz."""
         return _FREQUENCIES[self.channel]
+
+
+def legal_rates(channel: int) -> list[float]:
+    """The rates at which a broadcast can be sent on a channel, in Mbit/s."""
+    dsss = _DSSS_RATES if channel <= 14 else ()
+    ofdm = _OFDM_RATES if channel != 14 else ()
+    return sorted((*dsss, *ofdm))

@@ -56,6 +56,12 @@ def join(name: str, cell: Cell) -> WifiInterface | None:
     return None
 
 
+def set_broadcast_rate(name: str, megabits: float) -> None:
+    """It lasts until the interface leaves its IBSS. Raises `OSError` if the driver refuses."""
+    with Nl80211() as wifi:
+        wifi.set_broadcast_rate(socket.if_nametoindex(name), megabits)
+
+
 def has_dropped_out(name: str) -> bool:
     """Whether it is up and in IBSS mode but has joined nothing, as after it was taken down."""
     with suppress(OSError), Nl80211() as wifi:

@@ -2,7 +2,7 @@
 
 Interfaces go by index. A wiphy is the radio itself, which may carry several interfaces.
 
-One attribute is split by hand: a station's statistics, of which we want three. With pyroute2, a
+One attribute is split by hand: a station's statistics, of which we want five. With pyroute2, a
 dump of 20 stations takes 3.6 ms of CPU against 1.4 ms (`tests.linux.library_costs`). While frames
 are failing there are 20 polls a second, so that would be 7% of a core against 3%.
 """
@@ -21,10 +21,12 @@ from manetd.linux.netlink.genetlink import Family, Message
 from manetd.linux.wifi.ibss import Cell
 from manetd.wire.captured_frames import LinkAddress, parse_link_address
 
-_STA_SIGNAL, _STA_TX_PACKETS, _STA_TX_FAILED = 7, 10, 12
+_STA_SIGNAL, _STA_TX_BITRATE, _STA_TX_PACKETS, _STA_TX_RETRIES, _STA_TX_FAILED = 7, 8, 10, 11, 12
+_RATE_BITRATE32, _RATE_UNIT = 5, 100_000
 
 _RETYPED = {
     "NL80211_ATTR_FREQ_FIXED": ("flag",),
+    "NL80211_ATTR_MCAST_RATE": ("uint32",),
     "NL80211_ATTR_MNTR_FLAGS": ("monitor_flags", NLA_F_NESTED),
     "NL80211_ATTR_PS_STATE": ("uint32",),
     "NL80211_ATTR_SOCKET_OWNER": ("flag",),
@@ -77,6 +79,9 @@ class Peer(NamedTuple):
     """Of the last frame heard, in dBm."""
     sent: int
     failed: int
+    retries: int | None = None
+    bits_per_second: int | None = None
+    """The rate that the radio now uses toward it."""
 
 
 class Nl80211(Family):
@@ -125,6 +130,10 @@ class Nl80211(Family):
             wiphy_freq=cell.frequency,
             freq_fixed=True,  # or a node with no peers would scan, and miss frames on its channel
         )
+
+    def set_broadcast_rate(self, index: int, megabits: float) -> None:
+        """The join can carry a rate too, but does not tell whether the driver ignores it."""
+        self.request(nl.NL80211_CMD_SET_MCAST_RATE, ifindex=index, mcast_rate=round(megabits * 10))
 
     def add_monitor(self, beside: int, name: str) -> WifiInterface:
         """It lasts as long as this socket, so not even a SIGKILL leaves it behind."""
@@ -175,7 +184,10 @@ def _peer(station_info: bytes) -> Peer:
         return int.from_bytes(found.get(kind, b""), sys.byteorder, signed=signed)
 
     signal = number(_STA_SIGNAL, signed=True) or None  # 0 means that nothing was measured
-    return Peer(signal, sent=number(_STA_TX_PACKETS), failed=number(_STA_TX_FAILED))
+    retries = number(_STA_TX_RETRIES) if _STA_TX_RETRIES in found else None
+    rate = netlink_framing.attributes(found.get(_STA_TX_BITRATE, b"")).get(_RATE_BITRATE32, b"")
+    bits_per_second = int.from_bytes(rate, sys.byteorder) * _RATE_UNIT or None
+    return Peer(signal, number(_STA_TX_PACKETS), number(_STA_TX_FAILED), retries, bits_per_second)
 
 
 def _text(value: str | bytes) -> str:

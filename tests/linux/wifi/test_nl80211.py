@@ -28,7 +28,8 @@ def test_each_query_is_encoded_and_decoded_as_the_kernel_has_it():
         assert wifi.interfaces() == [RADIO]
         assert wifi.interface(INDEX) == RADIO
         assert wifi.wiphy(INDEX) == Wiphy(frozenset({1, 2, 3, 4, 6, 7, 8, 9, 11}), soft_mac=True)
-        assert wifi.peers(INDEX) == {bytes.fromhex("02000a4d0002"): Peer(-30, sent=3, failed=0)}
+        peer = Peer(-30, sent=3, failed=0, retries=0, bits_per_second=1_000_000)
+        assert wifi.peers(INDEX) == {bytes.fromhex("02000a4d0002"): peer}
         assert wifi.saves_power(INDEX) is False
         assert wifi.country() is None
     assert kernel.closed and not kernel.waiting
