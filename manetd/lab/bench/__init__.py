@@ -22,6 +22,7 @@ from manetd.lab.bench.outage import outage
 from manetd.lab.bench.peers import peers
 from manetd.lab.bench.rescue import rescue
 from manetd.lab.bench.scale import scale
+from manetd.lab.bench.simulator_agreement import air_simulator
 from manetd.lab.bench.soak import soak
 from manetd.lab.bench.start import start
 from manetd.lab.bench.steadiness import lossy, saturation
@@ -52,4 +53,5 @@ BENCHMARKS = {
     "air-weak-link": Benchmark(air_weak_link, 1, FIRST_SEED, jobs=1),
     "air-chain": Benchmark(air_chain, 3, FIRST_SEED, jobs=1),
     "air-grid": Benchmark(air_grid, 5, FIRST_SEED, jobs=1),
+    "air-simulator": Benchmark(air_simulator, 5, FIRST_SEED, jobs=1),
 }

@@ -21,9 +21,10 @@ from manetd.lab.scenario import Scenario
 from manetd.lab.scenario.network_tables import chain
 from manetd.lab.scenario.scenario_loader import scenario_from
 from manetd.lab.sweep.run_journal import source_digest
+from manetd.protocol.base.schemes import SCHEMES
 from manetd.wire.address import format_address
 
-PROGRAMS = ("auto", "aodv", "babeld", "batmand", "static")
+PROGRAMS = ("auto", "aodv", "lsnec", "babeld", "batmand", "static")
 ATTEMPTS = 3
 """A trial that is void so many times in one call is left unmeasured."""
 
@@ -49,6 +50,10 @@ class AirTrial:
     def warm_up(self) -> float:
         """Under static routes nothing would be sent meanwhile, so that waiting changes nothing."""
         return 0.0 if self.path else WARM_UP
+
+    def scenario(self) -> Scenario:
+        scheme = self.program if self.program in SCHEMES else "auto"
+        return scenario_from({**self.table, "seed": self.seed, "scheme": scheme}, Path("benchmark"))
 
     def facts(self) -> list[object]:
         """All that decides the result. Only `auto` is measured again when manetd changes."""
@@ -90,9 +95,7 @@ def _attempt(trial: AirTrial, void_runs: int, over: threading.Event) -> Outcome:
         if over.is_set():
             raise MediumError("interrupted")
 
-    scheme = trial.program if trial.program in ("auto", "aodv") else "auto"
-    table = {**trial.table, "seed": trial.seed, "scheme": scheme}
-    scenario = scenario_from(table, Path("benchmark"))
+    scenario = trial.scenario()
     peer = _static_routes(scenario, trial.path) if trial.path else _PEERS.get(trial.program)
     options = RunOptions(progress=unless_over)
     for voids in range(ATTEMPTS):

@@ -18,6 +18,7 @@ FIRST_SEED = 101
 
 _DAEMONS = ("auto", "babeld", "batmand")
 _SPEEDS = (2, 5, 10)
+_MOVING_CASE = "moving at {} m/s"
 _SIGNALS = range(-82, -95, -2)
 _WEAK_LINKS = {
     "alone": ("A-D", "A-D"),
@@ -64,13 +65,15 @@ _WEAK_LINK_COLUMNS = (
 )
 
 
-def air_moving(plan: Plan) -> Result:
+def moving_trials(plan: Plan, speed: int, programs: tuple[str, ...]) -> list[AirTrial]:
     table = _scenario_keys("air-moving")
-    cases = {speed: f"moving at {speed} m/s" for speed in _SPEEDS}
-    trials = []
-    for speed, case in cases.items():
-        moving = table | {"mobility": table["mobility"] | {"speed": [speed, speed]}}
-        trials += _trials(plan, case, moving, _DAEMONS)
+    table["mobility"] |= {"speed": [speed, speed]}
+    return _trials(plan, _MOVING_CASE.format(speed), table, programs)
+
+
+def air_moving(plan: Plan) -> Result:
+    cases = {speed: _MOVING_CASE.format(speed) for speed in _SPEEDS}
+    trials = [trial for speed in _SPEEDS for trial in moving_trials(plan, speed, _DAEMONS)]
     outcomes = play_on_air(trials, plan)
 
     result = Result(_MOVING_COLUMNS)

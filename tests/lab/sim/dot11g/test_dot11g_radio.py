@@ -170,12 +170,11 @@ def test_links_follow_events_and_motion():
         simulation.set_signal("A-B", -80)
 
 
-def test_a_listed_links_signal_can_be_changed_one_way():
+def test_a_listed_links_signal_can_be_changed_one_way_at_once():
     simulation = link(-64)
-    broadcast(simulation, "AB")
-    for name in "AB":
-        simulation[name].core.heard.clear()
+    broadcast_once(simulation, "A")
+    simulation.run_until(0.03)
     simulation.set_signal("A-B", -99, one_way=True)
     broadcast(simulation, "A")
-    broadcast(simulation, "B")
-    assert [len(simulation[name].core.heard) for name in "AB"] == [1, 0]
+    broadcast(simulation, "B", times=2)
+    assert [len(simulation[name].core.heard) for name in "AB"] == [2, 1]
