@@ -130,7 +130,7 @@ _FIELDS: dict[str, Callable[[str], Fields]] = {
 LAYERS = {"request": Request, "reply": Reply, "hello": Reply, "error": Error, "reply_ack": ReplyAck}
 """By the name of the message, as in counters and reports."""
 for _kind, (_number, _layout) in manetd_codec.LAYOUTS.items():
-    _named = zip(_kind.__match_args__, _layout, strict=True)
+    _named = zip(manetd_codec.field_names(_kind), _layout, strict=True)
     _fields = [part for name, field in _named for part in _FIELDS[field.kind](name)]
     LAYERS[KINDS[_kind]] = _message(_kind.__name__, _number, *_fields)
 

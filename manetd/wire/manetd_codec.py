@@ -12,7 +12,8 @@ from typing import Any, NamedTuple
 from manetd.wire import messages as m
 from manetd.wire.address import Address
 from manetd.wire.label import Label
-from manetd.wire.payload_reader import U8, U32, Reader, pack_path
+from manetd.wire.payload_reader import U8, U32, Reader, extension, pack_path
+from manetd.wire.rfc3561_codec import Extension, decode_cost, encode_cost
 from manetd.wire.vitals_codec import pack_vitals, read_vitals
 
 
@@ -96,19 +97,33 @@ LAYOUTS: dict[type[m.OwnMessage], tuple[int, tuple[Field, ...]]] = {
     m.Challenge: (43, (NONCE,)),
     m.Proof: (44, (NONCE,)),
 }
+_COSTED = (m.Spliced, m.Redirect, m.PathUpdate)
+"""These end in a `cost`, which travels as an extension. So does a probe's `padding`."""
 _BY_NUMBER = {number: (kind, layout) for kind, (number, layout) in LAYOUTS.items()}
 
 
 def encode(message: m.OwnMessage) -> bytes:
     number, layout = LAYOUTS[type(message)]
-    values = (getattr(message, name) for name in message.__match_args__)
-    return U8.pack(number) + b"".join(f.write(v) for f, v in zip(layout, values, strict=True))
+    values = (getattr(message, name) for name in field_names(type(message)))
+    body = U8.pack(number) + b"".join(f.write(v) for f, v in zip(layout, values, strict=True))
+    if isinstance(message, m.Probe):
+        return body + extension(Extension.PADDING, bytes(message.padding))
+    return body + encode_cost(message.cost) if isinstance(message, _COSTED) else body
+
+
+def field_names(kind: type[m.OwnMessage]) -> tuple[str, ...]:
+    """The attributes that are written as fields, and not as extensions."""
+    return kind.__match_args__[: len(LAYOUTS[kind][1])]
 
 
 def decode(number: int, reader: Reader) -> m.OwnMessage:
     if number not in _BY_NUMBER:
         raise m.UnknownTypeError(f"message type {number} is not known")
     kind, layout = _BY_NUMBER[number]
-    message = kind(*[field.read(reader) for field in layout])
-    reader.extensions()
-    return message
+    values = [field.read(reader) for field in layout]
+    extensions = reader.extensions()
+    if kind in _COSTED:
+        values.append(decode_cost(extensions))
+    elif kind is m.Probe and (padding := extensions.get(Extension.PADDING)):
+        values.append(padding.remaining)
+    return kind(*values)

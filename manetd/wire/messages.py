@@ -2,16 +2,18 @@
 
 Messages are immutable, so one decoded copy can be shared. The `path` in an RREQ, an RREP or a
 path update lists the nodes after the sender, as far toward the route's end as they are known.
-It is only a hint for repairs; no route is ever made from it.
+It is only a hint for repairs; no route is ever made from it. The `cost` beside it is that of the
+sender's whole route (see `cost`), or None if the sender knows no costs.
 """
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from enum import IntEnum
 from functools import cached_property
 from typing import NamedTuple, TypeAlias
 
 from manetd.wire.address import Address
+from manetd.wire.cost import Rating
 from manetd.wire.label import Label
 
 PORT = 654
@@ -90,6 +92,7 @@ class Request:
     association: int | None = None
     """ABR: the fewest beacons counted on any link so far."""
     vitals: tuple[Vitals, ...] = ()
+    cost: int | None = None
 
 
 @dataclass(frozen=True, slots=True)
@@ -104,6 +107,7 @@ class Reply:
     ack_required: bool = False
     path: Path = ()
     vitals: tuple[Vitals, ...] = ()
+    cost: int | None = None
 
 
 @dataclass(frozen=True, slots=True)
@@ -119,6 +123,10 @@ class Presence:
     greeting: bool = False
     """The sender has just started, and wants to hear from its neighbours now."""
     leaving: bool = False
+    echoes: bool = False
+    """The sender's kernel returns echo probes."""
+    blocked: bool = False
+    """The sender's host drops what it should relay. It still sends and receives."""
 
 
 @dataclass(frozen=True)
@@ -126,10 +134,16 @@ class Links:
     """The neighbours that a node hears, each with the share of its hellos heard, out of 255."""
 
     shares: Mapping[Address, int]
+    ratings: Mapping[Address, Rating] = field(default_factory=dict)
+    """The cost of each of those links, if the node knows costs."""
 
     @cached_property
     def heard_well(self) -> frozenset[Address]:
         return frozenset([address for address, share in self.shares.items() if share >= HEARD_WELL])
+
+    @cached_property
+    def dearest(self) -> int:
+        return max((rating.cost for rating in self.ratings.values()), default=0)
 
 
 @dataclass(frozen=True, slots=True)
@@ -162,6 +176,8 @@ class ReplyAck:
 @dataclass(frozen=True, slots=True)
 class Probe:
     id: int
+    padding: int = 0
+    """Bytes added to test whether a large frame gets through."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -194,6 +210,7 @@ class Spliced:
     hops: int
     path: Path
     onward: Path
+    cost: int | None = None
 
 
 class HelpMode(IntEnum):
@@ -247,6 +264,8 @@ class Cause(IntEnum):
     """The other direction of the flow has moved."""
     HANDOVER = 1
     SHORTCUT = 2
+    TIMED = 3
+    """As `SHORTCUT`, for a heavy flow: the helper must measure its link's airtime first."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -257,6 +276,8 @@ class Redirect:
     instead_of: Address
     cause: Cause
     path: Path
+    cost: int | None = None
+    """Sent to the middle node of the path: the most that its link onward may cost."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -292,6 +313,7 @@ class PathUpdate:
     destination: Address
     hops: int
     path: Path
+    cost: int | None = None
 
 
 @dataclass(frozen=True, slots=True)

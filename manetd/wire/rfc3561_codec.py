@@ -7,6 +7,7 @@ releases can add to it.
 from enum import IntEnum
 from struct import Struct
 
+from manetd.wire.cost import RATINGS, pack_rating
 from manetd.wire.messages import (
     Announcement,
     Error,
@@ -48,12 +49,15 @@ class Extension(IntEnum):
     CONDITION = 70
     SEAL = 71
     NETWORKS = 72
+    COST = 73
+    RATINGS = 74
+    PADDING = 75
 
 
 _GRATUITOUS, _DESTINATION_ONLY, _UNKNOWN_SEQUENCE = 0x20, 0x10, 0x08
 _ACK_REQUIRED = 0x40
 _NO_DELETE = 0x80
-_LOW, _GREETING, _LEAVING = 0x01, 0x02, 0x04
+_LOW, _GREETING, _LEAVING, _ECHOES, _BLOCKED = 0x01, 0x02, 0x04, 0x08, 0x10
 _AVOID_LOW, _PRUNABLE = 0x01, 0x02
 _UNKNOWN_BATTERY = 255
 
@@ -123,6 +127,7 @@ def _decode_request(reader: Reader) -> Request:
         prunable=bool(search & _PRUNABLE),
         association=_decode_byte(extensions.get(Extension.ASSOCIATION)),
         vitals=_decode_vitals(extensions),
+        cost=decode_cost(extensions),
     )
 
 
@@ -143,12 +148,12 @@ def _encode_hello(hello: Hello) -> bytes:
     body = _REPLY.pack(0, 0, hello.address, hello.sequence, hello.address, milliseconds)
     if presence := hello.presence:
         flags = _LOW * presence.low | _GREETING * presence.greeting | _LEAVING * presence.leaving
+        flags |= _ECHOES * presence.echoes | _BLOCKED * presence.blocked
         battery = _UNKNOWN_BATTERY if presence.battery is None else presence.battery
         data = _PRESENCE.pack(flags, presence.boot, presence.count, battery)
         body += extension(Extension.PRESENCE, data)
     if hello.links:
-        links = [_LINK.pack(*link) for link in hello.links.shares.items()]
-        body += extension(Extension.LINKS, U8.pack(len(links)) + b"".join(links))
+        body += _encode_links(hello.links)
     if hello.condition:
         body += extension(Extension.CONDITION, pack_condition(hello.condition))
     if hello.networks:
@@ -164,8 +169,8 @@ def _decode_reply(reader: Reader) -> Reply | Hello:
     lifetime = milliseconds / 1000
     if originator != destination:
         acked, path = bool(flags & _ACK_REQUIRED), _decode_path(extensions)
-        vitals = _decode_vitals(extensions)
-        return Reply(hops, destination, sequence, originator, lifetime, acked, path, vitals)
+        vitals, cost = _decode_vitals(extensions), decode_cost(extensions)
+        return Reply(hops, destination, sequence, originator, lifetime, acked, path, vitals, cost)
     if hops:
         raise MalformedError("a hello that has been forwarded")
     presence, links = extensions.get(Extension.PRESENCE), extensions.get(Extension.LINKS)
@@ -175,7 +180,7 @@ def _decode_reply(reader: Reader) -> Reply | Hello:
         sequence,
         lifetime,
         _decode_presence(presence) if presence else None,
-        _decode_links(links) if links else None,
+        _decode_links(links, extensions.get(Extension.RATINGS)) if links else None,
         read_condition(condition) if condition else None,
         _decode_networks(networks) if networks else (),
     )
@@ -186,10 +191,20 @@ def _decode_networks(reader: Reader) -> tuple[Announcement, ...]:
     return tuple(map(Announcement._make, _ANNOUNCEMENT.iter_unpack(data)))
 
 
-def _decode_links(reader: Reader) -> Links:
-    shares = dict(_LINK.iter_unpack(reader.take(reader.number(U8) * _LINK.size)))
+def _encode_links(links: Links) -> bytes:
+    shares = b"".join(_LINK.pack(*link) for link in links.shares.items())
+    ratings = [pack_rating(links.ratings[address]) for address in links.shares if links.ratings]
+    listed = extension(Extension.LINKS, U8.pack(len(links.shares)) + shares)
+    return listed + extension(Extension.RATINGS, bytes(ratings))
+
+
+def _decode_links(reader: Reader, rated: Reader | None) -> Links:
+    listed = list(_LINK.iter_unpack(reader.take(reader.number(U8) * _LINK.size)))
+    shares = dict(listed)
     reader.addresses += shares
-    return Links(shares)
+    codes = rated.take(len(listed)) if rated else b""
+    ratings = {link[0]: RATINGS[code] for link, code in zip(listed, codes, strict=False)}
+    return Links(shares, ratings)
 
 
 def _decode_presence(reader: Reader) -> Presence:
@@ -201,6 +216,8 @@ def _decode_presence(reader: Reader) -> Presence:
         low=bool(flags & _LOW),
         greeting=bool(flags & _GREETING),
         leaving=bool(flags & _LEAVING),
+        echoes=bool(flags & _ECHOES),
+        blocked=bool(flags & _BLOCKED),
     )
 
 
@@ -210,7 +227,17 @@ def _decode_byte(reader: Reader | None) -> int | None:
 
 def _encode_path(message: Request | Reply) -> bytes:
     vitals = b"".join(map(pack_vitals, message.vitals))
-    return extension(Extension.PATH, pack_path(message.path)) + extension(Extension.VITALS, vitals)
+    path = extension(Extension.PATH, pack_path(message.path))
+    return path + extension(Extension.VITALS, vitals) + encode_cost(message.cost)
+
+
+def encode_cost(cost: int | None) -> bytes:
+    return b"" if cost is None else extension(Extension.COST, U32.pack(cost))
+
+
+def decode_cost(extensions: dict[int, Reader]) -> int | None:
+    reader = extensions.get(Extension.COST)
+    return reader.number(U32) if reader else None
 
 
 def _decode_vitals(extensions: dict[int, Reader]) -> tuple[Vitals, ...]:

@@ -3,7 +3,12 @@
 from hypothesis import strategies as st
 
 from manetd.wire import messages as m
+from manetd.wire.cost import CLEAN_HOP, RATINGS
 from manetd.wire.label import HOP, Label
+
+
+def _rated(shares, code):
+    return m.Links(shares, {address: RATINGS[code ^ share] for address, share in shares.items()})
 
 
 def messages(addresses, small=False):
@@ -18,10 +23,10 @@ def messages(addresses, small=False):
     label = st.builds(Label, number, st.sampled_from([0, 1, HOP, 3 * HOP, 2**32 - 1]))
     vitals = st.builds(m.Vitals, st.sampled_from([None, 0, 0.37, 1]), st.just(0.002), st.just(0.4))
     place = st.builds(m.Place, *[st.sampled_from([-3000.5, 0, 12.3])] * 4)
-    presence = st.builds(
-        m.Presence, number, byte, st.none() | st.integers(0, 100), flag, flag, flag
-    )
-    links = st.builds(m.Links, st.dictionaries(addresses, byte, max_size=5))
+    presence = st.builds(m.Presence, number, byte, st.none() | st.integers(0, 100), *[flag] * 5)
+    cost = st.none() | st.sampled_from([0, CLEAN_HOP, 5000]) | number
+    shares = st.dictionaries(addresses, byte, max_size=5)
+    links = st.builds(m.Links, shares) | st.builds(_rated, shares, st.integers(0, 255))
     condition = st.builds(m.Condition, st.just(0.001), st.none() | place)
 
     def some(items, at_least=0, **keys):
@@ -33,7 +38,7 @@ def messages(addresses, small=False):
     candidate = st.builds(lambda p, v: m.Candidate(p, (v,) * len(p)), path(1), vitals)
     detour = (id_, addresses, label, flag, st.none() | addresses)
     request = (number, byte, addresses, st.none() | number, addresses, number, flag, flag, path())
-    reply = (byte, addresses, number, addresses, seconds, flag, path(), some(vitals))
+    reply = (byte, addresses, number, addresses, seconds, flag, path(), some(vitals), cost)
     hello = (
         addresses,
         number,
@@ -41,22 +46,22 @@ def messages(addresses, small=False):
         *(st.none() | part for part in (presence, links, condition)),
         some(st.builds(m.Announcement, st.sampled_from([0, 2**31, 0xC0A80180]) | number, id_)),
     )
-    routed = st.builds(m.Request, *request, flag, flag, st.none() | byte, some(vitals))
+    routed = st.builds(m.Request, *request, flag, flag, st.none() | byte, some(vitals), cost)
     return st.one_of(
         (routed | st.builds(m.Reply, *reply)).filter(lambda r: r.originator != r.destination),
         st.builds(m.Hello, *hello),
         st.builds(m.Error, some(st.tuples(addresses, number), 1), flag),
         st.builds(m.ReplyAck),
-        st.builds(m.Probe, id_),
+        st.builds(m.Probe, id_, st.sampled_from([0, 1, 255, 1400])),
         st.builds(m.ProbeAck, id_),
         st.builds(m.Splice, *detour, path(2)),
-        st.builds(m.Spliced, id_, addresses, label, label, byte, path(2), path()),
+        st.builds(m.Spliced, id_, addresses, label, label, byte, path(2), path(), cost),
         st.builds(m.Help, *detour, path(1), path(), st.sampled_from(m.HelpMode), byte, byte),
         st.builds(m.Offer, id_, addresses, some(candidate)),
-        st.builds(m.Redirect, addresses, addresses, st.sampled_from(m.Cause), path(2)),
+        st.builds(m.Redirect, addresses, addresses, st.sampled_from(m.Cause), path(2), cost),
         st.builds(m.Relieve, id_, addresses, addresses),
         st.builds(m.Volunteer, id_),
         st.builds(m.LowWarning, addresses, addresses, addresses, byte),
-        st.builds(m.PathUpdate, addresses, byte, path()),
+        st.builds(m.PathUpdate, addresses, byte, path(), cost),
         *(st.builds(kind, st.binary(min_size=12, max_size=12)) for kind in (m.Challenge, m.Proof)),
     )

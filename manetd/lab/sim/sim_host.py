@@ -43,6 +43,7 @@ class Transmitter(ABC):
 
     feedback: bool
     """Whether a sender gets TX status, and so learns of a unicast frame that failed."""
+    top_rate: float = 54e6
     overhearing: bool
 
     @abstractmethod
@@ -138,7 +139,10 @@ class Host(KernelOutput):
         self.battery.switch(self._clock.now, on=True, listening=False)
         simulation.log.power.append(PowerChange(self._clock.now, self.name, "start"))
         self.tell(events.Start(self.saved_sequence))
-        self.tell(events.Radio(self._overhears(), simulation.radio.feedback, self.echoes))
+        radio = simulation.radio
+        self.tell(
+            events.Radio(self._overhears(), radio.feedback, self.echoes, top_rate=radio.top_rate)
+        )
         if scenario.tracks:
             self._report_position(core)
         if self.battery.drains:

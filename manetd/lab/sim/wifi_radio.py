@@ -71,7 +71,7 @@ class WifiRadio(Radio):
         self, scenario: Scenario, clock: Clock, links: HostLinks, drops: Counter[str]
     ) -> None:
         super().__init__(scenario, clock, links, drops)
-        self.feedback = self._spec.feedback
+        self.feedback, self.top_rate = self._spec.feedback, 1000 * self._spec.bitrate_kbps
         self._stations = {host: _Station(host) for host in links.hosts.values()}
 
     def transmit(self, sender: Host, addressee: Host | None, content: Content, size: int) -> None:

@@ -2,7 +2,8 @@
 
 Hellos say whom each neighbour hears well. While a node waits out its jitter, every copy of the
 RREQ that it hears crosses that sender's neighbours off its own list; with none left, it keeps
-quiet (self-pruning). Lists can be stale, so the second RREQ of a route discovery is never pruned.
+quiet (self-pruning). A neighbour that is cheaper to reach through this node stays on the list.
+Lists can be stale, so the second RREQ of a route discovery is never pruned.
 """
 
 from dataclasses import dataclass, replace
@@ -67,5 +68,14 @@ class Flooding:
 
     def on_copy(self, request: Request, sender: Neighbor) -> None:
         if unreached := self._unreached.get((request.originator, request.id)):
-            unreached -= sender.hears
+            unreached -= sender.hears - self._better_through_here(sender)
             unreached.discard(sender.address)
+
+    def _better_through_here(self, sender: Neighbor) -> set[Address]:
+        neighbors, here = self._neighbors, sender.link.cost.value
+        least = here + neighbors.clean_hop
+        return {
+            address
+            for address, rating in sender.ratings.items()
+            if rating.cost > least and rating.cost > here + neighbors.cost(address)
+        }

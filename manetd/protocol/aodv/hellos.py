@@ -1,8 +1,8 @@
 """Sending hellos (RFC 3561 6.9), and the routes that the neighbours' hellos make.
 
-With extensions, a hello also says who its sender hears. That proves a link good both ways
-without a message more, and shows each node the mesh two hops out. The list is the costly part,
-so it goes only when it has changed, and in every few hellos in case one was lost.
+With extensions, a hello also says who its sender hears, and at what cost. That proves a link good
+both ways without a message more, and shows each node the mesh two hops out. The list is the costly
+part, so it goes only when it has changed, and in every few hellos in case one was lost.
 
 What a received hello says of its link is judged first, in `sensing.neighbor_sensing`.
 """
@@ -12,6 +12,7 @@ from dataclasses import dataclass
 from manetd.protocol.aodv.route_discovery import Discoveries
 from manetd.protocol.base.context import Context
 from manetd.protocol.base.timers import Timer
+from manetd.protocol.sensing.link_rating import LinkRating
 from manetd.protocol.sensing.liveness import Liveness
 from manetd.protocol.tables.battery_state import Energy
 from manetd.protocol.tables.flow_table import FlowTable
@@ -20,7 +21,8 @@ from manetd.protocol.tables.network_table import Networks
 from manetd.protocol.tables.route_table import Advert, RouteTable
 from manetd.protocol.tables.sequence_numbers import OwnNumber
 from manetd.protocol.tables.vitals_table import VitalsTable
-from manetd.wire.address import BROADCAST
+from manetd.wire.address import BROADCAST, Address
+from manetd.wire.cost import Rating
 from manetd.wire.label import Label, is_newer
 from manetd.wire.messages import HEARD_WELL, MAX_LINKS, Hello, Links, Presence
 
@@ -40,6 +42,7 @@ class Hellos:
     _flows: FlowTable
     _energy: Energy
     _vitals: VitalsTable
+    _rating: LinkRating
     _liveness: Liveness
     _discoveries: Discoveries
 
@@ -61,7 +64,8 @@ class Hellos:
         if settings.extensions:
             battery = None if self._energy.percent is None else round(self._energy.percent)
             count = self._sent & 0xFF
-            presence = Presence(self._boot, count, battery, self._energy.low, greeting, ctx.leaving)
+            flags = (self._energy.low, greeting, ctx.leaving, ctx.radio.echoes, ctx.blocked)
+            presence = Presence(self._boot, count, battery, *flags)
             links = self._links()
         condition = self._vitals.own_condition()
         extras = (presence, links, condition, self._networks.announcements())
@@ -108,15 +112,21 @@ class Hellos:
     def _links(self) -> Links | None:
         now, last = self._ctx.now, self._listed
         heard = [n for n in self._neighbors if now >= n.barred_until][:MAX_LINKS]
-        links = Links({n.address: self._share(n) for n in heard})
+        links = Links({n.address: self._share(n) for n in heard}, self._ratings(heard))
         same = links.shares.keys() == last.shares.keys() and links.heard_well == last.heard_well
-        if same and self._sent < self._list_due:
+        if same and links.ratings == last.ratings and self._sent < self._list_due:
             return None
         self._listed, self._list_due = links, self._sent + LIST_EVERY
         return links
 
+    def _ratings(self, heard: list[Neighbor]) -> dict[Address, Rating]:
+        if not self._ctx.settings.link_quality:
+            return {}
+        self._rating.rate_all()
+        return {neighbor.address: neighbor.link.cost.rating for neighbor in heard}
+
     def _share(self, neighbor: Neighbor) -> int:
-        share = round(255 * neighbor.link.inbound.value)
+        share = round(255 * self._rating.share(neighbor))
         # A link about to be lost must not be counted on by those who plan two hops ahead.
         failing = neighbor.link.fading and self._ctx.settings.link_quality
         return min(share, HEARD_WELL - 1) if failing else share

@@ -34,6 +34,8 @@ _RESCUE_DELAY, _RESCUE_TTL = 0.2, 2
 _RESCUE_WAITS = (2.5, 7.0, 7.0, 1.0)
 """Seconds after the nearby RREQ, and after each flood, which is a high price for a few packets."""
 _REMIND_GAP = 0.25
+_BY_CHOICE = ("avoid", "improve")
+"""Purposes for which the route that there is does not end the search."""
 
 
 class Attempt(NamedTuple):
@@ -76,7 +78,8 @@ class Search:
     attempts: Iterator[Attempt]
     started: float
     purpose: str
-    """`route` for our own packets, `rescue` for others', or `avoid` to get around a low relay."""
+    """`route` for our own packets, `rescue` for others', `avoid` to get around a low relay, or
+    `improve` to replace a dear route."""
     rediscovery: bool
     low_relay: Address | None
     requests: int = 0
@@ -128,7 +131,8 @@ class Discoveries:
     def rescue(self, destination: Address) -> None:
         """Search for a route for packets that were stranded here: nearby, then seldom."""
         settings = self._ctx.settings
-        if destination in self._searches:
+        search = self._searches.get(destination)
+        if search and search.purpose != "improve":
             return
         first, *later = _RESCUE_WAITS
         plan = [Attempt(_RESCUE_TTL, first, prunable=True)]
@@ -140,6 +144,13 @@ class Discoveries:
         if destination in self._searches:
             return False
         self._begin(destination, brisk_plan(self._ctx.settings), "avoid", low_relay=relay)
+        return True
+
+    def improve(self, destination: Address) -> bool:
+        """Search once for a cheaper route, while the present one stays in use."""
+        if destination in self._searches:
+            return False
+        self._begin(destination, brisk_plan(self._ctx.settings)[1:2], "improve")
         return True
 
     def remind(self, route: Route, ttl: int) -> None:
@@ -175,13 +186,14 @@ class Discoveries:
             destination_only=destination_only or ctx.settings.base == "abr",
             avoid_low=avoid_low and ctx.settings.extensions,
             prunable=prunable and ctx.settings.pruning,
+            cost=0 if ctx.settings.link_quality else None,
         )
         self._flooding.broadcast(request, ttl)
         return True
 
     def on_installed(self, installed: RouteInstalled) -> None:
         search = self._searches.get(installed.route.destination)
-        if search and search.purpose != "avoid":
+        if search and search.purpose not in _BY_CHOICE:
             self._finish(search, "found")
 
     def on_reply(self, route: Route, old_sequence: int) -> None:
@@ -214,7 +226,7 @@ class Discoveries:
             replaced.timer.cancel()
         if len(self._searches) >= ctx.settings.max_discoveries:
             ctx.drop(Drop.TABLE_FULL)
-            self._fail(destination, low_relay)
+            self._fail(destination, purpose, low_relay)
             return
         route = self._routes.get(destination)
         again = route is not None and route.state is State.BROKEN
@@ -231,7 +243,7 @@ class Discoveries:
             self._try(search, attempt)
         else:
             self._finish(search, "failed")
-            self._fail(search.destination, search.low_relay)
+            self._fail(search.destination, search.purpose, search.low_relay)
 
     def _try(self, search: Search, attempt: Attempt) -> None:
         ctx, avoid = self._ctx, search.purpose == "avoid"
@@ -251,11 +263,11 @@ class Discoveries:
             pause = len(self._searches) / ctx.settings.request_rate * ctx.rng.uniform(0.1, 1)
             search.timer = ctx.after(pause, lambda: self._try(search, attempt))
 
-    def _fail(self, destination: Address, low_relay: Address | None) -> None:
-        if low_relay is None:
-            self._held.give_up(destination)
-        else:
+    def _fail(self, destination: Address, purpose: str, low_relay: Address | None) -> None:
+        if low_relay is not None:
             self._ctx.notify(NoWayAround(destination, low_relay))
+        elif purpose != "improve":
+            self._held.give_up(destination)
 
     def _finish(self, search: Search, outcome: str) -> None:
         ctx = self._ctx

@@ -81,6 +81,7 @@ class Replies:
             reply.path,
             min(reply.lifetime, ctx.settings.delete_period),
             fresh=self._flooding.demanded_fresh(reply),
+            cost=reply.cost,
         )
         admitted = self._routes.admit(advert)
         if reply.originator == ctx.address:
@@ -110,6 +111,7 @@ class Replies:
             max(route.expires - ctx.now, 0.0),
             path=route.path if ctx.settings.extensions else (),
             vitals=self._vitals.along(route.path),
+            cost=self._routes.advertised_cost(route),
         )
         self.send(toward.next_hop, reply)
 

@@ -1,7 +1,7 @@
 """Route requests: learning the way back from an RREQ, answering it, and passing it on.
 
 RFC 3561 6.5 and 6.6. Only the first copy of an RREQ counts, so whoever delays it steps back from
-the route. That is how a poor link and a low battery lose to any better path, and still serve when
+the route. That is how a dear link and a low battery lose to any better path, and still serve when
 there is none.
 """
 
@@ -9,6 +9,7 @@ from dataclasses import dataclass, replace
 
 from manetd.protocol.aodv.abr_selection import Association, association
 from manetd.protocol.aodv.flooding import MAX_REMEMBERED, Flooding
+from manetd.protocol.aodv.request_copies import POOR_LINK_DELAY, Copy, WaitingCopies
 from manetd.protocol.aodv.route_discovery import Discoveries
 from manetd.protocol.aodv.route_replies import Replies
 from manetd.protocol.base.context import Context
@@ -16,6 +17,7 @@ from manetd.protocol.base.limits import Recent
 from manetd.protocol.base.log_events import Drop
 from manetd.protocol.sensing.liveness import Liveness
 from manetd.protocol.tables.battery_state import Energy
+from manetd.protocol.tables.flow_table import FlowTable
 from manetd.protocol.tables.neighbor_table import Neighbor, NeighborTable
 from manetd.protocol.tables.network_table import Networks
 from manetd.protocol.tables.route_table import MAX_HOPS, Advert, Route, RouteTable
@@ -25,8 +27,6 @@ from manetd.wire.address import Address
 from manetd.wire.label import HOP, Label, advance, is_newer, newest
 from manetd.wire.messages import MAX_PATH, Reply, Request
 
-MAX_DEFERRED = 256
-POOR_LINK_DELAY = 0.05
 LOW_BATTERY_DELAY = 0.1
 _WIDE_SEARCH = 16
 """An RREQ that set out with this TTL or more is past the first rings of an expanding search."""
@@ -40,6 +40,7 @@ class Requests:
     _networks: Networks
     _neighbors: NeighborTable
     _routes: RouteTable
+    _flows: FlowTable
     _energy: Energy
     _vitals: VitalsTable
     _liveness: Liveness
@@ -52,24 +53,27 @@ class Requests:
         self._association = Association()
         memory = ctx.settings.path_discovery_time
         self._seen: Recent[tuple[Address, int], bool] = Recent(memory, MAX_REMEMBERED)
-        self._deferred = 0
+        self._copies = WaitingCopies(ctx, self._neighbors, self._routes, self._flows)
 
     def on_request(self, request: Request, neighbor: Neighbor, ttl: int) -> None:
         ctx = self._ctx
         if request.originator == ctx.address or self._is_seen(request):
             self._flooding.on_copy(request, neighbor)
             return
+        gathering = ctx.settings.base == "abr" and self._networks.number_for(request.destination)
         if ctx.address in request.path:  # We passed it on before a restart, so it is not fresh.
             ctx.drop(Drop.STALE)
         elif (request.hops == 0) != (request.originator == neighbor.address):
             ctx.drop(Drop.INCONSISTENT)
         elif not neighbor.requests.take(ctx.now):
             ctx.drop(Drop.FLOOD)
-        elif ctx.settings.link_quality and neighbor.presence and not self._is_sound(neighbor):
-            self._defer(request, neighbor, ttl)
+        elif request.hops and not neighbor.relays:
+            ctx.drop(Drop.NOT_RELAYING)
+        elif ctx.settings.link_quality and not (gathering and self._copies.is_sound(neighbor)):
+            self._weigh(self._copies.price(request, neighbor, ttl))
         elif not self._neighbors.usable(neighbor.address):
             ctx.drop(Drop.BAD_LINK)
-        elif ctx.settings.base == "abr" and self._networks.number_for(request.destination):
+        elif gathering:
             self._gather(request, neighbor, ttl)
         else:
             self._accept(request, neighbor, ttl)
@@ -77,31 +81,34 @@ class Requests:
     def _is_seen(self, request: Request) -> bool:
         return bool(self._seen.get((request.originator, request.id), self._ctx.now))
 
-    def _is_sound(self, neighbor: Neighbor) -> bool:
-        return bool(neighbor.two_way) and self._neighbors.fit_for_detour(neighbor.address)
-
-    def _defer(self, request: Request, neighbor: Neighbor, ttl: int) -> None:
-        """Wait for a copy over a better link. If none comes, test this link and use it."""
-        ctx = self._ctx
-        if self._deferred >= MAX_DEFERRED:
+    def _weigh(self, copy: Copy) -> None:
+        """Take the RREQ when its link's handicap is over, or a cheaper copy if one has come."""
+        ctx, wait = self._ctx, self._copies.handicap(copy)
+        if self._copies.add(copy):
+            if wait:
+                ctx.after(wait, lambda: self._choose(copy, tested=False))
+            else:
+                self._choose(copy, tested=False)
+        elif wait:
             ctx.drop(Drop.BAD_LINK)
-            return
-        self._deferred += 1
+        else:
+            self._accept(copy.request, copy.neighbor, copy.ttl)
 
-        def reconsider(tested: bool) -> None:
-            present = self._neighbors.get(neighbor.address) is neighbor
-            if present and not self._is_seen(request):
-                if neighbor.two_way and self._neighbors.usable(neighbor.address):
-                    self._accept(request, neighbor, ttl)
-                elif not tested:
-                    self._liveness.check(neighbor)
-                    ctx.after(POOR_LINK_DELAY, lambda: reconsider(tested=True))
-                    return
-                else:
-                    ctx.drop(Drop.BAD_LINK)
-            self._deferred -= 1
-
-        ctx.after(POOR_LINK_DELAY, lambda: reconsider(tested=False))
+    def _choose(self, copy: Copy, *, tested: bool) -> None:
+        """If no copy has come over a link that is known to work, test this one's and use it."""
+        ctx, neighbor = self._ctx, copy.neighbor
+        if not self._is_seen(copy.request):
+            if best := self._copies.cheapest(copy.request):
+                self._accept(best.request, best.neighbor, best.ttl)
+                for other in self._copies.of(copy.request):
+                    self._flooding.on_copy(other.request, other.neighbor)
+            elif not tested and self._neighbors.get(neighbor.address) is neighbor:
+                self._liveness.check(neighbor)
+                ctx.after(POOR_LINK_DELAY, lambda: self._choose(copy, tested=True))
+                return
+            else:
+                ctx.drop(Drop.BAD_LINK)
+        self._copies.remove(copy)
 
     def _gather(self, request: Request, neighbor: Neighbor, ttl: int) -> None:
         """As an ABR destination, wait for more copies of this RREQ, and answer the best."""
@@ -146,6 +153,7 @@ class Requests:
             request.path,
             max(lifetime, settings.active_route_timeout),
             fresh=True,  # An originator makes a new sequence number for each RREQ.
+            cost=request.cost,
         )
         back = self._routes.admit(advert) or self._routes.valid(request.originator)
         # Passing the RREQ on advertises it a hop further, which our own label must justify.
@@ -186,8 +194,9 @@ class Requests:
         ctx, settings = self._ctx, self._ctx.settings
         if self._energy.withdrawing:
             wide = ttl + request.hops >= min(_WIDE_SEARCH, settings.net_diameter)
-            if ctx.leaving or request.avoid_low or not (settings.last_resort and wide):
-                ctx.drop(Drop.LOW_BATTERY)
+            willing = settings.last_resort and wide and not request.avoid_low
+            if ctx.leaving or ctx.blocked or not willing:
+                ctx.drop(self._energy.refusal)
                 return
         wanted = request.destination_sequence
         if known := self._routes.get(request.destination):
@@ -205,6 +214,7 @@ class Requests:
             prunable=request.prunable and settings.extensions,
             association=association(request, neighbor) if settings.base == "abr" else None,
             avoid_low=request.avoid_low and settings.extensions,
+            cost=self._copies.cost_here(request, neighbor) if settings.link_quality else None,
         )
         delay = LOW_BATTERY_DELAY * self._energy.withdrawing
         self._flooding.rebroadcast(onward, ttl - 1, neighbor, delay)

@@ -46,6 +46,8 @@ class Context:
         self.radio = Radio(overhearing=False, feedback=False)
         self.now = self.started = self.ready_at = 0.0
         self.ready = self.leaving = False
+        self.blocked = False
+        """The host drops what it should relay."""
 
     def notify(self, notice: Notice) -> None:
         self.outbox.append(notice)

@@ -42,6 +42,8 @@ class Radio:
     """The driver carries out `SendEcho` and `ReadTraffic`, and its kernel returns each echo
     straight to the neighbour that sent it, whatever the routes say."""
     mtu: int = 1500
+    top_rate: float = 54e6
+    """Bits a second on a good link."""
 
 
 @dataclass(slots=True)

@@ -1,4 +1,4 @@
-"""Two small bounds that many parts share."""
+"""Small bounds that many parts share."""
 
 from collections import OrderedDict
 from collections.abc import Hashable
@@ -53,3 +53,23 @@ class Recent(Generic[K, V]):
     def pop(self, key: K, now: float) -> V | None:
         entry = self._entries.pop(key, None)
         return entry[1] if entry and entry[0] > now else None
+
+
+class Backoff(Generic[K]):
+    """Allows each thing at once, and again after a pause that doubles up to `longest` seconds.
+
+    A thing that has not been asked for in twice that time starts over.
+    """
+
+    def __init__(self, first: float, longest: float, limit: int) -> None:
+        self._first = first
+        self._longest = longest
+        self._pauses: Recent[K, tuple[float, float]] = Recent(2 * longest, limit)
+
+    def take(self, key: K, now: float) -> bool:
+        until, pause = self._pauses.get(key, now) or (now, self._first / 2)
+        if now < until:
+            return False
+        pause = min(2 * pause, self._longest)
+        self._pauses.put(key, (now + pause, pause), now)
+        return True

@@ -23,7 +23,7 @@ EVENTS = {
     "link_changed": EventType(
         "info",
         "The link to a `neighbor` has a new `state`: good, poor, fading, suspect, one-way or "
-        "barred (blacklisted).",
+        "barred (blacklisted). If routes avoid it, `reason` says why.",
     ),
     "route_added": EventType(
         "info", "A route to `destination` by `next_hop` was installed in the kernel."
@@ -82,6 +82,7 @@ class Drop(StrEnum):
     STALE = "stale"
     TOO_FAR = "too_far"
     LOW_BATTERY = "low_battery"
+    NOT_RELAYING = "not_relaying"
     NO_WAY_BACK = "no_way_back"
     TABLE_FULL = "table_full"
     QUEUE_FULL = "queue_full"

@@ -17,6 +17,7 @@ from manetd.protocol.base.settings import Settings
 from manetd.protocol.node.message_inbox import Inbox
 from manetd.protocol.node.notice_dispatch import Dispatcher
 from manetd.protocol.node.wiring import Parts
+from manetd.protocol.sensing.probes import Answer
 from manetd.wire import messages as m
 from manetd.wire.address import Address, Prefix, format_address
 
@@ -26,6 +27,8 @@ passed on before a restart is still about."""
 LINGER = 0.5
 """Seconds that a leaving relay goes on forwarding, while its neighbours move their routes."""
 SWEEP_INTERVAL = 1.0
+STALL = 0.25
+"""Seconds. A `Tick` that is later than this shows that the daemon was not running."""
 
 
 class Node(Parts):
@@ -57,6 +60,11 @@ class Node(Parts):
         """The node has met its neighbours, and routes."""
         return self._ctx.ready
 
+    @property
+    def blocked(self) -> bool:
+        """The host drops what it should relay."""
+        return self._ctx.blocked
+
     # Events.
 
     def _event_handlers(self) -> dict[type[events.Event], Callable[[Any], None]]:
@@ -68,9 +76,9 @@ class Node(Parts):
             events.Datagram: self._on_datagram,
             events.Unrouted: self.forwarding.on_unrouted,
             events.Traffic: self.traffic.on_traffic,
-            events.EchoReturned: lambda _: None,
-            events.RelayingBlocked: lambda _: None,
-            events.StationRate: lambda _: None,
+            events.EchoReturned: self._on_echo,
+            events.RelayingBlocked: self._on_blocked,
+            events.StationRate: self.meter.on_station_rate,
             events.Overheard: self.overhearing.on_overheard,
             events.TransmitFailed: self.liveness.on_transmit_failed,
             events.BatteryReading: self.energy.on_reading,
@@ -81,11 +89,36 @@ class Node(Parts):
         }
 
     def _on_tick(self, _: events.Tick) -> None:
-        ctx = self._ctx
+        ctx, deadline = self._ctx, self.deadline
+        if deadline is not None and ctx.now > deadline + STALL and self.settings.fast_detection:
+            self._excuse_stall(ctx.now - deadline)
         while callback := ctx.timers.take_due(ctx.now):
             callback()
             if ctx.outbox:
                 self._dispatcher.drain()
+
+    def _excuse_stall(self, seconds: float) -> None:
+        """The kernel went on forwarding, so the time that this node slept counts against nobody."""
+        for part in (self.neighbors, self.routes, self.flows):
+            part.excuse(seconds)
+
+    def _on_echo(self, echo: events.EchoReturned) -> None:
+        if neighbor := self.neighbors.get(echo.neighbor):
+            self.counters["received.echo"] += 1
+            neighbor.heard = self._ctx.now
+            self._on_answer(Answer(neighbor, echo.id, max(echo.round_trip, 0.0)))
+
+    def _on_blocked(self, event: events.RelayingBlocked) -> None:
+        """Tell the neighbours in a hello. Those that cannot read it there get an RERR."""
+        ctx = self._ctx
+        if event.blocked == ctx.blocked:
+            return
+        ctx.blocked = event.blocked
+        self.hellos.send()
+        relayed = {flow.destination for flow in self.flows if self.flows.is_relayed(flow)}
+        if ctx.blocked:
+            routes = filter(None, map(self.routes.valid, sorted(relayed)))
+            self.repairs.routes_failed(routes, "not_forwarding", repairable=False)
 
     def _on_datagram(self, datagram: events.Datagram) -> None:
         accepted = self._inbox.accept(datagram)
@@ -105,8 +138,10 @@ class Node(Parts):
             self._on_message[type(message)](message, neighbor)
 
     def _on_radio(self, radio: events.Radio) -> None:
-        self._ctx.radio = radio
+        news, self._ctx.radio = radio.echoes != self._ctx.radio.echoes, radio
         if self.running:
+            if news and self.settings.extensions:
+                self.hellos.hurry()
             self.overhearing.restart()
 
     def _on_route_refused(self, event: events.RouteRefused) -> None:
@@ -125,7 +160,9 @@ class Node(Parts):
         self.overhearing.restart()
         ctx.timers.at(ctx.ready_at, self._become_ready)
         ctx.on_beat(SWEEP_INTERVAL, self._sweep)
-        if self.settings.shortening:
+        if self.settings.link_quality:
+            self.improvement.review()
+        elif self.settings.shortening:
             self.shortening.review()
 
     def _become_ready(self) -> None:

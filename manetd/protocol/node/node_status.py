@@ -16,6 +16,7 @@ def describe_node(node: Node, now: float) -> dict[str, object]:
         "sequence": node.number.value,
         "battery": node.energy.percent,
         "low": node.energy.low,
+        "relaying_blocked": node.blocked,
         "position": _describe_place(node.vitals.place),
         "announces": [node.networks.describe(name) for name in node.networks.own],
         "networks": [node.networks.describe(name) for name in node.networks.others],
@@ -36,7 +37,11 @@ def describe_routes(node: Node, now: float) -> list[dict[str, object]]:
 
 def describe_neighbors(node: Node, now: float) -> list[dict[str, object]]:
     neighbors = sorted(node.neighbors, key=lambda neighbor: neighbor.address)
-    return [_describe_neighbor(neighbor, now) for neighbor in neighbors]
+    return [_describe_neighbor(node, neighbor, now) for neighbor in neighbors]
+
+
+def _milliseconds(cost: int | None) -> float | None:
+    return None if cost is None else round(cost / 1000, 2)
 
 
 def _describe_place(place: Place | None) -> list[float] | None:
@@ -48,6 +53,7 @@ def _describe_route(node: Node, route: Route, now: float) -> dict[str, object]:
         "destination": node.networks.describe(route.destination),
         "next_hop": format_address(route.next_hop),
         "hops": route.hops,
+        "cost_ms": _milliseconds(node.routes.advertised_cost(route)),
         "sequence": route.label.sequence,
         "state": route.state.value,
         "expires_in": round(max(route.expires - now, 0.0), 1) if route.valid else None,
@@ -57,7 +63,7 @@ def _describe_route(node: Node, route: Route, now: float) -> dict[str, object]:
     }
 
 
-def _describe_neighbor(neighbor: Neighbor, now: float) -> dict[str, object]:
+def _describe_neighbor(node: Node, neighbor: Neighbor, now: float) -> dict[str, object]:
     link, presence = neighbor.link, neighbor.presence
     round_trip = link.round_trip.mean
     return {
@@ -65,6 +71,10 @@ def _describe_neighbor(neighbor: Neighbor, now: float) -> dict[str, object]:
         "state": neighbor.state(now),
         "last_heard": round(now - neighbor.heard, 2),
         "quality": round(1 - link.loss, 2) if presence else None,
+        "cost_ms": _milliseconds(link.cost.value if node.settings.link_quality else None),
+        "loss": round(link.data_loss, 3) if presence else None,
+        "measured": link.cost.measured,
+        "shunned": node.neighbors.shunned(neighbor),
         "rtt_ms": None if round_trip is None else round(round_trip * 1000, 2),
         "signal": None if link.signal is None else round(link.signal.level),
         "battery": presence.battery if presence else None,

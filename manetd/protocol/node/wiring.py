@@ -20,6 +20,7 @@ from manetd.protocol.node.notice_dispatch import Subscribers
 from manetd.protocol.policy.gateways import Gateways
 from manetd.protocol.policy.handover import Handover
 from manetd.protocol.policy.low_battery_warnings import Warnings
+from manetd.protocol.policy.path_improvement import PathImprovement
 from manetd.protocol.policy.shortening import Shortening
 from manetd.protocol.repair.help_answers import Assist
 from manetd.protocol.repair.ladder import Repairs
@@ -27,10 +28,13 @@ from manetd.protocol.repair.node_view import NodeView
 from manetd.protocol.repair.repair_notices import DetourReady, ShortcutProposed
 from manetd.protocol.repair.splice import Splicer
 from manetd.protocol.sensing import link_verdicts
+from manetd.protocol.sensing.link_meter import LinkMeter, LinkSurveyed
+from manetd.protocol.sensing.link_rating import LinkRating
 from manetd.protocol.sensing.link_trials import LinksProven, Trials
 from manetd.protocol.sensing.liveness import Liveness
 from manetd.protocol.sensing.neighbor_sensing import NeighborSensing
 from manetd.protocol.sensing.overhearing import Overhearing
+from manetd.protocol.sensing.probes import Answer, Probes
 from manetd.protocol.sensing.traffic_accounting import TrafficAccounting
 from manetd.protocol.tables.battery_state import Energy, LowBatteryChanged
 from manetd.protocol.tables.flow_table import FlowTable
@@ -56,9 +60,11 @@ class Parts:
         queue = PacketQueue(ctx.settings.queue_packets, ctx.settings.queue_bytes)
 
         # Sensing
-        self.liveness = liveness = Liveness(ctx, neighbors)
-        self.sensing = NeighborSensing(ctx, neighbors, liveness)
-        self.traffic = TrafficAccounting(ctx, networks, neighbors, routes, flows, liveness)
+        probes, rating = Probes(ctx), LinkRating(ctx, neighbors)
+        self.liveness = liveness = Liveness(ctx, neighbors, probes)
+        self.meter = meter = LinkMeter(ctx, neighbors, rating, probes, liveness)
+        self.sensing = NeighborSensing(ctx, neighbors, rating, liveness)
+        self.traffic = TrafficAccounting(ctx, networks, neighbors, routes, flows, liveness, meter)
         self.overhearing = overhearing = Overhearing(
             ctx, neighbors, routes, flows, energy, liveness
         )
@@ -81,6 +87,7 @@ class Parts:
             networks,
             neighbors,
             routes,
+            flows,
             energy,
             vitals,
             liveness,
@@ -89,7 +96,17 @@ class Parts:
             replies,
         )
         self.hellos = Hellos(
-            ctx, number, networks, neighbors, routes, flows, energy, vitals, liveness, discoveries
+            ctx,
+            number,
+            networks,
+            neighbors,
+            routes,
+            flows,
+            energy,
+            vitals,
+            rating,
+            liveness,
+            discoveries,
         )
 
         # Repair
@@ -108,6 +125,8 @@ class Parts:
         self.shortening = Shortening(
             ctx, neighbors, routes, flows, energy, overhearing, trials, repairs
         )
+        self.improvement = PathImprovement(ctx, view, meter, splicer, repairs)
+        self._by_cost = ctx.settings.link_quality
         self.gateways = Gateways(ctx, networks, routes, errors, forwarding, repairs)
 
     def _message_handlers(self) -> dict[type[m.Message], Callable[[Any, Neighbor], None]]:
@@ -140,26 +159,34 @@ class Parts:
                 self.repairs.on_installed,
             ),
             RouteWithdrawn: (self.kernel_sync.on_withdrawn,),
-            NeighborLost: (self.liveness.on_neighbor_lost,),
+            NeighborLost: (self.liveness.on_neighbor_lost, self.meter.on_neighbor_lost),
             NetworksChanged: (hurry_hello,),
             LowBatteryChanged: (hurry_hello, lambda _: self.handover.review()),
             # From sensing.
             link_verdicts.LinkDoubted: (self.repairs.on_link_doubted,),
             link_verdicts.LinkFailed: (self.repairs.on_link_failed,),
+            link_verdicts.RelayFailed: (self.repairs.on_relay_failed,),
             link_verdicts.LinkAnswered: (self.kernel_sync.on_link_answered,),
             link_verdicts.LinkRecovered: (self.repairs.on_link_recovered,),
             link_verdicts.LinkReopened: (hurry_hello,),  # Our hellos have not been listing it.
             link_verdicts.PacketUndelivered: (self.forwarding.on_undelivered,),
             LinksProven: (self.shortening.on_proven,),
+            LinkSurveyed: (self.improvement.on_surveyed,),
             # From AODV.
             PacketWaited: (self.repairs.on_packet_waited,),
             RoutesUnreachable: (self.repairs.on_unreachable,),
             NoWayAround: (self.warnings.on_no_way_around,),
             # From repair.
             DetourReady: (self.repairs.on_detour_ready,),
-            ShortcutProposed: (self.shortening.on_proposed,),
+            ShortcutProposed: (
+                (self.improvement if self._by_cost else self.shortening).on_proposed,
+            ),
         }
 
     def _on_probe_ack(self, ack: m.ProbeAck, neighbor: Neighbor) -> None:
-        self.liveness.on_ack(ack, neighbor)
+        self._on_answer(Answer(neighbor, ack.id))
         self.trials.on_ack(ack, neighbor)
+
+    def _on_answer(self, answer: Answer) -> None:
+        self.liveness.on_answer(answer)
+        self.meter.on_answer(answer)

@@ -9,6 +9,7 @@ arrives is handled again, with another helper, and in the end by a warning to it
 """
 
 from dataclasses import dataclass, field
+from functools import partial
 
 from manetd.protocol.base.context import Context
 from manetd.protocol.base.events import TRAFFIC_INTERVAL
@@ -104,7 +105,12 @@ class Handover:
         ctx = self._ctx
         others = {relieve.one, relieve.other} - {ctx.address}
         if not self._energy.withdrawing and all(map(self._neighbors.fit_for_detour, others)):
-            ctx.send(neighbor.address, Volunteer(relieve.id))
+            # The first volunteer wins, so one with dear links holds back.
+            answer = partial(ctx.send, neighbor.address, Volunteer(relieve.id))
+            if wait := self._neighbors.handicap(*others, at_most=ctx.settings.repair_timeout / 2):
+                ctx.after(wait, answer)
+            else:
+                answer()
 
     def on_volunteer(self, volunteer: Volunteer, neighbor: Neighbor) -> None:
         ctx, helper = self._ctx, neighbor.address

@@ -2,9 +2,10 @@
 
 A helper approves by carrying the call to a target as a splice. The caller hears from it only
 when the target has answered and the helper's kernel has the route, so an approval is never a
-guess about a node that has gone.
+guess about a node that has gone. The first approval wins, so a helper with dear links holds back.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 from manetd.protocol.base.context import Context
@@ -62,13 +63,17 @@ class Assist:
             ):
                 ctx.send(neighbor.address, offer)
         elif on_route:
-            self._splicer.arrive(_as_splice(call, call.path))
+            self._in_turn(
+                (neighbor.address,), lambda: self._splicer.arrive(_as_splice(call, call.path))
+            )
         elif not broadcast:  # We are the previous node, and on the route already.
             self._repeat(call, jitter=0)
         elif self._energy.withdrawing:
-            ctx.drop(Drop.LOW_BATTERY)
+            ctx.drop(self._energy.refusal)
         elif call.mode is HelpMode.ASSIST and (target := self._target_in_range(call)):
-            ctx.send(target, self._splicer.join(_as_splice(call, (*call.path, target))))
+            splice = _as_splice(call, (*call.path, target))
+            links = (neighbor.address, target)
+            self._in_turn(links, lambda: ctx.send(target, self._splicer.join(splice)))
             if target == call.avoid:  # It may be dead, and we the last to know.
                 self._repeat(call, ctx.settings.jitter)
         elif call.mode is not HelpMode.DOWNHILL:
@@ -85,8 +90,21 @@ class Assist:
             lost = None if call.avoid in targets else call.avoid
             if lost and (successor := self._overhearing.successor(call.destination, lost)):
                 targets = (successor, *targets)
-        reachable = (t for t in reversed(targets) if self._neighbors.fit_for_detour(t))
-        return next((target for target in reachable if target not in call.path), None)
+        neighbors = self._neighbors
+        # Each target lies a hop further along the route than the one before it.
+        costs = {
+            target: neighbors.cost(target) - position * neighbors.clean_hop
+            for position, target in enumerate(targets)
+            if neighbors.fit_for_detour(target) and target not in call.path
+        }
+        return min(costs, key=costs.__getitem__, default=None)
+
+    def _in_turn(self, links: Path, approve: Callable[[], None]) -> None:
+        ctx = self._ctx
+        if wait := self._neighbors.handicap(*links, at_most=ctx.settings.repair_timeout / 2):
+            ctx.after(wait, approve)
+        else:
+            approve()
 
     def _repeat(self, call: Help, jitter: float) -> None:
         ctx = self._ctx

@@ -1,36 +1,95 @@
 """Choosing a helper from what hellos say of the mesh two hops out."""
 
+from collections.abc import Iterator
+from itertools import accumulate, pairwise
+from typing import NamedTuple
+
+from manetd.protocol.repair.node_view import NodeView
 from manetd.protocol.repair.open_repair import Repair
-from manetd.protocol.tables.neighbor_table import Neighbor
+from manetd.protocol.tables.neighbor_table import UNFIT, Neighbor
+from manetd.protocol.tables.route_table import Route
+from manetd.wire.address import Address
 from manetd.wire.messages import Path
 
 
+class Bypass(NamedTuple):
+    """One or two links from this node to a node further along a route."""
+
+    through: Neighbor
+    target: Address
+    """It may be `through` itself."""
+    cost: int
+    replaces: int
+    """The cost of the route from this node to the target."""
+
+
 def try_known_helper(repair: Repair, targets: Path) -> bool:
-    """Splice through the best neighbour that says it hears a target. False if there is none."""
+    """Splice over the best bypass that hellos show to any of `targets`. False if there is none."""
     node = repair.node
+    found = bypasses(node, repair.route, repair.old_path, targets)
+    known = [bypass for bypass in found if _is_fit(node, bypass)]
+    if known:
+        repair.splice(path_of(node, max(known, key=_merit)))
+    return bool(known)
+
+
+def path_of(node: NodeView, bypass: Bypass) -> Path:
+    return tuple(dict.fromkeys((node.address, bypass.through.address, bypass.target)))
+
+
+def bypasses(node: NodeView, route: Route, path: Path, targets: Path) -> Iterator[Bypass]:
+    """Every bypass of the first link of `path` that ends at one of `targets`, good or bad."""
+    neighbors, destination = node.neighbors, route.destination
+    shunned = {path[0], *node.flows.upstream(destination)}
+    replaced = _costs_along(node, route, path)
+    for neighbor in neighbors:
+        address = neighbor.address
+        if address in shunned or not (neighbor.two_way or node.address in neighbor.shares):
+            continue
+        if neighbor.withdrawing and address != destination:
+            continue
+        first = neighbor.link.cost.value
+        if address in targets:
+            yield Bypass(neighbor, address, first, replaced[address])
+        elif address not in path:
+            for target in targets:
+                if target in neighbor.hears or target in neighbor.ratings:
+                    cost = first + neighbors.cost_beyond(neighbor, target)
+                    yield Bypass(neighbor, target, cost, replaced[target])
+
+
+def _costs_along(node: NodeView, route: Route, path: Path) -> dict[Address, int]:
+    """The cost from here to each node of the route.
+
+    Hellos give the links near here. The others share what is left of the route's cost.
+    """
     neighbors = node.neighbors
-    upstream = node.flows.upstream(repair.route.destination)
-    helpers = [
-        n
-        for n in neighbors
-        if n.address != repair.lost
-        and n.address not in upstream
-        and n.two_way
-        and not n.withdrawing
-        and neighbors.fit_for_detour(n.address)
-    ]
-    for target in reversed(targets):  # The further on, the shorter the route.
-        if any(n.address == target for n in helpers):
-            repair.splice((node.address, target))
-            return True
-        able = [n for n in helpers if target in n.hears and n.address not in repair.old_path]
-        if able:
-            repair.splice((node.address, max(able, key=_merit).address, target))
-            return True
-    return False
+    if route.destination not in path:
+        path = (*path, route.destination)
+    links = [neighbors.cost(path[0]), *(_rated(node, *ends) for ends in pairwise(path))]
+    left = node.routes.cost(route) - sum(links)
+    share = max(left // max(links.count(0), 1), neighbors.clean_hop)
+    return dict(zip(path, accumulate(link or share for link in links), strict=True))
 
 
-def _merit(neighbor: Neighbor) -> tuple[float, float, float]:
-    """Link quality first, in coarse steps; then the battery; then the age of the link."""
+def _rated(node: NodeView, one: Address, other: Address) -> int:
+    """The cost of a link by the hellos of either end, or 0 if they are not heard."""
+    for near, far in ((one, other), (other, one)):
+        if (neighbor := node.neighbors.get(near)) and far in neighbor.ratings:
+            return node.neighbors.cost_beyond(neighbor, far)
+    return 0
+
+
+def _is_fit(node: NodeView, bypass: Bypass) -> bool:
+    helper, neighbors = bypass.through, node.neighbors
+    reaches = bypass.target == helper.address or bypass.target in helper.hears
+    affordable = bypass.cost < UNFIT * neighbors.clean_hop
+    return neighbors.fit_for_detour(helper.address) and (reaches or affordable)
+
+
+def _merit(bypass: Bypass) -> tuple[float, float, float, float]:
+    """The cheapest route first; then the link's loss, the battery, and the age of the link."""
+    neighbor = bypass.through
     battery = neighbor.presence.battery if neighbor.presence else None
-    return (-round(neighbor.link.loss, 1), 100 if battery is None else battery, -neighbor.since)
+    charge = 100 if battery is None else battery
+    return (bypass.replaces - bypass.cost, -round(neighbor.link.loss, 1), charge, -neighbor.since)

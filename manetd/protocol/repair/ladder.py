@@ -18,7 +18,12 @@ from manetd.protocol.repair.node_view import NodeView
 from manetd.protocol.repair.open_repair import Repair, StepFunction, Waits
 from manetd.protocol.repair.repair_notices import DetourReady, ShortcutProposed
 from manetd.protocol.repair.splice import Splicer
-from manetd.protocol.sensing.link_verdicts import LinkDoubted, LinkFailed, LinkRecovered
+from manetd.protocol.sensing.link_verdicts import (
+    LinkDoubted,
+    LinkFailed,
+    LinkRecovered,
+    RelayFailed,
+)
 from manetd.protocol.tables.flow_table import FlowTable
 from manetd.protocol.tables.neighbor_table import Neighbor, NeighborTable
 from manetd.protocol.tables.network_table import Networks
@@ -43,15 +48,23 @@ STEPS: dict[str, StepFunction] = {
 _GENTLE_STEPS = ("helper", "bridge")
 """All that is worth trying for a link that still works."""
 _GENTLE_TRIGGERS = ("poor_link", "fading")
+_MUST_BE_CHEAPER = ("poor_link", "shortcut")
 _REDIRECT_TRIGGERS = {
     Cause.REVERSE: "reverse",
     Cause.HANDOVER: "handover",
     Cause.SHORTCUT: "shortcut",
+    Cause.TIMED: "shortcut",
 }
 _BY_CHOICE = (*_GENTLE_TRIGGERS, *_REDIRECT_TRIGGERS.values())
 """Triggers of repairs that do not climb the whole ladder."""
 _REDIRECT_ATTEMPTS = 3
 _MAX_OFFERS = 256
+
+
+def improvement_trigger(route: Route, path: Path) -> str:
+    """A move onto a cheaper path is a shortcut if it saves a hop, and else leaves a poor link."""
+    saves_a_hop = path[-1] not in route.path[: len(path) - 1]
+    return "shortcut" if saves_a_hop else "poor_link"
 
 
 @dataclass(eq=False)
@@ -88,6 +101,11 @@ class Repairs:
 
     def on_link_failed(self, link: LinkFailed) -> None:
         self.routes_failed(self._routes.through(link.neighbor), link.trigger, repairable=True)
+
+    def on_relay_failed(self, relay: RelayFailed) -> None:
+        routes = self._routes.through(relay.neighbor)
+        relayed = [r for r in routes if r.destination != relay.neighbor and r.hops > 1]
+        self.routes_failed(relayed, "not_forwarding", repairable=True)
 
     def on_unreachable(self, unreachable: RoutesUnreachable) -> None:
         self.routes_failed(unreachable.routes, "error", repairable=unreachable.repairable)
@@ -126,8 +144,9 @@ class Repairs:
         if ctx.address not in path:
             ctx.drop(Drop.INCONSISTENT)
             return
+        trigger = _REDIRECT_TRIGGERS[redirect.cause]
         if here := path.index(ctx.address):
-            if redirect.cause is Cause.SHORTCUT and (here, len(path)) == (1, 3):
+            if trigger == "shortcut" and (here, len(path)) == (1, 3):
                 ctx.notify(ShortcutProposed(redirect))
             elif self._neighbors.speaks(path[here - 1]):
                 ctx.send(path[here - 1], redirect)
@@ -135,13 +154,15 @@ class Repairs:
         route = self._routes.get(redirect.destination)
         if route is None or route.next_hop == path[1]:
             return
-        if redirect.cause is Cause.SHORTCUT:  # The answer's hop count will tell if it still is one.
-            if not ctx.settings.shortening:
+        if trigger == "shortcut":  # The answer's cost will tell if it still is one.
+            if ctx.settings.link_quality:
+                trigger = improvement_trigger(route, path)
+            if trigger == "shortcut" and not ctx.settings.shortening:
                 return
         elif route.next_hop != redirect.instead_of:
             return
         if self._neighbors.fit_for_detour(path[1]):
-            self.redirect(route, path, _REDIRECT_TRIGGERS[redirect.cause])
+            self.redirect(route, path, trigger)
 
     def redirect(self, route: Route, path: Path, trigger: str) -> None:
         """Move a route onto a given path, if that can be done."""
@@ -182,8 +203,10 @@ class Repairs:
         if repair is None or spliced.id not in repair.asked:
             return
         step, repair.step = repair.step, repair.asked[spliced.id]
-        no_shorter = repair.trigger == "shortcut" and advert.hops + 1 >= repair.route.hops
-        if not no_shorter and self._routes.admit(advert, wanted=True):
+        gains = repair.trigger not in _MUST_BE_CHEAPER or self._routes.is_cheaper(
+            advert, repair.route
+        )
+        if gains and self._routes.admit(advert, wanted=True):
             if repair.trigger != "reverse":
                 self._turn_reverse_routes(repair, spliced.path)
         else:

@@ -67,8 +67,8 @@ class Splicer:
         if here == len(path) - 1 or self._is_on_route(splice):
             self.arrive(replace(splice, path=path[: here + 1]))
         elif self._energy.withdrawing:
-            ctx.drop(Drop.LOW_BATTERY)
-        elif not all(map(self._neighbors.fit_for_detour, (neighbor.address, path[here + 1]))):
+            ctx.drop(self._energy.refusal)
+        elif not (self._may_come_from(neighbor) and self._neighbors.fit_for_detour(path[here + 1])):
             ctx.drop(Drop.BAD_LINK)
         else:
             ctx.send(path[here + 1], self.join(splice))
@@ -85,7 +85,9 @@ class Splicer:
         route = self._routes.get(splice.destination)
         if route and route.state is State.EXPIRED:  # It has had no packet since the break.
             self._routes.resume(route)
-        if not (route and route.valid) or splice.avoid in route.path:
+        if ctx.blocked:
+            ctx.drop(Drop.NOT_RELAYING)
+        elif not (route and route.valid) or splice.avoid in route.path:
             ctx.drop(Drop.NO_WAY_BACK)
         elif not splice.fresh and _leaves_room(route.label, splice):
             self._answer(splice, route.label, route)
@@ -117,6 +119,7 @@ class Splicer:
             spliced.onward,
             ctx.settings.active_route_timeout,
             fresh,
+            spliced.cost,
         )
         if here == 0:
             ctx.notify(DetourReady(spliced, advert))
@@ -125,17 +128,21 @@ class Splicer:
         route = self._routes.valid(spliced.destination)
         if route and route.next_hop == neighbor.address:
             route.precursors.add(path[here - 1])
-            answer = replace(spliced, label=route.label, hops=route.hops, onward=route.path)
+            cost = self._routes.advertised_cost(route)
+            answer = replace(
+                spliced, label=route.label, hops=route.hops, onward=route.path, cost=cost
+            )
             ctx.send(path[here - 1], answer)
         else:
             ctx.drop(Drop.STALE)
 
     def announce_path(self, route: Route) -> None:
-        """Tell the previous hops what now lies ahead, for their own repairs."""
+        """Tell the previous hops what now lies ahead, and what it costs."""
         ctx = self._ctx
+        cost = route.announced_cost = self._routes.advertised_cost(route)
         for upstream in self._flows.upstream(route.destination):
             if upstream != route.next_hop and self._neighbors.speaks(upstream):
-                ctx.send(upstream, PathUpdate(route.destination, route.hops, route.path))
+                ctx.send(upstream, PathUpdate(route.destination, route.hops, route.path, cost))
 
     def on_path_update(self, update: PathUpdate, neighbor: Neighbor) -> None:
         ctx = self._ctx
@@ -144,9 +151,15 @@ class Splicer:
             return
         depth = ctx.settings.path_depth
         before = route.path[:depth]
-        self._routes.set_path(route, neighbor.address, update.hops, update.path)
+        self._routes.set_path(route, neighbor.address, update.hops, update.path, update.cost)
         if route.path[:depth] != before:
             self.announce_path(route)
+
+    def _may_come_from(self, neighbor: Neighbor) -> bool:
+        """With costs the sender chose the link, and may have measured it better than we have."""
+        if self._ctx.settings.link_quality and neighbor.ratings:
+            return self._neighbors.usable(neighbor.address)
+        return self._neighbors.fit_for_detour(neighbor.address)
 
     def _is_sane(self, spliced: Spliced) -> bool:
         sender = spliced.path[spliced.path.index(self._ctx.address) + 1]
@@ -171,8 +184,9 @@ class Splicer:
             route.precursors.add(previous)
             self._routes.keep_alive(route, ctx.settings.active_route_timeout)
         hops, onward = (route.hops, route.path) if route else (0, ())
+        cost = self._routes.advertised_cost(route) if route else None
         answer = Spliced(
-            splice.id, splice.destination, splice.bound, label, hops, splice.path, onward
+            splice.id, splice.destination, splice.bound, label, hops, splice.path, onward, cost
         )
         ctx.send(previous, answer)
 

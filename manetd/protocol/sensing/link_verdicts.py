@@ -27,6 +27,13 @@ class LinkFailed(Notice):
 
 
 @dataclass(slots=True)
+class RelayFailed(Notice):
+    """The neighbour drops packets for other nodes. The link itself works."""
+
+    neighbor: Address
+
+
+@dataclass(slots=True)
 class LinkAnswered(Notice):
     """The neighbour has answered a probe, so the link works in both directions."""
 

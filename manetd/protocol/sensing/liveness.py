@@ -1,22 +1,26 @@
-"""Fast detection of a dead link, paid for only by links that carry traffic.
+"""Fast detection of a link or a relay that has stopped delivering data.
 
-A busy link must show a sign of life every so often: the more packets, the more often. Any message
-from the neighbour is such a sign, and so is overhearing it forward our packets. Failing those, a
-round of unicast probes begins. It ends with an answer, or with two verdicts in turn:
+When a busy link is due for a sign of life (`probe_schedule`), a round of small probes begins. It
+ends with an answer, or with two verdicts in turn:
 
 - `LinkDoubted`, after more misses than the link's loss explains. The neighbour is *suspect*.
   Repairs begin, but the link stays in use, so a false alarm costs a few messages and no packet.
 - `LinkFailed`, after twice as many and one more. The neighbour is blacklisted (*barred*), its
   routes are withdrawn, and packets wait for the repair.
 
+Once a round of echoes is in doubt, the neighbour's daemon is asked as well. If that answers while
+the echoes stay away, the link works and the verdict is `RelayFailed` instead.
+
 A radio that gives TX status needs no routine probes: there, a failed frame starts the round.
 """
 
+import math
 from dataclasses import dataclass, field
 
+from manetd.protocol.base.actions import ReadTraffic
 from manetd.protocol.base.context import Context
-from manetd.protocol.base.events import TRAFFIC_INTERVAL, TransmitFailed
-from manetd.protocol.base.limits import TokenBucket
+from manetd.protocol.base.events import TransmitFailed
+from manetd.protocol.base.limits import Backoff, TokenBucket
 from manetd.protocol.base.timers import Timer
 from manetd.protocol.sensing.link_verdicts import (
     LinkAnswered,
@@ -25,42 +29,43 @@ from manetd.protocol.sensing.link_verdicts import (
     LinkRecovered,
     LinkReopened,
     PacketUndelivered,
+    RelayFailed,
 )
+from manetd.protocol.sensing.probe_schedule import ONE_WAY_TRUST, ProbeSchedule
+from manetd.protocol.sensing.probes import Answer, Probes
 from manetd.protocol.tables.neighbor_table import Neighbor, NeighborLost, NeighborTable
 from manetd.wire.address import Address
 from manetd.wire.messages import Probe, ProbeAck
 
-PACKETS_PER_PROBE = 2
-OVERHEARD_PATIENCE = 2 / 3
-"""The share of the usual wait after which a node probes a next hop that it had been overhearing.
-Forwarded packets are overheard right up to a break, while the last answer to a probe is half an
-interval old on average. So with an equal wait, overhearing would notice a break later."""
-ONE_WAY_TRUST = 1.0
-"""Seconds for which hearing a neighbour stands in for proof that it hears us."""
 _BAR_TIME = (2.0, 64.0)
 """Seconds on the blacklist, at first and at most. An answered probe ends that sooner."""
 _FAILED_PROBES, _FAILED_PROBES_FADING = (2, 6), (1, 2)
 """Failed probes that make a link suspect, and that blacklist it, on a radio with TX status."""
-_POOR_RETRY = (1.0, 16.0)
-"""Seconds between tries to get traffic off a poor link: at first, and at most."""
+_FADING_RETRY = (1.0, 16.0)
+"""Seconds between tries to get traffic off a fading link: at first, and at most."""
+_DAEMON_ANSWERS = 3
+"""So many answered messages, in a round with no echo, show that the neighbour does not relay."""
+_RELAY_RETRY = 2.0
+"""Seconds between echoes to a neighbour that does not relay, to see whether it does again."""
+_TRAFFIC_WAIT = 0.01
+"""Seconds allowed for the answer to `ReadTraffic`."""
 
 
 @dataclass(slots=True)
 class Watch:
     neighbor: Neighbor
-    confirmed: float
-    """When the neighbour was last known to have heard us."""
-    carried: float
-    """When the link last carried data."""
-    answered: float = float("-inf")
-    interval: float = 0.0
+    schedule: ProbeSchedule
     probes: dict[int, float] = field(default_factory=dict)
     """The round under way: when each probe was sent."""
+    messages: dict[int, bool] = field(default_factory=dict)
+    """The probe messages sent beside this round's echoes, and whether each was answered."""
+    looked_after: float = -math.inf
+    """When the neighbour's last data had come, as it stood when the kernel was last asked."""
+    relay_echo: int | None = None
+    relay_tested: float = -math.inf
     bar_time: float = _BAR_TIME[0]
     retries: TokenBucket = field(default_factory=lambda: TokenBucket(20, 100))
     """Bounds the frames that fail although probes get through, as large ones may."""
-    move_after: float = 0.0
-    move_gap: float = _POOR_RETRY[0]
     timer: Timer = field(default_factory=Timer)
 
 
@@ -68,9 +73,13 @@ class Watch:
 class Liveness:
     _ctx: Context
     _neighbors: NeighborTable
+    _probes: Probes
 
     def __post_init__(self) -> None:
         self._watches: dict[Address, Watch] = {}
+        self._moves: Backoff[Address] = Backoff(*_FADING_RETRY, self._ctx.settings.max_neighbors)
+
+    # Signs of traffic and of life.
 
     def on_carried(self, next_hop: Address, packets: int) -> None:
         """The kernel has sent so many data packets over this link since its last report."""
@@ -79,25 +88,34 @@ class Liveness:
         if neighbor is None or neighbor.presence is None:
             return
         watch = self._watch(neighbor)
-        elapsed = max(ctx.now - watch.carried, TRAFFIC_INTERVAL)
-        watch.interval = max(settings.probe_interval, PACKETS_PER_PROBE * elapsed / packets)
-        watch.carried = ctx.now
-        if settings.fast_detection and not ctx.radio.feedback and not watch.probes:
+        watch.schedule.note_carried(packets, ctx.now)
+        if not watch.probes:
             self._probe_when_due(watch)
-        link = neighbor.link
-        if settings.link_quality and (link.poor or link.fading) and ctx.now >= watch.move_after:
-            watch.move_after = ctx.now + watch.move_gap
-            watch.move_gap = min(2 * watch.move_gap, _POOR_RETRY[1])
-            ctx.notify(LinkDoubted(next_hop, "fading" if link.fading else "poor_link"))
+        if settings.link_quality and neighbor.link.fading and self._moves.take(next_hop, ctx.now):
+            ctx.notify(LinkDoubted(next_hop, "fading"))
+
+    def on_received(self, neighbor: Address, when: float) -> None:
+        if watch := self._watches.get(neighbor):
+            watch.schedule.received = max(watch.schedule.received, when)
 
     def on_overheard(self, neighbor: Address, *, forwarding: bool) -> None:
         """A neighbour that is forwarding a packet of ours both hears and is heard."""
         watch = self._watches.get(neighbor)
         if watch and not watch.probes:
             if forwarding:
-                watch.confirmed = self._ctx.now
+                watch.schedule.confirmed = self._ctx.now
             if watch.timer.pending:  # Put it off now, and the node need not wake to do so.
                 self._probe_when_due(watch)
+
+    def on_proof(self, neighbor: Neighbor) -> None:
+        """A probe that was sent for another purpose has been answered."""
+        watch = self._watch(neighbor)
+        if not watch.probes:
+            watch.schedule.confirmed = watch.schedule.answered = self._ctx.now
+            self._neighbors.confirm(neighbor)
+            self._probe_when_due(watch)
+
+    # Reasons to probe.
 
     def on_transmit_failed(self, event: TransmitFailed) -> None:
         ctx = self._ctx
@@ -126,33 +144,41 @@ class Liveness:
             if not watch.probes:
                 self._probe(watch)
 
+    def ask_after(self, neighbor: Neighbor) -> bool:
+        """Probe a silent neighbour that is in use: only its daemon may have stopped.
+
+        Returns whether the verdict on it should wait for the probes.
+        """
+        watch = self._watches.get(neighbor.address)
+        if watch and self._is_in_use(watch) and self._probes.echoes(neighbor):
+            self.check(neighbor)
+            return bool(watch.probes)
+        return False
+
+    def check_relay(self, neighbor: Neighbor) -> None:
+        """Send an echo now and then to a neighbour that does not relay. It, too, learns by them."""
+        ctx, watch = self._ctx, self._watch(neighbor)
+        if self._probes.can_echo(neighbor) and ctx.now >= watch.relay_tested + _RELAY_RETRY:
+            watch.relay_echo, watch.relay_tested = self._probes.send_echo(neighbor), ctx.now
+
+    # Probes and their answers.
+
     def on_probe(self, probe: Probe, neighbor: Neighbor) -> None:
         self._ctx.send(neighbor.address, ProbeAck(probe.id))
         if not self._neighbors.usable(neighbor.address):
             self.check(neighbor)  # It wants the link, which may have mended.
 
-    def on_ack(self, ack: ProbeAck, neighbor: Neighbor) -> None:
-        ctx = self._ctx
+    def on_answer(self, answer: Answer) -> None:
+        neighbor = answer.neighbor
         watch = self._watches.get(neighbor.address)
-        if watch is None or ack.id not in watch.probes:
+        if watch is None:
             return
-        link, was_poor = neighbor.link, neighbor.link.poor
-        link.round_trip.add(ctx.now - watch.probes[ack.id])
-        if not ctx.radio.feedback:  # There, probes follow failures, and are no fair sample.
-            link.note_probes(list(watch.probes).index(ack.id), ctx.now)
-        if link.poor != was_poor:
-            self._neighbors.report_link(neighbor)
-        watch.probes.clear()
-        watch.confirmed = watch.answered = ctx.now
-        watch.bar_time = _BAR_TIME[0]
-        if not self._neighbors.usable(neighbor.address):
-            ctx.notify(LinkReopened(neighbor.address))
-        doubted = neighbor.suspect or ctx.now < neighbor.barred_until
-        self._neighbors.confirm(neighbor)
-        if doubted:
-            ctx.notify(LinkRecovered(neighbor.address))
-        ctx.notify(LinkAnswered(neighbor.address))
-        self._probe_when_due(watch)
+        if answer.id in watch.probes:
+            self._end_round(watch, answer)
+        elif answer.id in watch.messages:
+            watch.messages[answer.id] = True
+        elif answer.id == watch.relay_echo and answer.echo_time is not None:
+            neighbor.forwards = True
 
     def on_neighbor_lost(self, lost: NeighborLost) -> None:
         self.forget(lost.address)
@@ -164,9 +190,35 @@ class Liveness:
 
     def _watch(self, neighbor: Neighbor) -> Watch:
         if neighbor.address not in self._watches:
-            never = float("-inf")
-            self._watches[neighbor.address] = Watch(neighbor, never, self._ctx.now)
+            self._watches[neighbor.address] = Watch(
+                neighbor, ProbeSchedule(self._ctx.now, self._ctx.now)
+            )
         return self._watches[neighbor.address]
+
+    def _is_in_use(self, watch: Watch) -> bool:
+        recent = self._ctx.now < watch.schedule.carried + self._ctx.settings.active_route_timeout
+        return recent and watch.schedule.spacing > 0
+
+    def _end_round(self, watch: Watch, answer: Answer) -> None:
+        ctx, neighbor, link = self._ctx, watch.neighbor, watch.neighbor.link
+        was_poor = link.poor
+        self._probes.note_small(answer, watch.probes[answer.id])
+        if not ctx.radio.feedback:  # There, probes follow failures, and are no fair sample.
+            link.note_probes(list(watch.probes).index(answer.id), ctx.now)
+        if link.poor != was_poor:
+            self._neighbors.report_link(neighbor)
+        watch.probes.clear()
+        watch.messages.clear()
+        watch.schedule.confirmed = watch.schedule.answered = ctx.now
+        watch.bar_time = _BAR_TIME[0]
+        if not self._neighbors.usable(neighbor.address):
+            ctx.notify(LinkReopened(neighbor.address))
+        doubted = neighbor.suspect or ctx.now < neighbor.barred_until
+        self._neighbors.confirm(neighbor)
+        if doubted:
+            ctx.notify(LinkRecovered(neighbor.address))
+        ctx.notify(LinkAnswered(neighbor.address))
+        self._probe_when_due(watch)
 
     def _note_failure(self, watch: Watch, of_data: bool) -> None:
         """Frames fail in bursts on a congested link, and each repair adds to the congestion. So
@@ -175,6 +227,7 @@ class Liveness:
         if not watch.retries.take(ctx.now):
             self._bar(watch, "feedback")
         elif not watch.probes:
+            neighbor.link.cost.note_frames(0, of_data, ctx.now)
             self._probe(watch)
         elif not of_data:
             watch.timer.cancel()
@@ -183,42 +236,48 @@ class Liveness:
             self._suspect(watch, "feedback")
 
     def _probe_when_due(self, watch: Watch) -> None:
-        ctx = self._ctx
+        ctx, neighbor, schedule = self._ctx, watch.neighbor, watch.schedule
         watch.timer.cancel()
-        round_trip = watch.neighbor.link.round_trip
-        # One late answer slows every verdict, until further answers have put it right.
-        slow = round_trip.limit > 2 * ctx.settings.probe_timeout
-        if ctx.radio.feedback:
+        if ctx.radio.feedback or not ctx.settings.fast_detection:
             return
-        if slow and round_trip.young:
-            due = watch.answered + ctx.settings.probe_timeout
-            watch.timer = ctx.timers.at(max(due, ctx.now), lambda: self._probe(watch))
+        echoes, round_trip = self._probes.echoes(neighbor), neighbor.link.round_trip
+        due = schedule.due(neighbor, ctx.settings.probe_interval, ctx.now, echoes=echoes)
+        # A daemon's first answers can be late, which slows every verdict until more have come.
+        if not echoes and round_trip.young and round_trip.limit > 2 * ctx.settings.probe_timeout:
+            due = schedule.answered + ctx.settings.probe_timeout
+        if due is None:
             return
-        if not watch.interval:
-            return
-        alive = max(watch.confirmed, min(watch.neighbor.heard, watch.confirmed + ONE_WAY_TRUST))
-        patience = OVERHEARD_PATIENCE if watch.confirmed > watch.answered else 1
-        due = watch.answered + watch.interval if slow else alive + patience * watch.interval
-        # Traffic is reported late, so a link counts as busy a little beyond its last report.
-        if max(due, ctx.now) > watch.carried + 2 * TRAFFIC_INTERVAL:
-            return
+        if due <= ctx.now and self._data_may_have_come(watch):
+            watch.looked_after, due = schedule.received, ctx.now + _TRAFFIC_WAIT
+            ctx.act(ReadTraffic())
         if due <= ctx.now:
             self._probe(watch)
         else:
             watch.timer = ctx.timers.at(due, lambda: self._probe_when_due(watch))
 
+    def _data_may_have_come(self, watch: Watch) -> bool:
+        """Whether the kernel's counters could spare a probe, at no cost in airtime."""
+        ctx, schedule = self._ctx, watch.schedule
+        flowing = schedule.received > max(watch.looked_after, ctx.now - ONE_WAY_TRUST)
+        return ctx.radio.echoes and flowing and ctx.now < schedule.confirmed + ONE_WAY_TRUST
+
     def _probe(self, watch: Watch) -> None:
         ctx, neighbor = self._ctx, watch.neighbor
-        probe = Probe(ctx.next_id())
-        watch.probes[probe.id] = ctx.now
-        ctx.send(neighbor.address, probe)
-        wait = max(ctx.settings.probe_timeout, neighbor.link.round_trip.limit)
+        watch.probes[self._probes.send(neighbor)] = ctx.now
+        if neighbor.suspect and self._probes.echoes(neighbor) and self._daemon_may_answer(watch):
+            watch.messages[self._probes.send_message(neighbor)] = False
+        wait = self._probes.patience(neighbor)
         if ctx.radio.feedback:  # The radio will say if it was lost, so this is only a backstop.
             wait *= 8
         elif neighbor.suspect:  # Leave a neighbour that is merely slow the time to answer.
             wait *= 2
         watch.timer.cancel()
         watch.timer = ctx.after(wait, lambda: self._on_miss(watch, "probe"))
+
+    def _daemon_may_answer(self, watch: Watch) -> bool:
+        return len(watch.messages) < _DAEMON_ANSWERS or any(watch.messages.values())
+
+    # Verdicts.
 
     def _on_miss(self, watch: Watch, trigger: str) -> None:
         ctx, neighbor, misses = self._ctx, watch.neighbor, len(watch.probes)
@@ -229,6 +288,9 @@ class Liveness:
             suspect_at, bar_at = _FAILED_PROBES_FADING if neighbor.link.fading else _FAILED_PROBES
         if not self._neighbors.usable(neighbor.address) and misses >= 2:
             watch.probes.clear()
+            return
+        if misses >= bar_at and sum(watch.messages.values()) >= _DAEMON_ANSWERS:
+            self._stop_relaying(watch)
             return
         if misses >= bar_at:
             self._bar(watch, trigger)
@@ -247,10 +309,20 @@ class Liveness:
             self._neighbors.report_link(watch.neighbor)
             self._ctx.notify(LinkDoubted(watch.neighbor.address, trigger))
 
+    def _stop_relaying(self, watch: Watch) -> None:
+        ctx, neighbor = self._ctx, watch.neighbor
+        watch.probes.clear()
+        watch.messages.clear()
+        neighbor.forwards = False
+        self._neighbors.confirm(neighbor)
+        ctx.notify(RelayFailed(neighbor.address))
+        ctx.notify(LinkRecovered(neighbor.address))
+
     def _bar(self, watch: Watch, trigger: str) -> None:
         watch.timer.cancel()
         watch.probes.clear()
-        watch.interval = 0.0
+        watch.messages.clear()
+        watch.schedule.spacing = 0.0
         self._neighbors.bar(watch.neighbor, watch.bar_time)
         watch.bar_time = min(2 * watch.bar_time, _BAR_TIME[1])
         self._ctx.notify(LinkFailed(watch.neighbor.address, trigger))

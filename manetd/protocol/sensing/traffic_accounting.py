@@ -1,13 +1,14 @@
 """What the kernel's packet counters say of flows, routes and neighbours.
 
 Data keeps its routes alive (RFC 3561 6.2), shows that the previous hop is still there, and marks
-the link to the next hop as one that is worth watching.
+the link to the next hop as one that is worth watching and measuring.
 """
 
 from dataclasses import dataclass
 
 from manetd.protocol.base.context import Context
-from manetd.protocol.base.events import TRAFFIC_INTERVAL, Traffic
+from manetd.protocol.base.events import Traffic
+from manetd.protocol.sensing.link_meter import LinkMeter
 from manetd.protocol.sensing.liveness import Liveness
 from manetd.protocol.tables.flow_table import FlowTable
 from manetd.protocol.tables.neighbor_table import NeighborTable
@@ -24,11 +25,13 @@ class TrafficAccounting:
     _routes: RouteTable
     _flows: FlowTable
     _liveness: Liveness
+    _meter: LinkMeter
 
     def on_traffic(self, traffic: Traffic) -> None:
         ctx, networks, routes = self._ctx, self._networks, self._routes
         lifetime = ctx.settings.active_route_timeout
         carried: dict[Address, int] = {}
+        received: dict[Address, int] = {}
         for count in traffic.flows:
             known = networks.is_routable(count.destination) or count.destination in networks.own
             if count.packets <= 0 or not known:
@@ -45,6 +48,9 @@ class TrafficAccounting:
             if back and count.previous_hop in (back.next_hop, None):
                 routes.keep_alive(back, lifetime)
             if count.previous_hop and (neighbor := self._neighbors.get(count.previous_hop)):
-                neighbor.heard = max(neighbor.heard, ctx.now - TRAFFIC_INTERVAL)
+                neighbor.heard = max(neighbor.heard, ctx.now - count.age)
+                received[neighbor.address] = received.get(neighbor.address, 0) + count.packets
+                self._liveness.on_received(neighbor.address, ctx.now - count.age)
         for next_hop, packets in carried.items():
             self._liveness.on_carried(next_hop, packets)
+            self._meter.on_carried(next_hop, packets, received.get(next_hop, 0))

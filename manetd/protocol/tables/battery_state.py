@@ -7,6 +7,7 @@ from dataclasses import dataclass
 
 from manetd.protocol.base.context import Context, Notice
 from manetd.protocol.base.events import BatteryReading
+from manetd.protocol.base.log_events import Drop
 
 WATCH_INTERVAL, CALM_INTERVAL = 1.0, 2.0
 """Seconds between readings, below and above `battery_watch`. The second is still short, because a
@@ -32,8 +33,13 @@ class Energy:
 
     @property
     def withdrawing(self) -> bool:
-        """This node is low or leaving, and takes on no traffic of others."""
-        return self.low or self._ctx.leaving
+        """This node is low, leaving or unable to relay, and takes on no traffic of others."""
+        return self.low or self._ctx.leaving or self._ctx.blocked
+
+    @property
+    def refusal(self) -> Drop:
+        """How to count a message that is dropped for that reason."""
+        return Drop.NOT_RELAYING if self._ctx.blocked else Drop.LOW_BATTERY
 
     @property
     def reading_interval(self) -> float:

@@ -73,6 +73,11 @@ class FlowTable:
         flow.seen = ctx.now
         return flow
 
+    def excuse(self, seconds: float) -> None:
+        """This node was not counting packets for so long."""
+        for flow in self:
+            flow.seen = min(flow.seen + seconds, self._ctx.now)
+
     def sweep(self) -> None:
         horizon = self._ctx.now - self._ctx.settings.active_route_timeout
         for flow in [flow for flow in self if flow.seen < horizon]:

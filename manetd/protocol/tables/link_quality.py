@@ -7,6 +7,7 @@ meets, a unicast round trip, and take over where there are enough recent ones.
 import math
 from dataclasses import dataclass
 
+from manetd.protocol.tables.link_cost import LinkCost
 from manetd.protocol.tables.signal_strength import Signal
 
 FADING_WITHIN = 2.0
@@ -74,6 +75,7 @@ class Link:
         "_count",
         "_probe_loss",
         "_probed",
+        "cost",
         "fading",
         "inbound",
         "loss",
@@ -90,6 +92,7 @@ class Link:
         """The share of ours that arrive, by its account."""
         self.loss = 0.0
         self.poor = False
+        self.cost = LinkCost()
         self.round_trip = RoundTrip()
         self.signal: Signal | None = None
         self.fading = False
@@ -113,6 +116,7 @@ class Link:
             self._probe_loss.add(1.0)
         self._probe_loss.add(0.0)
         self._probed = now
+        self.cost.note_frames(2 * (lost + 1), lost, now)
         self._judge(now)
 
     def note_signal(self, dbm: float, floor: float, now: float) -> None:
@@ -120,6 +124,11 @@ class Link:
             self.signal = Signal(dbm, now)
         self.signal.add(dbm, now)
         self.fading = self.signal.time_above(floor, now) < FADING_WITHIN * (1 + self.fading)
+
+    @property
+    def data_loss(self) -> float:
+        """The share of frames lost one way: of unicasts if that was measured, else of hellos."""
+        return self.cost.loss if self.cost.rating.measured else 1 - math.sqrt(1 - self.loss)
 
     @property
     def misses_to_suspect(self) -> int:

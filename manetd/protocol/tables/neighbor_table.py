@@ -1,18 +1,22 @@
 """The neighbour table: who is in range, and whether the link may carry a route.
 
 Any valid message makes a neighbour, and silence unmakes it. Being heard is not enough for a
-route: the neighbour must hear us too, and unicasts to it must not have been failing.
+route: the neighbour must hear us too, and unicasts to it must not have been failing. Of the
+links that may carry one, routes take the cheapest (`link_cost`).
 """
 
-from collections.abc import Iterator
+import math
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
 
 from manetd.protocol.base.actions import AddNeighbor, RemoveNeighbor
 from manetd.protocol.base.context import Context, Notice
 from manetd.protocol.base.limits import TokenBucket
 from manetd.protocol.base.log_events import Drop
+from manetd.protocol.tables.link_cost import airtime_at
 from manetd.protocol.tables.link_quality import Link
 from manetd.wire.address import Address, format_address
+from manetd.wire.cost import CLEAN_HOP, WORST_HOP, Rating
 from manetd.wire.messages import Condition, Presence
 
 MESSAGE_RATE, MESSAGE_BURST = 500, 3000
@@ -21,6 +25,13 @@ KEEPALIVE_RATE, KEEPALIVE_BURST = 200, 200
 REQUEST_RATE, REQUEST_BURST = 100, 500
 """Of those messages, RREQs not heard before. Each costs every node a route and a broadcast,
 and at this rate one neighbour cannot fill a route table of the default size."""
+UNFIT = 16
+"""In clean hops. A poor link that costs more is no use for a detour."""
+_SLOW_ABOVE, _BRISK_BELOW = 3.0, 2.0
+"""In clean hops."""
+_POOR_REASONS = ("loss", "slow", "large_frames")
+_HANDICAP_PER_HOP = 0.008
+"""Seconds: about what one more hop adds to the journey of a flooded message."""
 
 
 @dataclass(slots=True)
@@ -37,6 +48,20 @@ class Neighbor:
     """Whether it hears us too. None while that is not known."""
     hears: frozenset[Address] = frozenset()
     """The nodes that it says it hears well."""
+    ratings: Mapping[Address, Rating] = field(default_factory=dict)
+    """What it says its own links cost."""
+    shares: Mapping[Address, int] = field(default_factory=dict)
+    """The share of each node's hellos that it says it hears, out of 255."""
+    apart: float = 0.0
+    """How unlike our own that list is (`link_estimate`). 0 where that tells nothing."""
+    hello_due: float = math.inf
+    """When its next hello counts as lost."""
+    newcomer: bool = False
+    """It was first heard when both nodes had long been running."""
+    forwards: bool = True
+    """False if its daemon answers probes while its kernel returns no echo."""
+    reason: str | None = None
+    """What `shunned` was when the link was last reported."""
     suspect: bool = False
     """It has missed more probes than the link's loss explains."""
     barred_until: float = float("-inf")
@@ -50,8 +75,14 @@ class Neighbor:
 
     @property
     def withdrawing(self) -> bool:
-        """It is low or leaving, and wants no new traffic."""
-        return self.presence is not None and (self.presence.low or self.presence.leaving)
+        """It is low, leaving or unable to relay, and is to get no new traffic of others."""
+        presence = self.presence
+        return presence is not None and (presence.low or presence.leaving or not self.relays)
+
+    @property
+    def relays(self) -> bool:
+        """Packets for other nodes may be sent to it. Its own may in any case."""
+        return self.forwards and not (self.presence is not None and self.presence.blocked)
 
     def state(self, now: float) -> str:
         if now < self.barred_until:
@@ -62,7 +93,7 @@ class Neighbor:
             return "suspect"
         if self.link.fading:
             return "fading"
-        return "poor" if self.link.poor else "good"
+        return "poor" if self.link.poor or self.reason in _POOR_REASONS else "good"
 
 
 @dataclass(slots=True)
@@ -94,6 +125,7 @@ class NeighborTable:
             return None
         timeout = settings.allowed_hello_loss * settings.hello_interval
         neighbor = self._entries[address] = Neighbor(address, ctx.now, ctx.now, timeout)
+        neighbor.link.cost.value = self.clean_hop
         ctx.act(AddNeighbor(address))
         ctx.report("neighbor_up", neighbor=format_address(address))
         return neighbor
@@ -110,9 +142,18 @@ class NeighborTable:
         ctx, address = self._ctx, format_address(neighbor.address)
         neighbor.since, neighbor.link, neighbor.hears = ctx.now, Link(), frozenset()
         neighbor.two_way, neighbor.suspect, neighbor.barred_until = None, False, float("-inf")
+        neighbor.shares, neighbor.ratings = {}, {}
+        neighbor.forwards, neighbor.reason = True, None
+        neighbor.link.cost.value = self.clean_hop
         ctx.act(AddNeighbor(neighbor.address))
         ctx.report("neighbor_down", neighbor=address, reason="restart")
         ctx.report("neighbor_up", neighbor=address)
+
+    def excuse(self, seconds: float) -> None:
+        """This node was not listening for so long."""
+        for neighbor in self:
+            neighbor.heard = min(neighbor.heard + seconds, self._ctx.now)
+            neighbor.hello_due += seconds
 
     def bar(self, neighbor: Neighbor, seconds: float) -> None:
         """Blacklist a neighbour that is heard but does not get our unicasts (RFC 3561 6.8)."""
@@ -128,12 +169,69 @@ class NeighborTable:
             self.report_link(neighbor)
 
     def report_link(self, neighbor: Neighbor) -> None:
+        neighbor.reason = self.shunned(neighbor)
         self._ctx.report(
             "link_changed",
             neighbor=format_address(neighbor.address),
             state=neighbor.state(self._ctx.now),
             loss=round(neighbor.link.loss, 2),
+            **({"reason": neighbor.reason} if neighbor.reason else {}),
         )
+
+    def shunned(self, neighbor: Neighbor) -> str | None:
+        """Why routes avoid this link, if they do."""
+        cost = neighbor.link.cost
+        if not neighbor.relays:
+            return "not_forwarding"
+        if neighbor.suspect or self._ctx.now < neighbor.barred_until:
+            return "no_answer"
+        if neighbor.two_way is False:
+            return "one_way"
+        if not self._ctx.settings.link_quality:
+            return None
+        if cost.drops_large:
+            return "large_frames"
+        if neighbor.link.fading:
+            return "fading"
+        if cost.lossy or neighbor.link.poor:
+            return "loss"
+        slow = _BRISK_BELOW if neighbor.reason == "slow" else _SLOW_ABOVE
+        return "slow" if (cost.airtime or 0) > slow * self.clean_hop else None
+
+    # Costs. In a scheme without `link_quality` every link costs the same.
+
+    @property
+    def clean_hop(self) -> int:
+        """The cost of a link that loses nothing at the top rate, or of which nothing is known."""
+        return max(int(airtime_at(self._ctx.radio.top_rate)) // 50 * 50, CLEAN_HOP)
+
+    def cost(self, address: Address) -> int:
+        neighbor = self._entries.get(address)
+        return neighbor.link.cost.value if neighbor else self.clean_hop
+
+    def cost_beyond(self, neighbor: Neighbor, address: Address) -> int:
+        """The cost of one of the neighbour's own links, by its hellos."""
+        rating = neighbor.ratings.get(address)
+        return min(rating.cost, WORST_HOP) if rating else self.clean_hop
+
+    def path_cost(self, advertised: int | None, hops: int) -> int:
+        """The cost of a route that a neighbour advertises, within what so many hops can cost."""
+        if advertised is None or not self._ctx.settings.link_quality:
+            return hops * self.clean_hop
+        cost = min(max(advertised, min(hops, 1) * CLEAN_HOP), hops * WORST_HOP)
+        if cost != advertised:
+            self._ctx.counters["costs_bounded"] += 1
+        return cost
+
+    def handicap(self, *links: Address, at_most: float) -> float:
+        """Seconds to hold back a message that would make a route over these links.
+
+        Where the first message to arrive wins, that lets one over cheaper links overtake it.
+        """
+        extra_hops = sum(map(self.cost, links)) / self.clean_hop - len(links)
+        return min(max(extra_hops * _HANDICAP_PER_HOP, 0.0), at_most)
+
+    # What a link may be used for.
 
     def speaks(self, address: Address) -> bool:
         """It is a neighbour, and understands manetd's own messages."""
@@ -152,5 +250,8 @@ class NeighborTable:
         if not (self.usable(address) and self.speaks(address)):
             return False
         neighbor = self._entries[address]
-        failing = neighbor.link.poor or neighbor.link.fading
+        link, cost = neighbor.link, neighbor.link.cost
+        dear = link.poor and cost.value > UNFIT * self.clean_hop
+        silent = self._ctx.now > neighbor.heard + neighbor.timeout
+        failing = dear or link.fading or cost.drops_large or silent
         return not (neighbor.suspect or (failing and self._ctx.settings.link_quality))

@@ -11,6 +11,9 @@ its label when it breaks or expires. That does the job of RFC 3561's "increment 
 on a break" without inventing one: an RREQ asks for the next number, while a helper with the same
 number and a better rank still fits.
 
+The rule says which next hops are safe. Costs only choose among those, so no cost, however wrong or
+stale, can make a loop.
+
 A node that restarts has lost its labels, while others may still route through it. For
 DELETE_PERIOD it therefore takes a route of several hops only with a sequence number that the
 destination made after the restart. `needs_fresh` tells the callers of `admit` to ask for one.
@@ -29,6 +32,7 @@ from manetd.protocol.base.log_events import Drop
 from manetd.protocol.tables.neighbor_table import NeighborTable
 from manetd.protocol.tables.network_table import Networks
 from manetd.wire.address import Address
+from manetd.wire.cost import WORST_HOP
 from manetd.wire.label import HOP, Label, is_newer, newest
 from manetd.wire.messages import MAX_PATH, Path
 
@@ -59,6 +63,7 @@ class Advert:
     lifetime: float
     fresh: bool = False
     """The destination made this sequence number after this node started."""
+    cost: int | None = None
 
 
 @dataclass(slots=True)
@@ -83,6 +88,10 @@ class Route:
     precursors: set[Address] = field(default_factory=set)
     under_repair: bool = False
     """A repair is open, so packets wait for it and the route is not offered to others."""
+    onward_cost: int = 0
+    """The cost of the next hop's route, as it last said."""
+    announced_cost: int | None = None
+    """What the previous hops were last told of this route's cost, in a path update."""
 
     @property
     def valid(self) -> bool:
@@ -132,6 +141,21 @@ class RouteTable:
         """The routes that use this neighbour, or could be resumed through it."""
         return [r for r in self if r.next_hop == neighbor and r.state is not State.BROKEN]
 
+    def cost(self, route: Route) -> int:
+        return self._neighbors.cost(route.next_hop) + route.onward_cost
+
+    def advertised_cost(self, route: Route) -> int | None:
+        """For messages."""
+        if not self._ctx.settings.link_quality:
+            return None
+        return min(self.cost(route), route.hops * WORST_HOP)
+
+    def is_cheaper(self, advert: Advert, route: Route) -> bool:
+        if not self._ctx.settings.link_quality:
+            return advert.hops + 1 < route.hops
+        onward = self._neighbors.path_cost(advert.cost, advert.hops)
+        return self._neighbors.cost(advert.neighbor) + onward < self.cost(route)
+
     @property
     def just_started(self) -> bool:
         ctx = self._ctx
@@ -150,7 +174,7 @@ class RouteTable:
 
         Nothing else makes an entry, changes a label or a next hop, or makes a route valid.
 
-        `wanted` says that this node asked for it, so it need not be shorter. `step` is how far
+        `wanted` says that this node asked for it, so it need not be cheaper. `step` is how far
         above the neighbour's rank this node puts its own. An advert from this node itself is one
         that it made as a gateway: its label is kept, as if a route with it had broken.
         """
@@ -158,7 +182,7 @@ class RouteTable:
         route, own = self._entries.get(destination), neighbor == ctx.address
         if not (own or self._is_trustworthy(advert)):
             return None
-        if route and not (is_feasible(advert, route) and (wanted or _improves(advert, route))):
+        if route and not (is_feasible(advert, route) and (wanted or self._improves(advert, route))):
             return None
         label = Label(advert.label.sequence, advert.label.rank + step)
         if route is None or own:
@@ -177,7 +201,7 @@ class RouteTable:
         route.label, route.advertised = route.label.best(label), advert.label
         route.state, route.next_hop = _VALID, neighbor
         route.fresh |= advert.fresh
-        self.set_path(route, neighbor, advert.hops, advert.path)
+        self.set_path(route, neighbor, advert.hops, advert.path, advert.cost)
         self.keep_alive(route, advert.lifetime)
         ctx.notify(RouteInstalled(route, old_next_hop))
         return route
@@ -195,23 +219,33 @@ class RouteTable:
             return False
         hops, onward = route.hops - 1, route.path[1:]
         advert = Advert(route.destination, route.next_hop, route.advertised, hops, onward, lifetime)
+        advert.cost = route.onward_cost
         return self.admit(advert, wanted=True) is not None
 
     def remember(self, destination: Address, label: Label) -> None:
         """Keep a label that this node gave out as a gateway. Others may still route by it."""
         self.admit(Advert(destination, self._ctx.address, label, 0, (), 0.0), wanted=True, step=0)
 
-    def set_path(self, route: Route, neighbor: Address, hops: int, onward: Path) -> None:
+    def set_path(
+        self, route: Route, neighbor: Address, hops: int, onward: Path, cost: int | None = None
+    ) -> None:
         """Note what lies beyond the next hop. This changes no label, and so needs no check."""
         if self._ctx.address in onward or neighbor in onward:
             onward = ()
         route.path = (neighbor, *onward)[:MAX_PATH]
         route.hops = max(min(hops + 1, MAX_HOPS), -(-route.label.rank // HOP))
+        route.onward_cost = self._neighbors.path_cost(cost, hops)
 
     def keep_alive(self, route: Route, lifetime: float) -> None:
         until = self._ctx.now + lifetime
         if until > route.expires:
             route.expires = until
+
+    def excuse(self, seconds: float) -> None:
+        """This node was not counting packets for so long."""
+        for route in self:
+            if route.valid:
+                route.expires += seconds
 
     def withdraw(self, route: Route, state: State, reason: str) -> None:
         """Put a route out of use. Its label stays."""
@@ -231,6 +265,15 @@ class RouteTable:
             else:
                 del self._entries[route.destination]
 
+    def _improves(self, advert: Advert, route: Route) -> bool:
+        """RFC 3561 6.2, for an advert that is known to be feasible."""
+        return (
+            not route.valid
+            or advert.neighbor == route.next_hop
+            or is_newer(advert.label.sequence, route.label.sequence)
+            or self.is_cheaper(advert, route)
+        )
+
     def _is_trustworthy(self, advert: Advert) -> bool:
         """The checks that need no entry to compare with."""
         destination = advert.destination
@@ -238,6 +281,9 @@ class RouteTable:
             return False
         if advert.neighbor == destination:
             return True
+        sender = self._neighbors.get(advert.neighbor)
+        if advert.hops and sender and not sender.relays:
+            return False
         routable = self._networks.is_routable(destination)
         return routable and (advert.fresh or not self.needs_fresh(destination))
 
@@ -252,13 +298,3 @@ class RouteTable:
             ctx.drop(Drop.TABLE_FULL)
             return False
         return True
-
-
-def _improves(advert: Advert, route: Route) -> bool:
-    """RFC 3561 6.2, for an advert that is known to be feasible."""
-    return (
-        not route.valid
-        or advert.neighbor == route.next_hop
-        or is_newer(advert.label.sequence, route.label.sequence)
-        or advert.hops + 1 < route.hops
-    )

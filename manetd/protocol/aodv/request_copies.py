@@ -1,0 +1,119 @@
+"""The copies of an RREQ that wait for a cheaper one to overtake them.
+
+A node passes an RREQ on once, so it must choose among the copies without knowing how many will
+come. Each waits in proportion to what its last link costs above a clean hop. Those waits add up
+along a path, so the copies reach a node roughly in order of cost, as in Dijkstra's algorithm. When
+the first wait ends, the cheapest copy so far is taken. Over clean links nothing waits.
+"""
+
+from dataclasses import dataclass, replace
+
+from manetd.protocol.base.context import Context
+from manetd.protocol.tables.flow_table import FlowTable
+from manetd.protocol.tables.neighbor_table import Neighbor, NeighborTable
+from manetd.protocol.tables.route_table import RouteTable
+from manetd.wire.address import Address
+from manetd.wire.messages import Request
+
+MAX_DEFERRED = 256
+POOR_LINK_DELAY = 0.05
+"""The longest wait, and the least for a link that is failing or not known to work both ways."""
+_UNHEARD = 8
+"""Clean hops that a link counts for, if it has brought an RREQ and never a hello."""
+_LOYALTY = 0.8
+"""A copy from the present next hop of a route in use counts at this share of its cost."""
+_LOYAL_WAIT = 0.02
+"""Seconds for which such a copy is awaited."""
+
+
+@dataclass(slots=True, eq=False)
+class Copy:
+    request: Request
+    neighbor: Neighbor
+    ttl: int
+    cost: float
+
+
+@dataclass(eq=False)
+class WaitingCopies:
+    _ctx: Context
+    _neighbors: NeighborTable
+    _routes: RouteTable
+    _flows: FlowTable
+
+    def __post_init__(self) -> None:
+        self._copies: dict[tuple[Address, int], list[Copy]] = {}
+        self._count = 0
+
+    def price(self, request: Request, neighbor: Neighbor, ttl: int) -> Copy:
+        if request.cost is not None:
+            bounded = self._neighbors.path_cost(request.cost, request.hops)
+            if bounded != request.cost:
+                request = replace(request, cost=bounded)
+        loyalty = _LOYALTY if self._present_next_hop(request) == neighbor.address else 1.0
+        return Copy(request, neighbor, ttl, loyalty * self.cost_here(request, neighbor))
+
+    def cost_here(self, request: Request, neighbor: Neighbor) -> int:
+        """The cost of the way back to the originator, if this copy is taken."""
+        link = neighbor.link.cost.value
+        if _is_unheard(request, neighbor):
+            link *= _UNHEARD
+        return link + self._neighbors.path_cost(request.cost, request.hops)
+
+    def handicap(self, copy: Copy) -> float:
+        """Seconds for which the copy waits."""
+        neighbor = copy.neighbor
+        if _is_unheard(copy.request, neighbor) or not self.is_sound(neighbor):
+            return POOR_LINK_DELAY
+        wait = self._neighbors.handicap(neighbor.address, at_most=POOR_LINK_DELAY)
+        if self._present_next_hop(copy.request) in (None, neighbor.address):
+            return wait
+        return max(wait, _LOYAL_WAIT)
+
+    def is_sound(self, neighbor: Neighbor) -> bool:
+        """A plain AODV node cannot be probed, and so has the benefit of the doubt."""
+        if neighbor.presence is None:
+            return self._neighbors.usable(neighbor.address)
+        return bool(neighbor.two_way) and self._neighbors.fit_for_detour(neighbor.address)
+
+    def add(self, copy: Copy) -> bool:
+        """False if there is no room."""
+        if self._count >= MAX_DEFERRED:
+            return False
+        self._count += 1
+        self._copies.setdefault(_key(copy.request), []).append(copy)
+        return True
+
+    def remove(self, copy: Copy) -> None:
+        key = _key(copy.request)
+        self._count -= 1
+        self._copies[key].remove(copy)
+        if not self._copies[key]:
+            del self._copies[key]
+
+    def of(self, request: Request) -> list[Copy]:
+        return self._copies[_key(request)]
+
+    def cheapest(self, request: Request) -> Copy | None:
+        """Of those whose link may carry a route. A failing link comes after every other."""
+        able = [copy for copy in self.of(request) if self._works(copy.neighbor)]
+        return min(able, key=lambda c: (not self.is_sound(c.neighbor), c.cost), default=None)
+
+    def _works(self, neighbor: Neighbor) -> bool:
+        present = self._neighbors.get(neighbor.address) is neighbor
+        proven = bool(neighbor.two_way) or neighbor.presence is None
+        return present and proven and self._neighbors.usable(neighbor.address)
+
+    def _present_next_hop(self, request: Request) -> Address | None:
+        """An RREQ moves every route to its originator, even one that carries traffic."""
+        route = self._routes.valid(request.originator)
+        return route.next_hop if route and self._flows.in_use(request.originator) else None
+
+
+def _key(request: Request) -> tuple[Address, int]:
+    return request.originator, request.id
+
+
+def _is_unheard(request: Request, neighbor: Neighbor) -> bool:
+    """The sender knows costs, so it sends hellos, and yet none of them has arrived."""
+    return neighbor.presence is None and request.cost is not None

@@ -1,0 +1,147 @@
+"""Moving a route in use onto a clearly cheaper path, make before break.
+
+Each node of a route looks for a *bypass* of one or two links to a node further on, among those
+that hellos show. That splits a slow link in two, swaps a relay, or cuts one out. The node surveys
+the first new link and the helper the second, unless estimates are evidence enough. The traffic
+then moves by a splice, which is taken only if its answer shows the whole route to be cheaper.
+
+A better path may lie further afield. So a source whose route stays dear floods an RREQ now and
+then, while it goes on using the route.
+"""
+
+import math
+from dataclasses import dataclass, replace
+
+from manetd.protocol.base.context import Context
+from manetd.protocol.base.limits import Backoff
+from manetd.protocol.repair.helper_choice import Bypass, bypasses, path_of
+from manetd.protocol.repair.ladder import Repairs, improvement_trigger
+from manetd.protocol.repair.node_view import NodeView
+from manetd.protocol.repair.repair_notices import ShortcutProposed
+from manetd.protocol.repair.splice import Splicer
+from manetd.protocol.sensing.link_meter import LinkMeter, LinkSurveyed
+from manetd.protocol.tables.route_table import Route
+from manetd.wire.address import Address
+from manetd.wire.messages import Cause, Path, Redirect
+
+REVIEW_INTERVAL = 0.5
+CLEARLY, CLEARLY_TIMED = 0.7, 0.87
+"""A bypass must cost no more than this share of the links that it replaces: by estimates, and when
+all its links have been timed."""
+DEAR_ROUTE = 3
+"""Clean hops by which a route must exceed its hop count's worth, for its source to flood."""
+HEAVY_FLOW = 25
+"""Packets a second. So much traffic is worth the long surveys that time a link."""
+_RETRY = (2.0, 64.0)
+"""Seconds before the same move is tried again: at first, and at most."""
+_MAX_TRIED = 4096
+
+
+@dataclass(eq=False)
+class PathImprovement:
+    _ctx: Context
+    _node: NodeView
+    _meter: LinkMeter
+    _splicer: Splicer
+    _repairs: Repairs
+
+    def __post_init__(self) -> None:
+        self._tried: Backoff[tuple[Address, ...]] = Backoff(*_RETRY, _MAX_TRIED)
+        self._packets: dict[Address, int] = {}
+        self._dear: set[Address] = set()
+
+    def review(self) -> None:
+        node = self._node
+        self._ctx.on_beat(REVIEW_INTERVAL, self.review)
+        before, self._packets, dear, self._dear = self._packets, {}, self._dear, set()
+        for destination in node.flows.destinations():
+            route = node.routes.valid(destination)
+            if route is None or route.under_repair:
+                continue
+            packets = self._packets[destination] = sum(
+                f.packets for f in node.flows.toward(destination)
+            )
+            heavy = packets - before.get(destination, packets) >= HEAVY_FLOW * REVIEW_INTERVAL
+            self._announce_cost(route)
+            if not self._try_bypass(route, heavy) and self._is_dear(route):
+                self._dear.add(destination)  # The nodes nearer the trouble get a turn first.
+                if destination in dear and self._tried.take((destination,), self._ctx.now):
+                    node.discoveries.improve(destination)
+
+    def on_proposed(self, proposed: ShortcutProposed) -> None:
+        """As the helper of a bypass, survey its second link."""
+        move = proposed.redirect
+        if not self._node.energy.withdrawing:
+            # An older node proposes only what would save a hop, and names no cost.
+            ceiling = move.cost or self._node.neighbors.clean_hop * 3 // 2
+            self._meter.survey(move.path[2], ceiling, move)
+
+    def on_surveyed(self, surveyed: LinkSurveyed) -> None:
+        ctx, move = self._ctx, surveyed.move
+        first, second = move.path[:2]
+        if first != ctx.address:
+            ctx.send(first, move)
+        elif len(move.path) > 2 and move.cost:
+            left = move.cost - self._node.neighbors.cost(second)
+            ctx.send(second, replace(move, cost=max(left, 1)))
+        elif route := self._node.routes.get(move.destination):
+            self._repairs.redirect(route, move.path, improvement_trigger(route, move.path))
+
+    def _announce_cost(self, route: Route) -> None:
+        clean, cost = self._node.neighbors.clean_hop, self._node.routes.cost(route)
+        told = route.announced_cost or route.hops * clean
+        if abs(cost - told) > max(clean / 2, (1 - CLEARLY_TIMED) * told):
+            self._splicer.announce_path(route)
+
+    def _is_dear(self, route: Route) -> bool:
+        node = self._node
+        ours = not all(map(node.flows.is_relayed, node.flows.toward(route.destination)))
+        return (
+            ours and node.routes.cost(route) > (route.hops + DEAR_ROUTE) * node.neighbors.clean_hop
+        )
+
+    def _try_bypass(self, route: Route, heavy: bool) -> bool:
+        """Begin the most promising move that was not tried lately. False if there is none."""
+        ctx, node = self._ctx, self._node
+        found = bypasses(node, route, route.path, route.path)
+        for bypass in sorted(found, key=lambda b: b.cost - b.replaces):
+            evident = bypass.cost <= CLEARLY * bypass.replaces
+            evident = evident and node.neighbors.fit_for_detour(bypass.through.address)
+            timed = heavy and self._hope(bypass) <= CLEARLY_TIMED * bypass.replaces
+            if not (evident or timed):
+                continue
+            path = path_of(node, bypass)
+            trigger = improvement_trigger(route, path)
+            wanted = trigger != "shortcut" or ctx.settings.shortening
+            if not (
+                wanted and self._tried.take((route.destination, route.next_hop, *path), ctx.now)
+            ):
+                continue
+            # Fewer hops mean longer links, which estimates flatter. More hops mean shorter ones.
+            if evident and trigger == "poor_link":
+                self._repairs.redirect(route, path, trigger)
+            else:
+                self._survey(route, path, bypass, timed)
+            return True
+        return False
+
+    def _survey(self, route: Route, path: Path, bypass: Bypass, timed: bool) -> None:
+        ceiling = round(CLEARLY_TIMED * bypass.replaces)
+        cause = Cause.TIMED if timed and bypass.through.ratings else Cause.SHORTCUT
+        move = Redirect(route.destination, route.next_hop, cause, path, ceiling)
+        second_link = self._node.neighbors.clean_hop if len(path) > 2 else 0
+        self._meter.survey(path[1], ceiling - second_link, move)
+
+    def _hope(self, bypass: Bypass) -> float:
+        """The least that a survey could find the bypass to cost.
+
+        A heavy flow collides with hellos, so the idle links beside it look worse than they are.
+        """
+        neighbors, helper = self._node.neighbors, bypass.through
+        if helper.suspect or helper.link.fading or not neighbors.usable(helper.address):
+            return math.inf
+        hope = helper.link.cost.value if helper.link.cost.measured else neighbors.clean_hop
+        if bypass.target != helper.address:
+            rating = helper.ratings.get(bypass.target)
+            hope += rating.cost if rating and rating.measured else neighbors.clean_hop
+        return hope

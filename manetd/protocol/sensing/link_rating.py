@@ -1,0 +1,56 @@
+"""Keeping each link's cost up to date, from its measurements or else its estimate."""
+
+import math
+from dataclasses import dataclass
+
+from manetd.protocol.base.context import Context
+from manetd.protocol.tables.link_estimate import apartness, estimate
+from manetd.protocol.tables.neighbor_table import Neighbor, NeighborTable
+
+CROWD = 6
+"""With fewer neighbours than this, what two nodes share says more of the map than of distance."""
+_FRAYED = 230
+"""A share of hellos heard, out of 255. If no neighbour is below it, range ends at a sharp edge,
+and a long link is as good as a short one."""
+_APART_SPAN = 4
+"""Hellos over which `apartness` is averaged."""
+_PER_OVERDUE_HELLO = 0.9
+
+
+@dataclass(eq=False)
+class LinkRating:
+    _ctx: Context
+    _neighbors: NeighborTable
+
+    def share(self, neighbor: Neighbor) -> float:
+        """The share of its hellos that arrive, counting those that are overdue as lost."""
+        ctx, share = self._ctx, neighbor.link.inbound.value
+        if ctx.now > neighbor.hello_due and ctx.settings.link_quality:
+            overdue = 1 + (ctx.now - neighbor.hello_due) / ctx.settings.hello_interval
+            share *= _PER_OVERDUE_HELLO**overdue
+        return share
+
+    def rate_all(self) -> None:
+        """For each hello that this node sends. Measurements age even when nothing is heard."""
+        ours = {n.address: round(255 * self.share(n)) for n in self._neighbors if n.presence}
+        telling = len(ours) >= CROWD and min(ours.values()) < _FRAYED
+        ours[self._ctx.address] = 255
+        for neighbor in self._neighbors:
+            if telling and neighbor.shares and not neighbor.link.signal:
+                apart = apartness(ours, {**neighbor.shares, neighbor.address: 255})
+                neighbor.apart += (apart - neighbor.apart) / (_APART_SPAN if neighbor.apart else 1)
+            else:
+                neighbor.apart = 0.0
+            self.rate(neighbor)
+
+    def rate(self, neighbor: Neighbor) -> None:
+        ctx, link, neighbors = self._ctx, neighbor.link, self._neighbors
+        if not (ctx.settings.link_quality and neighbor.presence):
+            return
+        clean, signal = neighbors.clean_hop, link.signal.level if link.signal else None
+        age = ctx.now - neighbor.since if neighbor.newcomer else math.inf
+        delivery = self.share(neighbor) * link.outbound
+        estimated = estimate(clean, delivery, signal, neighbor.apart, age)
+        link.cost.settle(ctx.now, clean, estimated, neighbor.ratings.get(ctx.address))
+        if neighbors.shunned(neighbor) != neighbor.reason:
+            neighbors.report_link(neighbor)

@@ -1,0 +1,84 @@
+"""The two kinds of probe, and how long to wait for one.
+
+An *echo* is forwarded back by the neighbour's kernel, as data would be. So it is answered while
+the neighbour's daemon stalls, and not when its firewall drops what it should relay. A `probe`
+*message* is answered by the daemon. It serves for a neighbour that returns no echoes.
+"""
+
+import math
+from dataclasses import dataclass
+from typing import NamedTuple
+
+from manetd.protocol.base.actions import SendEcho
+from manetd.protocol.base.context import Context
+from manetd.protocol.tables.neighbor_table import Neighbor
+from manetd.wire.messages import Probe
+
+_HEADERS_AND_TRAILER = 128
+"""Bytes of the MTU that a padded message leaves for everything but its padding."""
+_PEAK_MEMORY = 2.0
+"""Seconds over which the slowest recent echo is forgotten."""
+
+
+class Answer(NamedTuple):
+    """A probe of either kind has been answered."""
+
+    neighbor: Neighbor
+    id: int
+    echo_time: float | None = None
+    """The round trip of an echo, by the kernel's clock. None for a message."""
+
+
+@dataclass(eq=False)
+class Probes:
+    _ctx: Context
+
+    def __post_init__(self) -> None:
+        self._peak, self._peak_at = 0.0, 0.0
+
+    def can_echo(self, neighbor: Neighbor) -> bool:
+        presence = neighbor.presence
+        return self._ctx.radio.echoes and presence is not None and presence.echoes
+
+    def echoes(self, neighbor: Neighbor) -> bool:
+        """Whether `send` uses an echo for this neighbour."""
+        return neighbor.relays and self.can_echo(neighbor)
+
+    def send(self, neighbor: Neighbor, *, large: bool = False) -> int:
+        """Send the best kind of probe that the neighbour answers, and return its identifier."""
+        if self.echoes(neighbor):
+            return self.send_echo(neighbor, large=large)
+        return self.send_message(neighbor, large=large)
+
+    def send_echo(self, neighbor: Neighbor, *, large: bool = False) -> int:
+        ctx = self._ctx
+        id_ = ctx.next_id()
+        ctx.counters["sent.echo"] += 1
+        ctx.act(SendEcho(neighbor.address, id_, ctx.radio.mtu * large))
+        return id_
+
+    def send_message(self, neighbor: Neighbor, *, large: bool = False) -> int:
+        ctx = self._ctx
+        id_ = ctx.next_id()
+        ctx.send(neighbor.address, Probe(id_, max(ctx.radio.mtu - _HEADERS_AND_TRAILER, 0) * large))
+        return id_
+
+    def note_small(self, answer: Answer, sent: float) -> None:
+        """Learn from the round trip of a small probe."""
+        link, echo_time = answer.neighbor.link, answer.echo_time
+        link.round_trip.add(self._ctx.now - sent if echo_time is None else echo_time)
+        if echo_time is not None:
+            link.cost.note_small_echo(echo_time)
+            self._peak, self._peak_at = max(self._congestion, echo_time), self._ctx.now
+
+    def patience(self, neighbor: Neighbor) -> float:
+        """Seconds after which a small probe counts as missed.
+
+        The channel is shared, so an echo that was slow on one link warns of delay on all.
+        """
+        least = self._ctx.settings.probe_timeout
+        return max(least, neighbor.link.round_trip.limit, 2 * self._congestion)
+
+    @property
+    def _congestion(self) -> float:
+        return self._peak * math.exp((self._peak_at - self._ctx.now) / _PEAK_MEMORY)

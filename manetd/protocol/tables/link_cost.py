@@ -1,0 +1,132 @@
+"""The cost of one link: the airtime of a full data frame, and a penalty for loss.
+
+    cost = airtime * (1 + LOSS_PENALTY * loss)
+
+*Measured*, the airtime is half the time by which a full-sized echo takes longer than a small one,
+plus what every frame costs. That covers the rate and the retries in both directions, and needs
+nothing of the radio. The loss is what remains after the radio's retries.
+
+A link with little or no traffic has only an estimate (`link_estimate`). A radio that gives the
+signal strength, its rate for a station, or TX status improves on these figures.
+"""
+
+import math
+from collections import deque
+from statistics import median_low
+
+from manetd.wire.cost import CLEAN_HOP, WORST_HOP, Rating
+
+FRAME_OVERHEAD = 480
+"""Microseconds of backoff, preamble and acknowledgement that a frame of any size costs."""
+LOSS_PENALTY = 50
+"""So a link that loses 5% of its data costs as much as three and a half clean hops."""
+HYSTERESIS = 1.2
+"""A cost changes only when the figures behind it have moved by this factor."""
+CURRENT, MEMORY = 5.0, 20.0
+"""Seconds for which a measurement overrules the estimate, and for which it counts at all."""
+WARM_FRAMES = 40
+"""Rate control starts low and learns from traffic. Until a link has carried this many frames each
+way, a slow echo says nothing of what it can do."""
+
+_FRAME_BITS = 12_000
+_SAMPLES, _LEAST_SAMPLES, _SAMPLE_LIFE = 5, 3, 15.0
+_LOWEST_RATE_ECHO = 0.0022
+"""Seconds. No small echo is quicker than this at 1 Mbit/s."""
+_LOSS_FRAMES = 256
+_LOSSY_ABOVE, _SOUND_BELOW = 0.03, 0.015
+
+
+def airtime_at(bits_per_second: float) -> float:
+    return FRAME_OVERHEAD + 1e6 * _FRAME_BITS / bits_per_second
+
+
+class LinkCost:
+    def __init__(self) -> None:
+        self.value = CLEAN_HOP
+        """What routes count. Only `settle` changes it."""
+        self.measured = False
+        """The value rests on a measurement, by this node or by the neighbour."""
+        self.airtime: float | None = None
+        self.lossy = False
+        self.drops_large = False
+        """Full-sized frames are lost while small ones get through."""
+        self.tested = -math.inf
+        """When the fate of a full-sized frame was last known."""
+        self._timed = -math.inf
+        self.frames = 0
+        self._small: deque[float] = deque(maxlen=2 * _SAMPLES)
+        self._large: deque[tuple[float, float]] = deque(maxlen=_SAMPLES)
+        self._sent = self._lost = 0.0
+        self._counted = -math.inf
+
+    @property
+    def warm(self) -> bool:
+        return self.frames >= WARM_FRAMES
+
+    @property
+    def affords_large(self) -> bool:
+        """A full-sized probe would not merely crawl along at the rate that rate control starts at."""
+        return self.warm or min(self._small, default=0.0) < _LOWEST_RATE_ECHO
+
+    @property
+    def loss(self) -> float:
+        """The share of frames lost one way. One loss is forgiven, since it shows no rate."""
+        return max(self._lost - 1, 0.0) / (self._sent + 8)
+
+    def note_frames(self, sent: int, lost: int, now: float) -> None:
+        """Unicast frames whose fate is known. Older ones fade with time, and with newer ones."""
+        kept = math.exp((self._counted - now) / MEMORY - sent / _LOSS_FRAMES)
+        self._sent, self._lost = self._sent * kept + sent, self._lost * kept + lost
+        self._counted = now
+        self.lossy = self.loss > (_SOUND_BELOW if self.lossy else _LOSSY_ABOVE)
+
+    def note_small_echo(self, round_trip: float) -> None:
+        self.frames += 1
+        self._small.append(round_trip)
+
+    def note_large_echo(self, round_trip: float, size: int, now: float) -> None:
+        """Both sizes wait alike for a busy channel, so their medians differ by airtime alone."""
+        if not self._small:
+            return
+        per_leg = 1e6 * (round_trip - median_low(self._small)) / 2
+        sample = FRAME_OVERHEAD + per_leg * _FRAME_BITS / (8 * size)
+        if self.warm or sample <= self.value:
+            self._large.append((now, sample))
+        recent = [sample for when, sample in self._large if when > now - _SAMPLE_LIFE]
+        if len(recent) >= _LEAST_SAMPLES:
+            self.note_airtime(median_low(recent), now)
+
+    def note_airtime(self, airtime: float, now: float) -> None:
+        self.airtime, self._timed = min(max(airtime, CLEAN_HOP), WORST_HOP), now
+
+    def note_large_frames(self, dropped: bool, now: float) -> None:
+        self.drops_large, self.tested = dropped, now
+
+    def settle(self, now: float, clean: float, estimated: float, theirs: Rating | None) -> None:
+        """Bring the value up to date. `theirs` is what the neighbour says of the same link."""
+        if now > self._timed + MEMORY:
+            self.airtime = None
+        if now > self.tested + MEMORY:
+            self.drops_large = False
+        if now > self._counted + MEMORY:
+            self._lost, self.lossy = 0.0, False
+        penalty = 1 + LOSS_PENALTY * self.loss
+        self.measured = True
+        if self.drops_large:
+            cost: float = WORST_HOP
+        elif self.airtime is not None:
+            cost = self.airtime * penalty
+            if now > self._timed + CURRENT:
+                cost = max(cost, estimated)
+        elif theirs and theirs.measured:
+            cost = max(theirs.cost, clean * penalty)
+        else:
+            cost, self.measured = max(estimated, clean * penalty), self.lossy
+        cost = min(max(cost, CLEAN_HOP), WORST_HOP)
+        if cost <= clean or not self.value / HYSTERESIS < cost < self.value * HYSTERESIS:
+            self.value = round(cost)
+
+    @property
+    def rating(self) -> Rating:
+        """For hellos. Only this node's own measurement is called one, or it would never age."""
+        return Rating(self.value, self.airtime is not None or self.drops_large or self.lossy)
