@@ -63,6 +63,7 @@ def test_an_install_runs_a_shipped_scenario(
 
     where = run(venv / "bin/python", "-c", "import manetd; print(manetd.__file__)", cwd=tmp_path)
     assert Path(where.strip()).is_relative_to(venv)
+    assert (Path(where.strip()).parent / "lab/ns3/air_bridge.cc").is_file()
     report = json.loads(run(venv / "bin/manetd", "lab", "run", "warning", "--json", cwd=tmp_path))
     assert (report["medium"], report["passed"]) == ("netns", True)
     assert report["totals"]["delivered"] > 0

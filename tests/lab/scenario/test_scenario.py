@@ -8,6 +8,7 @@ from manetd.lab.scenario import load_scenario, make_scenario
 from manetd.sensors.emulated_battery import Drain
 
 HEAD = 'format = 1\nduration = 5\nlinks = ["A-B-C"]\n'
+AIR = HEAD + 'radio.model = "80211g"\n'
 FLOW = '[[flows]]\nfrom = "A"\nto = "C"\n'
 EVENT = "[[events]]\nat = 1\n"
 PLACED = "format = 1\nduration = 5\n"
@@ -27,6 +28,15 @@ PLACED = "format = 1\nduration = 5\n"
         (PLACED + "mobility = {model = 'random-walk', nodes = 3}", "mobility.area: the random"),
         (HEAD + "radio.range = 9", "links: cannot go with positions"),
         (HEAD + "radio.retries = 2", "radio.retries: is no part of the plain model"),
+        (HEAD + "radio.fading = 3", "radio.fading: is no part of the plain model"),
+        (AIR + "radio.loss = 0.1", "radio.loss: is no part of the 80211g model"),
+        (AIR + "radio.fading = 0.2", "radio.fading: must be Nakagami's m"),
+        (AIR + "radio.broadcast_rate = 3", "radio.broadcast_rate: must be a rate of 802.11b or g"),
+        (AIR + "radio.path_loss_exponent = 2", "radio.path_loss_exponent: needs a `range`"),
+        (AIR + EVENT + "do = 'loss'\nlink = 'A-B'\nloss = 1", "events[1].do: loss is no part of"),
+        (AIR.replace('"A-B-C"', "{between = 'A-B', loss = 0.1}"), "links[1].loss: is no part of"),
+        (AIR.replace('"A-B-C"', "{between = 'A-B', signal = 80}"), "links[1].signal: must be from"),
+        (PLACED + "links = [{between = 'A-B', signal = -80}]", "links[1].signal: is no part of"),
         (HEAD + "scheme = 'AODV'", "scheme: there is no scheme 'AODV'; did you mean 'aodv'?"),
         (HEAD + "protocol.hello_intervall = 2", "protocol.hello_intervall: unknown key; did"),
         (HEAD + "nodes.B.protocol.hello_interval = 0", "nodes.B.protocol.hello_interval: must"),
