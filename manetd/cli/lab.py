@@ -126,7 +126,7 @@ def run(
 
 
 def _watched(options: media.RunOptions, medium: str) -> AbstractContextManager[media.RunOptions]:
-    if medium != "netns":
+    if medium not in ("netns", "ns3"):
         raise media.Unsupported(f"the {medium} medium cannot do --dashboard; use --medium netns")
     from manetd.lab.live_dashboard import watched  # which the simulator should not need
 
