@@ -93,6 +93,8 @@ class Request:
     """ABR: the fewest beacons counted on any link so far."""
     vitals: tuple[Vitals, ...] = ()
     cost: int | None = None
+    ceiling: int | None = None
+    """The originator has a route, and wants another only if it costs no more than this."""
 
 
 @dataclass(frozen=True, slots=True)

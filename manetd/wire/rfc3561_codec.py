@@ -52,6 +52,7 @@ class Extension(IntEnum):
     COST = 73
     RATINGS = 74
     PADDING = 75
+    CEILING = 76
 
 
 _GRATUITOUS, _DESTINATION_ONLY, _UNKNOWN_SEQUENCE = 0x20, 0x10, 0x08
@@ -103,7 +104,7 @@ def _encode_request(request: Request) -> bytes:
         body += extension(Extension.SEARCH, U8.pack(search))
     if request.association is not None:
         body += extension(Extension.ASSOCIATION, U8.pack(request.association))
-    return body
+    return body + encode_cost(request.ceiling, Extension.CEILING)
 
 
 def _decode_request(reader: Reader) -> Request:
@@ -128,6 +129,7 @@ def _decode_request(reader: Reader) -> Request:
         association=_decode_byte(extensions.get(Extension.ASSOCIATION)),
         vitals=_decode_vitals(extensions),
         cost=decode_cost(extensions),
+        ceiling=decode_cost(extensions, Extension.CEILING),
     )
 
 
@@ -231,12 +233,12 @@ def _encode_path(message: Request | Reply) -> bytes:
     return path + extension(Extension.VITALS, vitals) + encode_cost(message.cost)
 
 
-def encode_cost(cost: int | None) -> bytes:
-    return b"" if cost is None else extension(Extension.COST, U32.pack(cost))
+def encode_cost(cost: int | None, kind: Extension = Extension.COST) -> bytes:
+    return b"" if cost is None else extension(kind, U32.pack(cost))
 
 
-def decode_cost(extensions: dict[int, Reader]) -> int | None:
-    reader = extensions.get(Extension.COST)
+def decode_cost(extensions: dict[int, Reader], kind: Extension = Extension.COST) -> int | None:
+    reader = extensions.get(kind)
     return reader.number(U32) if reader else None
 
 

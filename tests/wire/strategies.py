@@ -46,7 +46,7 @@ def messages(addresses, small=False):
         *(st.none() | part for part in (presence, links, condition)),
         some(st.builds(m.Announcement, st.sampled_from([0, 2**31, 0xC0A80180]) | number, id_)),
     )
-    routed = st.builds(m.Request, *request, flag, flag, st.none() | byte, some(vitals), cost)
+    routed = st.builds(m.Request, *request, flag, flag, st.none() | byte, some(vitals), cost, cost)
     return st.one_of(
         (routed | st.builds(m.Reply, *reply)).filter(lambda r: r.originator != r.destination),
         st.builds(m.Hello, *hello),

@@ -11,7 +11,7 @@ from dataclasses import dataclass, replace
 from manetd.protocol.base.context import Context
 from manetd.protocol.tables.flow_table import FlowTable
 from manetd.protocol.tables.neighbor_table import Neighbor, NeighborTable
-from manetd.protocol.tables.route_table import RouteTable
+from manetd.protocol.tables.route_table import Route, RouteTable
 from manetd.wire.address import Address
 from manetd.wire.messages import Request
 
@@ -50,7 +50,8 @@ class WaitingCopies:
             bounded = self._neighbors.path_cost(request.cost, request.hops)
             if bounded != request.cost:
                 request = replace(request, cost=bounded)
-        loyalty = _LOYALTY if self._present_next_hop(request) == neighbor.address else 1.0
+        route = self._route_in_use(request)
+        loyalty = _LOYALTY if route and route.next_hop == neighbor.address else 1.0
         return Copy(request, neighbor, ttl, loyalty * self.cost_here(request, neighbor))
 
     def cost_here(self, request: Request, neighbor: Neighbor) -> int:
@@ -60,15 +61,25 @@ class WaitingCopies:
             link *= _UNHEARD
         return link + self._neighbors.path_cost(request.cost, request.hops)
 
+    def improves(self, copy: Copy) -> bool:
+        """An RREQ that seeks a cheaper route must stay under its ceiling, and spoil none in use."""
+        request = copy.request
+        if request.ceiling is None:
+            return True
+        cost, route = self.cost_here(request, copy.neighbor), self._route_in_use(request)
+        spoils = (
+            route and route.next_hop != copy.neighbor.address and cost >= self._routes.cost(route)
+        )
+        return cost <= request.ceiling and not spoils
+
     def handicap(self, copy: Copy) -> float:
         """Seconds for which the copy waits."""
         neighbor = copy.neighbor
         if _is_unheard(copy.request, neighbor) or not self.is_sound(neighbor):
             return POOR_LINK_DELAY
         wait = self._neighbors.handicap(neighbor.address, at_most=POOR_LINK_DELAY)
-        if self._present_next_hop(copy.request) in (None, neighbor.address):
-            return wait
-        return max(wait, _LOYAL_WAIT)
+        route = self._route_in_use(copy.request)
+        return max(wait, _LOYAL_WAIT) if route and route.next_hop != neighbor.address else wait
 
     def is_sound(self, neighbor: Neighbor) -> bool:
         """A plain AODV node cannot be probed, and so has the benefit of the doubt."""
@@ -104,10 +115,10 @@ class WaitingCopies:
         proven = bool(neighbor.two_way) or neighbor.presence is None
         return present and proven and self._neighbors.usable(neighbor.address)
 
-    def _present_next_hop(self, request: Request) -> Address | None:
+    def _route_in_use(self, request: Request) -> Route | None:
         """An RREQ moves every route to its originator, even one that carries traffic."""
-        route = self._routes.valid(request.originator)
-        return route.next_hop if route and self._flows.in_use(request.originator) else None
+        in_use = self._flows.in_use(request.originator)
+        return self._routes.valid(request.originator) if in_use else None
 
 
 def _key(request: Request) -> tuple[Address, int]:

@@ -43,6 +43,7 @@ class Attempt(NamedTuple):
     wait: float
     prunable: bool = False
     destination_only: bool = False
+    ceiling: int | None = None
 
 
 def ring_attempt(settings: Settings, ttl: int) -> Attempt:
@@ -146,12 +147,11 @@ class Discoveries:
         self._begin(destination, brisk_plan(self._ctx.settings), "avoid", low_relay=relay)
         return True
 
-    def improve(self, destination: Address) -> bool:
-        """Search once for a cheaper route, while the present one stays in use."""
-        if destination in self._searches:
-            return False
-        self._begin(destination, brisk_plan(self._ctx.settings)[1:2], "improve")
-        return True
+    def improve(self, destination: Address, ceiling: int) -> None:
+        """Search once for a route of at most this cost, while the present one stays in use."""
+        if destination not in self._searches:
+            unpruned = brisk_plan(self._ctx.settings)[1]
+            self._begin(destination, [unpruned._replace(ceiling=ceiling)], "improve")
 
     def remind(self, route: Route, ttl: int) -> None:
         """Ask a node that has lost its sequence number for one above the last that we knew."""
@@ -168,6 +168,7 @@ class Discoveries:
         destination_only: bool = False,
         avoid_low: bool = False,
         prunable: bool = False,
+        ceiling: int | None = None,
     ) -> bool:
         """Send one RREQ for a newer sequence number than ours, if RREQ_RATELIMIT allows."""
         ctx = self._ctx
@@ -187,6 +188,7 @@ class Discoveries:
             avoid_low=avoid_low and ctx.settings.extensions,
             prunable=prunable and ctx.settings.pruning,
             cost=0 if ctx.settings.link_quality else None,
+            ceiling=ceiling,
         )
         self._flooding.broadcast(request, ttl)
         return True
@@ -253,6 +255,7 @@ class Discoveries:
             destination_only=attempt.destination_only,
             avoid_low=avoid,
             prunable=attempt.prunable and not avoid,
+            ceiling=attempt.ceiling,
         ):
             search.requests += 1
             # Two hidden nodes whose RREQs collided must not try again in step.

@@ -84,7 +84,9 @@ class Requests:
     def _weigh(self, copy: Copy) -> None:
         """Take the RREQ when its link's handicap is over, or a cheaper copy if one has come."""
         ctx, wait = self._ctx, self._copies.handicap(copy)
-        if self._copies.add(copy):
+        if not self._copies.improves(copy):
+            ctx.drop(Drop.TOO_DEAR)
+        elif self._copies.add(copy):
             if wait:
                 ctx.after(wait, lambda: self._choose(copy, tested=False))
             else:
@@ -215,6 +217,7 @@ class Requests:
             association=association(request, neighbor) if settings.base == "abr" else None,
             avoid_low=request.avoid_low and settings.extensions,
             cost=self._copies.cost_here(request, neighbor) if settings.link_quality else None,
+            ceiling=request.ceiling if settings.link_quality else None,
         )
         delay = LOW_BATTERY_DELAY * self._energy.withdrawing
         self._flooding.rebroadcast(onward, ttl - 1, neighbor, delay)

@@ -81,6 +81,7 @@ class Drop(StrEnum):
     BAD_LINK = "bad_link"
     STALE = "stale"
     TOO_FAR = "too_far"
+    TOO_DEAR = "too_dear"
     LOW_BATTERY = "low_battery"
     NOT_RELAYING = "not_relaying"
     NO_WAY_BACK = "no_way_back"

@@ -19,7 +19,7 @@ from manetd.protocol.repair.ladder import Repairs, improvement_trigger
 from manetd.protocol.repair.node_view import NodeView
 from manetd.protocol.repair.repair_notices import ShortcutProposed
 from manetd.protocol.repair.splice import Splicer
-from manetd.protocol.sensing.link_meter import LinkMeter, LinkSurveyed
+from manetd.protocol.sensing.link_meter import HEAVY_FLOW, LinkMeter, LinkSurveyed
 from manetd.protocol.tables.route_table import Route
 from manetd.wire.address import Address
 from manetd.wire.messages import Cause, Path, Redirect
@@ -30,8 +30,6 @@ CLEARLY, CLEARLY_TIMED = 0.7, 0.87
 all its links have been timed."""
 DEAR_ROUTE = 3
 """Clean hops by which a route must exceed its hop count's worth, for its source to flood."""
-HEAVY_FLOW = 25
-"""Packets a second. So much traffic is worth the long surveys that time a link."""
 _RETRY = (2.0, 64.0)
 """Seconds before the same move is tried again: at first, and at most."""
 _MAX_TRIED = 4096
@@ -66,7 +64,7 @@ class PathImprovement:
             if not self._try_bypass(route, heavy) and self._is_dear(route):
                 self._dear.add(destination)  # The nodes nearer the trouble get a turn first.
                 if destination in dear and self._tried.take((destination,), self._ctx.now):
-                    node.discoveries.improve(destination)
+                    node.discoveries.improve(destination, round(CLEARLY * node.routes.cost(route)))
 
     def on_proposed(self, proposed: ShortcutProposed) -> None:
         """As the helper of a bypass, survey its second link."""
@@ -107,7 +105,11 @@ class PathImprovement:
         for bypass in sorted(found, key=lambda b: b.cost - b.replaces):
             evident = bypass.cost <= CLEARLY * bypass.replaces
             evident = evident and node.neighbors.fit_for_detour(bypass.through.address)
-            timed = heavy and self._hope(bypass) <= CLEARLY_TIMED * bypass.replaces
+            splits = bypass.target == route.next_hop
+            timed = (
+                heavy
+                and self._hope(bypass) <= (CLEARLY_TIMED if splits else CLEARLY) * bypass.replaces
+            )
             if not (evident or timed):
                 continue
             path = path_of(node, bypass)
@@ -118,7 +120,7 @@ class PathImprovement:
             ):
                 continue
             # Fewer hops mean longer links, which estimates flatter. More hops mean shorter ones.
-            if evident and trigger == "poor_link":
+            if evident and trigger == "poor_link" and (splits or not heavy):
                 self._repairs.redirect(route, path, trigger)
             else:
                 self._survey(route, path, bypass, timed)

@@ -24,13 +24,15 @@ from manetd.wire.address import Address
 from manetd.wire.messages import Cause, Redirect
 
 PACKETS_PER_BATCH = 100
-BUSY_SHARE, BUSY_GAP = 0.01, (1.0, 4.0)
+BUSY_SHARE, BUSY_GAP = 0.01, (2.0, 4.0)
 """After that many packets: the share of the channel's time that batches may take, and the least
 and the most seconds between them."""
 LIGHT_SHARE, LIGHT_GAP = 0.0003, (4.0, 60.0)
 """The same, for a link that has carried only a few."""
+HEAVY_FLOW = 25
+"""Packets a second. So much traffic is worth the probes that it takes to time a link."""
 QUICK_BATCHES = 5
-"""A link that has just become busy gets so many as fast as its traffic allows."""
+"""A link that has just got a heavy flow gets so many, one with each report of traffic."""
 SURVEY_PROBES, SURVEY_BATCHES, PROBE_GAP = 12, 12, 0.008
 LARGE_MISSES = 4
 """So many batches in a row that lose only their large probe show that its size is the cause."""
@@ -96,6 +98,9 @@ class LinkMeter:
             return
         link, cost = self._metering(neighbor), neighbor.link.cost
         link.packets += packets
+        cost.heavy = link.packets >= HEAVY_FLOW * max(
+            min(ctx.now - link.began, LIGHT_GAP[0]), TRAFFIC_INTERVAL
+        )
         cost.frames += min(packets, returning)
         if ctx.radio.feedback:  # `Liveness` counts the failures.
             cost.note_frames(packets, 0, ctx.now)
@@ -164,7 +169,7 @@ class LinkMeter:
         if link.put_off and since >= LIGHT_GAP[0]:
             return True
         busy = link.packets >= PACKETS_PER_BATCH
-        if busy and link.quick_batches < QUICK_BATCHES and cost.warm:
+        if cost.heavy and link.quick_batches < QUICK_BATCHES and cost.warm:
             return since >= TRAFFIC_INTERVAL / 2
         share, (least, most) = (BUSY_SHARE, BUSY_GAP) if busy else (LIGHT_SHARE, LIGHT_GAP)
         # The round trip of small probes grows as the channel fills.

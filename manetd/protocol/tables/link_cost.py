@@ -12,7 +12,6 @@ signal strength, its rate for a station, or TX status improves on these figures.
 
 import math
 from collections import deque
-from statistics import median_low
 
 from manetd.wire.cost import CLEAN_HOP, WORST_HOP, Rating
 
@@ -29,9 +28,12 @@ WARM_FRAMES = 40
 way, a slow echo says nothing of what it can do."""
 
 _FRAME_BITS = 12_000
-_SAMPLES, _LEAST_SAMPLES, _SAMPLE_LIFE = 5, 3, 15.0
+_SAMPLES, _LEAST_SAMPLES, _SAMPLE_LIFE = 6, 3, 15.0
 _LOWEST_RATE_ECHO = 0.0022
 """Seconds. No small echo is quicker than this at 1 Mbit/s."""
+_QUEUEING = 0.0005
+_COLLISION_SHARE = 0.1
+"""How much a loss counts on a saturated link."""
 _LOSS_FRAMES = 256
 _LOSSY_ABOVE, _SOUND_BELOW = 0.03, 0.015
 
@@ -54,6 +56,8 @@ class LinkCost:
         """When the fate of a full-sized frame was last known."""
         self._timed = -math.inf
         self.frames = 0
+        self.heavy = False
+        """The link carries a heavy flow."""
         self._small: deque[float] = deque(maxlen=2 * _SAMPLES)
         self._large: deque[tuple[float, float]] = deque(maxlen=_SAMPLES)
         self._sent = self._lost = 0.0
@@ -64,8 +68,14 @@ class LinkCost:
         return self.frames >= WARM_FRAMES
 
     @property
+    def saturated(self) -> bool:
+        """Echoes wait behind a heavy flow, so most of those that are lost have merely collided."""
+        small = self._small
+        return self.heavy and bool(small) and sum(small) / len(small) > min(small) + _QUEUEING
+
+    @property
     def affords_large(self) -> bool:
-        """A full-sized probe would not merely crawl along at the rate that rate control starts at."""
+        """A full-sized probe would not crawl along at the rate that rate control starts at."""
         return self.warm or min(self._small, default=0.0) < _LOWEST_RATE_ECHO
 
     @property
@@ -75,8 +85,9 @@ class LinkCost:
 
     def note_frames(self, sent: int, lost: int, now: float) -> None:
         """Unicast frames whose fate is known. Older ones fade with time, and with newer ones."""
+        share = _COLLISION_SHARE if self.saturated else 1.0
         kept = math.exp((self._counted - now) / MEMORY - sent / _LOSS_FRAMES)
-        self._sent, self._lost = self._sent * kept + sent, self._lost * kept + lost
+        self._sent, self._lost = self._sent * kept + sent, self._lost * kept + lost * share
         self._counted = now
         self.lossy = self.loss > (_SOUND_BELOW if self.lossy else _LOSSY_ABOVE)
 
@@ -85,16 +96,17 @@ class LinkCost:
         self._small.append(round_trip)
 
     def note_large_echo(self, round_trip: float, size: int, now: float) -> None:
-        """Both sizes wait alike for a busy channel, so their medians differ by airtime alone."""
+        """Only the quickest echo of each size counts. The others met a busy channel, and a cost
+        that rose with the load would chase traffic from path to path."""
         if not self._small:
             return
-        per_leg = 1e6 * (round_trip - median_low(self._small)) / 2
+        per_leg = 1e6 * (round_trip - min(self._small)) / 2
         sample = FRAME_OVERHEAD + per_leg * _FRAME_BITS / (8 * size)
         if self.warm or sample <= self.value:
             self._large.append((now, sample))
         recent = [sample for when, sample in self._large if when > now - _SAMPLE_LIFE]
         if len(recent) >= _LEAST_SAMPLES:
-            self.note_airtime(median_low(recent), now)
+            self.note_airtime(min(recent), now)
 
     def note_airtime(self, airtime: float, now: float) -> None:
         self.airtime, self._timed = min(max(airtime, CLEAN_HOP), WORST_HOP), now
