@@ -261,10 +261,10 @@ class Liveness:
         flowing = schedule.received > max(watch.looked_after, ctx.now - ONE_WAY_TRUST)
         return ctx.radio.echoes and flowing and ctx.now < schedule.confirmed + ONE_WAY_TRUST
 
-    def _probe(self, watch: Watch) -> None:
+    def _probe(self, watch: Watch, *, ask_daemon: bool = False) -> None:
         ctx, neighbor = self._ctx, watch.neighbor
         watch.probes[self._probes.send(neighbor)] = ctx.now
-        if neighbor.suspect and self._probes.echoes(neighbor) and self._daemon_may_answer(watch):
+        if ask_daemon and self._probes.echoes(neighbor) and self._daemon_may_answer(watch):
             watch.messages[self._probes.send_message(neighbor)] = False
         wait = self._probes.patience(neighbor)
         if ctx.radio.feedback:  # The radio will say if it was lost, so this is only a backstop.
@@ -297,11 +297,11 @@ class Liveness:
             return
         if misses >= suspect_at:
             self._suspect(watch, trigger)
-        if trigger == "feedback":
+        if trigger == "feedback":  # The link lost it, so a message would only fail as slowly.
             pause = ctx.settings.probe_timeout * 2 ** (misses - 2)
             watch.timer = ctx.after(pause, lambda: self._probe(watch))
         else:
-            self._probe(watch)
+            self._probe(watch, ask_daemon=neighbor.suspect)
 
     def _suspect(self, watch: Watch, trigger: str) -> None:
         if not watch.neighbor.suspect:
