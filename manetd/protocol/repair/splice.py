@@ -11,7 +11,7 @@ and a message that is lost, or a helper that dies halfway, changes nothing that 
 """
 
 from dataclasses import dataclass, replace
-from typing import TypeVar
+from typing import NamedTuple, TypeVar
 
 from manetd.protocol.base.context import Context
 from manetd.protocol.base.limits import Recent
@@ -32,6 +32,15 @@ MAX_PENDING = 8192
 _PATIENCE = 2.0
 
 
+class Needs(NamedTuple):
+    """What a splice asks of the route that answers it."""
+
+    bound: Label
+    """The best label of the nodes before this one."""
+    fresh: bool
+    avoid: Address | None
+
+
 @dataclass(eq=False)
 class Splicer:
     _ctx: Context
@@ -42,15 +51,18 @@ class Splicer:
     _energy: Energy
 
     def __post_init__(self) -> None:
-        self._pending: Recent[tuple[Address, int], bool] = Recent(_PATIENCE, MAX_PENDING)
-        """The splices passed on and not yet answered, and whether each needs a fresh label."""
+        self._pending: Recent[tuple[Address, int], Needs] = Recent(_PATIENCE, MAX_PENDING)
+        """The splices passed on and not yet answered."""
+        self._laid: Recent[Address, Address] = Recent(_PATIENCE, MAX_PENDING)
+        """The next hop to each destination that this node has just taken as a helper."""
 
     def join(self, detour: Detour) -> Detour:
         """Add this node's needs to a detour that it is about to pass on, and await the answer."""
         ctx = self._ctx
         route = self._routes.get(detour.destination)
         fresh = detour.fresh or self._routes.needs_fresh(detour.destination)
-        self._pending.put((detour.path[0], detour.id), fresh, ctx.now)
+        needs = Needs(detour.bound, fresh, detour.avoid)
+        self._pending.put((detour.path[0], detour.id), needs, ctx.now)
         bound = detour.bound.best(route.label) if route else detour.bound
         return replace(detour, bound=bound, fresh=fresh)
 
@@ -108,8 +120,8 @@ class Splicer:
         if not self._neighbors.usable(neighbor.address):
             ctx.drop(Drop.BAD_LINK)
             return
-        fresh = self._pending.pop((path[0], spliced.id), ctx.now)
-        if fresh is None:  # The first approval has won.
+        needs = self._pending.pop((path[0], spliced.id), ctx.now)
+        if needs is None:  # The first approval has won.
             return
         advert = Advert(
             spliced.destination,
@@ -118,15 +130,20 @@ class Splicer:
             spliced.hops,
             spliced.onward,
             ctx.settings.active_route_timeout,
-            fresh,
+            needs.fresh,
             spliced.cost,
         )
         if here == 0:
             ctx.notify(DetourReady(spliced, advert))
             return
+        so_far = Splice(spliced.id, spliced.destination, *needs, path[: here + 1])
+        if better := self._just_laid(so_far, instead_of=advert):
+            self._answer(so_far, better.label, better)
+            return
         self._routes.admit(advert, wanted=True, step=_step(spliced, nodes_before=here))
         route = self._routes.valid(spliced.destination)
         if route and route.next_hop == neighbor.address:
+            self._laid.put(route.destination, route.next_hop, ctx.now)
             route.precursors.add(path[here - 1])
             cost = self._routes.advertised_cost(route)
             answer = replace(
@@ -154,6 +171,20 @@ class Splicer:
         self._routes.set_path(route, neighbor.address, update.hops, update.path, update.cost)
         if route.path[:depth] != before:
             self.announce_path(route)
+
+    def _just_laid(self, splice: Splice, instead_of: Advert) -> Route | None:
+        """The route that an earlier splice has just made here, if it serves and is no dearer.
+
+        On a congested channel a repair climbs on while its answer is under way. Its later steps
+        make longer detours, which must not displace the one that the traffic is about to take.
+        """
+        ctx, route = self._ctx, self._routes.valid(splice.destination)
+        if not (ctx.settings.link_quality and route) or route.under_repair or splice.fresh:
+            return None
+        recent = self._laid.get(route.destination, ctx.now) == route.next_hop != instead_of.neighbor
+        clear = not {splice.avoid, *splice.path}.intersection(route.path)
+        serves = recent and clear and _leaves_room(route.label, splice)
+        return route if serves and not self._routes.is_cheaper(instead_of, route) else None
 
     def _may_come_from(self, neighbor: Neighbor) -> bool:
         """With costs the sender chose the link, and may have measured it better than we have."""
