@@ -20,8 +20,8 @@ SIGNAL_MARGIN = 2.0
 """In dB above the floor."""
 LASTS = 6.0
 """Seconds for which the signal must be expected to stay above the floor."""
-_LEAST_AGE = 1.5
-"""A trend needs two hellos."""
+_LEAST_AGE = 2.5
+"""Seconds. It takes three hellos to tell a falling signal from noise."""
 _PROOF_TIME = 5.0
 _FIRST_PAUSE, _LONGEST_PAUSE = 4.0, 120.0
 
