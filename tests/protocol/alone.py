@@ -19,10 +19,10 @@ from tests.protocol.support import ME, PREFIX, SETTLED, A, D
 class Alone(Context):
     """A context with the three tables that most parts need. Nobody answers its notices."""
 
-    def __init__(self, scheme="auto", *, age=SETTLED, tx_status=False, **changes):
+    def __init__(self, scheme="auto", *, age=SETTLED, tx_status=False, echoes=False, **changes):
         super().__init__(ME, PREFIX, settings_for(scheme, **changes), Random(1))
         self.now = age
-        self.radio = Radio(overhearing=True, feedback=tx_status)
+        self.radio = Radio(overhearing=True, feedback=tx_status, echoes=echoes)
         self.networks = Networks(self, OwnNumber(self))
         self.neighbors = NeighborTable(self)
         self.routes = RouteTable(self, self.networks, self.neighbors)
@@ -35,9 +35,9 @@ class Alone(Context):
         self.now = until
 
     def meet(self, address):
-        """A manetd neighbour that hears us."""
+        """A manetd neighbour that hears us. It returns echoes if this node does."""
         neighbor = self.neighbors.add(address)
-        neighbor.presence, neighbor.two_way = Presence(7, 0), True
+        neighbor.presence, neighbor.two_way = Presence(7, 0, echoes=self.radio.echoes), True
         self.outbox.clear()
         return neighbor
 

@@ -131,3 +131,14 @@ def on_air(sim, *kinds, after=0.0, before=float("inf"), sender=None):
 
 def outcomes(sim, event="repair", node=None, outcome="repaired"):
     return [e.fields for e in sim.reports(event, node) if e.fields["outcome"] == outcome]
+
+
+def probes(sim, sender=None, *, large=False, **when):
+    """The small or the full-sized probes of either kind, without their answers."""
+    sent = on_air(sim, "probe", "echo", sender=sender, **when)
+    return [m for m in sent if (m.kind == "probe" or m.ttl == 2) and (m.size > 1000) == large]
+
+
+def answers_probe(message):
+    """For `Simulation.tamper`."""
+    return message.kind == "probe_ack" or (message.kind == "echo" and message.ttl == 1)

@@ -13,7 +13,7 @@ MOVE = Redirect(D, C, Cause.SHORTCUT, (A, ME, B))
 
 
 def trials_of(*addresses):
-    ctx = Alone()
+    ctx = Alone("drsr")  # With costs, `link_meter` does this job.
     for address in addresses:
         ctx.meet(address)
     return ctx, Trials(ctx, ctx.neighbors)
@@ -70,3 +70,11 @@ def test_a_stranger_and_a_lossy_link_are_not_worth_a_trial():
     trials.prove([A], MOVE)
     trials.prove([B], MOVE)
     assert ctx.outbox == []
+
+
+def test_a_signal_proves_nothing_until_there_are_readings_enough_to_show_a_fall():
+    ctx, trials = trials_of(A)
+    for dbm in (-60, -68, -76):
+        ctx.neighbors.get(A).link.note_signal(dbm, -82, ctx.now)
+        ctx.wait(0.99)
+        assert not trials.promising(A)

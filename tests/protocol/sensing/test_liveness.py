@@ -11,6 +11,7 @@ from manetd.protocol.sensing.link_verdicts import (
     PacketUndelivered,
 )
 from manetd.protocol.sensing.liveness import Liveness
+from manetd.protocol.sensing.probes import Answer, Probes
 from manetd.protocol.tables.neighbor_table import NeighborLost
 from manetd.wire.messages import Probe, ProbeAck
 from tests.protocol.alone import Alone
@@ -21,12 +22,12 @@ PACKET = Packet(ME, D, 100, None)
 
 def link(scheme="auto", **keys):
     ctx = Alone(scheme, **keys)
-    return ctx, Liveness(ctx, ctx.neighbors), ctx.meet(A)
+    return ctx, Liveness(ctx, ctx.neighbors, Probes(ctx)), ctx.meet(A)
 
 
 def answer(ctx, liveness, neighbor):
     neighbor.heard = ctx.now
-    liveness.on_ack(ProbeAck(ctx.sent("probe")[-1].id), neighbor)
+    liveness.on_answer(Answer(neighbor, ctx.sent("probe")[-1].id))
 
 
 def test_a_silent_link_is_doubted_after_three_probes_and_fails_after_seven():
@@ -54,7 +55,7 @@ def test_a_late_answer_clears_the_doubt():
 def test_an_answer_to_no_probe_of_ours_proves_nothing():
     ctx, liveness, neighbor = link()
     liveness.check(neighbor)
-    liveness.on_ack(ProbeAck(ctx.sent("probe")[0].id + 1), neighbor)
+    liveness.on_answer(Answer(neighbor, ctx.sent("probe")[0].id + 1))
     assert ctx.posted(Notice) == []
 
 
@@ -126,13 +127,20 @@ def test_a_lost_neighbour_is_a_failed_link_and_is_probed_no_more():
     assert (ctx.posted(Notice), len(ctx.sent("probe"))) == ([LinkFailed(A, "left")], 1)
 
 
-def test_a_poor_link_in_use_is_doubted_ever_less_often():
+def test_a_fading_link_in_use_is_doubted_ever_less_often():
     ctx, liveness, neighbor = link(tx_status=True)
-    neighbor.link.poor, moments = True, []
+    neighbor.link.fading, moments = True, []
     for second in range(16):
         liveness.on_carried(A, 25)
         if ctx.outbox:
-            assert ctx.outbox.pop() == LinkDoubted(A, "poor_link")
+            assert ctx.outbox.pop() == LinkDoubted(A, "fading")
             moments.append(second)
         ctx.wait(1)
     assert moments == [0, 1, 3, 7, 15]
+
+
+def test_a_poor_link_that_answers_is_left_to_its_cost():
+    ctx, liveness, neighbor = link(tx_status=True)
+    neighbor.link.poor = True
+    liveness.on_carried(A, 25)
+    assert ctx.outbox == []

@@ -2,10 +2,12 @@
 
 import pytest
 
-from manetd.protocol.base.context import Notice
-from manetd.protocol.sensing.link_verdicts import LinkDoubted, LinkFailed
+from manetd.protocol.base.context import BEAT, Notice
+from manetd.protocol.sensing.link_rating import LinkRating
+from manetd.protocol.sensing.link_verdicts import LinkDoubted, LinkFailed, RelayFailed
 from manetd.protocol.sensing.liveness import Liveness
-from manetd.protocol.sensing.neighbor_sensing import NeighborSensing
+from manetd.protocol.sensing.neighbor_sensing import MARGINAL_PATIENCE, NeighborSensing
+from manetd.protocol.sensing.probes import Probes
 from manetd.protocol.tables.neighbor_table import NeighborLost
 from manetd.wire.messages import Hello, Links, Presence
 from tests.protocol.alone import Alone
@@ -15,15 +17,17 @@ from tests.protocol.support import ME, A, B
 class Listener(Alone):
     def __init__(self, **keys):
         super().__init__(**keys)
-        self.sensing = NeighborSensing(self, self.neighbors, Liveness(self, self.neighbors))
+        liveness = Liveness(self, self.neighbors, Probes(self))
+        rating = LinkRating(self, self.neighbors)
+        self.sensing = NeighborSensing(self, self.neighbors, rating, liveness)
         self.neighbor = self.sensing.meet(A)
 
-    def hello(self, count=0, *, hears=None, lifetime=4, boot=7, address=A, leaving=False):
+    def hello(self, count=0, *, hears=None, lifetime=4, boot=7, address=A, **flags):
         """Returns the notices that it leads to."""
         self.outbox.clear()
         self.neighbor.heard = self.now
         links = None if hears is None else Links(dict.fromkeys(hears, 255))
-        hello = Hello(address, 1, lifetime, Presence(boot, count, leaving=leaving), links)
+        hello = Hello(address, 1, lifetime, Presence(boot, count, **flags), links)
         self.passed_on = self.sensing.on_hello(hello, self.neighbor)
         return self.posted(Notice)
 
@@ -86,3 +90,23 @@ def test_an_impossible_signal_reading_is_ignored():
     assert ctx.neighbor.link.signal is None
     ctx.sensing.on_signal(ctx.neighbor, -60)
     assert ctx.neighbor.link.signal.level == -60
+
+
+def test_a_neighbour_that_says_it_is_blocked_fails_as_a_relay_once_and_keeps_its_link():
+    ctx = Listener()
+    assert ctx.hello(0, blocked=True) == [RelayFailed(A)]
+    assert ctx.hello(1, blocked=True) == []
+    assert ctx.neighbors.usable(A) and not ctx.neighbor.relays
+    ctx.hello(2)
+    assert ctx.neighbor.relays
+
+
+@pytest.mark.parametrize(("scheme", "lifetimes"), [("auto", MARGINAL_PATIENCE), ("qlr", 1)])
+def test_with_costs_a_neighbour_that_loses_hellos_may_be_silent_for_longer(scheme, lifetimes):
+    ctx = Listener(scheme=scheme)
+    for count in range(0, 20, 2):
+        ctx.hello(count, lifetime=4)
+    ctx.wait(4 * lifetimes - 0.01)
+    assert ctx.posted(NeighborLost) == []
+    ctx.wait(BEAT + 0.02)
+    assert ctx.posted(NeighborLost) == [NeighborLost(A, "silence")]

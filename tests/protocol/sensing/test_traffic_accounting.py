@@ -1,10 +1,11 @@
 """What the kernel's packet counters keep alive, with no node."""
 
-from unittest.mock import Mock
+from unittest.mock import Mock, call
 
 import pytest
 
 from manetd.protocol.base.events import TRAFFIC_INTERVAL, FlowCount, Traffic
+from manetd.protocol.sensing.link_meter import LinkMeter
 from manetd.protocol.sensing.liveness import Liveness
 from manetd.protocol.sensing.traffic_accounting import TrafficAccounting
 from manetd.protocol.tables.flow_table import FlowTable
@@ -21,11 +22,12 @@ class Relay(Alone):
         self.onward = self.routes.admit(advert(A))
         self.back = self.routes.admit(advert(B, destination=S))
         self.flows, self.liveness = FlowTable(self, self.networks), Mock(Liveness)
+        self.meter = Mock(LinkMeter)
         self.wait(2)
 
     def count(self, *counts):
         tables = (self.networks, self.neighbors, self.routes, self.flows)
-        TrafficAccounting(self, *tables, self.liveness).on_traffic(Traffic(counts))
+        TrafficAccounting(self, *tables, self.liveness, self.meter).on_traffic(Traffic(counts))
 
 
 @pytest.mark.parametrize(("previous_hop", "back_lives"), [(B, 3), (None, 3), (C, 1)])
@@ -48,3 +50,11 @@ def test_an_empty_count_or_a_destination_outside_the_mesh_is_no_flow(count):
     ctx = Relay()
     ctx.count(count)
     assert (len(ctx.flows), ctx.liveness.mock_calls, ctx.back.expires - ctx.now) == (0, [], 1)
+
+
+def test_the_meter_is_told_of_the_data_in_each_direction_of_a_link():
+    ctx = Relay()
+    ctx.meet(A)
+    ctx.count(FlowCount(S, D, B, 5), FlowCount(D, S, A, 2, age=0.01))
+    assert ctx.meter.on_carried.mock_calls == [call(A, 5, 2), call(B, 2, 5)]
+    ctx.liveness.on_received.assert_called_with(A, ctx.now - 0.01)
