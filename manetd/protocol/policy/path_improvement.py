@@ -28,6 +28,7 @@ REVIEW_INTERVAL = 0.5
 CLEARLY, CLEARLY_TIMED = 0.7, 0.87
 """A bypass must cost no more than this share of the links that it replaces: by estimates, and when
 all its links have been timed."""
+_TO_SWAP = 0.3
 DEAR_ROUTE = 3
 """Clean hops by which a route must exceed its hop count's worth, for its source to flood."""
 _RETRY = (2.0, 64.0)
@@ -106,10 +107,7 @@ class PathImprovement:
             evident = bypass.cost <= CLEARLY * bypass.replaces
             evident = evident and node.neighbors.fit_for_detour(bypass.through.address)
             splits = bypass.target == route.next_hop
-            timed = (
-                heavy
-                and self._hope(bypass) <= (CLEARLY_TIMED if splits else CLEARLY) * bypass.replaces
-            )
+            timed = heavy and self._is_worth_timing(route, bypass)
             if not (evident or timed):
                 continue
             path = path_of(node, bypass)
@@ -133,6 +131,14 @@ class PathImprovement:
         move = Redirect(route.destination, route.next_hop, cause, path, ceiling)
         second_link = self._node.neighbors.clean_hop if len(path) > 2 else 0
         self._meter.survey(path[1], ceiling - second_link, move)
+
+    def _is_worth_timing(self, route: Route, bypass: Bypass) -> bool:
+        """A full channel makes every link look dear, the idle ones too once they get the load. So
+        a path that would only swap one relay for another must promise much."""
+        links = 1 + (bypass.target != bypass.through.address)
+        replaced = route.path.index(bypass.target) + 1
+        share = CLEARLY_TIMED if links > replaced else CLEARLY if links < replaced else _TO_SWAP
+        return self._hope(bypass) <= share * bypass.replaces
 
     def _hope(self, bypass: Bypass) -> float:
         """The least that a survey could find the bypass to cost.

@@ -34,6 +34,8 @@ HEAVY_FLOW = 25
 QUICK_BATCHES = 5
 """A link that has just got a heavy flow gets so many, one with each report of traffic."""
 SURVEY_PROBES, SURVEY_BATCHES, PROBE_GAP = 12, 12, 0.008
+SURVEY_TIME = 0.008
+"""Seconds of round trips that the small probes of a survey may take, unless it times the link."""
 LARGE_MISSES = 4
 """So many batches in a row that lose only their large probe show that its size is the cause."""
 _FEW_PACKETS = 4
@@ -125,7 +127,7 @@ class LinkMeter:
         elif link.survey is None and (survey.timed or neighbor.link.cost.value <= ceiling):
             link.survey = survey
             if not link.timer.pending:
-                self._begin(link, SURVEY_PROBES)
+                self._begin(link, _survey_probes(neighbor, survey))
 
     def on_answer(self, answer: Answer) -> None:
         ctx, neighbor = self._ctx, answer.neighbor
@@ -169,8 +171,10 @@ class LinkMeter:
         if link.put_off and since >= LIGHT_GAP[0]:
             return True
         busy = link.packets >= PACKETS_PER_BATCH
-        if cost.heavy and link.quick_batches < QUICK_BATCHES and cost.warm:
+        if cost.heavy and link.quick_batches < QUICK_BATCHES and cost.warm and not cost.brisk:
             return since >= TRAFFIC_INTERVAL / 2
+        if busy and cost.brisk:
+            return since >= BUSY_GAP[1]
         share, (least, most) = (BUSY_SHARE, BUSY_GAP) if busy else (LIGHT_SHARE, LIGHT_GAP)
         # The round trip of small probes grows as the channel fills.
         spent = 2e-6 * (cost.airtime or cost.value) + (link.neighbor.link.round_trip.mean or 0.0)
@@ -229,6 +233,13 @@ class LinkMeter:
             self._begin(link, SURVEY_PROBES)
         else:
             link.survey = None
+
+
+def _survey_probes(neighbor: Neighbor, survey: Survey) -> int:
+    round_trip = neighbor.link.round_trip.mean
+    if survey.timed or not round_trip:
+        return SURVEY_PROBES
+    return min(max(round(SURVEY_TIME / round_trip), SURVEY_PROBES // 4), SURVEY_PROBES)
 
 
 def _passes(neighbor: Neighbor, survey: Survey) -> bool:

@@ -12,7 +12,7 @@ CROWD = 6
 _FRAYED = 230
 """A share of hellos heard, out of 255. If no neighbour is below it, range ends at a sharp edge,
 and a long link is as good as a short one."""
-_APART_SPAN = 4
+_APART_SPAN = 2
 """Hellos over which `apartness` is averaged."""
 _PER_OVERDUE_HELLO = 0.9
 

@@ -21,7 +21,7 @@ Data is seen right up to a break, while the last answer to a probe is half an in
 average. So with an equal wait, seeing data would notice a break later."""
 ONE_WAY_TRUST = 1.0
 """Seconds for which hearing a neighbour stands in for proof that it hears us."""
-CHANNEL_SHARE = 0.02
+CHANNEL_SHARE = 0.01
 """The most of the time for which a link's probes may be under way."""
 _LONGEST_INTERVAL = 1.0
 """Seconds. However full the channel, it spaces probes no wider than this."""

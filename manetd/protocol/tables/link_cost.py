@@ -27,6 +27,9 @@ WARM_FRAMES = 40
 """Rate control starts low and learns from traffic. Until a link has carried this many frames each
 way, a slow echo says nothing of what it can do."""
 
+BRISK = 1.2
+"""In clean hops. No bypass can beat a link as quick as this, so it is seldom timed again."""
+
 _FRAME_BITS = 12_000
 _SAMPLES, _LEAST_SAMPLES, _SAMPLE_LIFE = 6, 3, 15.0
 _LOWEST_RATE_ECHO = 0.0022
@@ -68,6 +71,10 @@ class LinkCost:
         return self.frames >= WARM_FRAMES
 
     @property
+    def brisk(self) -> bool:
+        return self.airtime is not None and self.airtime < BRISK * CLEAN_HOP
+
+    @property
     def saturated(self) -> bool:
         """Echoes wait behind a heavy flow, so most of those that are lost have merely collided."""
         small = self._small
@@ -96,8 +103,9 @@ class LinkCost:
         self._small.append(round_trip)
 
     def note_large_echo(self, round_trip: float, size: int, now: float) -> None:
-        """Only the quickest echo of each size counts. The others met a busy channel, and a cost
-        that rose with the load would chase traffic from path to path."""
+        """Only the quicker half of the echoes count. The others met a busy channel, and a cost
+        that rose with the load would chase traffic from path to path. The quickest alone would
+        hide a weak link's retries."""
         if not self._small:
             return
         per_leg = 1e6 * (round_trip - min(self._small)) / 2
@@ -106,7 +114,8 @@ class LinkCost:
             self._large.append((now, sample))
         recent = [sample for when, sample in self._large if when > now - _SAMPLE_LIFE]
         if len(recent) >= _LEAST_SAMPLES:
-            self.note_airtime(min(recent), now)
+            quicker = sorted(recent)[: (len(recent) + 1) // 2]
+            self.note_airtime(sum(quicker) / len(quicker), now)
 
     def note_airtime(self, airtime: float, now: float) -> None:
         self.airtime, self._timed = min(max(airtime, CLEAN_HOP), WORST_HOP), now
@@ -128,6 +137,8 @@ class LinkCost:
             cost: float = WORST_HOP
         elif self.airtime is not None:
             cost = self.airtime * penalty
+            if theirs and theirs.measured:  # Both ends time the same round trip.
+                cost = max(cost, (cost + theirs.cost) / 2)
             if now > self._timed + CURRENT:
                 cost = max(cost, estimated)
         elif theirs and theirs.measured:
