@@ -31,6 +31,9 @@ all its links have been timed."""
 _TO_SWAP = 0.3
 DEAR_ROUTE = 3
 """Clean hops by which a route must exceed its hop count's worth, for its source to flood."""
+SETTLING = 3.0
+"""Seconds for which a heavy flow stays on new links, which look slow until rate control has learnt
+them."""
 _RETRY = (2.0, 64.0)
 """Seconds before the same move is tried again: at first, and at most."""
 _MAX_TRIED = 4096
@@ -48,20 +51,29 @@ class PathImprovement:
         self._tried: Backoff[tuple[Address, ...]] = Backoff(*_RETRY, _MAX_TRIED)
         self._packets: dict[Address, int] = {}
         self._dear: set[Address] = set()
+        self._hop_since: dict[Address, tuple[Address, float]] = {}
 
     def review(self) -> None:
         node = self._node
         self._ctx.on_beat(REVIEW_INTERVAL, self.review)
         before, self._packets, dear, self._dear = self._packets, {}, self._dear, set()
+        hop_since, self._hop_since = self._hop_since, {}
         for destination in node.flows.destinations():
             route = node.routes.valid(destination)
-            if route is None or route.under_repair:
+            if route is None:
+                continue
+            hop, since = hop_since.get(destination, (route.next_hop, -math.inf))
+            since = since if hop == route.next_hop else self._ctx.now
+            self._hop_since[destination] = route.next_hop, since
+            if route.under_repair:
                 continue
             packets = self._packets[destination] = sum(
                 f.packets for f in node.flows.toward(destination)
             )
             heavy = packets - before.get(destination, packets) >= HEAVY_FLOW * REVIEW_INTERVAL
             self._announce_cost(route)
+            if heavy and self._ctx.now < since + SETTLING:
+                continue
             if not self._try_bypass(route, heavy) and self._is_dear(route):
                 self._dear.add(destination)  # The nodes nearer the trouble get a turn first.
                 if destination in dear and self._tried.take((destination,), self._ctx.now):

@@ -31,8 +31,8 @@ LIGHT_SHARE, LIGHT_GAP = 0.0003, (4.0, 60.0)
 """The same, for a link that has carried only a few."""
 HEAVY_FLOW = 25
 """Packets a second. So much traffic is worth the probes that it takes to time a link."""
-QUICK_BATCHES = 5
-"""A link that has just got a heavy flow gets so many, one with each report of traffic."""
+QUICK_BATCHES, QUICK_GAP = 6, 0.08
+"""A link that has just got a heavy flow gets so many batches, so many seconds apart."""
 SURVEY_PROBES, SURVEY_BATCHES, PROBE_GAP = 12, 12, 0.008
 SURVEY_TIME = 0.008
 """Seconds of round trips that the small probes of a survey may take, unless it times the link."""
@@ -79,7 +79,7 @@ class Metering:
     """The whole batch has been sent."""
     survey: Survey | None = None
     timer: Timer = field(default_factory=Timer)
-    """Pending while a batch is under way."""
+    """Pending while a batch is under way, and between quick ones."""
 
 
 @dataclass(eq=False)
@@ -100,16 +100,13 @@ class LinkMeter:
             return
         link, cost = self._metering(neighbor), neighbor.link.cost
         link.packets += packets
-        cost.heavy = link.packets >= HEAVY_FLOW * max(
-            min(ctx.now - link.began, LIGHT_GAP[0]), TRAFFIC_INTERVAL
-        )
-        cost.frames += min(packets, returning)
+        counted_for = max(min(ctx.now - link.began, LIGHT_GAP[0]), TRAFFIC_INTERVAL)
+        cost.note_load(link.packets >= HEAVY_FLOW * counted_for, min(packets, returning), ctx.now)
         if ctx.radio.feedback:  # `Liveness` counts the failures.
             cost.note_frames(packets, 0, ctx.now)
         if ctx.now > link.began + MEMORY:
             link.quick_batches = 0
         if self._is_due(link) and not (link.timer.pending or neighbor.suspect):
-            link.quick_batches += cost.warm
             self._begin(link, small=1)
 
     def survey(self, address: Address, ceiling: int, move: Redirect) -> None:
@@ -142,7 +139,8 @@ class LinkMeter:
             link.large = None
             cost.note_large_frames(False, ctx.now)
             if answer.echo_time is not None:  # A daemon's answer is too uneven to be timed.
-                cost.note_large_echo(answer.echo_time, ctx.radio.mtu, ctx.now)
+                floor = min(each.link.cost.quickest for each in self._neighbors)
+                cost.note_large_echo(answer.echo_time, floor, ctx.radio.mtu, ctx.now)
         if link.waiting and link.large is None and not link.small:
             self._end(link)
 
@@ -171,8 +169,8 @@ class LinkMeter:
         if link.put_off and since >= LIGHT_GAP[0]:
             return True
         busy = link.packets >= PACKETS_PER_BATCH
-        if cost.heavy and link.quick_batches < QUICK_BATCHES and cost.warm and not cost.brisk:
-            return since >= TRAFFIC_INTERVAL / 2
+        if _wants_timing(link):
+            return True
         if busy and cost.brisk:
             return since >= BUSY_GAP[1]
         share, (least, most) = (BUSY_SHARE, BUSY_GAP) if busy else (LIGHT_SHARE, LIGHT_GAP)
@@ -182,6 +180,7 @@ class LinkMeter:
 
     def _begin(self, link: Metering, small: int) -> None:
         link.began, link.packets, link.waiting = self._ctx.now, 0, False
+        link.quick_batches += _wants_timing(link)
         self._send(link, small)
 
     def _send(self, link: Metering, small: int) -> None:
@@ -208,7 +207,7 @@ class LinkMeter:
         link.timer.cancel()
         lost, only_large = len(link.small), link.large is not None and not link.small
         link.small.clear()
-        link.large = None
+        link.large, link.waiting = None, False
         link.large_misses = link.large_misses + 1 if only_large else 0
         if link.large_misses >= LARGE_MISSES:
             cost.note_large_frames(True, ctx.now)
@@ -221,6 +220,8 @@ class LinkMeter:
             self._begin(link, small=1)
         elif link.survey:
             self._continue_survey(link, link.survey, clean=not lost)
+        elif _wants_timing(link) and not lost:
+            link.timer = ctx.after(QUICK_GAP, lambda: self._begin(link, small=1))
 
     def _continue_survey(self, link: Metering, survey: Survey, *, clean: bool) -> None:
         cost = link.neighbor.link.cost
@@ -233,6 +234,11 @@ class LinkMeter:
             self._begin(link, SURVEY_PROBES)
         else:
             link.survey = None
+
+
+def _wants_timing(link: Metering) -> bool:
+    cost = link.neighbor.link.cost
+    return cost.heavy and cost.warm and not cost.brisk and link.quick_batches < QUICK_BATCHES
 
 
 def _survey_probes(neighbor: Neighbor, survey: Survey) -> int:

@@ -21,8 +21,8 @@ Data is seen right up to a break, while the last answer to a probe is half an in
 average. So with an equal wait, seeing data would notice a break later."""
 ONE_WAY_TRUST = 1.0
 """Seconds for which hearing a neighbour stands in for proof that it hears us."""
-CHANNEL_SHARE = 0.01
-"""The most of the time for which a link's probes may be under way."""
+CHANNEL_SHARE, WAITING_SHARE = 0.02, 0.006
+"""The most of the time for which a link's probes may be under way, and may wait for the channel."""
 _LONGEST_INTERVAL = 1.0
 """Seconds. However full the channel, it spaces probes no wider than this."""
 
@@ -58,7 +58,10 @@ class ProbeSchedule:
         # times the daemon more than either.
         if echoes and (round_trip := neighbor.link.round_trip.mean):
             packets = min(PACKETS_PER_PROBE * round_trip / _QUICK_ECHO, MOST_PACKETS_PER_PROBE)
-            thrifty = max(packets * self.spacing, round_trip / CHANNEL_SHARE)
+            waiting = round_trip - neighbor.link.cost.quickest
+            thrifty = max(
+                packets * self.spacing, round_trip / CHANNEL_SHARE, waiting / WAITING_SHARE
+            )
             interval = max(interval, min(thrifty, _LONGEST_INTERVAL))
         alive = max(self.confirmed, min(neighbor.heard, self.confirmed + ONE_WAY_TRUST))
         seen = max(self.confirmed, self.received) > self.answered

@@ -66,10 +66,11 @@ class Probes:
     def note_small(self, answer: Answer, sent: float) -> None:
         """Learn from the round trip of a small probe."""
         link, echo_time = answer.neighbor.link, answer.echo_time
-        link.round_trip.add(self._ctx.now - sent if echo_time is None else echo_time)
+        now = self._ctx.now
+        link.round_trip.add(now - sent if echo_time is None else echo_time, now)
         if echo_time is not None:
             link.cost.note_small_echo(echo_time)
-            self._peak, self._peak_at = max(self._congestion, echo_time), self._ctx.now
+            self._peak, self._peak_at = max(self._congestion, echo_time), now
 
     def patience(self, neighbor: Neighbor) -> float:
         """Seconds after which a small probe counts as missed.

@@ -12,6 +12,7 @@ signal strength, its rate for a station, or TX status improves on these figures.
 
 import math
 from collections import deque
+from statistics import median
 
 from manetd.wire.cost import CLEAN_HOP, WORST_HOP, Rating
 
@@ -23,12 +24,11 @@ HYSTERESIS = 1.2
 """A cost changes only when the figures behind it have moved by this factor."""
 CURRENT, MEMORY = 5.0, 20.0
 """Seconds for which a measurement overrules the estimate, and for which it counts at all."""
-WARM_FRAMES = 40
-"""Rate control starts low and learns from traffic. Until a link has carried this many frames each
-way, a slow echo says nothing of what it can do."""
-
+WARM_FRAMES, WARM_TIME = 40, 0.5
+"""Rate control starts low and learns from traffic. Until a link has carried so many frames each
+way, and a heavy flow for so many seconds, a slow echo says nothing of what it can do."""
 BRISK = 1.2
-"""In clean hops. No bypass can beat a link as quick as this, so it is seldom timed again."""
+"""In clean hops. One echo as quick as this shows a link at the top rate, which no bypass beats."""
 
 _FRAME_BITS = 12_000
 _SAMPLES, _LEAST_SAMPLES, _SAMPLE_LIFE = 6, 3, 15.0
@@ -61,6 +61,9 @@ class LinkCost:
         self.frames = 0
         self.heavy = False
         """The link carries a heavy flow."""
+        self.warming = False
+        """It has had that flow for less than `WARM_TIME`."""
+        self._loaded = self._seen_brisk = -math.inf
         self._small: deque[float] = deque(maxlen=2 * _SAMPLES)
         self._large: deque[tuple[float, float]] = deque(maxlen=_SAMPLES)
         self._sent = self._lost = 0.0
@@ -68,17 +71,22 @@ class LinkCost:
 
     @property
     def warm(self) -> bool:
-        return self.frames >= WARM_FRAMES
+        return self.frames >= WARM_FRAMES and not self.warming
 
     @property
     def brisk(self) -> bool:
         return self.airtime is not None and self.airtime < BRISK * CLEAN_HOP
 
     @property
+    def quickest(self) -> float:
+        """Of the recent small echoes, in seconds."""
+        return min(self._small, default=math.inf)
+
+    @property
     def saturated(self) -> bool:
         """Echoes wait behind a heavy flow, so most of those that are lost have merely collided."""
         small = self._small
-        return self.heavy and bool(small) and sum(small) / len(small) > min(small) + _QUEUEING
+        return self.heavy and bool(small) and sum(small) / len(small) > self.quickest + _QUEUEING
 
     @property
     def affords_large(self) -> bool:
@@ -98,24 +106,34 @@ class LinkCost:
         self._counted = now
         self.lossy = self.loss > (_SOUND_BELOW if self.lossy else _LOSSY_ABOVE)
 
+    def note_load(self, heavy: bool, frames_each_way: int, now: float) -> None:
+        if heavy and not self.heavy and now > self._loaded + MEMORY:
+            self._loaded = now
+        self.heavy, self.warming = heavy, now < self._loaded + WARM_TIME
+        self.frames += frames_each_way
+
     def note_small_echo(self, round_trip: float) -> None:
         self.frames += 1
         self._small.append(round_trip)
 
-    def note_large_echo(self, round_trip: float, size: int, now: float) -> None:
-        """Only the quicker half of the echoes count. The others met a busy channel, and a cost
-        that rose with the load would chase traffic from path to path. The quickest alone would
-        hide a weak link's retries."""
-        if not self._small:
-            return
-        per_leg = 1e6 * (round_trip - min(self._small)) / 2
-        sample = FRAME_OVERHEAD + per_leg * _FRAME_BITS / (8 * size)
+    def note_large_echo(self, round_trip: float, floor: float, size: int, now: float) -> None:
+        """`floor` is the quickest small echo on any link of this node.
+
+        The median counts, since the quickest echo would hide a weak link's retries. But a link that
+        has just shown the top rate is slow only when the channel is busy, and a cost that rose with
+        the load would chase traffic from path to path.
+        """
+        per_frame = 1e6 * _FRAME_BITS / (2 * 8 * size)
+        sample = FRAME_OVERHEAD + per_frame * (round_trip - min(floor, round_trip))
+        if per_frame * round_trip < BRISK * CLEAN_HOP:
+            self._seen_brisk = now
         if self.warm or sample <= self.value:
             self._large.append((now, sample))
         recent = [sample for when, sample in self._large if when > now - _SAMPLE_LIFE]
-        if len(recent) >= _LEAST_SAMPLES:
-            quicker = sorted(recent)[: (len(recent) + 1) // 2]
-            self.note_airtime(sum(quicker) / len(quicker), now)
+        if now < self._seen_brisk + CURRENT:
+            self.note_airtime(CLEAN_HOP, now)
+        elif len(recent) >= _LEAST_SAMPLES:
+            self.note_airtime(median(recent), now)
 
     def note_airtime(self, airtime: float, now: float) -> None:
         self.airtime, self._timed = min(max(airtime, CLEAN_HOP), WORST_HOP), now
@@ -125,6 +143,7 @@ class LinkCost:
 
     def settle(self, now: float, clean: float, estimated: float, theirs: Rating | None) -> None:
         """Bring the value up to date. `theirs` is what the neighbour says of the same link."""
+        self.warming = now < self._loaded + WARM_TIME
         if now > self._timed + MEMORY:
             self.airtime = None
         if now > self.tested + MEMORY:
@@ -137,7 +156,7 @@ class LinkCost:
             cost: float = WORST_HOP
         elif self.airtime is not None:
             cost = self.airtime * penalty
-            if theirs and theirs.measured:  # Both ends time the same round trip.
+            if theirs and theirs.measured and not self.brisk:  # Both time the same round trip.
                 cost = max(cost, (cost + theirs.cost) / 2)
             if now > self._timed + CURRENT:
                 cost = max(cost, estimated)

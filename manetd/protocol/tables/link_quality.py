@@ -21,7 +21,7 @@ POOR_ABOVE_RETRIED, GOOD_BELOW_RETRIED = 0.8, 0.6
 _FALSE_ALARM = 1e-4
 """The chance, allowed to each round of probes, of suspecting a sound link."""
 _LEAST_MISSES, _MOST_MISSES = 3, 12
-_YOUNG = 8
+_YOUNG, _PAUSE = 8, 1.5
 _ENOUGH_PROBES = 16
 _PROBE_MEMORY = 30.0
 
@@ -46,15 +46,19 @@ class Average:
 
 @dataclass(slots=True)
 class RoundTrip:
-    """RFC 6298's estimator. While young it starts over at a much quicker answer, since the first
-    ones often come from a neighbour that is busy starting."""
+    """RFC 6298's estimator, which starts over at a much quicker answer in two cases. While it is
+    young, the neighbour was probably busy starting. After a pause, the delay has passed."""
 
     mean: float | None = None
     deviation: float = 0.0
     samples: int = 0
+    sampled: float = math.inf
 
-    def add(self, sample: float) -> None:
-        if self.mean is None or (self.young and sample < self.mean / 4):
+    def add(self, sample: float, now: float | None = None) -> None:
+        doubtful = self.young
+        if now is not None:
+            doubtful, self.sampled = doubtful or now > self.sampled + _PAUSE, now
+        if self.mean is None or (doubtful and sample < self.mean / 4):
             self.mean, self.deviation = sample, sample / 2
         else:
             self.deviation += (abs(sample - self.mean) - self.deviation) / 4
