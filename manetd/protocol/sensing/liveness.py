@@ -11,7 +11,8 @@ ends with an answer, or with two verdicts in turn:
 Once a round of echoes is in doubt, the neighbour's daemon is asked as well. If that answers while
 the echoes stay away, the link works and the verdict is `RelayFailed` instead.
 
-A radio that gives TX status needs no routine probes: there, a failed frame starts the round.
+On a radio that gives TX status, a failed frame starts the round. An acknowledgement does not show
+that the neighbour relays, so a busy link still gets an echo every few seconds.
 """
 
 import math
@@ -47,6 +48,8 @@ _DAEMON_ANSWERS = 3
 """So many answered messages, in a round with no echo, show that the neighbour does not relay."""
 _RELAY_RETRY = 2.0
 """Seconds between echoes to a neighbour that does not relay, to see whether it does again."""
+_RELAY_CHECK = 4.0
+"""Seconds between routine echoes on a radio with TX status."""
 _TRAFFIC_WAIT = 0.01
 """Seconds allowed for the answer to `ReadTraffic`."""
 
@@ -190,9 +193,10 @@ class Liveness:
 
     def _watch(self, neighbor: Neighbor) -> Watch:
         if neighbor.address not in self._watches:
-            self._watches[neighbor.address] = Watch(
-                neighbor, ProbeSchedule(self._ctx.now, self._ctx.now)
-            )
+            schedule = ProbeSchedule(self._ctx.now, self._ctx.now)
+            if self._ctx.radio.feedback:  # The first echo is left to `link_meter`.
+                schedule.confirmed = self._ctx.now
+            self._watches[neighbor.address] = Watch(neighbor, schedule)
         return self._watches[neighbor.address]
 
     def _is_in_use(self, watch: Watch) -> bool:
@@ -238,10 +242,11 @@ class Liveness:
     def _probe_when_due(self, watch: Watch) -> None:
         ctx, neighbor, schedule = self._ctx, watch.neighbor, watch.schedule
         watch.timer.cancel()
-        if ctx.radio.feedback or not ctx.settings.fast_detection:
-            return
         echoes, round_trip = self._probes.echoes(neighbor), neighbor.link.round_trip
-        due = schedule.due(neighbor, ctx.settings.probe_interval, ctx.now, echoes=echoes)
+        if (ctx.radio.feedback and not echoes) or not ctx.settings.fast_detection:
+            return
+        shortest = max(ctx.settings.probe_interval, _RELAY_CHECK * ctx.radio.feedback)
+        due = schedule.due(neighbor, shortest, ctx.now, echoes=echoes)
         # A daemon's first answers can be late, which slows every verdict until more have come.
         if not echoes and round_trip.young and round_trip.limit > 2 * ctx.settings.probe_timeout:
             due = schedule.answered + ctx.settings.probe_timeout

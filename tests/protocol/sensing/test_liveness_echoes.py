@@ -94,3 +94,15 @@ def test_the_kernels_counters_are_read_before_a_probe_is_spent_on_a_link_that_br
     ctx.outbox.clear()
     ctx.wait(ctx.settings.probe_interval + 0.02)
     assert [type(action) for action in ctx.outbox] == [ReadTraffic, SendEcho]
+
+
+def test_with_tx_status_a_busy_link_still_gets_an_echo_every_few_seconds():
+    ctx, liveness, neighbor = link(tx_status=True)
+    for _ in range(30 * 4):
+        sent = len(ctx.posted(SendEcho))
+        liveness.on_carried(A, 25)
+        for _ in range(25):
+            ctx.wait(0.01)
+            if len(ctx.posted(SendEcho)) > sent:
+                return_echo(ctx, liveness, neighbor)
+    assert 6 <= len(ctx.posted(SendEcho)) <= 15
