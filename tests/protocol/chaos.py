@@ -3,6 +3,7 @@
     python -m tests.protocol.chaos 0 10000      # a long run; the tests keep a short one
 
 The simulator follows the kernels' next hops after every route change, and raises on a loop.
+Most runs also have the faults of `chaos_costs`.
 """
 
 import math
@@ -20,6 +21,7 @@ from manetd.protocol.base.events import Datagram
 from manetd.protocol.base.schemes import SCHEMES
 from manetd.wire.codec import decode, encode
 from manetd.wire.messages import Reply, Request
+from tests.protocol.chaos_costs import CostFaults, check_bounds
 
 FAULTS_END = 22.0
 """Past DELETE_PERIOD, so that nodes which have just started and settled ones both take part."""
@@ -31,6 +33,8 @@ NOTICED = 5.0
 PAIRS_TRIED = 4
 ECHOES = 8
 MIX = [*SCHEMES, "auto", "auto"]
+CONTENDED_EVERY = 5 * len(MIX)
+"""One seed in so many runs `auto` on the 802.11g radio, which is slow to simulate."""
 
 
 def random_links(rng, names):
@@ -46,11 +50,11 @@ def random_links(rng, names):
             return links
 
 
-def reachable(links, start):
+def reachable(links, start, blocked=frozenset()):
     found, size = {start}, 0
     while len(found) > size:
-        size = len(found)
-        found |= {end for link in links if found.intersection(link) for end in link}
+        size, relays = len(found), (found - blocked) | {start}
+        found |= {end for link in links if relays.intersection(link) for end in link}
     return found
 
 
@@ -65,6 +69,7 @@ class Chaos:
         self.pairs.append((rng.choice(self.names[1:]), self.names[0]))
         self.pairs.append((self.names[0], rng.choice(self.names[1:])))
         self._base = "abr" if self.scheme != "auto" and rng.random() < 0.2 else None
+        self._contended = seed % CONTENDED_EVERY == CONTENDED_EVERY - 1
         plain_share = rng.choice([0, 0, 0.25])
         self.sim = Simulation(
             make_scenario(
@@ -88,8 +93,12 @@ class Chaos:
         self._mischief = rng.choice([0, 0.1, 0.3])
         self._calm = False
         self.sim.tamper = self._tamper
+        self.costs = CostFaults(self.sim, Random(f"costs {seed}"), self.links, FAULTS_END)
+        self._cost_faults = rng.choice([0, 1, 2]) or self._contended
 
     def _radio(self):
+        if self._contended:
+            return {"model": "80211g"}
         if self.rng.random() < 0.25:
             return {"model": "wifi", "bitrate_kbps": 11000}
         return {"jitter": self.rng.choice([0, 0.004, 0.015]), "duplication": 0.03}
@@ -105,6 +114,8 @@ class Chaos:
     def _tamper(self, message):
         """Lose, repeat and delay control messages, and kill helpers halfway."""
         rng = self.rng
+        if self.costs.falsify(message):
+            return ()
         if self._calm or rng.random() >= self._mischief:
             return None
         if message.kind in ("splice", "spliced", "volunteer") and rng.random() < 0.1:
@@ -149,6 +160,8 @@ class Chaos:
         rng, sim = self.rng, self.sim
         # Faults on a path in use are the ones that matter.
         path = (sim.path(*rng.choice(self.pairs)) or "-".join(rng.choice(self.links))).split("-")
+        for _ in range(self._cost_faults):
+            self.costs.strike(path, self.cut)
         hop = rng.randrange(len(path) - 1)
         node, link = rng.choice(path), tuple(sorted(path[hop : hop + 2], key=self.names.index))
         match rng.choice(["cut", "cut", "mend", "mend", "loss", "off", "restart", "low", "low"]):
@@ -160,7 +173,7 @@ class Chaos:
             case "mend" if self.cut:
                 self.cut.remove(link := rng.choice(sorted(self.cut)))
                 sim.apply("restore", link="-".join(link))
-            case "loss" if link in self.links and link not in self.cut:
+            case "loss" if link in self.links and link not in self.cut and not self._contended:
                 sim.apply("loss", link="-".join(link), loss=rng.choice([0.1, 0.4]))
             case "off":
                 self.down.add(node)
@@ -176,30 +189,38 @@ class Chaos:
             pause = self.rng.choice([0, 0.01, 0.1, 0.5, 1, 2])
             self.sim.run_until(min(self.sim.now + pause, FAULTS_END))
             self._fault()
+            check_bounds(self.sim)
 
     def settle(self):
-        """End the faults; what is cut or off stays so. Returns the pairs that never deliver."""
+        """End the faults, and return the pairs that never deliver.
+
+        What is cut or off stays so. So do firewalls, in a mesh whose nodes can all detect them.
+        """
         sim = self.sim
         self._calm = True
+        brisk = all(host.setup.scheme == "auto" for host in sim.hosts.values())
+        self.costs.end(keep_blocks=brisk and self.rng.random() < 0.5)
         sim.run_until(sim.now + 0.01)
         for link in self.links:
             if link in self.cut:
                 sim.apply("cut", link="-".join(link))
-            else:
+            elif not self._contended:
                 sim.apply("loss", link="-".join(link), loss=0)
         for name in self.names:
             sim.apply("battery", node=name, level=80)
         up = [link for link in self.links if link not in self.cut and not self.down & set(link)]
         sim.run_until(FAULTS_END + NOTICED)
-        brisk = all(host.setup.scheme == "auto" for host in sim.hosts.values())
         deadline = FAULTS_END + (RECOVERY if brisk else SLOW_RECOVERY)
         others = [tuple(self.rng.sample(self.names, 2)) for _ in range(PAIRS_TRIED)]
-        waiting = {(a, b): [] for a, b in self.pairs + others if b in reachable(up, a)}
+        waiting = {
+            (a, b): [] for a, b in self.pairs + others if b in reachable(up, a, self.costs.blocked)
+        }
         while waiting and sim.now < deadline:
             for pair, sent in waiting.items():
                 sent.append(sim.send_packet(*pair))
             sim.run_until(sim.now + 0.5)
             waiting = {pair: sent for pair, sent in waiting.items() if not any(sent)}
+        check_bounds(sim)
         return sorted(waiting)
 
 
