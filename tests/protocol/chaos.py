@@ -28,6 +28,9 @@ FAULTS_END = 22.0
 RECOVERY, SLOW_RECOVERY = 8.0, 30.0
 """Seconds from the end of the faults until every connected pair delivers again: under `auto`, and
 where any node waits out RFC 3561's backoff between searches."""
+PER_FIREWALL = 6.0
+"""Seconds more for each firewall that stays, on a radio with TX status. It sends few echoes, so a
+route may have to try each in turn."""
 NOTICED = 5.0
 """By then every node knows which neighbours it has lost, so a delivery is no leftover."""
 PAIRS_TRIED = 4
@@ -211,6 +214,7 @@ class Chaos:
         up = [link for link in self.links if link not in self.cut and not self.down & set(link)]
         sim.run_until(FAULTS_END + NOTICED)
         deadline = FAULTS_END + (RECOVERY if brisk else SLOW_RECOVERY)
+        deadline += PER_FIREWALL * len(self.costs.blocked) * sim.radio.feedback
         others = [tuple(self.rng.sample(self.names, 2)) for _ in range(PAIRS_TRIED)]
         waiting = {
             (a, b): [] for a, b in self.pairs + others if b in reachable(up, a, self.costs.blocked)

@@ -3,12 +3,16 @@
 from dataclasses import replace
 
 from manetd.protocol.aodv.request_copies import MAX_DEFERRED
+from manetd.protocol.node.node import STALL, SWEEP_INTERVAL
 from manetd.protocol.sensing.link_meter import HEAVY_FLOW, SURVEY_PROBES
 from manetd.wire.codec import decode, encode
 from manetd.wire.cost import CLEAN_HOP, RATINGS, WORST_HOP
 from manetd.wire.messages import Hello, Links
 
 LIES = (None, 0, 1, CLEAN_HOP, 20 * CLEAN_HOP, WORST_HOP, 2**32 - 1)
+NOTICED_STALL = SWEEP_INTERVAL + STALL + 0.01
+"""A shorter stall can hold an RREQ across a neighbour's restart, unknown to either node. Where
+RREQs list no path, that is a documented way to make a loop."""
 LONGEST_ROUND = 25
 """Probes, on the lossiest link."""
 
@@ -18,6 +22,7 @@ class CostFaults:
         self._sim, self._rng, self._end = sim, rng, end
         self._links = ["-".join(link) for link in links]
         self._has_signals = sim.scenario.radio.model == "80211g"
+        self._lists_paths = all(host.setup.settings.extensions for host in sim.hosts.values())
         self._liars = set()
         self.blocked = set()
 
@@ -34,7 +39,9 @@ class CostFaults:
             case "size":
                 sim.limit_size(link, rng.choice([1000, 1000, None]), rng.random() < 0.3)
             case "stall":
-                sim[node].stall(min(rng.choice([0.3, 1, 6]), self._end - sim.now))
+                seconds = min(rng.choice([0.3, 1, 2, 6]), self._end - sim.now)
+                if seconds >= NOTICED_STALL or self._lists_paths:
+                    sim[node].stall(seconds)
             case "block":
                 self.blocked ^= {node}
                 noticed = rng.random() < 0.5 or node not in self.blocked

@@ -11,7 +11,7 @@ from manetd.protocol.base.schemes import settings_for
 from manetd.protocol.node import Node
 from manetd.wire.address import Prefix
 from manetd.wire.codec import decode, encode
-from manetd.wire.messages import Hello, Links, Presence, Reply, Request
+from manetd.wire.messages import Hello, Links, Presence, ProbeAck, Reply, Request
 
 PREFIX = Prefix.parse("10.0.0.0/16")
 ME, A, B, C, D, S = (PREFIX.network + host for host in range(1, 7))
@@ -62,7 +62,9 @@ class Bench:
         """Neighbours that hear us and stay. They speak our messages if this node does."""
         for address in neighbors:
             links = Links(dict.fromkeys([ME, *hears], 255))
-            self.hear(address, Hello(address, 1, lifetime, Presence(7, 0), links))
+            for action in self.hear(address, Hello(address, 1, lifetime, Presence(7, 0), links)):
+                if isinstance(action, Send) and action.kind == "probe":
+                    self.hear(address, ProbeAck(decode(action.payload).id))
             self.node.neighbors.confirm(self.node.neighbors.get(address))
 
     def request(self, sender, originator=S, destination=D, *, sequence=10, ttl=10, **fields):

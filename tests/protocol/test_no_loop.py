@@ -25,5 +25,5 @@ def forgets_dead_routes(advert, route):
 def test_a_broken_admission_rule_is_caught(monkeypatch, rule):
     monkeypatch.setattr(route_table, "is_feasible", rule)
     with pytest.raises(RoutingLoop):
-        for seed in range(20):
+        for seed in range(60):
             chaos.Chaos(seed).stir()

@@ -10,6 +10,7 @@ from dataclasses import dataclass, replace
 
 from manetd.protocol.base.context import Context
 from manetd.protocol.base.limits import Recent
+from manetd.protocol.base.log_events import Drop
 from manetd.protocol.tables.neighbor_table import Neighbor, NeighborTable
 from manetd.protocol.tables.route_table import RouteTable
 from manetd.wire.address import BROADCAST, Address
@@ -17,6 +18,8 @@ from manetd.wire.messages import Reply, Request
 
 MAX_REMEMBERED = 8192
 """RREQs, in each table that remembers them."""
+_BACKLOG_TIME = 0.15
+"""Seconds after a stall for which RREQs may still be ones that arrived during it."""
 
 
 @dataclass(eq=False)
@@ -47,9 +50,9 @@ class Flooding:
         """Pass on an RREQ that came from `sender`, after `delay` and some jitter, unless pruned."""
         ctx = self._ctx
         jitter = ctx.rng.uniform(0, ctx.settings.jitter)
-        key = (request.originator, request.id)
+        key, heard = (request.originator, request.id), ctx.now
         if not (ctx.settings.pruning and request.prunable) or key in self._unreached:
-            ctx.after(delay + jitter, lambda: self.broadcast(request, ttl))
+            ctx.after(delay + jitter, lambda: self._relay(request, ttl, heard))
             return
         unreached = self._unreached[key] = {neighbor.address for neighbor in self._neighbors}
         self.on_copy(request, sender)
@@ -57,7 +60,7 @@ class Flooding:
         def send_if_needed() -> None:
             del self._unreached[key]
             if unreached or self._neighbors.get(request.destination):
-                self.broadcast(request, ttl)
+                self._relay(request, ttl, heard)
             else:
                 ctx.counters["requests_pruned"] += 1
 
@@ -70,6 +73,14 @@ class Flooding:
         if unreached := self._unreached.get((request.originator, request.id)):
             unreached -= sender.hears - self._better_through_here(sender)
             unreached.discard(sender.address)
+
+    def _relay(self, request: Request, ttl: int, heard: float) -> None:
+        """An RREQ that waited out a stall could reach a node that passed it on and has restarted
+        since. That node would take it for new, and route back along it in a loop."""
+        if heard < self._ctx.woke + _BACKLOG_TIME:
+            self._ctx.drop(Drop.STALE)
+        else:
+            self.broadcast(request, ttl)
 
     def _better_through_here(self, sender: Neighbor) -> set[Address]:
         neighbors, here = self._neighbors, sender.link.cost.value

@@ -46,6 +46,8 @@ class Context:
         self.radio = Radio(overhearing=False, feedback=False)
         self.now = self.started = self.ready_at = 0.0
         self.ready = self.leaving = False
+        self.woke = float("-inf")
+        """When the node last found that it had not been running."""
         self.blocked = False
         """The host drops what it should relay."""
 

@@ -90,8 +90,10 @@ class Node(Parts):
 
     def _on_tick(self, _: events.Tick) -> None:
         ctx, deadline = self._ctx, self.deadline
-        if deadline is not None and ctx.now > deadline + STALL and self.settings.fast_detection:
-            self._excuse_stall(ctx.now - deadline)
+        if deadline is not None and ctx.now > deadline + STALL:
+            ctx.woke = ctx.now
+            if self.settings.fast_detection:
+                self._excuse_stall(ctx.now - deadline)
         while callback := ctx.timers.take_due(ctx.now):
             callback()
             if ctx.outbox:
