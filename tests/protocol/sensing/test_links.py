@@ -9,6 +9,8 @@ from tests.protocol.support import answers_probe, finish, flow, mesh, on_air, ou
 
 DIAMOND = ("A-B-C-D-E", "B-K-D", "K-C")
 WIFI = {"model": "wifi"}
+VETH = {"delay": 0.0002}
+"""As quick as a link between namespaces. Probes are spaced by their round trip."""
 
 
 @pytest.mark.parametrize("overhear", ["auto", "off"])
@@ -25,6 +27,7 @@ def test_a_silent_break_costs_under_a_fifth_of_a_second(fault, overhear):
             duration=4.5,
             seed=seed,
             overhear=overhear,
+            radio=VETH,
         )
         outages.append(finish(sim).totals.outage)
     assert median(outages) <= 0.17  # which leaves real daemons some time to think
@@ -46,13 +49,13 @@ def test_an_idle_node_sends_hellos_and_nothing_else():
 
 @pytest.mark.parametrize(("rate", "most"), [(0.4, 0.4), (2, 1.1), (100, 8.4), (1000, 8.4)])
 def test_probes_are_in_proportion_to_traffic(rate, most):
-    sim = mesh("A-B-C", flows=[flow("A", "C", rate)], overhear="off", duration=12)
+    sim = mesh("A-B-C", radio=VETH, flows=[flow("A", "C", rate)], overhear="off", duration=12)
     sim.run()
     assert len(probes(sim, "A", after=2)) / 10 <= most
 
 
 def test_an_overheard_forward_spares_the_probe():
-    sim = mesh("A-B-C-D", flows=[flow("A", "D")], duration=12)
+    sim = mesh("A-B-C-D", radio=VETH, flows=[flow("A", "D")], duration=12)
     sim.run()
     timing = len(probes(sim, "B", large=True, after=2))  # Each has a small probe before it.
     assert len(probes(sim, "B", after=2)) - timing < 5
@@ -80,7 +83,7 @@ def test_a_slow_link_is_not_taken_for_a_dead_one():
 
 
 def test_a_suspected_link_stays_in_use_and_a_false_alarm_costs_no_packet():
-    sim = mesh("A-B-C", flows=[flow("A", "C")], overhear="off", duration=6)
+    sim = mesh("A-B-C", radio=VETH, flows=[flow("A", "C")], overhear="off", duration=6)
     sim.tamper = lambda m: () if answers_probe(m) and 3 < sim.now < 3.22 else None
     assert finish(sim).totals.lost == 0
     assert outcomes(sim, outcome="cancelled")
@@ -213,13 +216,25 @@ def test_a_moment_of_slow_answers_does_not_slow_the_next_repair(
         *("A-B-C-D", "B-K-D", "K-C"),
         late="K",
         overhear=overhear,
+        radio=VETH,
         flows=[flow("A", "D"), flow("D", "A")],
         events=[{"at": cut, "do": "cut", "link": "B-C"}],
         duration=cut + 2,
     )
     for host in sim.hosts.values():
         host.echoes = echoes
-    sim.tamper = lambda m: (0.07,) if answers_probe(m) and slow[0] <= sim.now < slow[1] else None
+    slowed = set()
+
+    def slow_down(message):
+        """For the moment, and beyond it until an answer over the link to be cut has been slow."""
+        pair = message.sender, message.addressee
+        owed = set(pair) == {"B", "C"} and pair not in slowed
+        if answers_probe(message) and slow[0] <= sim.now and (sim.now < slow[1] or owed):
+            slowed.add(pair)
+            return (0.07,)
+        return None
+
+    sim.tamper = slow_down
     assert max(each.outage for each in finish(sim).flows) < 0.35
 
 
