@@ -29,6 +29,8 @@ CLEARLY, CLEARLY_TIMED = 0.7, 0.87
 """A bypass must cost no more than this share of the links that it replaces: by estimates, and when
 all its links have been timed."""
 _TO_SWAP = 0.3
+_TO_SAVE_A_HOP = 0.97
+"""Each hop of a heavy flow also collides with the others, which its airtime does not show."""
 DEAR_ROUTE = 3
 """Clean hops by which a route must exceed its hop count's worth, for its source to flood."""
 SETTLING = 3.0
@@ -138,7 +140,8 @@ class PathImprovement:
         return False
 
     def _survey(self, route: Route, path: Path, bypass: Bypass, timed: bool) -> None:
-        ceiling = round(CLEARLY_TIMED * bypass.replaces)
+        saves_a_hop = timed and improvement_trigger(route, path) == "shortcut"
+        ceiling = round((_TO_SAVE_A_HOP if saves_a_hop else CLEARLY_TIMED) * bypass.replaces)
         cause = Cause.TIMED if timed and bypass.through.ratings else Cause.SHORTCUT
         move = Redirect(route.destination, route.next_hop, cause, path, ceiling)
         second_link = self._node.neighbors.clean_hop if len(path) > 2 else 0

@@ -31,11 +31,13 @@ LIGHT_SHARE, LIGHT_GAP = 0.0003, (4.0, 60.0)
 """The same, for a link that has carried only a few."""
 HEAVY_FLOW = 25
 """Packets a second. So much traffic is worth the probes that it takes to time a link."""
-QUICK_BATCHES, QUICK_GAP = 6, 0.08
+QUICK_BATCHES, QUICK_GAP = 12, 0.04
 """A link that has just got a heavy flow gets so many batches, so many seconds apart."""
 SURVEY_PROBES, SURVEY_BATCHES, PROBE_GAP = 12, 12, 0.008
 SURVEY_TIME = 0.008
 """Seconds of round trips that the small probes of a survey may take, unless it times the link."""
+DOUBT_TIME, DOUBTED_BATCHES = 120.0, 5
+"""For a link that was lossy, or lost a probe in an untimed survey."""
 LARGE_MISSES = 4
 """So many batches in a row that lose only their large probe show that its size is the cause."""
 _FEW_PACKETS = 4
@@ -59,6 +61,7 @@ class Survey:
     timed: bool
     """An estimate of the link's airtime will not do."""
     batches: int = 0
+    clean_run: int = 0
 
 
 @dataclass(slots=True)
@@ -78,6 +81,8 @@ class Metering:
     waiting: bool = False
     """The whole batch has been sent."""
     survey: Survey | None = None
+    doubted_until: float = -math.inf
+    """Until then a survey needs `DOUBTED_BATCHES` clean batches in a row."""
     timer: Timer = field(default_factory=Timer)
     """Pending while a batch is under way, and between quick ones."""
 
@@ -100,6 +105,8 @@ class LinkMeter:
             return
         link, cost = self._metering(neighbor), neighbor.link.cost
         link.packets += packets
+        if cost.lossy:
+            link.doubted_until = ctx.now + DOUBT_TIME
         counted_for = max(min(ctx.now - link.began, LIGHT_GAP[0]), TRAFFIC_INTERVAL)
         cost.note_load(link.packets >= HEAVY_FLOW * counted_for, min(packets, returning), ctx.now)
         if ctx.radio.feedback:  # `Liveness` counts the failures.
@@ -119,7 +126,8 @@ class LinkMeter:
             return
         link = self._metering(neighbor)
         survey = Survey(move, ceiling, move.cause is Cause.TIMED and self._probes.echoes(neighbor))
-        if self._ctx.now < neighbor.link.cost.tested + MEMORY and _passes(neighbor, survey):
+        recent = link.doubted_until < self._ctx.now < neighbor.link.cost.tested + MEMORY
+        if recent and _passes(neighbor, survey):
             self._ctx.notify(LinkSurveyed(move))
         elif link.survey is None and (survey.timed or neighbor.link.cost.value <= ceiling):
             link.survey = survey
@@ -215,6 +223,8 @@ class LinkMeter:
             cost.note_frames(2 * lost, lost, ctx.now)
             if not link.survey:
                 self._liveness.check(neighbor)
+        if cost.lossy or (lost and link.survey and not link.survey.timed):
+            link.doubted_until = ctx.now + DOUBT_TIME
         self._rating.rate(neighbor)
         if 0 < link.large_misses < LARGE_MISSES:
             self._begin(link, small=1)
@@ -227,7 +237,11 @@ class LinkMeter:
         cost = link.neighbor.link.cost
         survey.batches += 1
         hopeless = cost.lossy or cost.drops_large or survey.batches >= SURVEY_BATCHES
-        if clean and _passes(link.neighbor, survey):
+        survey.clean_run = survey.clean_run + 1 if clean else 0
+        doubted = self._ctx.now < link.doubted_until and survey.clean_run < DOUBTED_BATCHES
+        if clean and doubted and not hopeless:
+            self._begin(link, SURVEY_PROBES)
+        elif clean and not doubted and _passes(link.neighbor, survey):
             link.survey = None
             self._ctx.notify(LinkSurveyed(survey.move))
         elif survey.timed and not hopeless:

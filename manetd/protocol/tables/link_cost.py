@@ -12,7 +12,6 @@ signal strength, its rate for a station, or TX status improves on these figures.
 
 import math
 from collections import deque
-from statistics import median
 
 from manetd.wire.cost import CLEAN_HOP, WORST_HOP, Rating
 
@@ -31,7 +30,8 @@ BRISK = 1.2
 """In clean hops. One echo as quick as this shows a link at the top rate, which no bypass beats."""
 
 _FRAME_BITS = 12_000
-_SAMPLES, _LEAST_SAMPLES, _SAMPLE_LIFE = 6, 3, 15.0
+_SAMPLES, _SAMPLE_LIFE = 12, 15.0
+_LEAST_SAMPLES, _LEAST_SAMPLES_HEAVY = 3, 6
 _LOWEST_RATE_ECHO = 0.0022
 """Seconds. No small echo is quicker than this at 1 Mbit/s."""
 _QUEUEING = 0.0005
@@ -64,7 +64,7 @@ class LinkCost:
         self.warming = False
         """It has had that flow for less than `WARM_TIME`."""
         self._loaded = self._seen_brisk = -math.inf
-        self._small: deque[float] = deque(maxlen=2 * _SAMPLES)
+        self._small: deque[float] = deque(maxlen=_SAMPLES)
         self._large: deque[tuple[float, float]] = deque(maxlen=_SAMPLES)
         self._sent = self._lost = 0.0
         self._counted = -math.inf
@@ -110,6 +110,8 @@ class LinkCost:
         if heavy and not self.heavy and now > self._loaded + MEMORY:
             self._loaded = now
         self.heavy, self.warming = heavy, now < self._loaded + WARM_TIME
+        if self.warming and self.saturated:  # What was lost before the flow was noticed collided too.
+            self._lost *= _COLLISION_SHARE
         self.frames += frames_each_way
 
     def note_small_echo(self, round_trip: float) -> None:
@@ -119,9 +121,9 @@ class LinkCost:
     def note_large_echo(self, round_trip: float, floor: float, size: int, now: float) -> None:
         """`floor` is the quickest small echo on any link of this node.
 
-        The median counts, since the quickest echo would hide a weak link's retries. But a link that
-        has just shown the top rate is slow only when the channel is busy, and a cost that rose with
-        the load would chase traffic from path to path.
+        The echo that counts is the one a third of the way from the quickest to the slowest. Quicker
+        ones would hide a weak link's retries. Slower ones met a busy channel, and a cost that rose
+        with the load would chase traffic from path to path.
         """
         per_frame = 1e6 * _FRAME_BITS / (2 * 8 * size)
         sample = FRAME_OVERHEAD + per_frame * (round_trip - min(floor, round_trip))
@@ -132,8 +134,8 @@ class LinkCost:
         recent = [sample for when, sample in self._large if when > now - _SAMPLE_LIFE]
         if now < self._seen_brisk + CURRENT:
             self.note_airtime(CLEAN_HOP, now)
-        elif len(recent) >= _LEAST_SAMPLES:
-            self.note_airtime(median(recent), now)
+        elif len(recent) >= (_LEAST_SAMPLES_HEAVY if self.heavy else _LEAST_SAMPLES):
+            self.note_airtime(sorted(recent)[len(recent) // 3], now)
 
     def note_airtime(self, airtime: float, now: float) -> None:
         self.airtime, self._timed = min(max(airtime, CLEAN_HOP), WORST_HOP), now
