@@ -18,7 +18,7 @@ from manetd.protocol.base.timers import Timer
 from manetd.protocol.sensing.link_rating import LinkRating
 from manetd.protocol.sensing.liveness import Liveness
 from manetd.protocol.sensing.probes import Answer, Probes
-from manetd.protocol.tables.link_cost import MEMORY, airtime_at
+from manetd.protocol.tables.link_cost import MEMORY, LargeEcho, airtime_at
 from manetd.protocol.tables.neighbor_table import Neighbor, NeighborLost, NeighborTable
 from manetd.wire.address import Address
 from manetd.wire.messages import Cause, Redirect
@@ -31,7 +31,7 @@ LIGHT_SHARE, LIGHT_GAP = 0.0003, (4.0, 60.0)
 """The same, for a link that has carried only a few."""
 HEAVY_FLOW = 25
 """Packets a second. So much traffic is worth the probes that it takes to time a link."""
-QUICK_BATCHES, QUICK_GAP = 12, 0.04
+QUICK_BATCHES, QUICK_GAP = 8, 0.05
 """A link that has just got a heavy flow gets so many batches, so many seconds apart."""
 SURVEY_PROBES, SURVEY_BATCHES, PROBE_GAP = 12, 12, 0.008
 SURVEY_TIME = 0.008
@@ -97,6 +97,7 @@ class LinkMeter:
 
     def __post_init__(self) -> None:
         self._links: dict[Address, Metering] = {}
+        self._crowded_until = -math.inf
 
     def on_carried(self, next_hop: Address, packets: int, returning: int) -> None:
         """The kernel has sent `packets` over this link, and received `returning` over it."""
@@ -109,6 +110,8 @@ class LinkMeter:
             link.doubted_until = ctx.now + DOUBT_TIME
         counted_for = max(min(ctx.now - link.began, LIGHT_GAP[0]), TRAFFIC_INTERVAL)
         cost.note_load(link.packets >= HEAVY_FLOW * counted_for, min(packets, returning), ctx.now)
+        if cost.heavy:
+            self._crowded_until = ctx.now + 4 * TRAFFIC_INTERVAL
         if ctx.radio.feedback:  # `Liveness` counts the failures.
             cost.note_frames(packets, 0, ctx.now)
         if ctx.now > link.began + MEMORY:
@@ -147,8 +150,9 @@ class LinkMeter:
             link.large = None
             cost.note_large_frames(False, ctx.now)
             if answer.echo_time is not None:  # A daemon's answer is too uneven to be timed.
-                floor = min(each.link.cost.quickest for each in self._neighbors)
-                cost.note_large_echo(answer.echo_time, floor, ctx.radio.mtu, ctx.now)
+                crowded = ctx.now < self._crowded_until or bool(link.survey and link.survey.timed)
+                echo = LargeEcho(answer.echo_time, ctx.radio.mtu, self._probes.floor, crowded)
+                cost.note_large_echo(echo, ctx.now)
         if link.waiting and link.large is None and not link.small:
             self._end(link)
 

@@ -34,6 +34,8 @@ class Probes:
     _ctx: Context
 
     def __post_init__(self) -> None:
+        self.floor = math.inf
+        """The quickest round trip of any echo so far."""
         self._peak, self._peak_at = 0.0, 0.0
 
     def can_echo(self, neighbor: Neighbor) -> bool:
@@ -70,6 +72,7 @@ class Probes:
         link.round_trip.add(now - sent if echo_time is None else echo_time, now)
         if echo_time is not None:
             link.cost.note_small_echo(echo_time)
+            self.floor = min(self.floor, echo_time)
             self._peak, self._peak_at = max(self._congestion, echo_time), now
 
     def patience(self, neighbor: Neighbor) -> float:

@@ -12,6 +12,7 @@ signal strength, its rate for a station, or TX status improves on these figures.
 
 import math
 from collections import deque
+from typing import NamedTuple
 
 from manetd.wire.cost import CLEAN_HOP, WORST_HOP, Rating
 
@@ -31,7 +32,9 @@ BRISK = 1.2
 
 _FRAME_BITS = 12_000
 _SAMPLES, _SAMPLE_LIFE = 12, 15.0
-_LEAST_SAMPLES, _LEAST_SAMPLES_HEAVY = 3, 6
+_LEAST_SAMPLES, _LEAST_SAMPLES_CROWDED = 3, 5
+_RETRY_ALLOWANCE = 1.55
+"""Fitted to the throughput of TCP over weak links, under ns-3's Minstrel."""
 _LOWEST_RATE_ECHO = 0.0022
 """Seconds. No small echo is quicker than this at 1 Mbit/s."""
 _QUEUEING = 0.0005
@@ -39,6 +42,15 @@ _COLLISION_SHARE = 0.1
 """How much a loss counts on a saturated link."""
 _LOSS_FRAMES = 256
 _LOSSY_ABOVE, _SOUND_BELOW = 0.03, 0.015
+
+
+class LargeEcho(NamedTuple):
+    round_trip: float
+    size: int
+    floor: float
+    """The quickest small echo on any link of this node: the delay that owes nothing to the link."""
+    crowded: bool
+    """The node is sending a heavy flow, or is near one."""
 
 
 def airtime_at(bits_per_second: float) -> float:
@@ -118,24 +130,26 @@ class LinkCost:
         self.frames += 1
         self._small.append(round_trip)
 
-    def note_large_echo(self, round_trip: float, floor: float, size: int, now: float) -> None:
-        """`floor` is the quickest small echo on any link of this node.
+    def note_large_echo(self, echo: LargeEcho, now: float) -> None:
+        """On a quiet channel a typical echo counts, retries and all.
 
-        The echo that counts is the one a third of the way from the quickest to the slowest. Quicker
-        ones would hide a weak link's retries. Slower ones met a busy channel, and a cost that rose
-        with the load would chase traffic from path to path.
+        Behind a heavy flow most echoes time the queue, and a cost that rose with the load would
+        chase traffic from path to path. There only the quickest counts, with an allowance for the
+        retries that it was spared.
         """
-        per_frame = 1e6 * _FRAME_BITS / (2 * 8 * size)
-        sample = FRAME_OVERHEAD + per_frame * (round_trip - min(floor, round_trip))
-        if per_frame * round_trip < BRISK * CLEAN_HOP:
+        per_frame = 1e6 * _FRAME_BITS / (2 * 8 * echo.size)
+        sending = per_frame * max(echo.round_trip - echo.floor, 0.0)
+        if per_frame * echo.round_trip < BRISK * CLEAN_HOP:
             self._seen_brisk = now
-        if self.warm or sample <= self.value:
-            self._large.append((now, sample))
-        recent = [sample for when, sample in self._large if when > now - _SAMPLE_LIFE]
+        if self.warm or FRAME_OVERHEAD + sending <= self.value:
+            self._large.append((now, sending))
+        recent = sorted(sending for when, sending in self._large if when > now - _SAMPLE_LIFE)
         if now < self._seen_brisk + CURRENT:
             self.note_airtime(CLEAN_HOP, now)
-        elif len(recent) >= (_LEAST_SAMPLES_HEAVY if self.heavy else _LEAST_SAMPLES):
-            self.note_airtime(sorted(recent)[len(recent) // 3], now)
+        elif echo.crowded and len(recent) >= _LEAST_SAMPLES_CROWDED:
+            self.note_airtime(FRAME_OVERHEAD + _RETRY_ALLOWANCE * recent[0], now)
+        elif not echo.crowded and len(recent) >= _LEAST_SAMPLES:
+            self.note_airtime(FRAME_OVERHEAD + recent[len(recent) // 3], now)
 
     def note_airtime(self, airtime: float, now: float) -> None:
         self.airtime, self._timed = min(max(airtime, CLEAN_HOP), WORST_HOP), now
