@@ -4,12 +4,13 @@ from collections import Counter
 from contextlib import suppress
 
 from manetd.protocol.base import events
-from manetd.protocol.base.actions import InstallRoute, Send
+from manetd.protocol.base.actions import InstallRoute, Send, SendEcho
 from manetd.protocol.base.schemes import SCHEMES
 from manetd.protocol.node.authentication import Guard
 from manetd.wire import messages as m
 from manetd.wire.captured_frames import parse_ethernet
 from manetd.wire.codec import decode, encode
+from manetd.wire.cost import RATINGS
 from manetd.wire.dot11 import is_whole, parse_dot11
 from manetd.wire.echo_packet import ECHO_SNAP, build_echo, is_echo, parse_echo
 from manetd.wire.label import HOP, Label
@@ -20,6 +21,8 @@ from tests.wifi.frames import PACKET, aggregate, captured, dot11, radiotap
 NODES = (ME, A, B, C, D, S)
 LABEL, VITALS = Label(10, 3 * HOP), m.Vitals(0.5, 0.002, 0.4)
 CONDITION = m.Condition(0.001, m.Place(1, 2, 3, 4))
+ROUND_TRIPS = (-1, 0, 1e-9, 0.0002, 0.003, 0.03, 2, 1e6)
+ECHOING = m.Presence(7, 1, echoes=True)
 EXAMPLES = [
     m.Request(3, 1, D, 10, S, 11, False, True, (S,), False, True, 2, (VITALS,)),
     m.Reply(2, D, 11, S, 6, True, (C, D), (VITALS, VITALS)),
@@ -39,6 +42,14 @@ EXAMPLES = [
     m.LowWarning(B, S, D, 5),
     m.PathUpdate(D, 2, (C, D)),
     m.Challenge(bytes(12)),
+    m.Request(4, 1, D, 10, S, 12, path=(S,), cost=900, ceiling=5000),
+    m.Reply(2, D, 12, S, 6, path=(C, D), cost=2**31),
+    m.Hello(A, 2, 2, ECHOING, m.Links({ME: 255, D: 99}, {ME: RATINGS[200], D: RATINGS[1]})),
+    m.Hello(B, 2, 2, m.Presence(7, 1, echoes=True, blocked=True)),
+    m.Probe(1, padding=9),
+    m.Spliced(1, D, LABEL, Label(10, HOP), 1, (ME, A), (D,), 700),
+    m.Redirect(D, B, m.Cause.TIMED, (A, ME, C), 900),
+    m.PathUpdate(D, 2, (C, D), 50_000),
 ]
 
 
@@ -79,8 +90,9 @@ def core(data):
     if not data:
         return
     bench = Bench(list(SCHEMES)[(data[0] >> 3) % len(SCHEMES)], age=1 + 15 * (data[0] & 1))
-    bench.tell(events.Radio(bool(data[0] & 2), bool(data[0] & 4)))
+    bench.tell(events.Radio(bool(data[0] & 2), bool(data[0] & 4), echoes=True))
     bench.meet(A, B, C, hears=[A, B, C, D])
+    bench.hear(B, m.Hello(B, 1, 500, ECHOING))
     bench.request(A)
     bench.reply(B, originator=S, path=(C, D))
     bench.tell(events.Traffic([events.FlowCount(S, D, A, 10)]))
@@ -106,8 +118,15 @@ def _take(bench, step, payload):
         bench.packet(who, NODES[(step >> 3) % len(NODES)])
     elif step < 160:
         bench.tell(events.TransmitFailed(who))
-    elif step < 192:
+    elif step < 176:
         bench.tell(events.Traffic([events.FlowCount(S, D, who, 10)]))
+    elif step < 184:
+        for echo in bench.of(SendEcho)[-2:]:
+            bench.tell(events.EchoReturned(echo.to, echo.id, ROUND_TRIPS[step & 7]))
+    elif step < 190:
+        bench.tell(events.StationRate(who, 10.0 ** (step - 180), step & 3))
+    elif step < 192:
+        bench.tell(events.RelayingBlocked(bool(step & 1)))
     else:
         bench.tell(events.BatteryReading(step - 192))
 
@@ -120,6 +139,7 @@ def _step(sender, message):
 
 
 BREAK, PAUSE = bytes([128 + NODES.index(B), 0]) * 3, bytes([9, 0])
+MEASURE = bytes([161, 0, 9, 0, 180, 0, 187, 0]) * 3
 TARGETS = {
     "messages": (messages, [encode(message) for message in EXAMPLES]),
     "frames": (
@@ -145,7 +165,8 @@ TARGETS = {
             bytes([8 * scheme + 7]) + before + _step(A, message) + PAUSE + _step(B, message)
             for scheme in range(len(SCHEMES))
             for message in EXAMPLES
-            for before in (b"", BREAK)
+            for before in (b"", BREAK, MEASURE)
+            if before != MEASURE or list(SCHEMES)[scheme] == "auto"
         ],
     ),
 }

@@ -7,6 +7,7 @@ from hypothesis import strategies as st
 from manetd.wire import messages as m
 from manetd.wire.address import Prefix, parse_address
 from manetd.wire.codec import KINDS, decode, encode, kind_of, parse
+from manetd.wire.cost import CLEAN_HOP, RATINGS, WORST_HOP, Rating, pack_rating
 from manetd.wire.label import HOP, Label, is_newer
 from tests.wire.strategies import messages
 
@@ -14,6 +15,7 @@ A, B, C = 0x0A000001, 0x0A000002, 0x0A000003
 a, b, c = "0a000001", "0a000002", "0a000003"
 LABEL, label = Label(5, 3 * HOP // 2), "00000005 00018000"
 VITALS, vitals = m.Vitals(0.5, 0.001, 1.0), "32 03e8 fa"
+cost = "4904 00000834"
 SEEDED = settings(max_examples=400, derandomize=True, deadline=None, database=None)
 ANY = messages(st.integers(1, 2**32 - 1))
 
@@ -61,6 +63,29 @@ FROZEN = [
     (m.Offer(1, C, (m.Candidate((B,), (VITALS,)),)), f"2a 0001 {c} 01 01 {b} {vitals}"),
     (m.Challenge(bytes(range(12))), "2b 00010203 04050607 08090a0b"),
     (m.Proof(bytes(range(12))), "2c 00010203 04050607 08090a0b"),
+    (
+        m.Request(7, 2, A, None, B, 9, cost=0, ceiling=70000),
+        f"01 08 00 02 00000007 {a} 00000000 {b} 00000009 4904 00000000 4c04 00011170",
+    ),
+    (m.Reply(3, A, 9, B, 6, cost=2100), f"02 00 00 03 {a} 00000009 {b} 00001770 {cost}"),
+    (
+        m.Hello(
+            A,
+            9,
+            2,
+            m.Presence(1, 3, echoes=True, blocked=True),
+            m.Links({B: 255, C: 9}, {B: Rating(700, False), C: Rating(2800, True)}),
+        ),
+        f"02000000 {a} 00000009 {a} 000007d0 4007 18 00000001 03 ff"
+        f"410b 02 {b} ff {c} 09 4a02 00 a0",
+    ),
+    (m.Probe(258, padding=3), "20 0102 4b03 000000"),
+    (
+        m.Spliced(1, C, LABEL, LABEL, 2, (A, B), (C,), 2100),
+        f"23 0001 {c} {label} {label} 02 02 {a} {b} 01 {c} {cost}",
+    ),
+    (m.Redirect(C, B, m.Cause.TIMED, (A, C), 2100), f"25 {c} {b} 03 02 {a} {c} {cost}"),
+    (m.PathUpdate(C, 1, (C,), 2100), f"29 {c} 01 01 {c} {cost}"),
 ]
 
 
@@ -92,13 +117,14 @@ def test_damaged_bytes_are_a_message_or_malformed(message, data):
 
 
 def test_the_longest_messages_fit_in_a_frame():
-    crowd = m.Links(dict.fromkeys(range(1, m.MAX_LINKS + 1), 200))
+    listed = range(1, m.MAX_LINKS + 1)
+    crowd = m.Links(dict.fromkeys(listed, 200), dict.fromkeys(listed, RATINGS[9]))
     hello = m.Hello(A, 1, 2, m.Presence(1, 1), crowd)
     path = tuple(range(1, m.MAX_PATH + 1))
     longest = [
         hello,
         m.Error(((A, 1),) * m.MAX_UNREACHABLE),
-        m.Reply(60, A, 1, B, 6, False, path, (VITALS,) * len(path)),
+        m.Reply(60, A, 1, B, 6, False, path, (VITALS,) * len(path), WORST_HOP),
     ]
     for message in longest:
         assert len(encode(message)) < 1400
@@ -118,6 +144,9 @@ def test_the_longest_messages_fit_in_a_frame():
         (f"29 {c} 01 3d", "over the limit"),
         (f"25 {c} {b} 01 01 {a}", "2 are needed"),
         (f"25 {c} {b} 09 02 {a} {c}", "Cause 9 is not known"),
+        (f"29 {c} 01 00 4903 000834", "cut short"),
+        (f"01 00 00 00 00000001 {a} 00000000 {b} 00000001 4c01 00", "cut short"),
+        (f"02000000 {a} 00000009 {a} 000007d0 410b 02 {b} ff {c} 09 4a01 00", "cut short"),
         ("04 00 80 00", "may not be skipped"),
         ("10 00", "type 16 is not known"),
     ],
@@ -125,6 +154,18 @@ def test_the_longest_messages_fit_in_a_frame():
 def test_what_is_wrong_is_named(text, complaint):
     with pytest.raises(m.MalformedError, match=complaint):
         decode(bytes.fromhex(text))
+
+
+@SEEDED
+@given(st.integers(CLEAN_HOP, WORST_HOP), st.booleans())
+def test_a_rating_is_rounded_by_at_most_half_a_step(value, measured):
+    rating = RATINGS[pack_rating(Rating(value, measured))]
+    assert rating == (pytest.approx(value, rel=0.023), measured)
+
+
+@pytest.mark.parametrize(("value", "byte"), [(0, 0), (2**32, 127)])
+def test_a_rating_off_the_scale_does_not_spill_into_the_flag(value, byte):
+    assert pack_rating(Rating(value, False)) == byte
 
 
 def test_addresses_in_extensions_count_toward_the_range():

@@ -11,8 +11,10 @@ from manetd.protocol.base.events import Datagram
 from manetd.protocol.node import authentication
 from manetd.wire.address import BROADCAST
 from manetd.wire.codec import decode, encode
+from manetd.wire.cost import RATINGS
 from manetd.wire.hmac_trailer import Envelope, Seal, seal
-from manetd.wire.messages import Challenge, Error
+from manetd.wire.messages import Challenge, Error, Hello, Links, Presence, Probe, Reply, Request
+from manetd.wire.rfc3561_codec import Extension
 from tests.protocol.support import A, B, Bench, C, D
 
 OLD, NEW = bytes(32), bytes(range(32))
@@ -83,6 +85,28 @@ def test_every_bit_and_the_whole_envelope_are_covered(pair):
     assert all(b.guard.check(datagram, b.now) == (None, []) for datagram in forged)
     assert Party(C).guard.check(good, 0) == (None, [])
     assert b.takes(good)
+
+
+@pytest.mark.parametrize(
+    ("extension", "message"),
+    [
+        (Extension.COST, Reply(1, D, 5, C, 6, cost=2100)),
+        (Extension.RATINGS, Hello(A, 1, 2, Presence(1, 1), Links({B: 255}, {B: RATINGS[9]}))),
+        (Extension.PADDING, Probe(1, padding=4)),
+        (Extension.CEILING, Request(1, 0, D, None, A, 5, ceiling=2100)),
+    ],
+)
+def test_no_cost_can_be_altered_removed_or_added(pair, extension, message):
+    a, b = pair
+    plain = encode(message)
+    good = a.says(message=Send(B, plain, 1, "any"))
+    sealed, start = good.payload, plain.rindex(extension)
+    forged = [sealed[:at] + b"\xee" + sealed[at + 1 :] for at in range(start, len(plain))]
+    forged += [sealed[:start] + sealed[len(plain) :]]
+    forged += [plain + sealed[start:], sealed + plain[start:]]
+    for payload in forged:
+        assert b.guard.check(replace(good, payload=payload), b.now) == (None, [])
+    assert decode(b.guard.check(good, b.now)[0].datagram.payload) == message
 
 
 def test_messages_may_overtake_each_other_but_each_counts_once(pair):

@@ -6,8 +6,15 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from manetd.protocol.base.actions import Forward, InstallRoute, Reject, Report, Send
-from manetd.protocol.base.events import FlowCount, Radio, Traffic, TransmitFailed
+from manetd.protocol.base.actions import Forward, InstallRoute, Reject, Report, Send, SendEcho
+from manetd.protocol.base.events import (
+    EchoReturned,
+    FlowCount,
+    Radio,
+    RelayingBlocked,
+    Traffic,
+    TransmitFailed,
+)
 from manetd.protocol.base.log_events import EVENTS
 from manetd.protocol.base.schemes import SCHEMES, settings_for
 from manetd.protocol.base.settings import SettingError, Settings
@@ -15,7 +22,17 @@ from manetd.protocol.tables.neighbor_table import MESSAGE_BURST
 from manetd.wire.address import BROADCAST, parse_address
 from manetd.wire.codec import decode, encode
 from manetd.wire.label import HOP, Label
-from manetd.wire.messages import Error, Hello, Probe, Redirect, Reply, Request, Splice, Spliced
+from manetd.wire.messages import (
+    Error,
+    Hello,
+    Presence,
+    Probe,
+    Redirect,
+    Reply,
+    Request,
+    Splice,
+    Spliced,
+)
 from tests.protocol.support import ME, PREFIX, A, B, Bench, C, D, S
 from tests.wire.strategies import messages
 
@@ -110,6 +127,8 @@ STEPS = st.one_of(
     st.tuples(st.just("wait"), st.sampled_from([0.01, 0.05, 0.3, 3])),
     st.tuples(st.just("packet"), NODES, NODES),
     st.tuples(st.just("fail"), NODES),
+    st.tuples(st.just("echo"), st.sampled_from([0, 0.001, 0.5])),
+    st.tuples(st.just("block"), st.booleans()),
 )
 
 
@@ -118,8 +137,9 @@ STEPS = st.one_of(
 @given(steps=st.lists(STEPS, min_size=10, max_size=30), feedback=st.booleans())
 def test_no_sequence_of_well_formed_messages_crashes_a_relay(scheme, steps, feedback):
     bench = Bench(scheme)
-    bench.tell(Radio(True, feedback))
+    bench.tell(Radio(True, feedback, echoes=True))
     bench.meet(A, B, C, hears=[A, B, C, D])
+    bench.hear(B, Hello(B, 1, 500, Presence(7, 1, echoes=True)))
     bench.request(A)
     bench.reply(B, originator=S, path=(C, D))
     bench.tell(Traffic([FlowCount(S, D, A, 10)]))
@@ -135,6 +155,11 @@ def test_no_sequence_of_well_formed_messages_crashes_a_relay(scheme, steps, feed
                 bench.packet(source, destination)
             case "fail", neighbor:
                 bench.tell(TransmitFailed(neighbor))
+            case "echo", round_trip:
+                for echo in bench.of(SendEcho)[-2:]:
+                    bench.tell(EchoReturned(echo.to, echo.id, round_trip))
+            case "block", blocked:
+                bench.tell(RelayingBlocked(blocked))
     bench.wait(40)
     assert len(bench.node.forwarding.queue) == 0
     assert {report.event for report in bench.of(Report)} <= set(EVENTS)
