@@ -1,5 +1,6 @@
 """Two ways to look at the core: one node on a bench, or a mesh in the simulator."""
 
+from itertools import permutations
 from random import Random
 
 from manetd.lab.report import make_report
@@ -11,10 +12,13 @@ from manetd.protocol.base.schemes import settings_for
 from manetd.protocol.node import Node
 from manetd.wire.address import Prefix
 from manetd.wire.codec import decode, encode
+from manetd.wire.cost import CLEAN_HOP
 from manetd.wire.messages import Hello, Links, Presence, ProbeAck, Reply, Request
 
 PREFIX = Prefix.parse("10.0.0.0/16")
 ME, A, B, C, D, S = (PREFIX.network + host for host in range(1, 7))
+VETH = {"delay": 0.0002}
+"""A radio as quick as a link between namespaces. Probes are spaced by their round trip."""
 SETTLED = 20.0
 """Past the caution of a node that has just started."""
 
@@ -144,3 +148,23 @@ def probes(sim, sender=None, *, large=False, **when):
 def answers_probe(message):
     """For `Simulation.tamper`."""
     return message.kind == "probe_ack" or (message.kind == "echo" and message.ttl == 1)
+
+
+def path_times(sim):
+    """When the first flow took each of its paths."""
+    return [(change.time, change.path) for change in make_report(sim.record()).flows[0].paths]
+
+
+def pin_cost(neighbor, clean_hops):
+    """Make a link's cost a measured one that no later measurement changes."""
+    cost = neighbor.link.cost
+    cost.value = cost.airtime = round(clean_hops * CLEAN_HOP)
+    cost.measured = True
+    cost.settle = cost.note_airtime = lambda *_: None
+
+
+def pin_costs(sim, clean_hops):
+    """At both ends of each link, such as `A-B`. Only the cost can then steer a route off it."""
+    for link, hops in clean_hops.items():
+        for near, far in permutations(link.split("-")):
+            pin_cost(sim[near].core.neighbors.get(sim[far].address), hops)

@@ -5,12 +5,10 @@ from statistics import median
 import pytest
 
 from manetd.protocol.aodv.route_replies import ATTEMPTS
-from tests.protocol.support import answers_probe, finish, flow, mesh, on_air, outcomes, probes
+from tests.protocol.support import VETH, answers_probe, finish, flow, mesh, on_air, outcomes, probes
 
 DIAMOND = ("A-B-C-D-E", "B-K-D", "K-C")
 WIFI = {"model": "wifi"}
-VETH = {"delay": 0.0002}
-"""As quick as a link between namespaces. Probes are spaced by their round trip."""
 
 
 @pytest.mark.parametrize("overhear", ["auto", "off"])
