@@ -83,11 +83,8 @@ def both_ways(link):
     return ends, ends[::-1]
 
 
-LUCKY_SURVEYS = pytest.mark.xfail(reason="on a slower link, a survey has few probes")
-
-
 @pytest.mark.parametrize("seed", range(1, 3))
-@pytest.mark.parametrize("radio", [VETH, pytest.param({}, marks=LUCKY_SURVEYS)])
+@pytest.mark.parametrize("radio", [VETH, {}], ids=["quick", "slow"])
 def test_no_shortcut_is_taken_over_a_link_that_carries_hellos_and_loses_data(radio, seed):
     links = ("S-A-B-D", {"between": "A-D", "unicast_loss": 0.3})
     sim = mesh(*links, radio=radio, flows=[flow("S", "D", 20)], seed=seed, duration=60)

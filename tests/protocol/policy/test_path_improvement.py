@@ -79,7 +79,6 @@ def test_a_link_that_loses_five_percent_of_its_data_gives_way_to_two_clean_hops(
     assert sim.path("S", "D") == "S-K-D" and outcomes(sim, node="S")
 
 
-@pytest.mark.xfail(reason="LUCKY_SURVEYS: one clean batch of probes clears a lossy link")
 def test_traffic_does_not_return_to_a_link_that_is_as_lossy_as_before():
     for seed in range(3):
         sim = beside_a_link_that_loses_five_percent(seed, 3 * MEMORY)

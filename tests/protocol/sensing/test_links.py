@@ -205,11 +205,7 @@ def test_a_crowd_with_loss_raises_no_storm():
 @pytest.mark.parametrize("echoes", [True, False], ids=["echoes", "messages"])
 @pytest.mark.parametrize("overhear", ["auto", "off"])
 @pytest.mark.parametrize(("slow", "cut"), [((0, 0.4), 3), ((4, 4.3), 9)], ids=["at first", "later"])
-def test_a_moment_of_slow_answers_does_not_slow_the_next_repair(
-    request, overhear, slow, cut, echoes
-):
-    if echoes and overhear == "auto" and slow[0]:
-        request.applymarker(pytest.mark.xfail(reason="RoundTrip forgets by samples, not by time"))
+def test_a_moment_of_slow_answers_does_not_slow_the_next_repair(overhear, slow, cut, echoes):
     sim = mesh(
         *("A-B-C-D", "B-K-D", "K-C"),
         late="K",

@@ -26,7 +26,7 @@ def timed(*rates, warm=True):
     cost.frames = WARM_FRAMES * warm
     for rate in rates:
         cost.note_small_echo(SMALL_ECHO)
-        cost.note_large_echo(SMALL_ECHO + 2 * 8 * 1500 / rate, 1500, 0.0)
+        cost.note_large_echo(SMALL_ECHO + 2 * 8 * 1500 / rate, SMALL_ECHO, 1500, 0.0)
     return cost
 
 
