@@ -8,13 +8,14 @@ import pytest
 
 from manetd.lab.scenario import make_scenario, shipped
 from manetd.lab.sim import Simulation
-from manetd.protocol.base.actions import InstallRoute, Send
+from manetd.protocol.base.actions import InstallRoute, Send, SendEcho
 from manetd.wire.address import BROADCAST
 from tests.docs.markdown_pages import ROOT
 
 PAGE = ROOT / "docs" / "how-it-works.md"
 SETTLED = 20
 """Seconds added before the fault, so that no node counts as just started."""
+PROBES = ("echo", "probe")
 DIAGRAMS = {"A handover": "handover", "A repair": "link-cut"}
 
 
@@ -55,6 +56,8 @@ def simulate(name, settled):
                 in_range = "".join(sorted(hearer.name for hearer in host.hearers))
                 to = in_range if action.to == BROADCAST else simulation.name(action.to)
                 steps.append((host.name, action.kind, to))
+            elif isinstance(action, SendEcho):
+                steps.append((host.name, "echo", simulation.name(action.to)))
             elif isinstance(action, InstallRoute):
                 to, via = map(simulation.name, (action.destination, action.next_hop))
                 steps.append((host.name, f"to {to}", via))
@@ -69,11 +72,11 @@ def simulate(name, settled):
 @pytest.mark.parametrize("heading", DIAGRAMS)
 def test_the_diagram_is_what_the_simulator_does(heading):
     nodes, steps = drawn(heading)
-    probed = [{node, to} for node, what, to in steps if what == "probe"]
+    probed = [{node, to} for node, what, to in steps if what.startswith(PROBES)]
     assert steps == [
         (node, what, to)
         for node, what, to in simulate(DIAGRAMS[heading], SETTLED)
-        if {node, *to} <= {*nodes} and (not what.startswith("probe") or {node, to} in probed)
+        if {node, *to} <= {*nodes} and (not what.startswith(PROBES) or {node, to} in probed)
     ]
 
 

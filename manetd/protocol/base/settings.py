@@ -74,7 +74,7 @@ class Settings:
         "missed hellos.",
     )
     link_quality: bool = _setting(
-        False, "Prefer good links in route discovery, and move traffic off lossy or fading ones."
+        False, "Choose routes by the airtime and loss of their links, not by hop count."
     )
     salvage: bool = _setting(
         False,

@@ -40,6 +40,7 @@ DOUBT_TIME, DOUBTED_BATCHES = 120.0, 5
 """For a link that was lossy, or lost a probe in an untimed survey."""
 LARGE_MISSES = 4
 """So many batches in a row that lose only their large probe show that its size is the cause."""
+_QUICK_PROBES = 2
 _FEW_PACKETS = 4
 _BATCH_PATIENCE = 8
 """A large probe on a slow link takes this many times the wait for a small one."""
@@ -235,7 +236,7 @@ class LinkMeter:
         elif link.survey:
             self._continue_survey(link, link.survey, clean=not lost)
         elif _wants_timing(link) and not lost:
-            link.timer = ctx.after(QUICK_GAP, lambda: self._begin(link, small=1))
+            link.timer = ctx.after(QUICK_GAP, lambda: self._begin(link, _QUICK_PROBES))
 
     def _continue_survey(self, link: Metering, survey: Survey, *, clean: bool) -> None:
         cost = link.neighbor.link.cost

@@ -32,8 +32,8 @@ BRISK = 1.2
 
 _FRAME_BITS = 12_000
 _SAMPLES, _SAMPLE_LIFE = 12, 15.0
-_LEAST_SAMPLES, _LEAST_SAMPLES_CROWDED = 3, 5
-_RETRY_ALLOWANCE = 1.55
+_LEAST_SAMPLES, _LEAST_SAMPLES_CROWDED = 3, 6
+_RETRY_ALLOWANCE = 1.5
 """Fitted to the throughput of TCP over weak links, under ns-3's Minstrel."""
 _LOWEST_RATE_ECHO = 0.0022
 """Seconds. No small echo is quicker than this at 1 Mbit/s."""
@@ -134,20 +134,20 @@ class LinkCost:
         """On a quiet channel a typical echo counts, retries and all.
 
         Behind a heavy flow most echoes time the queue, and a cost that rose with the load would
-        chase traffic from path to path. There only the quickest counts, with an allowance for the
-        retries that it was spared.
+        chase traffic from path to path. There the quickest but one counts, with an allowance for
+        the retries that it was spared.
         """
         per_frame = 1e6 * _FRAME_BITS / (2 * 8 * echo.size)
-        sending = per_frame * max(echo.round_trip - echo.floor, 0.0)
-        if per_frame * echo.round_trip < BRISK * CLEAN_HOP:
+        taken, floor = per_frame * echo.round_trip, per_frame * echo.floor
+        if taken < BRISK * CLEAN_HOP:
             self._seen_brisk = now
-        if self.warm or FRAME_OVERHEAD + sending <= self.value:
-            self._large.append((now, sending))
-        recent = sorted(sending for when, sending in self._large if when > now - _SAMPLE_LIFE)
+        if self.warm or FRAME_OVERHEAD + taken - floor <= self.value:
+            self._large.append((now, taken))
+        recent = sorted(max(t - floor, 0.0) for when, t in self._large if when > now - _SAMPLE_LIFE)
         if now < self._seen_brisk + CURRENT:
             self.note_airtime(CLEAN_HOP, now)
         elif echo.crowded and len(recent) >= _LEAST_SAMPLES_CROWDED:
-            self.note_airtime(FRAME_OVERHEAD + _RETRY_ALLOWANCE * recent[0], now)
+            self.note_airtime(FRAME_OVERHEAD + _RETRY_ALLOWANCE * recent[1], now)
         elif not echo.crowded and len(recent) >= _LEAST_SAMPLES:
             self.note_airtime(FRAME_OVERHEAD + recent[len(recent) // 3], now)
 
