@@ -20,7 +20,7 @@ from manetd.protocol.sensing.link_meter import (
 from manetd.protocol.sensing.link_rating import LinkRating
 from manetd.protocol.sensing.liveness import Liveness
 from manetd.protocol.sensing.probes import Answer, Probes
-from manetd.protocol.tables.link_cost import MEMORY, WARM_FRAMES, airtime_at
+from manetd.protocol.tables.link_cost import _RETRY_ALLOWANCE, MEMORY, WARM_FRAMES, airtime_at
 from manetd.protocol.tables.neighbor_table import NeighborLost
 from manetd.wire.cost import CLEAN_HOP, WORST_HOP
 from manetd.wire.messages import Cause, Redirect
@@ -67,7 +67,7 @@ def test_a_heavy_flow_has_its_link_timed_within_seconds(rate):
     link = MeteredLink(rate=rate)
     link.play(2 * QUICK_BATCHES * TRAFFIC_INTERVAL, packets_a_second=400)
     assert link.cost.measured
-    assert link.cost.value == pytest.approx(airtime_at(rate), rel=0.2)
+    assert 0.95 <= link.cost.value / airtime_at(rate) <= _RETRY_ALLOWANCE
 
 
 @pytest.mark.parametrize(("packets_a_second", "gap"), [(400, BUSY_GAP), (4, LIGHT_GAP)])

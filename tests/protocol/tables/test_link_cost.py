@@ -7,6 +7,7 @@ from manetd.protocol.tables.link_cost import (
     HYSTERESIS,
     MEMORY,
     WARM_FRAMES,
+    LargeEcho,
     LinkCost,
     airtime_at,
 )
@@ -20,13 +21,14 @@ def settled(cost, now=0.0, estimated=CLEAN_HOP, theirs=None):
     return cost.value
 
 
-def timed(*rates, warm=True):
+def timed(*rates, warm=True, crowded=False):
     """A link over which a full-sized echo has gone at each of these rates."""
     cost = LinkCost()
     cost.frames = WARM_FRAMES * warm
     for rate in rates:
         cost.note_small_echo(SMALL_ECHO)
-        cost.note_large_echo(SMALL_ECHO + 2 * 8 * 1500 / rate, SMALL_ECHO, 1500, 0.0)
+        round_trip = SMALL_ECHO + 2 * 8 * 1500 / rate
+        cost.note_large_echo(LargeEcho(round_trip, 1500, SMALL_ECHO, crowded), 0.0)
     return cost
 
 
@@ -54,6 +56,12 @@ def test_one_echo_is_no_measurement():
 
 def test_echoes_that_met_a_busy_channel_do_not_raise_the_cost():
     assert settled(timed(*[6e6, 1e6] * 3)) == pytest.approx(airtime_at(6e6), abs=1)
+
+
+def test_behind_a_heavy_flow_the_few_echoes_that_met_no_queue_decide():
+    queued = settled(timed(*[6e6, 1e6, 1e6, 1e6] * 2, crowded=True))
+    assert queued == settled(timed(*[6e6] * 8, crowded=True))
+    assert airtime_at(6e6) <= queued < 2 * airtime_at(6e6)
 
 
 def test_slow_echoes_do_not_count_until_rate_control_has_had_traffic_to_learn_from():
