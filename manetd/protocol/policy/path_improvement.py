@@ -29,8 +29,10 @@ CLEARLY, CLEARLY_TIMED = 0.7, 0.87
 """A bypass must cost no more than this share of the links that it replaces: by estimates, and when
 all its links have been timed."""
 _TO_SWAP = 0.3
+"""The same, for a bypass to be worth timing if it has as many links as it replaces."""
 _TO_SAVE_A_HOP = 0.97
-"""Each hop of a heavy flow also collides with the others, which its airtime does not show."""
+"""The same, for a timed bypass with fewer links. The hops of a heavy flow collide with each other,
+which their airtime does not show."""
 DEAR_ROUTE = 3
 """Clean hops by which a route must exceed its hop count's worth, for its source to flood."""
 SETTLING = 3.0
@@ -39,6 +41,23 @@ them."""
 _RETRY = (2.0, 64.0)
 """Seconds before the same move is tried again: at first, and at most."""
 _MAX_TRIED = 4096
+
+
+@dataclass(slots=True)
+class Reviewed:
+    """A route in use, as it was at its last review."""
+
+    via: Address
+    packets: int
+    heavy: bool = False
+    dear: bool = False
+    settling_until: float = -math.inf
+
+    def update(self, next_hop: Address, packets: int, now: float) -> None:
+        heavy = packets - self.packets >= HEAVY_FLOW * REVIEW_INTERVAL
+        if next_hop != self.via and (heavy or self.heavy):
+            self.settling_until = now + SETTLING
+        self.via, self.packets, self.heavy = next_hop, packets, heavy
 
 
 @dataclass(eq=False)
@@ -51,35 +70,20 @@ class PathImprovement:
 
     def __post_init__(self) -> None:
         self._tried: Backoff[tuple[Address, ...]] = Backoff(*_RETRY, _MAX_TRIED)
-        self._packets: dict[Address, int] = {}
-        self._dear: set[Address] = set()
-        self._hop_since: dict[Address, tuple[Address, float]] = {}
+        self._seen: dict[Address, Reviewed] = {}
 
     def review(self) -> None:
         node = self._node
         self._ctx.on_beat(REVIEW_INTERVAL, self.review)
-        before, self._packets, dear, self._dear = self._packets, {}, self._dear, set()
-        hop_since, self._hop_since = self._hop_since, {}
+        before, self._seen = self._seen, {}
         for destination in node.flows.destinations():
-            route = node.routes.valid(destination)
-            if route is None:
-                continue
-            hop, since = hop_since.get(destination, (route.next_hop, -math.inf))
-            since = since if hop == route.next_hop else self._ctx.now
-            self._hop_since[destination] = route.next_hop, since
-            if route.under_repair:
-                continue
-            packets = self._packets[destination] = sum(
-                f.packets for f in node.flows.toward(destination)
-            )
-            heavy = packets - before.get(destination, packets) >= HEAVY_FLOW * REVIEW_INTERVAL
-            self._announce_cost(route)
-            if heavy and self._ctx.now < since + SETTLING:
-                continue
-            if not self._try_bypass(route, heavy) and self._is_dear(route):
-                self._dear.add(destination)  # The nodes nearer the trouble get a turn first.
-                if destination in dear and self._tried.take((destination,), self._ctx.now):
-                    node.discoveries.improve(destination, round(CLEARLY * node.routes.cost(route)))
+            if route := node.routes.valid(destination):
+                packets = sum(flow.packets for flow in node.flows.toward(destination))
+                seen = before.get(destination) or Reviewed(route.next_hop, packets)
+                seen.update(route.next_hop, packets, self._ctx.now)
+                self._seen[destination] = seen
+                if not route.under_repair:
+                    self._review(route, seen)
 
     def on_proposed(self, proposed: ShortcutProposed) -> None:
         """As the helper of a bypass, survey its second link."""
@@ -99,6 +103,15 @@ class PathImprovement:
             ctx.send(second, replace(move, cost=max(left, 1)))
         elif route := self._node.routes.get(move.destination):
             self._repairs.redirect(route, move.path, improvement_trigger(route, move.path))
+
+    def _review(self, route: Route, seen: Reviewed) -> None:
+        node, now, was_dear = self._node, self._ctx.now, seen.dear
+        self._announce_cost(route)
+        moving = now < seen.settling_until or self._try_bypass(route, seen.heavy)
+        seen.dear = not moving and self._is_dear(route)
+        # It must be dear twice running, so that the nodes nearer the trouble get a turn first.
+        if seen.dear and was_dear and self._tried.take((route.destination,), now):
+            node.discoveries.improve(route.destination, round(CLEARLY * node.routes.cost(route)))
 
     def _announce_cost(self, route: Route) -> None:
         clean, cost = self._node.neighbors.clean_hop, self._node.routes.cost(route)

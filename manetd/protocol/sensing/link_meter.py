@@ -31,16 +31,16 @@ LIGHT_SHARE, LIGHT_GAP = 0.0003, (4.0, 60.0)
 """The same, for a link that has carried only a few."""
 HEAVY_FLOW = 25
 """Packets a second. So much traffic is worth the probes that it takes to time a link."""
-QUICK_BATCHES, QUICK_GAP = 8, 0.05
+QUICK_BATCHES, QUICK_GAP = 16, 0.03
 """A link that has just got a heavy flow gets so many batches, so many seconds apart."""
 SURVEY_PROBES, SURVEY_BATCHES, PROBE_GAP = 12, 12, 0.008
 SURVEY_TIME = 0.008
 """Seconds of round trips that the small probes of a survey may take, unless it times the link."""
 DOUBT_TIME, DOUBTED_BATCHES = 120.0, 5
-"""For a link that was lossy, or lost a probe in an untimed survey."""
+"""For so many seconds after a link was lossy, or lost a probe in an untimed survey, it passes a
+survey only with so many clean batches in a row. Otherwise it would soon pass one by luck."""
 LARGE_MISSES = 4
 """So many batches in a row that lose only their large probe show that its size is the cause."""
-_QUICK_PROBES = 2
 _FEW_PACKETS = 4
 _BATCH_PATIENCE = 8
 """A large probe on a slow link takes this many times the wait for a small one."""
@@ -179,11 +179,9 @@ class LinkMeter:
         since, cost = self._ctx.now - link.began, link.neighbor.link.cost
         if link.packets < _FEW_PACKETS:
             return False
-        if link.put_off and since >= LIGHT_GAP[0]:
+        if _wants_timing(link) or (link.put_off and since >= LIGHT_GAP[0]):
             return True
         busy = link.packets >= PACKETS_PER_BATCH
-        if _wants_timing(link):
-            return True
         if busy and cost.brisk:
             return since >= BUSY_GAP[1]
         share, (least, most) = (BUSY_SHARE, BUSY_GAP) if busy else (LIGHT_SHARE, LIGHT_GAP)
@@ -236,7 +234,7 @@ class LinkMeter:
         elif link.survey:
             self._continue_survey(link, link.survey, clean=not lost)
         elif _wants_timing(link) and not lost:
-            link.timer = ctx.after(QUICK_GAP, lambda: self._begin(link, _QUICK_PROBES))
+            link.timer = ctx.after(QUICK_GAP, lambda: self._begin(link, small=1))
 
     def _continue_survey(self, link: Metering, survey: Survey, *, clean: bool) -> None:
         cost = link.neighbor.link.cost

@@ -2,9 +2,9 @@
 
     cost = airtime * (1 + LOSS_PENALTY * loss)
 
-*Measured*, the airtime is half the time by which a full-sized echo takes longer than a small one,
-plus what every frame costs. That covers the rate and the retries in both directions, and needs
-nothing of the radio. The loss is what remains after the radio's retries.
+*Measured*, the airtime is half the time by which a full-sized echo takes longer than the quickest
+small one, plus what every frame costs. That covers the rate and the retries in both directions, and
+needs nothing of the radio. The loss is what remains after the radio's retries.
 
 A link with little or no traffic has only an estimate (`link_estimate`). A radio that gives the
 signal strength, its rate for a station, or TX status improves on these figures.
@@ -31,9 +31,11 @@ BRISK = 1.2
 """In clean hops. One echo as quick as this shows a link at the top rate, which no bypass beats."""
 
 _FRAME_BITS = 12_000
-_SAMPLES, _SAMPLE_LIFE = 12, 15.0
-_LEAST_SAMPLES, _LEAST_SAMPLES_CROWDED = 3, 6
-_RETRY_ALLOWANCE = 1.5
+_SMALL_SAMPLES, _LARGE_SAMPLES, _SAMPLE_LIFE = 12, 20, 15.0
+_LEAST_SAMPLES, _LEAST_SAMPLES_CROWDED = 3, (6, 12)
+_PLAINLY_SLOW = 1500
+"""Microseconds that a frame takes to send. If even the quickest echo shows that, fewer will do."""
+_RETRY_ALLOWANCE = 1.6
 """Fitted to the throughput of TCP over weak links, under ns-3's Minstrel."""
 _LOWEST_RATE_ECHO = 0.0022
 """Seconds. No small echo is quicker than this at 1 Mbit/s."""
@@ -57,6 +59,12 @@ def airtime_at(bits_per_second: float) -> float:
     return FRAME_OVERHEAD + 1e6 * _FRAME_BITS / bits_per_second
 
 
+def _is_telling(samples: list[float]) -> bool:
+    """Whether some of these echoes, sorted, are likely to have met no queue."""
+    few, many = _LEAST_SAMPLES_CROWDED
+    return len(samples) >= many or (len(samples) >= few and samples[0] > _PLAINLY_SLOW)
+
+
 class LinkCost:
     def __init__(self) -> None:
         self.value = CLEAN_HOP
@@ -70,14 +78,16 @@ class LinkCost:
         self.tested = -math.inf
         """When the fate of a full-sized frame was last known."""
         self._timed = -math.inf
+        self._own: int | None = None
+        """The cost by this node's own echoes alone."""
         self.frames = 0
         self.heavy = False
         """The link carries a heavy flow."""
         self.warming = False
         """It has had that flow for less than `WARM_TIME`."""
         self._loaded = self._seen_brisk = -math.inf
-        self._small: deque[float] = deque(maxlen=_SAMPLES)
-        self._large: deque[tuple[float, float]] = deque(maxlen=_SAMPLES)
+        self._small: deque[float] = deque(maxlen=_SMALL_SAMPLES)
+        self._large: deque[tuple[float, float]] = deque(maxlen=_LARGE_SAMPLES)
         self._sent = self._lost = 0.0
         self._counted = -math.inf
 
@@ -122,7 +132,7 @@ class LinkCost:
         if heavy and not self.heavy and now > self._loaded + MEMORY:
             self._loaded = now
         self.heavy, self.warming = heavy, now < self._loaded + WARM_TIME
-        if self.warming and self.saturated:  # What was lost before the flow was noticed collided too.
+        if self.warming and self.saturated:  # So it was before the flow was noticed.
             self._lost *= _COLLISION_SHARE
         self.frames += frames_each_way
 
@@ -146,7 +156,7 @@ class LinkCost:
         recent = sorted(max(t - floor, 0.0) for when, t in self._large if when > now - _SAMPLE_LIFE)
         if now < self._seen_brisk + CURRENT:
             self.note_airtime(CLEAN_HOP, now)
-        elif echo.crowded and len(recent) >= _LEAST_SAMPLES_CROWDED:
+        elif echo.crowded and _is_telling(recent):
             self.note_airtime(FRAME_OVERHEAD + _RETRY_ALLOWANCE * recent[1], now)
         elif not echo.crowded and len(recent) >= _LEAST_SAMPLES:
             self.note_airtime(FRAME_OVERHEAD + recent[len(recent) // 3], now)
@@ -167,15 +177,16 @@ class LinkCost:
         if now > self._counted + MEMORY:
             self._lost, self.lossy = 0.0, False
         penalty = 1 + LOSS_PENALTY * self.loss
-        self.measured = True
+        self.measured, self._own = True, None
         if self.drops_large:
             cost: float = WORST_HOP
         elif self.airtime is not None:
             cost = self.airtime * penalty
-            if theirs and theirs.measured and not self.brisk:  # Both time the same round trip.
-                cost = max(cost, (cost + theirs.cost) / 2)
             if now > self._timed + CURRENT:
                 cost = max(cost, estimated)
+            self._own = min(round(cost), WORST_HOP)
+            if theirs and theirs.measured:
+                cost = self._agree(cost, theirs.cost)
         elif theirs and theirs.measured:
             cost = max(theirs.cost, clean * penalty)
         else:
@@ -184,7 +195,14 @@ class LinkCost:
         if cost <= clean or not self.value / HYSTERESIS < cost < self.value * HYSTERESIS:
             self.value = round(cost)
 
+    def _agree(self, ours: float, theirs: int) -> float:
+        """Both ends time the same round trip. If they differed much, one would undo the other's
+        moves. But a light link is timed seldom, so there a lower figure may be merely older."""
+        mean = math.sqrt(ours * theirs)
+        return mean if self.heavy and not self.lossy else max(mean, ours)
+
     @property
     def rating(self) -> Rating:
         """For hellos. Only this node's own measurement is called one, or it would never age."""
-        return Rating(self.value, self.airtime is not None or self.drops_large or self.lossy)
+        measured = self.airtime is not None or self.drops_large or self.lossy
+        return Rating(self._own or self.value, measured)
