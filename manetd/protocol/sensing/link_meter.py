@@ -24,7 +24,7 @@ from manetd.wire.address import Address
 from manetd.wire.messages import Cause, Redirect
 
 PACKETS_PER_BATCH = 100
-BUSY_SHARE, BUSY_GAP = 0.01, (2.0, 4.0)
+BUSY_SHARE, BUSY_GAP = 0.001, (4.0, 12.0)
 """After that many packets: the share of the channel's time that batches may take, and the least
 and the most seconds between them."""
 LIGHT_SHARE, LIGHT_GAP = 0.0003, (4.0, 60.0)
@@ -32,7 +32,7 @@ LIGHT_SHARE, LIGHT_GAP = 0.0003, (4.0, 60.0)
 HEAVY_FLOW = 25
 """Packets a second. So much traffic is worth the probes that it takes to time a link."""
 QUICK_BATCHES, QUICK_GAP = 16, 0.03
-"""A link that has just got a heavy flow gets so many batches, so many seconds apart."""
+"""To be timed, a link with a heavy flow gets up to so many batches, so many seconds apart."""
 SURVEY_PROBES, SURVEY_BATCHES, PROBE_GAP = 12, 12, 0.008
 SURVEY_TIME = 0.008
 """Seconds of round trips that the small probes of a survey may take, unless it times the link."""
@@ -73,6 +73,7 @@ class Metering:
     began: float = -math.inf
     """When the last batch did."""
     quick_batches: int = 0
+    quick_since: float = -math.inf
     small: dict[int, float] = field(default_factory=dict)
     """The small probes of this batch that are still unanswered, and when each was sent."""
     large: int | None = None
@@ -115,8 +116,8 @@ class LinkMeter:
             self._crowded_until = ctx.now + 4 * TRAFFIC_INTERVAL
         if ctx.radio.feedback:  # `Liveness` counts the failures.
             cost.note_frames(packets, 0, ctx.now)
-        if ctx.now > link.began + MEMORY:
-            link.quick_batches = 0
+        if ctx.now > link.quick_since + MEMORY:
+            link.quick_batches, link.quick_since = 0, ctx.now
         if self._is_due(link) and not (link.timer.pending or neighbor.suspect):
             self._begin(link, small=1)
 
@@ -179,19 +180,24 @@ class LinkMeter:
         since, cost = self._ctx.now - link.began, link.neighbor.link.cost
         if link.packets < _FEW_PACKETS:
             return False
-        if _wants_timing(link) or (link.put_off and since >= LIGHT_GAP[0]):
+        if self._wants_timing(link) or (link.put_off and since >= LIGHT_GAP[0]):
             return True
         busy = link.packets >= PACKETS_PER_BATCH
-        if busy and cost.brisk:
-            return since >= BUSY_GAP[1]
         share, (least, most) = (BUSY_SHARE, BUSY_GAP) if busy else (LIGHT_SHARE, LIGHT_GAP)
         # The round trip of small probes grows as the channel fills.
         spent = 2e-6 * (cost.airtime or cost.value) + (link.neighbor.link.round_trip.mean or 0.0)
         return since >= min(max(spent / share, least), most)
 
+    def _wants_timing(self, link: Metering) -> bool:
+        """Quick batches are dear, and buy nothing unless the traffic might then move."""
+        address, cost = link.neighbor.address, link.neighbor.link.cost
+        if cost.brisk or not (cost.heavy and cost.warm) or link.quick_batches >= QUICK_BATCHES:
+            return False
+        return cost.looks_slow or any(address in other.hears for other in self._neighbors)
+
     def _begin(self, link: Metering, small: int) -> None:
         link.began, link.packets, link.waiting = self._ctx.now, 0, False
-        link.quick_batches += _wants_timing(link)
+        link.quick_batches += self._wants_timing(link)
         self._send(link, small)
 
     def _send(self, link: Metering, small: int) -> None:
@@ -233,7 +239,7 @@ class LinkMeter:
             self._begin(link, small=1)
         elif link.survey:
             self._continue_survey(link, link.survey, clean=not lost)
-        elif _wants_timing(link) and not lost:
+        elif self._wants_timing(link) and not lost:
             link.timer = ctx.after(QUICK_GAP, lambda: self._begin(link, small=1))
 
     def _continue_survey(self, link: Metering, survey: Survey, *, clean: bool) -> None:
@@ -251,11 +257,6 @@ class LinkMeter:
             self._begin(link, SURVEY_PROBES)
         else:
             link.survey = None
-
-
-def _wants_timing(link: Metering) -> bool:
-    cost = link.neighbor.link.cost
-    return cost.heavy and cost.warm and not cost.brisk and link.quick_batches < QUICK_BATCHES
 
 
 def _survey_probes(neighbor: Neighbor, survey: Survey) -> int:

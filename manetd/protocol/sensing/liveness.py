@@ -32,7 +32,7 @@ from manetd.protocol.sensing.link_verdicts import (
     PacketUndelivered,
     RelayFailed,
 )
-from manetd.protocol.sensing.probe_schedule import ONE_WAY_TRUST, ProbeSchedule
+from manetd.protocol.sensing.probe_schedule import ProbeSchedule
 from manetd.protocol.sensing.probes import Answer, Probes
 from manetd.protocol.tables.neighbor_table import Neighbor, NeighborLost, NeighborTable
 from manetd.wire.address import Address
@@ -263,8 +263,8 @@ class Liveness:
     def _data_may_have_come(self, watch: Watch) -> bool:
         """Whether the kernel's counters could spare a probe, at no cost in airtime."""
         ctx, schedule = self._ctx, watch.schedule
-        flowing = schedule.received > max(watch.looked_after, ctx.now - ONE_WAY_TRUST)
-        return ctx.radio.echoes and flowing and ctx.now < schedule.confirmed + ONE_WAY_TRUST
+        flowing = schedule.received > max(watch.looked_after, ctx.now - schedule.trust)
+        return ctx.radio.echoes and flowing and ctx.now < schedule.confirmed + schedule.trust
 
     def _probe(self, watch: Watch, *, ask_daemon: bool = False) -> None:
         ctx, neighbor = self._ctx, watch.neighbor

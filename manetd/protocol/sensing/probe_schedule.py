@@ -20,10 +20,11 @@ OVERHEARD_PATIENCE = 2 / 3
 Data is seen right up to a break, while the last answer to a probe is half an interval old on
 average. So with an equal wait, seeing data would notice a break later."""
 ONE_WAY_TRUST = 1.0
-"""Seconds for which hearing a neighbour stands in for proof that it hears us."""
-CHANNEL_SHARE, WAITING_SHARE = 0.02, 0.006
+"""Seconds for which hearing a neighbour stands in for proof that it hears us, at the least."""
+_INTERVALS_OF_TRUST, _LONGEST_TRUST = 4, 3.0
+CHANNEL_SHARE, WAITING_SHARE = 0.02, 0.004
 """The most of the time for which a link's probes may be under way, and may wait for the channel."""
-_LONGEST_INTERVAL = 1.0
+_LONGEST_INTERVAL = 2.0
 """Seconds. However full the channel, it spaces probes no wider than this."""
 
 
@@ -39,6 +40,8 @@ class ProbeSchedule:
     """When data last came from the neighbour."""
     spacing: float = 0.0
     """Seconds from one data packet to the next. 0 for a link that has carried none."""
+    trust: float = ONE_WAY_TRUST
+    """It grows with the interval between probes."""
     _packets: int = 0
 
     def note_carried(self, packets: int, now: float) -> None:
@@ -63,7 +66,8 @@ class ProbeSchedule:
                 packets * self.spacing, round_trip / CHANNEL_SHARE, waiting / WAITING_SHARE
             )
             interval = max(interval, min(thrifty, _LONGEST_INTERVAL))
-        alive = max(self.confirmed, min(neighbor.heard, self.confirmed + ONE_WAY_TRUST))
+        self.trust = min(max(_INTERVALS_OF_TRUST * interval, ONE_WAY_TRUST), _LONGEST_TRUST)
+        alive = max(self.confirmed, min(neighbor.heard, self.confirmed + self.trust))
         seen = max(self.confirmed, self.received) > self.answered
         due = alive + interval * (OVERHEARD_PATIENCE if seen else 1)
         # Traffic is reported late, so a link counts as busy a little beyond its last report.

@@ -32,9 +32,9 @@ BRISK = 1.2
 
 _FRAME_BITS = 12_000
 _SMALL_SAMPLES, _LARGE_SAMPLES, _SAMPLE_LIFE = 12, 20, 15.0
-_LEAST_SAMPLES, _LEAST_SAMPLES_CROWDED = 3, (6, 12)
+_LEAST_SAMPLES, _LEAST_SAMPLES_SLOW, _LEAST_SAMPLES_CROWDED = 3, 6, 12
 _PLAINLY_SLOW = 1500
-"""Microseconds that a frame takes to send. If even the quickest echo shows that, fewer will do."""
+"""Microseconds that a frame takes to send, as at 8 Mbit/s."""
 _RETRY_ALLOWANCE = 1.6
 """Fitted to the throughput of TCP over weak links, under ns-3's Minstrel."""
 _LOWEST_RATE_ECHO = 0.0022
@@ -59,12 +59,6 @@ def airtime_at(bits_per_second: float) -> float:
     return FRAME_OVERHEAD + 1e6 * _FRAME_BITS / bits_per_second
 
 
-def _is_telling(samples: list[float]) -> bool:
-    """Whether some of these echoes, sorted, are likely to have met no queue."""
-    few, many = _LEAST_SAMPLES_CROWDED
-    return len(samples) >= many or (len(samples) >= few and samples[0] > _PLAINLY_SLOW)
-
-
 class LinkCost:
     def __init__(self) -> None:
         self.value = CLEAN_HOP
@@ -72,12 +66,15 @@ class LinkCost:
         self.measured = False
         """The value rests on a measurement, by this node or by the neighbour."""
         self.airtime: float | None = None
+        self.looks_slow = False
+        """Even the quickest of the recent large echoes was slow, however few they are."""
         self.lossy = False
         self.drops_large = False
         """Full-sized frames are lost while small ones get through."""
         self.tested = -math.inf
         """When the fate of a full-sized frame was last known."""
         self._timed = -math.inf
+        self._estimated = 0.0
         self._own: int | None = None
         """The cost by this node's own echoes alone."""
         self.frames = 0
@@ -154,9 +151,11 @@ class LinkCost:
         if self.warm or FRAME_OVERHEAD + taken - floor <= self.value:
             self._large.append((now, taken))
         recent = sorted(max(t - floor, 0.0) for when, t in self._large if when > now - _SAMPLE_LIFE)
+        self.looks_slow = bool(recent) and recent[0] > _PLAINLY_SLOW
+        least = _LEAST_SAMPLES_SLOW if self.looks_slow else _LEAST_SAMPLES_CROWDED
         if now < self._seen_brisk + CURRENT:
             self.note_airtime(CLEAN_HOP, now)
-        elif echo.crowded and _is_telling(recent):
+        elif echo.crowded and len(recent) >= least:
             self.note_airtime(FRAME_OVERHEAD + _RETRY_ALLOWANCE * recent[1], now)
         elif not echo.crowded and len(recent) >= _LEAST_SAMPLES:
             self.note_airtime(FRAME_OVERHEAD + recent[len(recent) // 3], now)
@@ -176,6 +175,9 @@ class LinkCost:
             self.drops_large = False
         if now > self._counted + MEMORY:
             self._lost, self.lossy = 0.0, False
+        if self.saturated:  # The flow collides with the hellos that the estimate rests on.
+            estimated = min(estimated, self._estimated)
+        self._estimated = estimated
         penalty = 1 + LOSS_PENALTY * self.loss
         self.measured, self._own = True, None
         if self.drops_large:
