@@ -168,8 +168,13 @@ class Ruleset:
 
     def echo_ages(self) -> EchoAges:
         """`FileNotFoundError` if the table is gone."""
-        arrived = self._senders_in("echoes_in")
-        return EchoAges(arrived, self._senders_in("echoes_out") if arrived else {})
+        began, arrived = time.monotonic(), self._senders_in("echoes_in")
+        forwarded = self._senders_in("echoes_out") if arrived else {}
+        # If the daemon was held up between the two, an echo would seem older in the second.
+        delay = time.monotonic() - began
+        return EchoAges(
+            arrived, {sender: max(age - delay, 0.0) for sender, age in forwarded.items()}
+        )
 
     def _senders_in(self, name: str) -> dict[Address, float]:
         pairs = ((_flow(key), life) for key, _, life in self._table.elements(name))

@@ -38,6 +38,8 @@ DEAR_ROUTE = 3
 SETTLING = 3.0
 """Seconds for which a heavy flow stays on new links, which look slow until rate control has learnt
 them."""
+_FIRST_LOOK = 0.9
+"""Seconds for which a new flow is left alone. TCP's first bursts collide on any link."""
 _RETRY = (2.0, 64.0)
 """Seconds before the same move is tried again: at first, and at most."""
 _MAX_TRIED = 4096
@@ -49,9 +51,9 @@ class Reviewed:
 
     via: Address
     packets: int
+    settling_until: float
     heavy: bool = False
     dear: bool = False
-    settling_until: float = -math.inf
 
     def update(self, next_hop: Address, packets: int, now: float) -> None:
         heavy = packets - self.packets >= HEAVY_FLOW * REVIEW_INTERVAL
@@ -73,14 +75,16 @@ class PathImprovement:
         self._seen: dict[Address, Reviewed] = {}
 
     def review(self) -> None:
-        node = self._node
+        node, now = self._node, self._ctx.now
         self._ctx.on_beat(REVIEW_INTERVAL, self.review)
         before, self._seen = self._seen, {}
         for destination in node.flows.destinations():
             if route := node.routes.valid(destination):
                 packets = sum(flow.packets for flow in node.flows.toward(destination))
-                seen = before.get(destination) or Reviewed(route.next_hop, packets)
-                seen.update(route.next_hop, packets, self._ctx.now)
+                seen = before.get(destination) or Reviewed(
+                    route.next_hop, packets, now + _FIRST_LOOK
+                )
+                seen.update(route.next_hop, packets, now)
                 self._seen[destination] = seen
                 if not route.under_repair:
                     self._review(route, seen)

@@ -31,8 +31,9 @@ LIGHT_SHARE, LIGHT_GAP = 0.0003, (4.0, 60.0)
 """The same, for a link that has carried only a few."""
 HEAVY_FLOW = 25
 """Packets a second. So much traffic is worth the probes that it takes to time a link."""
-QUICK_BATCHES, QUICK_GAP = 16, 0.03
-"""To be timed, a link with a heavy flow gets up to so many batches, so many seconds apart."""
+QUICK_BATCHES, QUICK_GAP, RETIME = 16, 0.03, 10.0
+"""To be timed, a link with a heavy flow gets up to so many batches, so many seconds apart. That
+is repeated after so many seconds."""
 SURVEY_PROBES, SURVEY_BATCHES, PROBE_GAP = 12, 12, 0.008
 SURVEY_TIME = 0.008
 """Seconds of round trips that the small probes of a survey may take, unless it times the link."""
@@ -116,7 +117,7 @@ class LinkMeter:
             self._crowded_until = ctx.now + 4 * TRAFFIC_INTERVAL
         if ctx.radio.feedback:  # `Liveness` counts the failures.
             cost.note_frames(packets, 0, ctx.now)
-        if ctx.now > link.quick_since + MEMORY:
+        if ctx.now > link.quick_since + RETIME:
             link.quick_batches, link.quick_since = 0, ctx.now
         if self._is_due(link) and not (link.timer.pending or neighbor.suspect):
             self._begin(link, small=1)
@@ -191,7 +192,8 @@ class LinkMeter:
     def _wants_timing(self, link: Metering) -> bool:
         """Quick batches are dear, and buy nothing unless the traffic might then move."""
         address, cost = link.neighbor.address, link.neighbor.link.cost
-        if cost.brisk or not (cost.heavy and cost.warm) or link.quick_batches >= QUICK_BATCHES:
+        stale = self._ctx.now > cost.timed + RETIME
+        if not (stale and cost.heavy and cost.warm) or link.quick_batches >= QUICK_BATCHES:
             return False
         return cost.looks_slow or any(address in other.hears for other in self._neighbors)
 

@@ -22,7 +22,7 @@ average. So with an equal wait, seeing data would notice a break later."""
 ONE_WAY_TRUST = 1.0
 """Seconds for which hearing a neighbour stands in for proof that it hears us, at the least."""
 _INTERVALS_OF_TRUST, _LONGEST_TRUST = 4, 3.0
-CHANNEL_SHARE, WAITING_SHARE = 0.02, 0.004
+CHANNEL_SHARE, WAITING_SHARE = 0.02, 0.0025
 """The most of the time for which a link's probes may be under way, and may wait for the channel."""
 _LONGEST_INTERVAL = 2.0
 """Seconds. However full the channel, it spaces probes no wider than this."""
@@ -59,11 +59,11 @@ class ProbeSchedule:
         interval = max(shortest, PACKETS_PER_PROBE * self.spacing)
         # An echo's round trip grows as the link slows and as the channel fills. A daemon's answer
         # times the daemon more than either.
-        if echoes and (round_trip := neighbor.link.round_trip.mean):
+        cost = neighbor.link.cost
+        if echoes and (round_trip := cost.quickest + cost.waiting) < math.inf:
             packets = min(PACKETS_PER_PROBE * round_trip / _QUICK_ECHO, MOST_PACKETS_PER_PROBE)
-            waiting = round_trip - neighbor.link.cost.quickest
             thrifty = max(
-                packets * self.spacing, round_trip / CHANNEL_SHARE, waiting / WAITING_SHARE
+                packets * self.spacing, round_trip / CHANNEL_SHARE, cost.waiting / WAITING_SHARE
             )
             interval = max(interval, min(thrifty, _LONGEST_INTERVAL))
         self.trust = min(max(_INTERVALS_OF_TRUST * interval, ONE_WAY_TRUST), _LONGEST_TRUST)

@@ -39,7 +39,7 @@ _RETRY_ALLOWANCE = 1.6
 """Fitted to the throughput of TCP over weak links, under ns-3's Minstrel."""
 _LOWEST_RATE_ECHO = 0.0022
 """Seconds. No small echo is quicker than this at 1 Mbit/s."""
-_QUEUEING = 0.0005
+_QUEUEING, _LATEST = 0.0005, 5
 _COLLISION_SHARE = 0.1
 """How much a loss counts on a saturated link."""
 _LOSS_FRAMES = 256
@@ -73,7 +73,8 @@ class LinkCost:
         """Full-sized frames are lost while small ones get through."""
         self.tested = -math.inf
         """When the fate of a full-sized frame was last known."""
-        self._timed = -math.inf
+        self.timed = -math.inf
+        """When `airtime` was last set."""
         self._estimated = 0.0
         self._own: int | None = None
         """The cost by this node's own echoes alone."""
@@ -93,13 +94,15 @@ class LinkCost:
         return self.frames >= WARM_FRAMES and not self.warming
 
     @property
-    def brisk(self) -> bool:
-        return self.airtime is not None and self.airtime < BRISK * CLEAN_HOP
-
-    @property
     def quickest(self) -> float:
         """Of the recent small echoes, in seconds."""
         return min(self._small, default=math.inf)
+
+    @property
+    def waiting(self) -> float:
+        """Seconds for which the last few small echoes typically waited for the channel."""
+        latest = sorted(list(self._small)[-_LATEST:])
+        return latest[(len(latest) - 1) // 2] - self.quickest if latest else 0.0
 
     @property
     def saturated(self) -> bool:
@@ -161,7 +164,7 @@ class LinkCost:
             self.note_airtime(FRAME_OVERHEAD + recent[len(recent) // 3], now)
 
     def note_airtime(self, airtime: float, now: float) -> None:
-        self.airtime, self._timed = min(max(airtime, CLEAN_HOP), WORST_HOP), now
+        self.airtime, self.timed = min(max(airtime, CLEAN_HOP), WORST_HOP), now
 
     def note_large_frames(self, dropped: bool, now: float) -> None:
         self.drops_large, self.tested = dropped, now
@@ -169,7 +172,7 @@ class LinkCost:
     def settle(self, now: float, clean: float, estimated: float, theirs: Rating | None) -> None:
         """Bring the value up to date. `theirs` is what the neighbour says of the same link."""
         self.warming = now < self._loaded + WARM_TIME
-        if now > self._timed + MEMORY:
+        if now > self.timed + MEMORY:
             self.airtime = None
         if now > self.tested + MEMORY:
             self.drops_large = False
@@ -184,7 +187,7 @@ class LinkCost:
             cost: float = WORST_HOP
         elif self.airtime is not None:
             cost = self.airtime * penalty
-            if now > self._timed + CURRENT:
+            if now > self.timed + CURRENT:
                 cost = max(cost, estimated)
             self._own = min(round(cost), WORST_HOP)
             if theirs and theirs.measured:

@@ -21,7 +21,7 @@ POOR_ABOVE_RETRIED, GOOD_BELOW_RETRIED = 0.8, 0.6
 _FALSE_ALARM = 1e-4
 """The chance, allowed to each round of probes, of suspecting a sound link."""
 _LEAST_MISSES, _MOST_MISSES = 3, 12
-_YOUNG, _PAUSE = 8, 2.5
+_YOUNG, _PAUSE = 8, 1.0
 _ENOUGH_PROBES = 16
 _PROBE_MEMORY = 30.0
 

@@ -1,7 +1,10 @@
 """A neighbour's echo goes straight back to it, through the forward hook."""
 
+import time
+
 import pytest
 
+from manetd.daemon.loop.relay_check import MARGIN
 from manetd.wire.address import parse_address
 from manetd.wire.echo_packet import build_echo
 from tests.linux.bench import FAR, US, Air, B, C, altered, forwarded, mac, on_bench, sh, udp_packet
@@ -29,6 +32,25 @@ async def test_it_returns_whatever_the_routes_say_and_is_no_flow(next_hop, host_
                 assert await air.hear() == (mac(C), forwarded(ECHO))
         assert (host.ruleset.moved(), host.trap.receive()) == ({}, [])
         assert [list(ages) for ages in host.ruleset.echo_ages()] == [[C], [C]]
+
+
+@on_bench
+async def test_a_daemon_that_is_held_up_between_its_two_readings_sees_no_drop():
+    async with routing() as host:
+        await host.neighbors.pin(C, mac(C))
+        with Air() as air:
+            air.transmit(C, US, ECHO)
+            assert await air.hear()
+        read = host.ruleset._senders_in
+
+        def read_and_stall(name):
+            senders = read(name)
+            time.sleep(0.1)
+            return senders
+
+        host.ruleset._senders_in = read_and_stall
+        ages = host.ruleset.echo_ages()
+        assert ages.forwarded[C] <= ages.arrived[C] + MARGIN
 
 
 @pytest.mark.parametrize("priority", [-300, 0, 10, 1000])

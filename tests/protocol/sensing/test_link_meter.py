@@ -12,6 +12,7 @@ from manetd.protocol.sensing.link_meter import (
     LARGE_MISSES,
     LIGHT_GAP,
     QUICK_BATCHES,
+    RETIME,
     SURVEY_BATCHES,
     SURVEY_PROBES,
     LinkMeter,
@@ -70,9 +71,16 @@ def test_a_heavy_flow_has_its_link_timed_within_seconds(rate):
     assert 0.95 <= link.cost.value / airtime_at(rate) <= _RETRY_ALLOWANCE
 
 
+def test_a_slow_link_with_a_heavy_flow_is_timed_again_only_now_and_then():
+    link = MeteredLink(rate=6e6)
+    link.play(60, packets_a_second=400)
+    assert link.now - link.cost.timed < RETIME + BUSY_GAP[0]
+    assert link.large_echoes <= 60 / RETIME * QUICK_BATCHES / 2
+
+
 @pytest.mark.parametrize(("packets_a_second", "gap"), [(400, BUSY_GAP), (4, LIGHT_GAP)])
 def test_batches_are_spaced_by_the_traffic_and_end_with_it(packets_a_second, gap):
-    link = MeteredLink(rate=6e6)
+    link = MeteredLink()
     link.play(5, packets_a_second)
     link.echoes.clear()
     link.play(60, packets_a_second)
