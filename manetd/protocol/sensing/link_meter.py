@@ -73,6 +73,8 @@ class Metering:
     """Data packets since the last batch."""
     began: float = -math.inf
     """When the last batch did."""
+    stretch: float = 1.0
+    """A random factor on the next gap, or the links of a route would all be probed at once."""
     quick_batches: int = 0
     quick_since: float = -math.inf
     small: dict[int, float] = field(default_factory=dict)
@@ -187,7 +189,7 @@ class LinkMeter:
         share, (least, most) = (BUSY_SHARE, BUSY_GAP) if busy else (LIGHT_SHARE, LIGHT_GAP)
         # The round trip of small probes grows as the channel fills.
         spent = 2e-6 * (cost.airtime or cost.value) + (link.neighbor.link.round_trip.mean or 0.0)
-        return since >= min(max(spent / share, least), most)
+        return since >= min(max(spent / share, least) * link.stretch, most)
 
     def _wants_timing(self, link: Metering) -> bool:
         """Quick batches are dear, and buy nothing unless the traffic might then move."""
@@ -199,6 +201,7 @@ class LinkMeter:
 
     def _begin(self, link: Metering, small: int) -> None:
         link.began, link.packets, link.waiting = self._ctx.now, 0, False
+        link.stretch = self._ctx.rng.uniform(1.0, 1.4)
         link.quick_batches += self._wants_timing(link)
         self._send(link, small)
 

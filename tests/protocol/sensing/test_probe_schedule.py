@@ -24,7 +24,7 @@ class Busy:
     def __init__(self, rate=1000, round_trip=None):
         self.neighbor = Neighbor(A, since=-60, heard=0, timeout=4)
         if round_trip:
-            self.neighbor.link.round_trip.add(round_trip)
+            self.neighbor.link.cost.note_small_echo(round_trip)
         self.schedule = ProbeSchedule(-1, -1, confirmed=0, answered=0)
         self.schedule.note_carried(rate, 0)
         self.schedule.carried = math.inf
