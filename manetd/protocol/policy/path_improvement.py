@@ -39,7 +39,7 @@ SETTLING = 3.0
 """Seconds for which a heavy flow stays on new links, which look slow until rate control has learnt
 them."""
 _FIRST_LOOK = 0.9
-"""Seconds for which a new flow is left alone. TCP's first bursts collide on any link."""
+"""Seconds for which a new heavy flow is left alone. TCP's first bursts collide on any link."""
 _RETRY = (2.0, 64.0)
 """Seconds before the same move is tried again: at first, and at most."""
 _MAX_TRIED = 4096
@@ -50,8 +50,8 @@ class Reviewed:
     """A route in use, as it was at its last review."""
 
     via: Address
-    packets: int
-    settling_until: float
+    packets: int = 0
+    settling_until: float = -math.inf
     heavy: bool = False
     dear: bool = False
 
@@ -59,6 +59,8 @@ class Reviewed:
         heavy = packets - self.packets >= HEAVY_FLOW * REVIEW_INTERVAL
         if next_hop != self.via and (heavy or self.heavy):
             self.settling_until = now + SETTLING
+        elif heavy and self.settling_until == -math.inf:
+            self.settling_until = now + _FIRST_LOOK
         self.via, self.packets, self.heavy = next_hop, packets, heavy
 
 
@@ -81,9 +83,7 @@ class PathImprovement:
         for destination in node.flows.destinations():
             if route := node.routes.valid(destination):
                 packets = sum(flow.packets for flow in node.flows.toward(destination))
-                seen = before.get(destination) or Reviewed(
-                    route.next_hop, packets, now + _FIRST_LOOK
-                )
+                seen = before.get(destination) or Reviewed(route.next_hop)
                 seen.update(route.next_hop, packets, now)
                 self._seen[destination] = seen
                 if not route.under_repair:

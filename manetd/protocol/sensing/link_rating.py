@@ -50,6 +50,8 @@ class LinkRating:
         clean, signal = neighbors.clean_hop, link.signal.level if link.signal else None
         age = ctx.now - neighbor.since if neighbor.newcomer else math.inf
         delivery = self.share(neighbor) * link.outbound
+        if ctx.radio.feedback and link.cost.knows_loss(ctx.now):
+            delivery = 1.0  # The data tells its own fate, and collides with the hellos.
         estimated = estimate(clean, delivery, signal, neighbor.apart, age)
         link.cost.settle(ctx.now, clean, estimated, neighbor.ratings.get(ctx.address))
         if neighbors.shunned(neighbor) != neighbor.reason:

@@ -42,7 +42,7 @@ _LOWEST_RATE_ECHO = 0.0022
 _QUEUEING, _LATEST = 0.0005, 5
 _COLLISION_SHARE = 0.1
 """How much a loss counts on a saturated link."""
-_LOSS_FRAMES = 256
+_LOSS_FRAMES, _ENOUGH_FRAMES = 256, 16
 _LOSSY_ABOVE, _SOUND_BELOW = 0.03, 0.015
 
 
@@ -113,12 +113,16 @@ class LinkCost:
     @property
     def affords_large(self) -> bool:
         """A full-sized probe would not crawl along at the rate that rate control starts at."""
-        return self.warm or min(self._small, default=0.0) < _LOWEST_RATE_ECHO
+        quick = not self._small or self._small[-1] < _LOWEST_RATE_ECHO
+        return self.warm or (quick and not self.saturated)
 
     @property
     def loss(self) -> float:
         """The share of frames lost one way. One loss is forgiven, since it shows no rate."""
         return max(self._lost - 1, 0.0) / (self._sent + 8)
+
+    def knows_loss(self, now: float) -> bool:
+        return self._sent >= _ENOUGH_FRAMES and now < self._counted + CURRENT
 
     def note_frames(self, sent: int, lost: int, now: float) -> None:
         """Unicast frames whose fate is known. Older ones fade with time, and with newer ones."""

@@ -88,7 +88,7 @@ def test_traffic_does_not_return_to_a_link_that_is_as_lossy_as_before():
 @pytest.mark.parametrize(("signal", "best"), [(-70, "A-D"), (-88, "A-B-D")])
 def test_a_heavy_flow_leaves_a_link_that_loses_nothing_but_is_slow(signal, best):
     links = ("A-B-D", {"between": "A-D", "signal": signal})
-    flows = [flow("A", "D", 200, start=2, size=1400), flow("D", "A", 100, start=2)]
+    flows = [flow("A", "D", 450, start=2, size=1400), flow("D", "A", 200, start=2)]
     sim = mesh(*links, radio={"model": "80211g"}, flows=flows, duration=8)
     sim.run()
     assert sim.path("A", "D") == best
