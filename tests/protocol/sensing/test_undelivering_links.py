@@ -48,8 +48,13 @@ def test_a_relay_whose_firewall_drops_data_is_left_within_two_seconds(radio, not
     flows = [flow("a", "d", 50, start=2)]
     sim = mesh(*TWO_WAYS, radio=RADIOS[radio], flows=flows, duration=12, overhear="off")
     sim.clock.at(since, lambda: sim["b"].block_forwarding(noticed=noticed))
+    sim.run_until(max(since, 2) + 2)
+    assert sim.path("a", "d") == "a-c-e-d"
+    sim.drops.clear()
     sim.run()
-    assert (sim.path("a", "d"), lost_after(sim, max(since, 2) + 2)) == ("a-c-e-d", [])
+    assert sim.path("a", "d") == "a-c-e-d"
+    # On 802.11g a hidden station can outlast a frame's retries, on any path.
+    assert len(lost_after(sim, max(since, 2) + 2)) == sim.drops["retries"] <= (radio == "80211g")
     assert describe_node(sim["b"].core, sim.now)["relaying_blocked"] == noticed
     assert "not_forwarding" in reasons(sim, "a")
 
