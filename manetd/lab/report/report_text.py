@@ -95,7 +95,7 @@ def _control(report: Report) -> list[str]:
     return table(
         [
             ["kind", "packets", "bytes"],
-            *([kind, volume.packets, volume.bytes] for kind, volume in report.control.items()),
+            *([kind, v.packets, v.bytes] for kind, v in report.control.items() if v.packets),
             ["all but hellos", totals.control_packets, totals.control_bytes],
             ["hellos", totals.hello_packets, totals.hello_bytes],
             ["all", totals.all_control_packets, totals.all_control_bytes],

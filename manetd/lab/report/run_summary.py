@@ -71,7 +71,9 @@ def _control_by_kind(record: Record) -> dict[str, Volume]:
         if 0 <= message.time <= record.scenario.duration:
             packets[message.kind] += 1
             size[message.kind] += message.size
-    return {kind: Volume(packets[kind], size[kind]) for kind in sorted(packets)}
+    # Echoes stand in for probe messages, whose fields older programs read.
+    kinds = {*packets, "probe", "probe_ack"} if "echo" in packets else set(packets)
+    return {kind: Volume(packets[kind], size[kind]) for kind in sorted(kinds)}
 
 
 def _repairs(record: Record) -> list[dict[str, object]]:
