@@ -75,6 +75,7 @@ def test_airtime_is_reported_where_the_medium_measures_it():
         "frames": 4000,
         "worst_lag": 0.003,
         "void": False,
+        "control_airtime": None,
     }
     assert "2.500 s in 4000 frames, which is 25.0% of the run" in format_report(report)
     assert "at most 3.0 ms behind" in format_report(report)
