@@ -13,13 +13,15 @@ from manetd.protocol.tables.flow_table import FlowTable
 from manetd.protocol.tables.neighbor_table import Neighbor, NeighborTable
 from manetd.protocol.tables.route_table import Route, RouteTable
 from manetd.wire.address import Address
+from manetd.wire.cost import WORST_HOP
 from manetd.wire.messages import Request
 
 MAX_DEFERRED = 256
 POOR_LINK_DELAY = 0.05
 """The longest wait, and the least for a link that is failing or not known to work both ways."""
-_UNHEARD = 8
-"""Clean hops that a link counts for, if it has brought an RREQ and never a hello."""
+_UNHEARD = 64
+"""Clean hops that a link counts for, if it has brought an RREQ and never a hello. Such a neighbour
+is most likely far out of range, and was heard by a freak of fading."""
 _LOYALTY = 0.8
 """A copy from the present next hop of a route in use counts at this share of its cost."""
 _LOYAL_WAIT = 0.02
@@ -50,22 +52,24 @@ class WaitingCopies:
             bounded = self._neighbors.path_cost(request.cost, request.hops)
             if bounded != request.cost:
                 request = replace(request, cost=bounded)
+        if _is_unheard(request, neighbor):  # Its first hello will put that right.
+            neighbor.link.cost.value = min(_UNHEARD * self._neighbors.clean_hop, WORST_HOP)
         route = self._route_in_use(request)
         loyalty = _LOYALTY if route and route.next_hop == neighbor.address else 1.0
         return Copy(request, neighbor, ttl, loyalty * self.cost_here(request, neighbor))
 
     def cost_here(self, request: Request, neighbor: Neighbor) -> int:
         """The cost of the way back to the originator, if this copy is taken."""
-        link = neighbor.link.cost.value
-        if _is_unheard(request, neighbor):
-            link *= _UNHEARD
-        return link + self._neighbors.path_cost(request.cost, request.hops)
+        return neighbor.link.cost.value + self._neighbors.path_cost(request.cost, request.hops)
 
     def improves(self, copy: Copy) -> bool:
-        """An RREQ that seeks a cheaper route must stay under its ceiling, and spoil none in use."""
+        """An RREQ that seeks a cheaper route must stay under its ceiling, cross only links that are
+        known to work, and spoil no route in use."""
         request = copy.request
         if request.ceiling is None:
             return True
+        if not self._is_trusted(copy):
+            return False
         cost, route = self.cost_here(request, copy.neighbor), self._route_in_use(request)
         spoils = (
             route and route.next_hop != copy.neighbor.address and cost >= self._routes.cost(route)
@@ -75,7 +79,7 @@ class WaitingCopies:
     def handicap(self, copy: Copy) -> float:
         """Seconds for which the copy waits."""
         neighbor = copy.neighbor
-        if _is_unheard(copy.request, neighbor) or not self.is_sound(neighbor):
+        if not self._is_trusted(copy):
             return POOR_LINK_DELAY
         wait = self._neighbors.handicap(neighbor.address, at_most=POOR_LINK_DELAY)
         route = self._route_in_use(copy.request)
@@ -108,7 +112,10 @@ class WaitingCopies:
     def cheapest(self, request: Request) -> Copy | None:
         """Of those whose link may carry a route. A failing link comes after every other."""
         able = [copy for copy in self.of(request) if self._works(copy.neighbor)]
-        return min(able, key=lambda c: (not self.is_sound(c.neighbor), c.cost), default=None)
+        return min(able, key=lambda copy: (not self._is_trusted(copy), copy.cost), default=None)
+
+    def _is_trusted(self, copy: Copy) -> bool:
+        return self.is_sound(copy.neighbor) and not _is_unheard(copy.request, copy.neighbor)
 
     def _works(self, neighbor: Neighbor) -> bool:
         present = self._neighbors.get(neighbor.address) is neighbor
