@@ -68,3 +68,21 @@ def test_the_copies_that_wait_are_bounded_and_a_clean_one_still_passes():
         bench.request(A, id=id_, cost=2 * CLEAN_HOP)
     bench.request(B, originator=S + 1, cost=2 * CLEAN_HOP)
     assert (bench.dropped("bad_link"), bench.kernel[S + 1]) == (10, B)
+
+
+def test_a_neighbour_that_never_got_a_hello_through_is_a_last_resort():
+    stranger, bench = C + 40, relay()
+    bench.request(stranger, cost=2 * CLEAN_HOP)
+    bench.request(A, cost=20 * CLEAN_HOP)
+    assert passed_on(bench) == [(A, 21)]
+
+    bench.request(stranger, originator=S + 1, cost=2 * CLEAN_HOP)
+    bench.wait(3 * POOR_LINK_DELAY)
+    assert bench.kernel[S + 1] == stranger
+    assert bench.node.routes.cost(bench.node.routes.get(S + 1)) > 20 * CLEAN_HOP
+
+
+def test_a_search_for_a_cheaper_route_crosses_no_link_that_never_brought_a_hello():
+    bench = relay()
+    bench.request(C + 40, cost=2 * CLEAN_HOP, ceiling=200 * CLEAN_HOP)
+    assert passed_on(bench) == [] and S not in bench.kernel
