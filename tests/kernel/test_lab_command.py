@@ -67,7 +67,7 @@ def test_a_peer_plays_a_scenario_and_the_report_names_it(tmp_path: Path) -> None
     done = run(*LAB, "run", write_scenario(tmp_path), "--peer", "babeld", "--json")
     report = json.loads(done.stdout)
     assert report["scheme"] == "babeld" and report["totals"]["delivered"]
-    assert list(report["control"]) == ["babel"]
+    assert list(report["control"]) == ["arp", "babel"]
 
 
 def test_a_shell_lives_in_its_node(tmp_path: Path) -> None:

@@ -97,7 +97,8 @@ def test_set_reaches_the_traffic_and_the_config_of_real_daemons():
     command = [sys.executable, "-m", "manetd", "lab", "run", "line.toml", *flags.split()]
     report = json.loads(subprocess.run(command, stdout=subprocess.PIPE, check=True).stdout)
     assert (report["medium"], report["totals"]["sent"]) == ("netns", 60)
-    assert "request" in report["control"] and "probe" not in report["control"]
+    # Two echoes measure each link now and then. Fast detection would send about 40 in this time.
+    assert "request" in report["control"] and report["control"]["echo"]["packets"] <= 16
 
 
 @pytest.mark.parametrize(

@@ -125,6 +125,8 @@ def test_a_new_benchmark_runs_on_real_daemons(extended):
     document = json.loads(extended.manetd("lab", "bench", "line-path", "--json"))
     assert document.keys() >= {"format", "version", "machine", "seed", "jobs"}
     assert document["benchmarks"]["line-path"] == {
+        "seed": 1,
+        "jobs": 6,
         "rows": [{"trial": "scenario", "path": "A-B-C"}, {"trial": "live", "path": "A-B-C"}],
         "targets": [{"text": "both trials find the path", "met": True}],
     }

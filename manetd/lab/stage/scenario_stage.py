@@ -19,7 +19,8 @@ from manetd.lab.mesh.privilege import acquire_privilege, require_tun
 from manetd.lab.mesh.routing_process import CRASHED, OUTPUT
 from manetd.lab.mesh.routing_programs import PEERS, POSITION_FILE, Manetd, Program
 from manetd.lab.record import ControlMessage, NodeEvent, Record, StreamRecord
-from manetd.lab.scenario import NodeSetup, Scenario, Stream
+from manetd.lab.scenario import Scenario, Stream
+from manetd.lab.scenario.network_tables import directions
 from manetd.lab.stage.event_director import Director
 from manetd.lab.traffic.air_log import Air
 from manetd.lab.traffic.route_log import RouteWatch
@@ -52,7 +53,7 @@ class Stage:
         setups, peer = scenario.setups, peer or PEERS.get(options.peer or "")
         flags = (*[f"--position=file:{POSITION_FILE}"] * bool(scenario.tracks), *options.flags)
         peers = peer if isinstance(peer, Mapping) else dict.fromkeys(setups, peer)
-        programs = {name: peers[name] or _manetd(setups[name], flags) for name in setups}
+        programs = {name: peers[name] or _manetd(scenario, name, flags) for name in setups}
         self._programs = programs
         acquire_privilege()
         if peer is None:
@@ -171,8 +172,17 @@ def play_together(stages: Sequence[Stage]) -> list[Record]:
             over = True
 
 
-def _manetd(setup: NodeSetup, flags: tuple[str, ...]) -> Manetd:
+def _manetd(scenario: Scenario, name: str, flags: tuple[str, ...]) -> Manetd:
+    setup = scenario.setups[name]
+    rates = [
+        link.rate_kbps / 1000
+        for link in scenario.link_tables
+        for sender, _ in directions(link.between, link.one_way)
+        if sender == name and link.rate_kbps
+    ]
+    # A token bucket lets an echo over an idle link through at once, and so hides its rate.
+    shaped = {"top_rate": min(*rates, setup.settings.top_rate)} if rates else {}
     battery = "none" if setup.battery is None else None
     if isinstance(setup.battery, Drain):
         battery = "emulated:" + ",".join(f"{k}={v}" for k, v in asdict(setup.battery).items())
-    return Manetd(setup.scheme, setup.overhear, setup.protocol, battery, flags)
+    return Manetd(setup.scheme, setup.overhear, setup.protocol | shaped, battery, flags)

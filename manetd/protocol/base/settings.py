@@ -149,6 +149,11 @@ class Settings:
         (0, 5),
     )
 
+    top_rate: float = _setting(
+        54.0,
+        "The radio's highest rate in Mbit/s, if that is under 54. No link counts as faster.",
+        (0.001, 54),
+    )
     signal_floor: float = _setting(-82.0, "The weakest usable signal, in dBm.", (-120, 0))
     radio_range: float = _setting(
         250.0,

@@ -140,7 +140,7 @@ class LinkMeter:
         elif link.survey is None and (survey.timed or neighbor.link.cost.value <= ceiling):
             link.survey = survey
             if not link.timer.pending:
-                self._begin(link, _survey_probes(neighbor, survey))
+                self._begin(link, self._first_probes(neighbor, survey))
 
     def on_answer(self, answer: Answer) -> None:
         ctx, neighbor = self._ctx, answer.neighbor
@@ -247,6 +247,14 @@ class LinkMeter:
         elif self._wants_timing(link) and not lost:
             link.timer = ctx.after(QUICK_GAP, lambda: self._begin(link, small=1))
 
+    def _first_probes(self, neighbor: Neighbor, survey: Survey) -> int:
+        round_trip = neighbor.link.round_trip.mean
+        if self._ctx.radio.feedback and not survey.timed:
+            return 1  # TX status will show any loss, and salvage mend it.
+        if survey.timed or not round_trip:
+            return SURVEY_PROBES
+        return min(max(round(SURVEY_TIME / round_trip), SURVEY_PROBES // 4), SURVEY_PROBES)
+
     def _continue_survey(self, link: Metering, survey: Survey, *, clean: bool) -> None:
         cost = link.neighbor.link.cost
         survey.batches += 1
@@ -262,13 +270,6 @@ class LinkMeter:
             self._begin(link, SURVEY_PROBES)
         else:
             link.survey = None
-
-
-def _survey_probes(neighbor: Neighbor, survey: Survey) -> int:
-    round_trip = neighbor.link.round_trip.mean
-    if survey.timed or not round_trip:
-        return SURVEY_PROBES
-    return min(max(round(SURVEY_TIME / round_trip), SURVEY_PROBES // 4), SURVEY_PROBES)
 
 
 def _passes(neighbor: Neighbor, survey: Survey) -> bool:

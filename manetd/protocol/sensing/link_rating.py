@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from manetd.protocol.base.context import Context
 from manetd.protocol.tables.link_estimate import apartness, estimate
 from manetd.protocol.tables.neighbor_table import Neighbor, NeighborTable
+from manetd.wire.cost import CLEAN_HOP
 
 CROWD = 6
 """With fewer neighbours than this, what two nodes share says more of the map than of distance."""
@@ -48,7 +49,7 @@ class LinkRating:
         if not (ctx.settings.link_quality and neighbor.presence):
             return
         clean, signal = neighbors.clean_hop, link.signal.level if link.signal else None
-        age = ctx.now - neighbor.since if neighbor.newcomer else math.inf
+        age = ctx.now - neighbor.since if _may_be_at_the_edge(neighbor) else math.inf
         delivery = self.share(neighbor) * link.outbound
         if ctx.radio.feedback and link.cost.knows_loss(ctx.now):
             delivery = 1.0  # The data tells its own fate, and collides with the hellos.
@@ -56,3 +57,12 @@ class LinkRating:
         link.cost.settle(ctx.now, clean, estimated, neighbor.ratings.get(ctx.address))
         if neighbors.shunned(neighbor) != neighbor.reason:
             neighbors.report_link(neighbor)
+
+
+def _may_be_at_the_edge(neighbor: Neighbor) -> bool:
+    """A newcomer is, until a full-sized probe has come back at the top rate. If its probes cannot
+    be timed, any answer will do."""
+    if not (neighbor.newcomer and neighbor.presence):
+        return False
+    cost = neighbor.link.cost
+    return cost.airtime != CLEAN_HOP if neighbor.presence.echoes else cost.tested < neighbor.since

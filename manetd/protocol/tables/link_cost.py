@@ -190,7 +190,7 @@ class LinkCost:
         if self.drops_large:
             cost: float = WORST_HOP
         elif self.airtime is not None:
-            cost = self.airtime * penalty
+            cost = max(self.airtime, clean) * penalty
             if now > self.timed + CURRENT:
                 cost = max(cost, estimated)
             self._own = min(round(cost), WORST_HOP)

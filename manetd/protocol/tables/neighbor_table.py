@@ -8,6 +8,7 @@ links that may carry one, routes take the cheapest (`link_cost`).
 import math
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
+from functools import lru_cache
 
 from manetd.protocol.base.actions import AddNeighbor, RemoveNeighbor
 from manetd.protocol.base.context import Context, Notice
@@ -32,6 +33,12 @@ _SLOW_ABOVE, _BRISK_BELOW = 3.0, 2.0
 _POOR_REASONS = ("loss", "slow", "large_frames")
 _HANDICAP_PER_HOP = 0.008
 """Seconds: about what one more hop adds to the journey of a flooded message."""
+
+
+@lru_cache(maxsize=8)
+def _clean_hop(radio_rate: float, configured_megabits: float) -> int:
+    airtime = airtime_at(min(radio_rate, 1e6 * configured_megabits))
+    return min(max(int(airtime) // 50 * 50, CLEAN_HOP), WORST_HOP)
 
 
 @dataclass(slots=True)
@@ -203,7 +210,7 @@ class NeighborTable:
     @property
     def clean_hop(self) -> int:
         """The cost of a link that loses nothing at the top rate, or of which nothing is known."""
-        return max(int(airtime_at(self._ctx.radio.top_rate)) // 50 * 50, CLEAN_HOP)
+        return _clean_hop(self._ctx.radio.top_rate, self._ctx.settings.top_rate)
 
     def cost(self, address: Address) -> int:
         neighbor = self._entries.get(address)

@@ -3,7 +3,7 @@
 import pytest
 
 from manetd.protocol.sensing.link_rating import CROWD, LinkRating
-from manetd.protocol.tables.link_cost import MEMORY
+from manetd.protocol.tables.link_cost import CURRENT, MEMORY, airtime_at
 from manetd.wire.cost import CLEAN_HOP, Rating
 from tests.protocol.alone import Alone
 from tests.protocol.support import ME, A, B
@@ -84,3 +84,24 @@ def test_in_a_crowd_on_fading_air_a_neighbour_that_hears_other_nodes_is_far(size
     rating.rate_all()
     assert ctx.neighbors.cost(A) == CLEAN_HOP
     assert (ctx.neighbors.cost(B) > 2 * CLEAN_HOP) == telling
+
+
+@pytest.mark.parametrize("echoes", [True, False], ids=["timed", "an older node"])
+def test_a_newcomer_whose_link_has_proved_itself_is_doubted_no_longer(echoes):
+    ctx = Alone(echoes=echoes)
+    neighbor = ctx.meet(A)
+    be_new(neighbor)
+    neighbor.link.cost.note_large_frames(False, ctx.now)
+    if echoes:
+        neighbor.link.cost.note_airtime(CLEAN_HOP, ctx.now)
+    ctx.wait(CURRENT + 0.5)
+    LinkRating(ctx, ctx.neighbors).rate(neighbor)
+    assert ctx.neighbors.cost(A) == CLEAN_HOP
+
+
+def test_on_a_slow_radio_no_link_counts_as_faster_than_its_top_rate():
+    ctx = Alone(top_rate=5)
+    idle, timed = ctx.meet(A), ctx.meet(B)
+    timed.link.cost.note_airtime(CLEAN_HOP, ctx.now)
+    LinkRating(ctx, ctx.neighbors).rate_all()
+    assert idle.link.cost.value == timed.link.cost.value == pytest.approx(airtime_at(5e6), abs=50)
