@@ -57,6 +57,7 @@ class Hook(IntEnum):
 
 
 class Meta(IntEnum):
+    PRIORITY = 2
     MARK = 3
     IIF = 4
     OIF = 5
@@ -140,8 +141,12 @@ def _comparison(operator: int, value: bytes) -> bytes:
 
 
 def set_mark(mark: int) -> bytes:
-    value = nested(2, attribute(1, struct.pack("=I", mark)))
-    store = _expression("meta", attribute(2, Meta.MARK), attribute(3, _FIRST_REGISTER))
+    return set_meta(Meta.MARK, mark)
+
+
+def set_meta(key: Meta, number: int) -> bytes:
+    value = nested(2, attribute(1, struct.pack("=I", number)))
+    store = _expression("meta", attribute(2, key), attribute(3, _FIRST_REGISTER))
     return _expression("immediate", attribute(1, _FIRST_REGISTER), value) + store
 
 

@@ -19,6 +19,7 @@ from typing import NamedTuple
 from manetd.linux.interface import ARPHRD_ETHER, Interface, netmask
 from manetd.linux.netlink import nftables as nft
 from manetd.linux.netlink.nftables import Command, Header, Hook, Meta
+from manetd.linux.packets.socket_buffers import PRIORITY_CONTROL
 from manetd.linux.packets.tun_trap import trap_name
 from manetd.linux.routing.echo_route import ECHO_MARK
 from manetd.wire.address import Address, Prefix
@@ -45,6 +46,8 @@ _IPV4 = ETHERTYPE_IPV4.to_bytes(2)
 _UDP = nft.load_meta(Meta.L4PROTO) + nft.compare(bytes([socket.IPPROTO_UDP]))
 _SKIP_CONTROL = _UDP + nft.load(Header.TRANSPORT, 2, 2) + nft.compare(PORT.to_bytes(2)) + _ACCEPT
 _ECHO = _UDP + nft.load(Header.TRANSPORT, 0, 4) + nft.compare(PORTS)
+_URGENT = nft.set_meta(Meta.PRIORITY, PRIORITY_CONTROL)
+"""Wi-Fi goes by an echo's DSCP, but a qdisc would queue it behind the data."""
 _MARKED = nft.load_meta(Meta.MARK) + nft.compare(ECHO_MARK.to_bytes(4, sys.byteorder))
 _PAIR = nft.load(*_SOURCE) + nft.load(*_DESTINATION, word=1)
 _COUNT_LEAVING = _PAIR + nft.count_in("leaving")
@@ -244,7 +247,7 @@ class Ruleset:
         rule = partial(self._table.rule, "forward")
         arrives, leaves = _on(Meta.IIF, index), _on(Meta.OIF, index)
         yield self._table.chain("forward", Hook.FORWARD, priority=nft.LAST)
-        yield rule(_ECHO, arrives, _PAIR, nft.count_in("echoes_out"))
+        yield rule(_ECHO, arrives, _URGENT, _PAIR, nft.count_in("echoes_out"))
         yield rule(arrives, leaves, _within(_DESTINATION, self._prefix), _ACCEPT)
         yield rule(_on(Meta.IIF, index, equal=False), leaves, _COUNT_LEAVING)
         if not border.fenced:
