@@ -37,7 +37,7 @@ class Node(Parts):
         super().__init__(ctx)
         self.address, self.prefix, self.settings = address, prefix, settings
         self.counters = ctx.counters
-        self.running = False
+        self.running = self._firewalled = False
         self._inbox = Inbox(ctx, self.number, self.networks, self.neighbors, self.sensing)
         self._on_event = self._event_handlers()
         self._on_message = self._message_handlers()
@@ -111,11 +111,20 @@ class Node(Parts):
             self._on_answer(Answer(neighbor, echo.id, max(echo.round_trip, 0.0)))
 
     def _on_blocked(self, event: events.RelayingBlocked) -> None:
+        self._firewalled = event.blocked
+        self._set_blocked(event.blocked)
+
+    def _review_firewall(self) -> None:
+        """Only an echo can show that a firewall has opened. With no neighbour left to send one,
+        this node would refuse to relay for ever."""
+        self._set_blocked(any(n.presence and n.presence.echoes for n in self.neighbors))
+
+    def _set_blocked(self, blocked: bool) -> None:
         """Tell the neighbours in a hello. Those that cannot read it there get an RERR."""
         ctx = self._ctx
-        if event.blocked == ctx.blocked:
+        if blocked == ctx.blocked:
             return
-        ctx.blocked = event.blocked
+        ctx.blocked = blocked
         self.hellos.send()
         relayed = {flow.destination for flow in self.flows if self.flows.is_relayed(flow)}
         if ctx.blocked:
@@ -186,6 +195,8 @@ class Node(Parts):
         self.gateways.sweep()
         self.overhearing.sweep()
         self._ctx.on_beat(SWEEP_INTERVAL, self._sweep)
+        if self._firewalled:
+            self._review_firewall()
 
     def _on_stop(self, _: events.Stop) -> None:
         ctx = self._ctx

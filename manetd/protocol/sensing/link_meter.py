@@ -135,7 +135,10 @@ class LinkMeter:
         link = self._metering(neighbor)
         survey = Survey(move, ceiling, move.cause is Cause.TIMED and self._probes.echoes(neighbor))
         recent = link.doubted_until < self._ctx.now < neighbor.link.cost.tested + MEMORY
-        if recent and _passes(neighbor, survey):
+        # With a sound signal and TX status, a wrong move costs less than the probes would.
+        heard_well = neighbor.link.signal and self._neighbors.fit_for_detour(address)
+        safe = self._ctx.radio.feedback and heard_well and link.doubted_until < self._ctx.now
+        if (recent or safe) and _passes(neighbor, survey):
             self._ctx.notify(LinkSurveyed(move))
         elif link.survey is None and (survey.timed or neighbor.link.cost.value <= ceiling):
             link.survey = survey
@@ -237,7 +240,7 @@ class LinkMeter:
             cost.note_frames(2 * lost, lost, ctx.now)
             if not link.survey:
                 self._liveness.check(neighbor)
-        if cost.lossy or (lost and link.survey and not link.survey.timed):
+        if cost.lossy or cost.drops_large or (lost and link.survey and not link.survey.timed):
             link.doubted_until = ctx.now + DOUBT_TIME
         self._rating.rate(neighbor)
         if 0 < link.large_misses < LARGE_MISSES:

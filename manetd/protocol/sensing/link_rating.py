@@ -51,8 +51,9 @@ class LinkRating:
         clean, signal = neighbors.clean_hop, link.signal.level if link.signal else None
         age = ctx.now - neighbor.since if _may_be_at_the_edge(neighbor) else math.inf
         delivery = self.share(neighbor) * link.outbound
-        if ctx.radio.feedback and link.cost.knows_loss(ctx.now):
-            delivery = 1.0  # The data tells its own fate, and collides with the hellos.
+        told = link.cost.knows_loss(ctx.now) or (signal is not None and not link.poor)
+        if ctx.radio.feedback and told:
+            delivery = 1.0  # Lost hellos would then show only how busy the channel is.
         estimated = estimate(clean, delivery, signal, neighbor.apart, age)
         link.cost.settle(ctx.now, clean, estimated, neighbor.ratings.get(ctx.address))
         if neighbors.shunned(neighbor) != neighbor.reason:

@@ -231,7 +231,8 @@ class Liveness:
         if not watch.retries.take(ctx.now):
             self._bar(watch, "feedback")
         elif not watch.probes:
-            neighbor.link.cost.note_frames(0, of_data, ctx.now)
+            collided = neighbor.link.signal is not None and not neighbor.link.fading
+            neighbor.link.cost.note_frames(0, of_data, ctx.now, collided=collided)
             self._probe(watch)
         elif not of_data:
             watch.timer.cancel()
@@ -268,7 +269,10 @@ class Liveness:
 
     def _probe(self, watch: Watch, *, ask_daemon: bool = False) -> None:
         ctx, neighbor = self._ctx, watch.neighbor
-        watch.probes[self._probes.send(neighbor)] = ctx.now
+        # A blacklisted link may have mended although its far end returns no echoes.
+        second_try = watch.probes and not self._neighbors.usable(neighbor.address)
+        send = self._probes.send_message if second_try else self._probes.send
+        watch.probes[send(neighbor)] = ctx.now
         if ask_daemon and self._probes.echoes(neighbor) and self._daemon_may_answer(watch):
             watch.messages[self._probes.send_message(neighbor)] = False
         wait = self._probes.patience(neighbor)

@@ -41,7 +41,7 @@ _LOWEST_RATE_ECHO = 0.0022
 """Seconds. No small echo is quicker than this at 1 Mbit/s."""
 _QUEUEING, _LATEST = 0.0005, 5
 _COLLISION_SHARE = 0.1
-"""How much a loss counts on a saturated link."""
+"""How much a loss counts on a saturated link, or on one whose signal is known to be sound."""
 _LOSS_FRAMES, _ENOUGH_FRAMES = 256, 16
 _LOSSY_ABOVE, _SOUND_BELOW = 0.03, 0.015
 
@@ -124,9 +124,9 @@ class LinkCost:
     def knows_loss(self, now: float) -> bool:
         return self._sent >= _ENOUGH_FRAMES and now < self._counted + CURRENT
 
-    def note_frames(self, sent: int, lost: int, now: float) -> None:
+    def note_frames(self, sent: int, lost: int, now: float, *, collided: bool = False) -> None:
         """Unicast frames whose fate is known. Older ones fade with time, and with newer ones."""
-        share = _COLLISION_SHARE if self.saturated else 1.0
+        share = _COLLISION_SHARE if collided or self.saturated else 1.0
         kept = math.exp((self._counted - now) / MEMORY - sent / _LOSS_FRAMES)
         self._sent, self._lost = self._sent * kept + sent, self._lost * kept + lost * share
         self._counted = now

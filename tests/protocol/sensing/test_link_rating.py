@@ -105,3 +105,13 @@ def test_on_a_slow_radio_no_link_counts_as_faster_than_its_top_rate():
     timed.link.cost.note_airtime(CLEAN_HOP, ctx.now)
     LinkRating(ctx, ctx.neighbors).rate_all()
     assert idle.link.cost.value == timed.link.cost.value == pytest.approx(airtime_at(5e6), abs=50)
+
+
+@pytest.mark.parametrize(("tx_status", "dearer"), [(True, False), (False, True)])
+def test_with_tx_status_and_a_strong_signal_lost_hellos_are_collisions(tx_status, dearer):
+    ctx = Alone(tx_status=tx_status)
+    neighbor = ctx.meet(A)
+    neighbor.link.note_signal(-50, -95, ctx.now)
+    lose_ours(neighbor)
+    LinkRating(ctx, ctx.neighbors).rate(neighbor)
+    assert (ctx.neighbors.cost(A) > CLEAN_HOP) == dearer

@@ -81,6 +81,18 @@ def test_a_blocked_node_is_still_reached_and_relays_again_once_the_firewall_goes
     assert arrivals and not sim["b"].core.blocked
 
 
+def test_a_node_relays_again_when_no_neighbour_is_left_to_show_that_its_firewall_has_gone():
+    sim = mesh("a-b-d", "b-w", flows=[flow("w", "d", 20, start=2)], duration=4)
+    sim["a"].echoes = sim["d"].echoes = False
+    sim["b"].block_forwarding()
+    sim.run()
+    assert sim["b"].core.blocked
+    sim.apply("power-off", node="w")
+    sim["b"].block_forwarding(False)
+    sim.run_until(25)
+    assert not sim["b"].core.blocked
+
+
 @pytest.mark.parametrize("occasion", ["discovery", "repair", "handover"])
 def test_a_node_that_knows_it_is_blocked_does_not_offer_to_relay(occasion):
     start = 5 if occasion == "discovery" else 0.5
