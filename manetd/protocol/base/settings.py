@@ -149,11 +149,6 @@ class Settings:
         (0, 5),
     )
 
-    top_rate: float = _setting(
-        54.0,
-        "The radio's highest rate in Mbit/s, if that is under 54. No link counts as faster.",
-        (0.001, 54),
-    )
     signal_floor: float = _setting(-82.0, "The weakest usable signal, in dBm.", (-120, 0))
     radio_range: float = _setting(
         250.0,
@@ -220,6 +215,12 @@ class Settings:
     )
     queue_bytes: int = _setting(
         4_000_000, "The most bytes held for all destinations together.", (65_536, 2**30)
+    )
+
+    top_rate: float = _setting(
+        54.0,
+        "The radio's highest rate in Mbit/s, if that is under 54. No link counts as faster.",
+        (0.001, 54),
     )
 
     def __post_init__(self) -> None:
