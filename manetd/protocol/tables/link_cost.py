@@ -188,7 +188,7 @@ class LinkCost:
         penalty = 1 + LOSS_PENALTY * self.loss
         self.measured, self._own = True, None
         if self.drops_large:
-            cost: float = WORST_HOP
+            cost = float(WORST_HOP)
         elif self.airtime is not None:
             cost = max(self.airtime, clean) * penalty
             if now > self.timed + CURRENT:
