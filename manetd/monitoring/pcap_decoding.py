@@ -106,6 +106,8 @@ def _extensions_of(message: m.Message) -> Record:
         record |= {k: v for k, v in asdict(message.presence).items() if v is not False}
     if isinstance(message, m.Hello) and message.links:
         record["hears"] = [format_address(address) for address in message.links.shares]
+        if message.links.dead_ends:
+            record["dead_ends"] = [format_address(each) for each in sorted(message.links.dead_ends)]
     if isinstance(message, m.Hello) and message.networks:
         record["networks"] = [str(network_named(name)) for name, _ in message.networks]
     return record

@@ -138,6 +138,8 @@ class Links:
     shares: Mapping[Address, int]
     ratings: Mapping[Address, Rating] = field(default_factory=dict)
     """The cost of each of those links, if the node knows costs."""
+    dead_ends: frozenset[Address] = frozenset()
+    """Those of them that answer, but whose kernels do not forward this node's echoes."""
 
     @cached_property
     def heard_well(self) -> frozenset[Address]:

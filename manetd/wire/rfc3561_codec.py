@@ -53,6 +53,7 @@ class Extension(IntEnum):
     RATINGS = 74
     PADDING = 75
     CEILING = 76
+    DEAD_ENDS = 77
 
 
 _GRATUITOUS, _DESTINATION_ONLY, _UNKNOWN_SEQUENCE = 0x20, 0x10, 0x08
@@ -182,7 +183,7 @@ def _decode_reply(reader: Reader) -> Reply | Hello:
         sequence,
         lifetime,
         _decode_presence(presence) if presence else None,
-        _decode_links(links, extensions.get(Extension.RATINGS)) if links else None,
+        _decode_links(links, extensions) if links else None,
         read_condition(condition) if condition else None,
         _decode_networks(networks) if networks else (),
     )
@@ -197,16 +198,24 @@ def _encode_links(links: Links) -> bytes:
     shares = b"".join(_LINK.pack(*link) for link in links.shares.items())
     ratings = [pack_rating(links.ratings[address]) for address in links.shares if links.ratings]
     listed = extension(Extension.LINKS, U8.pack(len(links.shares)) + shares)
-    return listed + extension(Extension.RATINGS, bytes(ratings))
+    listed += extension(Extension.RATINGS, bytes(ratings))
+    if links.dead_ends:
+        bits = sum(1 << n for n, address in enumerate(links.shares) if address in links.dead_ends)
+        listed += extension(Extension.DEAD_ENDS, bits.to_bytes((len(links.shares) + 7) // 8))
+    return listed
 
 
-def _decode_links(reader: Reader, rated: Reader | None) -> Links:
+def _decode_links(reader: Reader, extensions: dict[int, Reader]) -> Links:
+    rated, marked = extensions.get(Extension.RATINGS), extensions.get(Extension.DEAD_ENDS)
     listed = list(_LINK.iter_unpack(reader.take(reader.number(U8) * _LINK.size)))
     shares = dict(listed)
     reader.addresses += shares
     codes = rated.take(len(listed)) if rated else b""
     ratings = {link[0]: RATINGS[code] for link, code in zip(listed, codes, strict=False)}
-    return Links(shares, ratings)
+    if not marked:
+        return Links(shares, ratings)
+    bits = int.from_bytes(marked.take((len(listed) + 7) // 8))
+    return Links(shares, ratings, frozenset(a for n, (a, _) in enumerate(listed) if bits >> n & 1))
 
 
 def _decode_presence(reader: Reader) -> Presence:

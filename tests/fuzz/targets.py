@@ -46,6 +46,7 @@ EXAMPLES = [
     m.Reply(2, D, 12, S, 6, path=(C, D), cost=2**31),
     m.Hello(A, 2, 2, ECHOING, m.Links({ME: 255, D: 99}, {ME: RATINGS[200], D: RATINGS[1]})),
     m.Hello(B, 2, 2, m.Presence(7, 1, echoes=True, blocked=True)),
+    m.Hello(A, 3, 2, ECHOING, m.Links({D: 99, ME: 255}, dead_ends=frozenset([ME]))),
     m.Probe(1, padding=9),
     m.Spliced(1, D, LABEL, Label(10, HOP), 1, (ME, A), (D,), 700),
     m.Redirect(D, B, m.Cause.TIMED, (A, ME, C), 900),

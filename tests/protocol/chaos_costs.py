@@ -60,7 +60,8 @@ class CostFaults:
         sim, rng, true = self._sim, self._rng, decode(message.payload)
         if isinstance(true, Hello) and true.links:
             ratings = {address: rng.choice(RATINGS) for address in true.links.shares}
-            false = replace(true, links=Links(true.links.shares, ratings))
+            dead_ends = frozenset(a for a, rating in ratings.items() if rating.cost > WORST_HOP / 4)
+            false = replace(true, links=Links(true.links.shares, ratings, dead_ends))
         elif costs := [
             name for name in ("cost", "ceiling") if getattr(true, name, None) is not None
         ]:

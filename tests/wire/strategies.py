@@ -8,7 +8,8 @@ from manetd.wire.label import HOP, Label
 
 
 def _rated(shares, code):
-    return m.Links(shares, {address: RATINGS[code ^ share] for address, share in shares.items()})
+    ratings = {address: RATINGS[code ^ share] for address, share in shares.items()}
+    return m.Links(shares, ratings, frozenset(a for a, share in shares.items() if share < code))
 
 
 def messages(addresses, small=False):

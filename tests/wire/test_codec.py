@@ -79,6 +79,10 @@ FROZEN = [
         f"02000000 {a} 00000009 {a} 000007d0 4007 18 00000001 03 ff"
         f"410b 02 {b} ff {c} 09 4a02 00 a0",
     ),
+    (
+        m.Hello(A, 9, 2, links=m.Links({B: 255, C: 9}, dead_ends=frozenset([C]))),
+        f"02000000 {a} 00000009 {a} 000007d0 410b 02 {b} ff {c} 09 4d01 02",
+    ),
     (m.Probe(258, padding=3), "20 0102 4b03 000000"),
     (
         m.Spliced(1, C, LABEL, LABEL, 2, (A, B), (C,), 2100),
@@ -118,7 +122,9 @@ def test_damaged_bytes_are_a_message_or_malformed(message, data):
 
 def test_the_longest_messages_fit_in_a_frame():
     listed = range(1, m.MAX_LINKS + 1)
-    crowd = m.Links(dict.fromkeys(listed, 200), dict.fromkeys(listed, RATINGS[9]))
+    crowd = m.Links(
+        dict.fromkeys(listed, 200), dict.fromkeys(listed, RATINGS[9]), frozenset(listed)
+    )
     hello = m.Hello(A, 1, 2, m.Presence(1, 1), crowd)
     path = tuple(range(1, m.MAX_PATH + 1))
     longest = [

@@ -112,9 +112,11 @@ class Hellos:
     def _links(self) -> Links | None:
         now, last = self._ctx.now, self._listed
         heard = [n for n in self._neighbors if now >= n.barred_until][:MAX_LINKS]
-        links = Links({n.address: self._share(n) for n in heard}, self._ratings(heard))
+        dead_ends = frozenset([n.address for n in heard if not n.forwards])
+        links = Links({n.address: self._share(n) for n in heard}, self._ratings(heard), dead_ends)
         same = links.shares.keys() == last.shares.keys() and links.heard_well == last.heard_well
-        if same and links.ratings == last.ratings and self._sent < self._list_due:
+        same = same and links.ratings == last.ratings and dead_ends == last.dead_ends
+        if same and self._sent < self._list_due:
             return None
         self._listed, self._list_due = links, self._sent + LIST_EVERY
         return links

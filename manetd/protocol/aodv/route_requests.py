@@ -1,8 +1,8 @@
 """Route requests: learning the way back from an RREQ, answering it, and passing it on.
 
 RFC 3561 6.5 and 6.6. Only the first copy of an RREQ counts, so whoever delays it steps back from
-the route. That is how a dear link and a low battery lose to any better path, and still serve when
-there is none.
+the route. That is how a dear link, a low battery and a relay that is said to be blocked lose to any
+better path, and still serve when there is none.
 """
 
 from dataclasses import dataclass, replace
@@ -133,6 +133,8 @@ class Requests:
             return
         if number := self._networks.number_for(request.destination):
             self._answer_as_destination(request, back, number)
+        elif neighbor.calls_us_dead_end:  # Our copy would shut out those that it could use.
+            ctx.drop(Drop.NOT_RELAYING)
         elif route := self._route_to_offer(request, neighbor):
             self._answer_from_table(request, back, route)
         elif ttl > 1 and request.hops + 1 < MAX_HOPS:
@@ -219,5 +221,5 @@ class Requests:
             cost=self._copies.cost_here(request, neighbor) if settings.link_quality else None,
             ceiling=request.ceiling if settings.link_quality else None,
         )
-        delay = LOW_BATTERY_DELAY * self._energy.withdrawing
-        self._flooding.rebroadcast(onward, ttl - 1, neighbor, delay)
+        last_resort = self._energy.withdrawing or any(n.calls_us_dead_end for n in self._neighbors)
+        self._flooding.rebroadcast(onward, ttl - 1, neighbor, LOW_BATTERY_DELAY * last_resort)

@@ -128,6 +128,7 @@ class NeighborSensing:
         neighbor.hears = links.heard_well
         if ctx.settings.link_quality:
             neighbor.shares, neighbor.ratings = links.shares, links.ratings
+            neighbor.calls_us_dead_end = ctx.address in links.dead_ends
             if links.dearest > 1.05 * WORST_HOP:  # The scale's steps round that up.
                 ctx.counters["costs_bounded"] += 1
         share = links.shares.get(ctx.address)

@@ -67,6 +67,8 @@ class Neighbor:
     """It was first heard when both nodes had long been running."""
     forwards: bool = True
     """False if its daemon answers probes while its kernel returns no echo."""
+    calls_us_dead_end: bool = False
+    """It says the same of this node, and so takes no route through it."""
     reason: str | None = None
     """What `shunned` was when the link was last reported."""
     suspect: bool = False
@@ -150,7 +152,7 @@ class NeighborTable:
         neighbor.since, neighbor.link, neighbor.hears = ctx.now, Link(), frozenset()
         neighbor.two_way, neighbor.suspect, neighbor.barred_until = None, False, float("-inf")
         neighbor.shares, neighbor.ratings = {}, {}
-        neighbor.forwards, neighbor.reason = True, None
+        neighbor.forwards, neighbor.calls_us_dead_end, neighbor.reason = True, False, None
         neighbor.link.cost.value = self.clean_hop
         ctx.act(AddNeighbor(neighbor.address))
         ctx.report("neighbor_down", neighbor=address, reason="restart")

@@ -59,6 +59,35 @@ def test_a_relay_whose_firewall_drops_data_is_left_within_two_seconds(radio, not
     assert "not_forwarding" in reasons(sim, "a")
 
 
+def _mesh_where_only_a_knows_that_b_is_blocked():
+    sim = mesh("a-b-x-d", "a-c-e-f-g-x", "h-b", "h-i-j-k-g", duration=40, overhear="off")
+    sim.run_until(3)
+    sim["b"].block_forwarding(noticed=False)
+    for packet in range(20):
+        sim.clock.at(3 + packet / 20, sim.send_packet, "a", "b")
+    sim.run_until(20)  # Every route has expired.
+    assert [node for node in "axh" if "not_forwarding" in reasons(sim, node)] == ["a"]
+    return sim
+
+
+@pytest.mark.parametrize(("source", "path"), [("a", "a-c-e-f-g-x-d"), ("h", "h-i-j-k-g-x-d")])
+def test_a_discovery_avoids_a_firewall_that_only_one_neighbour_has_found(source, path):
+    sim = _mesh_where_only_a_knows_that_b_is_blocked()
+    arrivals = sim.send_packet(source, "d")
+    sim.run_until(20.5)
+    assert arrivals and sim.path(source, "d") == path
+
+
+def test_one_neighbours_word_leaves_a_node_a_relay_of_last_resort_for_the_others():
+    sim = _mesh_where_only_a_knows_that_b_is_blocked()
+    sim.apply("cut", link="a-b")  # So a cannot learn better, while b remembers what it said.
+    sim.apply("cut", link="h-i")
+    sim["b"].block_forwarding(False)
+    arrivals = sim.send_packet("h", "d")
+    sim.run_until(20.5)
+    assert arrivals and sim.path("h", "d") == "h-b-x-d"
+
+
 @pytest.mark.parametrize("rate", [2, 10])
 def test_tx_status_does_not_hide_a_firewall_for_long(rate):
     sim = mesh(*TWO_WAYS, radio={"model": "wifi"}, flows=[flow("a", "d", rate)], duration=16)
