@@ -58,6 +58,8 @@ _REDIRECT_TRIGGERS = {
 _BY_CHOICE = (*_GENTLE_TRIGGERS, *_REDIRECT_TRIGGERS.values())
 """Triggers of repairs that do not climb the whole ladder."""
 _REDIRECT_ATTEMPTS = 3
+_LONGEST_PATIENCE = 1.0
+"""Seconds. A repair waits about ten times, and must end while its packets are still held."""
 _MAX_OFFERS = 256
 
 
@@ -212,6 +214,8 @@ class Repairs:
         else:
             repair.step = step
             ctx.drop(Drop.STALE)
+            if not gains and step == "redirect" and repair.route.valid:
+                self._close(repair, "failed")  # Asking again would bring the same answer.
 
     def on_installed(self, installed: RouteInstalled) -> None:
         """A valid route ends its repair, whether a step found it or anything else."""
@@ -230,8 +234,8 @@ class Repairs:
     def _open(self, route: Route, trigger: str) -> Repair:
         ctx = self._ctx
         neighbor = self._neighbors.get(route.next_hop)
-        round_trip = neighbor.link.round_trip.limit if neighbor else 0.0
-        patience = max(ctx.settings.repair_timeout, 2 * round_trip)
+        round_trip = neighbor.link.round_trip.limit_at(ctx.now) if neighbor else 0.0
+        patience = max(ctx.settings.repair_timeout, min(2 * round_trip, _LONGEST_PATIENCE))
         repair = Repair(
             self._view, self._splicer, route, trigger, ctx.now, route.path, route.hops, patience
         )

@@ -22,6 +22,8 @@ _FALSE_ALARM = 1e-4
 """The chance, allowed to each round of probes, of suspecting a sound link."""
 _LEAST_MISSES, _MOST_MISSES = 3, 12
 _YOUNG, _PAUSE = 8, 1.0
+_STALE_AFTER, _STALE_LIMIT = 3.0, 0.1
+"""In seconds. A long round trip is mostly congestion, which says little once it is so old."""
 _ENOUGH_PROBES = 16
 _PROBE_MEMORY = 30.0
 
@@ -72,6 +74,9 @@ class RoundTrip:
     @property
     def limit(self) -> float:
         return (self.mean or 0.0) + 4 * self.deviation
+
+    def limit_at(self, now: float) -> float:
+        return self.limit if now < self.sampled + _STALE_AFTER else min(self.limit, _STALE_LIMIT)
 
 
 class Link:

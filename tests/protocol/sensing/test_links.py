@@ -253,3 +253,14 @@ def test_two_sources_that_begin_together_do_not_retry_in_step():
     sim.run()
     a, c = ([m.time for m in on_air(sim, "request", sender=name) if m.ttl == 35] for name in "AC")
     assert a[0] == c[0] and len(a) > 2 and set(a[1:]).isdisjoint(c)
+
+
+@pytest.mark.parametrize(("age", "within"), [(0.1, 15), (4, 3)], ids=["present", "past"])
+def test_congestion_does_not_keep_a_repair_from_ending_in_a_discovery(age, within):
+    sim = mesh("A-B-D", "A-K-L-M-N-O-P-D", radio=WIFI, flows=[flow("A", "D", 3)], duration=30)
+    sim.run_until(6)
+    round_trip = sim["A"].core.neighbors.get(sim["B"].address).link.round_trip
+    round_trip.mean, round_trip.deviation, round_trip.sampled = 1.6, 0.8, sim.now - age
+    sim.apply("power-off", node="B")
+    sim.run_until(6 + within)
+    assert sim.path("A", "D") == "A-K-L-M-N-O-P-D"

@@ -63,6 +63,13 @@ def test_a_young_round_trip_estimate_forgets_a_slow_start_and_an_old_one_does_no
     assert old.mean == pytest.approx(0.35, abs=0.001)
 
 
+@pytest.mark.parametrize(("sample", "soon", "later"), [(0.002, 0.006, 0.006), (0.8, 2.4, 0.1)])
+def test_a_long_round_trip_is_forgotten_sooner_than_a_short_one(sample, soon, later):
+    estimate = RoundTrip()
+    estimate.add(sample, now=0)
+    assert [estimate.limit_at(1), estimate.limit_at(10)] == pytest.approx([soon, later])
+
+
 def test_a_link_is_fading_shortly_before_its_signal_reaches_the_floor():
     link, verdicts = Link(), {}
     for second in range(11):
