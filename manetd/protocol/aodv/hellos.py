@@ -22,7 +22,7 @@ from manetd.protocol.tables.route_table import Advert, RouteTable
 from manetd.protocol.tables.sequence_numbers import OwnNumber
 from manetd.protocol.tables.vitals_table import VitalsTable
 from manetd.wire.address import BROADCAST, Address
-from manetd.wire.cost import Rating
+from manetd.wire.cost import WORST_HOP, Rating
 from manetd.wire.label import Label, is_newer
 from manetd.wire.messages import HEARD_WELL, MAX_LINKS, Hello, Links, Presence
 
@@ -30,6 +30,8 @@ GREETINGS = 3
 GREETING_GAP = 0.08
 """A starting node sends its first hellos in quick succession, and its neighbours answer."""
 LIST_EVERY = 5
+_FAILING = Rating(WORST_HOP, measured=False)
+"""A link about to be lost must not be counted on by those who plan two hops ahead."""
 
 
 @dataclass(eq=False)
@@ -125,11 +127,10 @@ class Hellos:
         if not self._ctx.settings.link_quality:
             return {}
         self._rating.rate_all()
-        return {neighbor.address: neighbor.link.cost.rating for neighbor in heard}
+        return {n.address: _FAILING if n.link.fading else n.link.cost.rating for n in heard}
 
     def _share(self, neighbor: Neighbor) -> int:
         share = round(255 * self._rating.share(neighbor))
-        # A link about to be lost must not be counted on by those who plan two hops ahead.
         failing = neighbor.link.fading and self._ctx.settings.link_quality
         return min(share, HEARD_WELL - 1) if failing else share
 

@@ -9,6 +9,7 @@ from manetd.protocol.repair.open_repair import Repair
 from manetd.protocol.tables.neighbor_table import UNFIT, Neighbor
 from manetd.protocol.tables.route_table import Route
 from manetd.wire.address import Address
+from manetd.wire.cost import WORST_HOP
 from manetd.wire.messages import Path
 
 
@@ -73,10 +74,14 @@ def _costs_along(node: NodeView, route: Route, path: Path) -> dict[Address, int]
 
 
 def _rated(node: NodeView, one: Address, other: Address) -> int:
-    """The cost of a link by the hellos of either end, or 0 if they are not heard."""
+    """The cost of a link by the hellos of either end, or 0 if they do not tell.
+
+    The highest rating may only warn of a fading link, which a route's cost does not show.
+    """
     for near, far in ((one, other), (other, one)):
         if (neighbor := node.neighbors.get(near)) and far in neighbor.ratings:
-            return node.neighbors.cost_beyond(neighbor, far)
+            cost = node.neighbors.cost_beyond(neighbor, far)
+            return cost if cost < WORST_HOP else 0
     return 0
 
 
