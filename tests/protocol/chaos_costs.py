@@ -4,7 +4,8 @@ from dataclasses import replace
 
 from manetd.protocol.aodv.request_copies import MAX_DEFERRED
 from manetd.protocol.node.node import STALL, SWEEP_INTERVAL
-from manetd.protocol.sensing.link_meter import HEAVY_FLOW, SURVEY_PROBES
+from manetd.protocol.sensing.link_meter import SURVEY_PROBES
+from manetd.protocol.tables.link_load import HEAVY_FLOW
 from manetd.wire.codec import decode, encode
 from manetd.wire.cost import CLEAN_HOP, RATINGS, WORST_HOP
 from manetd.wire.messages import Hello, Links

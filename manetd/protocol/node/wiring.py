@@ -28,7 +28,7 @@ from manetd.protocol.repair.node_view import NodeView
 from manetd.protocol.repair.repair_notices import DetourReady, ShortcutProposed
 from manetd.protocol.repair.splice import Splicer
 from manetd.protocol.sensing import link_verdicts
-from manetd.protocol.sensing.link_meter import LinkMeter, LinkSurveyed
+from manetd.protocol.sensing.link_meter import LinkMeter, LinkSurveyed, LinkTimed
 from manetd.protocol.sensing.link_rating import LinkRating
 from manetd.protocol.sensing.link_trials import LinksProven, Trials
 from manetd.protocol.sensing.liveness import Liveness
@@ -172,6 +172,7 @@ class Parts:
             link_verdicts.PacketUndelivered: (self.forwarding.on_undelivered,),
             LinksProven: (self.shortening.on_proven,),
             LinkSurveyed: (self.improvement.on_surveyed,),
+            LinkTimed: (self.improvement.on_timed,),
             # From AODV.
             PacketWaited: (self.repairs.on_packet_waited,),
             RoutesUnreachable: (self.repairs.on_unreachable,),

@@ -19,7 +19,8 @@ from manetd.protocol.repair.ladder import Repairs, improvement_trigger
 from manetd.protocol.repair.node_view import NodeView
 from manetd.protocol.repair.repair_notices import ShortcutProposed
 from manetd.protocol.repair.splice import Splicer
-from manetd.protocol.sensing.link_meter import HEAVY_FLOW, LinkMeter, LinkSurveyed
+from manetd.protocol.sensing.link_meter import LinkMeter, LinkSurveyed, LinkTimed
+from manetd.protocol.tables.link_load import HEAVY_FLOW
 from manetd.protocol.tables.route_table import Route
 from manetd.wire.address import Address
 from manetd.wire.messages import Cause, Path, Redirect
@@ -33,12 +34,17 @@ _TO_SWAP = 0.3
 _TO_SAVE_A_HOP = 0.97
 """The same, for a timed bypass with fewer links. The hops of a heavy flow collide with each other,
 which their airtime does not show."""
+_TO_SPLIT = 0.93
+"""The same, for a timed bypass that splits a link which cannot be seen to carry as much."""
+_FULL_CHANNEL, _HIDDEN_HOP = 0.95, 1.4
+"""The share of the channel's time that a flow's data can take at its peak. A hop beside a bypass
+counts for more than its airtime, since one end of the bypass cannot hear it."""
 DEAR_ROUTE = 3
 """Clean hops by which a route must exceed its hop count's worth, for its source to flood."""
 SETTLING = 3.0
 """Seconds for which a heavy flow stays on new links, which look slow until rate control has learnt
 them."""
-_FIRST_LOOK = 0.9
+_FIRST_LOOK = 0.6
 """Seconds for which a new heavy flow is left alone. TCP's first bursts collide on any link."""
 _RETRY = (2.0, 64.0)
 """Seconds before the same move is tried again: at first, and at most."""
@@ -89,6 +95,14 @@ class PathImprovement:
                 if not route.under_repair:
                     self._review(route, seen)
 
+    def on_timed(self, timed: LinkTimed) -> None:
+        """A heavy flow loses much for each moment on a slow link, so do not wait for the review."""
+        for destination, seen in self._seen.items():
+            route = self._node.routes.valid(destination)
+            due = route and route.next_hop == timed.address == seen.via and not route.under_repair
+            if route and due and self._ctx.now >= seen.settling_until:
+                self._try_bypass(route, heavy=True)
+
     def on_proposed(self, proposed: ShortcutProposed) -> None:
         """As the helper of a bypass, survey its second link."""
         move = proposed.redirect
@@ -135,11 +149,10 @@ class PathImprovement:
         ctx, node = self._ctx, self._node
         found = bypasses(node, route, route.path, route.path)
         for bypass in sorted(found, key=lambda b: b.cost - b.replaces):
-            evident = bypass.cost <= CLEARLY * bypass.replaces
-            evident = evident and node.neighbors.fit_for_detour(bypass.through.address)
             splits = bypass.target == route.next_hop
+            evident = self._is_evident(bypass, hopeful=heavy and splits)
             timed = heavy and self._is_worth_timing(route, bypass)
-            if not (evident or timed):
+            if not (evident or timed) or (splits and self._outruns_two_hops(route)):
                 continue
             path = path_of(node, bypass)
             trigger = improvement_trigger(route, path)
@@ -156,20 +169,45 @@ class PathImprovement:
             return True
         return False
 
+    def _is_evident(self, bypass: Bypass, *, hopeful: bool) -> bool:
+        """If `hopeful`, links that are heard well count as clean, whatever their estimates."""
+        cost, helper = float(bypass.cost), bypass.through
+        if (
+            hopeful
+            and {self._ctx.address, bypass.target} <= helper.hears
+            and cost < bypass.replaces
+        ):
+            cost = min(cost, self._hope(bypass))
+        fit = self._node.neighbors.fit_for_detour(helper.address)
+        return fit and cost <= CLEARLY * bypass.replaces
+
     def _survey(self, route: Route, path: Path, bypass: Bypass, timed: bool) -> None:
         saves_a_hop = timed and improvement_trigger(route, path) == "shortcut"
-        ceiling = round((_TO_SAVE_A_HOP if saves_a_hop else CLEARLY_TIMED) * bypass.replaces)
+        share = _TO_SPLIT if timed and bypass.target == route.next_hop else CLEARLY_TIMED
+        ceiling = round((_TO_SAVE_A_HOP if saves_a_hop else share) * bypass.replaces)
         cause = Cause.TIMED if timed and bypass.through.ratings else Cause.SHORTCUT
         move = Redirect(route.destination, route.next_hop, cause, path, ceiling)
         second_link = self._node.neighbors.clean_hop if len(path) > 2 else 0
         self._meter.survey(path[1], ceiling - second_link, move)
+
+    def _outruns_two_hops(self, route: Route) -> bool:
+        """Whether the link already carries more than two hops in its place could.
+
+        Echoes that collide with a hidden station can make such a link look slow. The two hops
+        would share the channel with each other, and with the hop on either side.
+        """
+        node, next_hop = self._node, self._node.neighbors.get(route.next_hop)
+        if next_hop is None or (cost := next_hop.link.cost).lossy or cost.drops_large:
+            return False
+        hops = 2 + _HIDDEN_HOP * (bool(node.flows.upstream(route.destination)) + (route.hops > 1))
+        return cost.load.capacity * hops * node.neighbors.clean_hop > 1e6 * _FULL_CHANNEL
 
     def _is_worth_timing(self, route: Route, bypass: Bypass) -> bool:
         """A full channel makes every link look dear, the idle ones too once they get the load. So
         a path that would only swap one relay for another must promise much."""
         links = 1 + (bypass.target != bypass.through.address)
         replaced = route.path.index(bypass.target) + 1
-        share = CLEARLY_TIMED if links > replaced else CLEARLY if links < replaced else _TO_SWAP
+        share = _TO_SPLIT if links > replaced else CLEARLY if links < replaced else _TO_SWAP
         return self._hope(bypass) <= share * bypass.replaces
 
     def _hope(self, bypass: Bypass) -> float:

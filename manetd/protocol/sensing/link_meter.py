@@ -1,8 +1,8 @@
 """Measuring the cost of the links that carry traffic, and of those that a route wants.
 
-Probes go in *batches*: some small ones, then a full-sized one. A busy link gets a short batch for
-every so many data packets. An idle link gets none, until a route would like to use it and asks for
-a *survey*. A survey's batches are long, so that their small probes show the link's loss, and give
+Probes go in *batches*: some small ones, then a full-sized one. A busy link gets short ones, as
+`batch_schedule` says. An idle link gets none, until a route would like to use it and asks for a
+*survey*. A survey's batches are long, so that their small probes show the link's loss, and give
 the radio's rate control something to learn from.
 
 A full-sized echo at the lowest rate holds the channel for 25 ms, as long as twenty data frames on
@@ -15,6 +15,7 @@ from dataclasses import dataclass, field
 from manetd.protocol.base.context import Context, Notice
 from manetd.protocol.base.events import TRAFFIC_INTERVAL, StationRate
 from manetd.protocol.base.timers import Timer
+from manetd.protocol.sensing.batch_schedule import QUICK_GAP, BatchSchedule
 from manetd.protocol.sensing.link_rating import LinkRating
 from manetd.protocol.sensing.liveness import Liveness
 from manetd.protocol.sensing.probes import Answer, Probes
@@ -23,26 +24,15 @@ from manetd.protocol.tables.neighbor_table import Neighbor, NeighborLost, Neighb
 from manetd.wire.address import Address
 from manetd.wire.messages import Cause, Redirect
 
-PACKETS_PER_BATCH = 100
-BUSY_SHARE, BUSY_GAP = 0.001, (4.0, 12.0)
-"""After that many packets: the share of the channel's time that batches may take, and the least
-and the most seconds between them."""
-LIGHT_SHARE, LIGHT_GAP = 0.0003, (4.0, 60.0)
-"""The same, for a link that has carried only a few."""
-HEAVY_FLOW = 25
-"""Packets a second. So much traffic is worth the probes that it takes to time a link."""
-QUICK_BATCHES, QUICK_GAP, RETIME = 16, 0.03, 10.0
-"""To be timed, a link with a heavy flow gets up to so many batches, so many seconds apart. That
-is repeated after so many seconds."""
-SURVEY_PROBES, SURVEY_BATCHES, PROBE_GAP = 12, 12, 0.008
+SURVEY_PROBES, SURVEY_BATCHES, PROBE_GAP = 12, 20, 0.008
 SURVEY_TIME = 0.008
 """Seconds of round trips that the small probes of a survey may take, unless it times the link."""
 DOUBT_TIME, DOUBTED_BATCHES = 120.0, 5
 """For so many seconds after a link was lossy, or lost a probe in an untimed survey, it passes a
 survey only with so many clean batches in a row. Otherwise it would soon pass one by luck."""
-LARGE_MISSES = 4
-"""So many batches in a row that lose only their large probe show that its size is the cause."""
-_FEW_PACKETS = 4
+LARGE_MISSES, LARGE_MISSES_CROWDED = 4, 10
+"""So many batches in a row that lose only their large probe show that its size is the cause. It
+takes more behind a heavy flow, where a hidden station often collides with every try of one."""
 _BATCH_PATIENCE = 8
 """A large probe on a slow link takes this many times the wait for a small one."""
 _RATES = (1e5, 1e11)
@@ -54,6 +44,13 @@ class LinkSurveyed(Notice):
     """The link that this move of traffic was waiting for costs no more than was asked."""
 
     move: Redirect
+
+
+@dataclass(slots=True)
+class LinkTimed(Notice):
+    """The link that a heavy flow takes has been timed, and may be worth leaving at once."""
+
+    address: Address
 
 
 @dataclass(slots=True)
@@ -69,14 +66,7 @@ class Survey:
 @dataclass(slots=True)
 class Metering:
     neighbor: Neighbor
-    packets: int = 0
-    """Data packets since the last batch."""
-    began: float = -math.inf
-    """When the last batch did."""
-    stretch: float = 1.0
-    """A random factor on the next gap, or the links of a route would all be probed at once."""
-    quick_batches: int = 0
-    quick_since: float = -math.inf
+    schedule: BatchSchedule
     small: dict[int, float] = field(default_factory=dict)
     """The small probes of this batch that are still unanswered, and when each was sent."""
     large: int | None = None
@@ -110,30 +100,31 @@ class LinkMeter:
         if not (ctx.settings.link_quality and neighbor and neighbor.presence):
             return
         link, cost = self._metering(neighbor), neighbor.link.cost
-        link.packets += packets
+        link.schedule.note_carried(packets)
+        cost.note_load(packets, returning, ctx.now)
         if cost.lossy:
             link.doubted_until = ctx.now + DOUBT_TIME
-        counted_for = max(min(ctx.now - link.began, LIGHT_GAP[0]), TRAFFIC_INTERVAL)
-        cost.note_load(link.packets >= HEAVY_FLOW * counted_for, min(packets, returning), ctx.now)
-        if cost.heavy:
+        if cost.load.heavy:
             self._crowded_until = ctx.now + 4 * TRAFFIC_INTERVAL
         if ctx.radio.feedback:  # `Liveness` counts the failures.
             cost.note_frames(packets, 0, ctx.now)
-        if ctx.now > link.quick_since + RETIME:
-            link.quick_batches, link.quick_since = 0, ctx.now
-        if self._is_due(link) and not (link.timer.pending or neighbor.suspect):
+        due = link.schedule.is_due(owes_large=link.put_off)
+        if due and not (link.timer.pending or neighbor.suspect):
             self._begin(link, small=1)
 
     def survey(self, address: Address, ceiling: int, move: Redirect) -> None:
         """Post `LinkSurveyed` once probes bear out that the link costs no more than `ceiling`.
 
-        Nothing is posted if they do not, or if the link is being surveyed already.
+        Nothing is posted if they do not, or if the link is being surveyed already. On a jammed
+        channel only a heavy flow, which may be the cause, is worth a survey.
         """
         neighbor = self._neighbors.get(address)
         if not (neighbor and neighbor.presence and self._neighbors.usable(address)):
             return
         link = self._metering(neighbor)
         survey = Survey(move, ceiling, move.cause is Cause.TIMED and self._probes.echoes(neighbor))
+        if self._probes.jammed and not survey.timed:
+            return
         recent = link.doubted_until < self._ctx.now < neighbor.link.cost.tested + MEMORY
         # With a sound signal and TX status, a wrong move costs less than the probes would.
         heard_well = neighbor.link.signal and self._neighbors.fit_for_detour(address)
@@ -157,9 +148,11 @@ class LinkMeter:
         else:
             link.large = None
             cost.note_large_frames(False, ctx.now)
-            if answer.echo_time is not None:  # A daemon's answer is too uneven to be timed.
+            # A daemon's answer is too uneven to be timed.
+            if answer.echo_time is not None and self._probes.can_time:
                 crowded = ctx.now < self._crowded_until or bool(link.survey and link.survey.timed)
-                echo = LargeEcho(answer.echo_time, ctx.radio.mtu, self._probes.floor, crowded)
+                floor, clean = self._probes.floor, self._neighbors.clean_hop
+                echo = LargeEcho(answer.echo_time, ctx.radio.mtu, floor, crowded, clean)
                 cost.note_large_echo(echo, ctx.now)
         if link.waiting and link.large is None and not link.small:
             self._end(link)
@@ -179,33 +172,15 @@ class LinkMeter:
 
     def _metering(self, neighbor: Neighbor) -> Metering:
         if neighbor.address not in self._links:
-            self._links[neighbor.address] = Metering(neighbor)
+            schedule = BatchSchedule(self._ctx, self._neighbors, self._probes, neighbor)
+            self._links[neighbor.address] = Metering(neighbor, schedule)
         return self._links[neighbor.address]
 
-    def _is_due(self, link: Metering) -> bool:
-        since, cost = self._ctx.now - link.began, link.neighbor.link.cost
-        if link.packets < _FEW_PACKETS:
-            return False
-        if self._wants_timing(link) or (link.put_off and since >= LIGHT_GAP[0]):
-            return True
-        busy = link.packets >= PACKETS_PER_BATCH
-        share, (least, most) = (BUSY_SHARE, BUSY_GAP) if busy else (LIGHT_SHARE, LIGHT_GAP)
-        # The round trip of small probes grows as the channel fills.
-        spent = 2e-6 * (cost.airtime or cost.value) + (link.neighbor.link.round_trip.mean or 0.0)
-        return since >= min(max(spent / share, least) * link.stretch, most)
-
-    def _wants_timing(self, link: Metering) -> bool:
-        """Quick batches are dear, and buy nothing unless the traffic might then move."""
-        address, cost = link.neighbor.address, link.neighbor.link.cost
-        stale = self._ctx.now > cost.timed + RETIME
-        if not (stale and cost.heavy and cost.warm) or link.quick_batches >= QUICK_BATCHES:
-            return False
-        return cost.looks_slow or any(address in other.hears for other in self._neighbors)
-
     def _begin(self, link: Metering, small: int) -> None:
-        link.began, link.packets, link.waiting = self._ctx.now, 0, False
-        link.stretch = self._ctx.rng.uniform(1.0, 1.4)
-        link.quick_batches += self._wants_timing(link)
+        if link.schedule.wants_timing and not link.neighbor.link.cost.warm:
+            small = SURVEY_PROBES  # No data comes back to teach the far radio's rate control.
+        link.schedule.note_begun()
+        link.waiting = False
         self._send(link, small)
 
     def _send(self, link: Metering, small: int) -> None:
@@ -234,7 +209,8 @@ class LinkMeter:
         link.small.clear()
         link.large, link.waiting = None, False
         link.large_misses = link.large_misses + 1 if only_large else 0
-        if link.large_misses >= LARGE_MISSES:
+        misses = LARGE_MISSES_CROWDED if cost.load.heavy else LARGE_MISSES
+        if link.large_misses >= misses:
             cost.note_large_frames(True, ctx.now)
         if lost:
             cost.note_frames(2 * lost, lost, ctx.now)
@@ -243,11 +219,13 @@ class LinkMeter:
         if cost.lossy or cost.drops_large or (lost and link.survey and not link.survey.timed):
             link.doubted_until = ctx.now + DOUBT_TIME
         self._rating.rate(neighbor)
-        if 0 < link.large_misses < LARGE_MISSES:
+        if cost.load.heavy and cost.timed >= link.schedule.began:
+            ctx.notify(LinkTimed(neighbor.address))
+        if 0 < link.large_misses < misses:
             self._begin(link, small=1)
         elif link.survey:
             self._continue_survey(link, link.survey, clean=not lost)
-        elif self._wants_timing(link) and not lost:
+        elif link.schedule.wants_timing and not lost:
             link.timer = ctx.after(QUICK_GAP, lambda: self._begin(link, small=1))
 
     def _first_probes(self, neighbor: Neighbor, survey: Survey) -> int:
@@ -270,7 +248,7 @@ class LinkMeter:
             link.survey = None
             self._ctx.notify(LinkSurveyed(survey.move))
         elif survey.timed and not hopeless:
-            self._begin(link, SURVEY_PROBES)
+            self._begin(link, 1 if cost.warm else SURVEY_PROBES)
         else:
             link.survey = None
 

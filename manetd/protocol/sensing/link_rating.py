@@ -32,17 +32,19 @@ class LinkRating:
         return share
 
     def rate_all(self) -> None:
-        """For each hello that this node sends. Measurements age even when nothing is heard."""
+        """For each hello that this node sends. Each hello that is heard rates its own link."""
         ours = {n.address: round(255 * self.share(n)) for n in self._neighbors if n.presence}
         telling = len(ours) >= CROWD and min(ours.values()) < _FRAYED
         ours[self._ctx.address] = 255
         for neighbor in self._neighbors:
+            before = neighbor.apart
             if telling and neighbor.shares and not neighbor.link.signal:
                 apart = apartness(ours, {**neighbor.shares, neighbor.address: 255})
                 neighbor.apart += (apart - neighbor.apart) / (_APART_SPAN if neighbor.apart else 1)
             else:
                 neighbor.apart = 0.0
-            self.rate(neighbor)
+            if neighbor.apart != before or self._ctx.now > neighbor.hello_due:
+                self.rate(neighbor)
 
     def rate(self, neighbor: Neighbor) -> None:
         ctx, link, neighbors = self._ctx, neighbor.link, self._neighbors

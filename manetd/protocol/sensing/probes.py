@@ -18,6 +18,10 @@ _HEADERS_AND_TRAILER = 128
 """Bytes of the MTU that a padded message leaves for everything but its padding."""
 _PEAK_MEMORY = 2.0
 """Seconds over which the slowest recent echo is forgotten."""
+_BEHIND_A_BURST = 30
+"""Until echoes have met a new heavy flow, they may take so many times their usual round trip."""
+_JAMMED, _LONGEST_FLOOR = 0.15, 0.05
+"""Seconds for the round trip of a small echo."""
 
 
 class Answer(NamedTuple):
@@ -80,8 +84,20 @@ class Probes:
 
         The channel is shared, so an echo that was slow on one link warns of delay on all.
         """
-        least = self._ctx.settings.probe_timeout
-        return max(least, neighbor.link.round_trip.limit, 2 * self._congestion)
+        usual, cost = neighbor.link.round_trip.limit_at(self._ctx.now), neighbor.link.cost
+        if cost.load.starting and cost.quickest < math.inf:
+            usual = max(usual, _BEHIND_A_BURST * cost.quickest)
+        return max(self._ctx.settings.probe_timeout, usual, 2 * self._congestion)
+
+    @property
+    def can_time(self) -> bool:
+        """False where even the quickest echo is so slow that airtime is lost in the delay."""
+        return not _LONGEST_FLOOR < self.floor < math.inf
+
+    @property
+    def jammed(self) -> bool:
+        """The channel is so full that a probe would measure only that, and add to it."""
+        return self._congestion > _JAMMED
 
     @property
     def _congestion(self) -> float:

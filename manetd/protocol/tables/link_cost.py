@@ -14,6 +14,7 @@ import math
 from collections import deque
 from typing import NamedTuple
 
+from manetd.protocol.tables.link_load import Load
 from manetd.wire.cost import CLEAN_HOP, WORST_HOP, Rating
 
 FRAME_OVERHEAD = 480
@@ -32,9 +33,9 @@ BRISK = 1.2
 
 _FRAME_BITS = 12_000
 _SMALL_SAMPLES, _LARGE_SAMPLES, _SAMPLE_LIFE = 12, 20, 15.0
-_LEAST_SAMPLES, _LEAST_SAMPLES_SLOW, _LEAST_SAMPLES_CROWDED = 3, 6, 12
-_PLAINLY_SLOW = 1500
-"""Microseconds that a frame takes to send, as at 8 Mbit/s."""
+_PLAINLY_SLOW, _CRAWLING = 7, 18
+"""So many times as long as a frame takes to send at the top rate. At 54 Mbit/s, that is 8 and 3."""
+_LEAST_SAMPLES, _LEAST_SAMPLES_CRAWLING, _LEAST_SAMPLES_CROWDED = 3, 4, 12
 _RETRY_ALLOWANCE = 1.6
 """Fitted to the throughput of TCP over weak links, under ns-3's Minstrel."""
 _LOWEST_RATE_ECHO = 0.0022
@@ -53,6 +54,8 @@ class LargeEcho(NamedTuple):
     """The quickest small echo on any link of this node: the delay that owes nothing to the link."""
     crowded: bool
     """The node is sending a heavy flow, or is near one."""
+    clean: int = CLEAN_HOP
+    """The cost of a link at this radio's top rate."""
 
 
 def airtime_at(bits_per_second: float) -> float:
@@ -79,11 +82,8 @@ class LinkCost:
         self._own: int | None = None
         """The cost by this node's own echoes alone."""
         self.frames = 0
-        self.heavy = False
-        """The link carries a heavy flow."""
-        self.warming = False
-        """It has had that flow for less than `WARM_TIME`."""
-        self._loaded = self._seen_brisk = -math.inf
+        self.load = Load()
+        self._seen_brisk = -math.inf
         self._small: deque[float] = deque(maxlen=_SMALL_SAMPLES)
         self._large: deque[tuple[float, float]] = deque(maxlen=_LARGE_SAMPLES)
         self._sent = self._lost = 0.0
@@ -91,7 +91,12 @@ class LinkCost:
 
     @property
     def warm(self) -> bool:
-        return self.frames >= WARM_FRAMES and not self.warming
+        return self.frames >= WARM_FRAMES and self.load.age >= WARM_TIME
+
+    @property
+    def untried(self) -> bool:
+        """No large echo has been timed since the present heavy flow began."""
+        return not self._large or self._large[-1][0] < self.load.began
 
     @property
     def quickest(self) -> float:
@@ -108,7 +113,9 @@ class LinkCost:
     def saturated(self) -> bool:
         """Echoes wait behind a heavy flow, so most of those that are lost have merely collided."""
         small = self._small
-        return self.heavy and bool(small) and sum(small) / len(small) > self.quickest + _QUEUEING
+        if not (self.load.heavy and small):
+            return False
+        return sum(small) / len(small) > self.quickest + _QUEUEING
 
     @property
     def affords_large(self) -> bool:
@@ -125,20 +132,23 @@ class LinkCost:
         return self._sent >= _ENOUGH_FRAMES and now < self._counted + CURRENT
 
     def note_frames(self, sent: int, lost: int, now: float, *, collided: bool = False) -> None:
-        """Unicast frames whose fate is known. Older ones fade with time, and with newer ones."""
+        """Unicast frames whose fate is known. Older ones fade with time, and with newer ones.
+
+        Those that meet the first bursts of a heavy flow say nothing of the link.
+        """
+        if self.load.starting:
+            return
         share = _COLLISION_SHARE if collided or self.saturated else 1.0
         kept = math.exp((self._counted - now) / MEMORY - sent / _LOSS_FRAMES)
         self._sent, self._lost = self._sent * kept + sent, self._lost * kept + lost * share
         self._counted = now
         self.lossy = self.loss > (_SOUND_BELOW if self.lossy else _LOSSY_ABOVE)
 
-    def note_load(self, heavy: bool, frames_each_way: int, now: float) -> None:
-        if heavy and not self.heavy and now > self._loaded + MEMORY:
-            self._loaded = now
-        self.heavy, self.warming = heavy, now < self._loaded + WARM_TIME
-        if self.warming and self.saturated:  # So it was before the flow was noticed.
-            self._lost *= _COLLISION_SHARE
-        self.frames += frames_each_way
+    def note_load(self, sent: int, received: int, now: float) -> None:
+        if self.load.add(sent, received, now):
+            self._lost *= _COLLISION_SHARE  # The flow began before it was noticed.
+            self.lossy = self.loss > _LOSSY_ABOVE
+        self.frames += min(sent, received)
 
     def note_small_echo(self, round_trip: float) -> None:
         self.frames += 1
@@ -153,13 +163,14 @@ class LinkCost:
         """
         per_frame = 1e6 * _FRAME_BITS / (2 * 8 * echo.size)
         taken, floor = per_frame * echo.round_trip, per_frame * echo.floor
-        if taken < BRISK * CLEAN_HOP:
+        if taken < BRISK * echo.clean:
             self._seen_brisk = now
         if self.warm or FRAME_OVERHEAD + taken - floor <= self.value:
             self._large.append((now, taken))
         recent = sorted(max(t - floor, 0.0) for when, t in self._large if when > now - _SAMPLE_LIFE)
-        self.looks_slow = bool(recent) and recent[0] > _PLAINLY_SLOW
-        least = _LEAST_SAMPLES_SLOW if self.looks_slow else _LEAST_SAMPLES_CROWDED
+        slowness = recent[0] / (echo.clean - FRAME_OVERHEAD) if recent else 0.0
+        self.looks_slow = slowness > _PLAINLY_SLOW
+        least = _LEAST_SAMPLES_CRAWLING if slowness > _CRAWLING else _LEAST_SAMPLES_CROWDED
         if now < self._seen_brisk + CURRENT:
             self.note_airtime(CLEAN_HOP, now)
         elif echo.crowded and len(recent) >= least:
@@ -175,14 +186,16 @@ class LinkCost:
 
     def settle(self, now: float, clean: float, estimated: float, theirs: Rating | None) -> None:
         """Bring the value up to date. `theirs` is what the neighbour says of the same link."""
-        self.warming = now < self._loaded + WARM_TIME
+        self.load.advance(now)
         if now > self.timed + MEMORY:
             self.airtime = None
         if now > self.tested + MEMORY:
             self.drops_large = False
         if now > self._counted + MEMORY:
             self._lost, self.lossy = 0.0, False
-        if self.saturated:  # The flow collides with the hellos that the estimate rests on.
+        if (
+            self.load.starting or self.saturated
+        ):  # The flow collides with the hellos that the estimate rests on.
             estimated = min(estimated, self._estimated)
         self._estimated = estimated
         penalty = 1 + LOSS_PENALTY * self.loss
@@ -208,7 +221,7 @@ class LinkCost:
         """Both ends time the same round trip. If they differed much, one would undo the other's
         moves. But a light link is timed seldom, so there a lower figure may be merely older."""
         mean = math.sqrt(ours * theirs)
-        return mean if self.heavy and not self.lossy else max(mean, ours)
+        return mean if self.load.heavy and not self.lossy else max(mean, ours)
 
     @property
     def rating(self) -> Rating:

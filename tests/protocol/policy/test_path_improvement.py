@@ -92,3 +92,36 @@ def test_a_heavy_flow_leaves_a_link_that_loses_nothing_but_is_slow(signal, best)
     sim = mesh(*links, radio={"model": "80211g"}, flows=flows, duration=8)
     sim.run()
     assert sim.path("A", "D") == best
+
+
+@pytest.mark.parametrize(("rate", "best"), [(100, "S-K-D"), (800, "S-D")])
+def test_a_link_that_looks_slow_is_kept_while_it_carries_more_than_two_hops_could(rate, best):
+    flows = [flow("S", "D", rate), flow("D", "S", rate / 2)]
+    sim = mesh("S-D", "S-K-D", late="K", flows=flows, duration=7, overhear="off")
+    sim.run_until(4)
+    pin_costs(sim, {"S-D": 4})
+    sim.run()
+    assert sim.path("S", "D") == sim.path("D", "S")[::-1] == best
+
+
+def test_a_move_ends_at_the_first_answer_that_shows_no_gain():
+    sim = mesh("S-D", "S-K-D", late="K", flows=[flow("S", "D", 10)], duration=5)
+    sim.run_until(4)
+    core, path = sim["S"].core, tuple(sim[name].address for name in "SKD")
+    core.repairs.redirect(core.routes.valid(path[-1]), path, "poor_link")
+    sim.run()
+    assert [event["outcome"] for event in outcomes(sim, outcome="failed")] == ["failed"]
+    assert len(on_air(sim, "splice", sender="S", after=3.9)) == 1
+
+
+def test_no_shortcut_is_tried_over_a_helpers_fading_link():
+    sim = mesh("S-A-B-D", "S-K-D", late="K", flows=[flow("S", "D", 10)], duration=10)
+    sim.run_until(1.5)
+    sim.after_event.append(lambda *_: fade(sim["K"].core.neighbors.get(sim["D"].address)))
+    sim.run()
+    assert sim.path("S", "D") == "S-A-B-D" and not on_air(sim, "splice", "redirect", sender="S")
+
+
+def fade(neighbor):
+    if neighbor:
+        neighbor.link.fading = True

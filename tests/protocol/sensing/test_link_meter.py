@@ -7,16 +7,15 @@ import pytest
 
 from manetd.protocol.base.actions import SendEcho
 from manetd.protocol.base.events import TRAFFIC_INTERVAL, StationRate
+from manetd.protocol.sensing.batch_schedule import BUSY_GAP, LIGHT_GAP, QUICK_BATCHES, RETIME
 from manetd.protocol.sensing.link_meter import (
-    BUSY_GAP,
     LARGE_MISSES,
-    LIGHT_GAP,
-    QUICK_BATCHES,
-    RETIME,
+    LARGE_MISSES_CROWDED,
     SURVEY_BATCHES,
     SURVEY_PROBES,
     LinkMeter,
     LinkSurveyed,
+    LinkTimed,
 )
 from manetd.protocol.sensing.link_rating import LinkRating
 from manetd.protocol.sensing.liveness import Liveness
@@ -39,22 +38,23 @@ class MeteredLink(Alone):
     def __init__(self, scheme="auto", rate=54e6, loses=lambda echo: False):
         super().__init__(scheme, echoes=True)
         self.rate, self.loses, self.echoes = rate, loses, []
+        self.delay = 0.0004
         self.neighbor, self.liveness = self.meet(A), Mock(Liveness)
         self.cost = self.neighbor.link.cost
         rating = LinkRating(self, self.neighbors)
         self.meter = LinkMeter(self, self.neighbors, rating, Probes(self), self.liveness)
 
-    def play(self, seconds, packets_a_second=0):
-        """The traffic goes both ways."""
+    def play(self, seconds, packets_a_second=0, returning=0.5):
+        """For each packet that goes, so many come back."""
         packets = round(packets_a_second * TRAFFIC_INTERVAL)
         for step in range(round(seconds / STEP)):
             if packets and step % round(TRAFFIC_INTERVAL / STEP) == 0:
-                self.meter.on_carried(A, packets, packets)
+                self.meter.on_carried(A, packets, round(packets * returning))
             for echo in self.posted(SendEcho):
                 self.outbox.remove(echo)
                 self.echoes.append(echo)
                 if not self.loses(echo):
-                    round_trip = 0.0004 + 2 * 8 * echo.size / self.rate
+                    round_trip = self.delay + 2 * 8 * echo.size / self.rate
                     self.meter.on_answer(Answer(self.neighbor, echo.id, round_trip))
             self.wait(STEP)
 
@@ -69,6 +69,40 @@ def test_a_heavy_flow_has_its_link_timed_within_seconds(rate):
     link.play(2 * QUICK_BATCHES * TRAFFIC_INTERVAL, packets_a_second=400)
     assert link.cost.measured
     assert 0.95 <= link.cost.value / airtime_at(rate) <= _RETRY_ALLOWANCE
+
+
+@pytest.mark.parametrize(("returning", "timed"), [(0, True), (0.5, True), (2, False)])
+def test_a_link_is_timed_by_the_end_that_sends_more_even_if_nothing_returns(returning, timed):
+    link = MeteredLink(rate=6e6)
+    link.meet(C).hears = frozenset([A])
+    link.play(3, packets_a_second=200, returning=returning)
+    assert bool(link.posted(LinkTimed)) == link.cost.measured == timed
+
+
+@pytest.mark.parametrize("delay", [0.06, 0.2], ids=["a far link", "a jammed channel"])
+def test_no_series_is_spent_where_delay_hides_the_airtime(delay):
+    link = MeteredLink(rate=6e6)
+    link.meet(C).hears, link.delay = frozenset([A]), delay
+    link.play(3, packets_a_second=200)
+    assert link.large_echoes <= 1 and link.cost.value == CLEAN_HOP
+
+
+@pytest.mark.parametrize(("delay", "surveyed"), [(0.05, True), (0.3, False)])
+def test_a_light_flow_gets_no_survey_on_a_jammed_channel(delay, surveyed):
+    link = MeteredLink()
+    link.delay = delay
+    link.play(1, packets_a_second=8)
+    link.echoes.clear()
+    link.meter.survey(A, CLEAN_HOP, MOVE)
+    link.play(0.5)
+    assert bool(link.echoes) == surveyed
+
+
+@pytest.mark.parametrize("misses", [LARGE_MISSES_CROWDED - 1, LARGE_MISSES_CROWDED])
+def test_behind_a_heavy_flow_it_takes_more_lost_probes_to_blame_their_size(misses):
+    link = MeteredLink(loses=lambda echo: echo.size and link.large_echoes <= misses)
+    link.play(4, packets_a_second=400)
+    assert link.cost.drops_large == (misses == LARGE_MISSES_CROWDED)
 
 
 def test_a_slow_link_with_a_heavy_flow_is_timed_again_only_now_and_then():
@@ -137,11 +171,11 @@ def test_a_survey_of_a_link_that_loses_probes_ends_and_does_not_pass(loses, move
     assert link.timers.deadline is None
 
 
-@pytest.mark.parametrize(("rate", "passes"), [(54e6, True), (6e6, False)])
+@pytest.mark.parametrize(("rate", "passes"), [(54e6, True), (14e6, True), (6e6, False)])
 def test_a_timed_survey_passes_only_a_quick_link_and_is_bounded(rate, passes):
     link = MeteredLink(rate=rate)
     for _ in range(2):
-        link.meter.survey(A, 2 * CLEAN_HOP, TIMED_MOVE)
+        link.meter.survey(A, 3 * CLEAN_HOP, TIMED_MOVE)
     link.play(5)
     assert len(link.posted(LinkSurveyed)) == passes
     assert len(link.echoes) <= SURVEY_BATCHES * (SURVEY_PROBES + 1)

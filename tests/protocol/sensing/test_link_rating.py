@@ -64,7 +64,7 @@ def test_a_link_is_logged_once_when_it_is_shunned_and_once_when_it_comes_back():
     ctx, rating, neighbor = rated()
     neighbor.link.cost.note_large_frames(True, ctx.now)
     for _ in range(round(MEMORY) + 5):
-        rating.rate_all()
+        rating.rate(neighbor)
         ctx.wait(1)
     logged = [(report["state"], report.get("reason")) for report in ctx.reports("link_changed")]
     assert logged == [("poor", "large_frames"), ("good", None)]

@@ -2,7 +2,7 @@
 
 import pytest
 
-from manetd.protocol.sensing.link_meter import BUSY_GAP
+from manetd.protocol.sensing.batch_schedule import BUSY_GAP
 from manetd.protocol.sensing.probe_schedule import ONE_WAY_TRUST
 from tests.protocol.support import VETH, finish, flow, mesh, on_air, probes
 

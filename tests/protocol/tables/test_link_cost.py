@@ -11,6 +11,7 @@ from manetd.protocol.tables.link_cost import (
     LinkCost,
     airtime_at,
 )
+from manetd.protocol.tables.link_load import FIRST_BURSTS
 from manetd.wire.cost import CLEAN_HOP, WORST_HOP, Rating
 
 SMALL_ECHO = 0.001
@@ -59,8 +60,8 @@ def test_echoes_that_met_a_busy_channel_do_not_raise_the_cost():
 
 
 def test_behind_a_heavy_flow_the_few_echoes_that_met_no_queue_decide():
-    queued = settled(timed(*[6e6, 1e6, 1e6, 1e6] * 2, crowded=True))
-    assert queued == settled(timed(*[6e6] * 8, crowded=True))
+    queued = settled(timed(*[6e6, 1e6, 1e6, 1e6] * 3, crowded=True))
+    assert queued == settled(timed(*[6e6] * 12, crowded=True))
     assert airtime_at(6e6) <= queued < 2 * airtime_at(6e6)
 
 
@@ -98,11 +99,32 @@ def test_a_lossy_link_that_begins_to_deliver_is_cheap_again():
 def test_losses_count_for_less_while_echoes_queue_behind_a_heavy_flow():
     calm, saturated = LinkCost(), LinkCost()
     for cost, delay in ((calm, 0), (saturated, 0.02)):
-        cost.heavy = True
+        cost.note_load(100, 100, -FIRST_BURSTS - 1)
+        cost.note_load(100, 100, 0.0)
         for round_trip in (SMALL_ECHO, SMALL_ECHO + delay):
             cost.note_small_echo(round_trip)
         cost.note_frames(100, 10, 0.0)
     assert saturated.loss < calm.loss / 2
+
+
+@pytest.mark.parametrize(("when", "lossy"), [(-0.1, False), (1, False), (FIRST_BURSTS + 0.1, True)])
+def test_losses_in_the_first_bursts_of_a_heavy_flow_do_not_count(when, lossy):
+    cost = LinkCost()
+    if when < 0:
+        cost.note_frames(8, 3, when)
+    for now in (0.0, max(when, 0.0)):
+        cost.note_load(100, 50, now)
+    if when > 0:
+        cost.note_frames(8, 3, when)
+    assert cost.lossy == lossy
+
+
+def test_an_echo_at_the_top_rate_of_a_slow_radio_is_brisk():
+    cost, clean = LinkCost(), round(airtime_at(2e6))
+    cost.frames = WARM_FRAMES
+    cost.note_large_echo(LargeEcho(0.0135, 1500, SMALL_ECHO, True, clean), 0.0)
+    cost.settle(0.0, clean, clean, None)
+    assert (cost.value, cost.measured, cost.looks_slow) == (clean, True, False)
 
 
 def test_a_link_that_drops_large_frames_is_the_worst_there_is():
@@ -121,7 +143,8 @@ def test_every_measurement_is_forgotten_so_that_a_shunned_link_comes_back(flaw):
 
 def test_a_measurement_overrules_a_worse_estimate_only_while_it_is_current():
     cost = timed(*[54e6] * 6)
-    cost.heavy = True
+    cost.note_load(100, 100, -FIRST_BURSTS - 1)
+    cost.note_load(100, 100, 0.0)
     assert settled(cost, CURRENT - 0.1, estimated=5000) < HYSTERESIS * CLEAN_HOP
     assert settled(cost, CURRENT + 0.1, estimated=5000) == 5000
 
