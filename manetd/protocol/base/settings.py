@@ -136,7 +136,7 @@ class Settings:
     )
     repair_timeout: float = _setting(
         0.04,
-        "The shortest wait for a helper's answer, in seconds. A slow link gets longer.",
+        "The shortest wait for a helper's answer, in seconds. A slow link gets up to 1 s.",
         (0.005, 5),
     )
 

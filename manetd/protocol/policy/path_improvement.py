@@ -35,7 +35,7 @@ _TO_SAVE_A_HOP = 0.97
 """The same, for a timed bypass with fewer links. The hops of a heavy flow collide with each other,
 which their airtime does not show."""
 _TO_SPLIT = 0.93
-"""The same, for a timed bypass that splits a link which cannot be seen to carry as much."""
+"""The same, for a timed bypass that splits a link. `_outruns_two_hops` guards that move too."""
 _FULL_CHANNEL, _HIDDEN_HOP = 0.95, 1.4
 """The share of the channel's time that a flow's data can take at its peak. A hop beside a bypass
 counts for more than its airtime, since one end of the bypass cannot hear it."""
@@ -172,11 +172,8 @@ class PathImprovement:
     def _is_evident(self, bypass: Bypass, *, hopeful: bool) -> bool:
         """If `hopeful`, links that are heard well count as clean, whatever their estimates."""
         cost, helper = float(bypass.cost), bypass.through
-        if (
-            hopeful
-            and {self._ctx.address, bypass.target} <= helper.hears
-            and cost < bypass.replaces
-        ):
+        heard_well = {self._ctx.address, bypass.target} <= helper.hears
+        if hopeful and heard_well and cost < bypass.replaces:
             cost = min(cost, self._hope(bypass))
         fit = self._node.neighbors.fit_for_detour(helper.address)
         return fit and cost <= CLEARLY * bypass.replaces

@@ -34,7 +34,7 @@ BRISK = 1.2
 _FRAME_BITS = 12_000
 _SMALL_SAMPLES, _LARGE_SAMPLES, _SAMPLE_LIFE = 12, 20, 15.0
 _PLAINLY_SLOW, _CRAWLING = 7, 18
-"""So many times as long as a frame takes to send at the top rate. At 54 Mbit/s, that is 8 and 3."""
+"""Multiples of the time to send a frame at the top rate. At 54 Mbit/s they mean 8 and 3 Mbit/s."""
 _LEAST_SAMPLES, _LEAST_SAMPLES_CRAWLING, _LEAST_SAMPLES_CROWDED = 3, 4, 12
 _RETRY_ALLOWANCE = 1.6
 """Fitted to the throughput of TCP over weak links, under ns-3's Minstrel."""
@@ -193,9 +193,8 @@ class LinkCost:
             self.drops_large = False
         if now > self._counted + MEMORY:
             self._lost, self.lossy = 0.0, False
-        if (
-            self.load.starting or self.saturated
-        ):  # The flow collides with the hellos that the estimate rests on.
+        # A heavy flow collides with the hellos that the estimate rests on.
+        if self.load.starting or self.saturated:
             estimated = min(estimated, self._estimated)
         self._estimated = estimated
         penalty = 1 + LOSS_PENALTY * self.loss

@@ -4,6 +4,7 @@ import math
 from dataclasses import dataclass
 
 from manetd.protocol.base.events import TRAFFIC_INTERVAL
+from manetd.wire.cost import CLEAN_HOP
 
 HEAVY_FLOW = 25
 """Packets a second. So much traffic is worth the probes that it takes to time a link."""
@@ -12,7 +13,7 @@ FIRST_BURSTS = 1.5
 _LULL, _SAME_FLOW = 1.0, 20.0
 """Seconds of less traffic after which a flow is no longer heavy, and after which it is over."""
 _OPENING_BURST = 8
-"""So many packets in one report may be the start of a heavy flow, which must be noticed at once."""
+"""So many packets in one report, on a link that had fewer in a second, may begin a heavy flow."""
 _PEAK_MEMORY = 20.0
 _DATA_PER_ACK = 2
 _EVEN = 1.15
@@ -22,11 +23,12 @@ _EVEN = 1.15
 class Load:
     sent: float = 0.0
     received: float = 0.0
-    """With `sent`, in packets a second. Older reports count half for each interval between two."""
+    """With `sent`, in packets a second. A report's weight halves with each `TRAFFIC_INTERVAL`."""
     began: float = -math.inf
     """When the last heavy flow did."""
     capacity: float = 0.0
-    """The most packets a second that the link has lately been seen to carry."""
+    """The most packets a second that the link has lately been seen to carry. More than a clean
+    hop's worth would say nothing more, and take longer to forget."""
     _now: float = -math.inf
     _reported: float = -math.inf
     _last_heavy: float = -math.inf
@@ -34,13 +36,13 @@ class Load:
     def add(self, sent: int, received: int, now: float) -> bool:
         """Take a report of traffic. Returns whether a new heavy flow has begun."""
         self.advance(now)
+        opening = self.sent + self.received < _OPENING_BURST <= sent + received
         span, self._reported = min(max(now - self._reported, 1e-6), TRAFFIC_INTERVAL), now
         weight = (1 - math.exp2(-span / TRAFFIC_INTERVAL)) / span
         self.sent, self.received = self.sent + weight * sent, self.received + weight * received
         # What is sent may die in a queue, so it counts only as far as acknowledgements return.
         acknowledged = min(self.sent, _DATA_PER_ACK * self.received)
-        self.capacity = max(self.capacity, self.received, acknowledged)
-        opening = sent + received >= _OPENING_BURST and now > self._last_heavy + _SAME_FLOW
+        self.capacity = min(max(self.capacity, self.received, acknowledged), 1e6 / CLEAN_HOP)
         if max(self.sent, self.received) < HEAVY_FLOW and not opening:
             return False
         new, self._last_heavy = now > self._last_heavy + _SAME_FLOW, now

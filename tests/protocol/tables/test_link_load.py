@@ -20,6 +20,11 @@ def test_a_light_flow_is_never_heavy_however_long_it_lasts():
     assert not any(carrying(12, 12, seconds=100)[1])
 
 
+def test_a_flow_that_only_opens_like_a_heavy_one_is_taken_for_one_once():
+    heavy = carrying(16, 16, seconds=100)[1]
+    assert heavy[0] and not any(heavy[8:])
+
+
 @pytest.mark.parametrize(("sent", "received"), [(40, 0), (4, 40)])
 def test_a_heavy_flow_is_noticed_at_its_first_report_at_either_end(sent, received):
     assert all(carrying(sent, received)[1])
@@ -49,12 +54,13 @@ def test_reports_that_come_early_give_the_same_rate():
     assert (load.sent, load.received) == pytest.approx((400, 200), abs=1)
 
 
-def test_capacity_outlasts_a_stall_and_not_a_lasting_fall():
-    load, _ = carrying(400, 200)
+@pytest.mark.parametrize("rate", [400, 40_000])
+def test_capacity_outlasts_a_stall_and_not_a_lasting_fall(rate):
+    load, _ = carrying(rate, rate / 2)
     load.advance(6)
     assert load.capacity > 360
     load.advance(60)
-    assert load.capacity < 40
+    assert load.capacity < 100
 
 
 @pytest.mark.parametrize(("one", "other"), [(400, 200), (400, 400), (400, 380)])
