@@ -13,8 +13,9 @@ from manetd.wire.address import BROADCAST
 from tests.docs.markdown_pages import ROOT
 
 PAGE = ROOT / "docs" / "how-it-works.md"
-SETTLED = 20
-"""Seconds added before the fault, so that no node counts as just started."""
+SETTLED = 25
+"""Seconds added before the fault. By then no node counts as just started, and the fault falls
+between two routine measurements of the link, which the diagrams leave out."""
 PROBES = ("echo", "probe")
 DIAGRAMS = {"A handover": "handover", "A repair": "link-cut"}
 
