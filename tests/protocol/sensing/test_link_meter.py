@@ -171,11 +171,13 @@ def test_a_survey_of_a_link_that_loses_probes_ends_and_does_not_pass(loses, move
     assert link.timers.deadline is None
 
 
-@pytest.mark.parametrize(("rate", "passes"), [(54e6, True), (14e6, True), (6e6, False)])
-def test_a_timed_survey_passes_only_a_quick_link_and_is_bounded(rate, passes):
+@pytest.mark.parametrize(
+    ("rate", "clean_hops", "passes"), [(54e6, 2, True), (14e6, 3, True), (6e6, 2, False)]
+)
+def test_a_timed_survey_passes_only_a_quick_link_and_is_bounded(rate, clean_hops, passes):
     link = MeteredLink(rate=rate)
     for _ in range(2):
-        link.meter.survey(A, 3 * CLEAN_HOP, TIMED_MOVE)
+        link.meter.survey(A, clean_hops * CLEAN_HOP, TIMED_MOVE)
     link.play(5)
     assert len(link.posted(LinkSurveyed)) == passes
     assert len(link.echoes) <= SURVEY_BATCHES * (SURVEY_PROBES + 1)

@@ -63,8 +63,9 @@ def test_a_plain_aodv_neighbour_counts_the_default():
 def test_a_link_is_logged_once_when_it_is_shunned_and_once_when_it_comes_back():
     ctx, rating, neighbor = rated()
     neighbor.link.cost.note_large_frames(True, ctx.now)
+    neighbor.hello_due = ctx.now - 0.1  # A measurement must age though nothing more is heard.
     for _ in range(round(MEMORY) + 5):
-        rating.rate(neighbor)
+        rating.rate_all()
         ctx.wait(1)
     logged = [(report["state"], report.get("reason")) for report in ctx.reports("link_changed")]
     assert logged == [("poor", "large_frames"), ("good", None)]
