@@ -40,6 +40,11 @@ DAEMON_EVENTS = {
         "The kernel refused, with this `error`, what echo probes need. Links are tested with "
         "probe messages instead, which do not show whether a neighbour forwards.",
     ),
+    "copies_unavailable": EventType(
+        "warning",
+        "The kernel refused, with this `error`, a ring for copies of packets. Routing continues, "
+        "but what a break loses is not sent again.",
+    ),
     "forwarding_blocked": EventType(
         "warning",
         "This host's firewall drops the packets that it should relay, so the node does not offer "

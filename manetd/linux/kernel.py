@@ -26,6 +26,7 @@ from pyroute2 import AsyncIPRoute
 
 from manetd.linux import SetupError, explained
 from manetd.linux.interface import Interface, read_interface
+from manetd.linux.packets.copy_ring import CopyRing
 from manetd.linux.packets.echo_socket import EchoSocket
 from manetd.linux.packets.packet_outlet import Outlet
 from manetd.linux.packets.tun_trap import Trap
@@ -53,6 +54,7 @@ class Listener(Protocol):
     def read_trapped(self) -> None: ...
     def interface_changed(self, interface: Interface | None) -> None: ...
     def echoes_changed(self, working: bool) -> None: ...
+    def copies_changed(self, kept: bool) -> None: ...
     def uplinks_changed(self, networks: Iterable[Prefix]) -> None: ...
     def wake(self) -> None: ...
 
@@ -82,6 +84,8 @@ class Kernel:
         self.echoes: EchoSocket | None = None
         """There only while this kernel also returns its neighbours' echoes."""
         self._echoes_refused = False
+        self.copies: CopyRing | None = None
+        self._copies_wanted: tuple[int, float] | None = None
 
     async def __aenter__(self) -> Self:
         check_privileges()
@@ -157,6 +161,10 @@ class Kernel:
         """Whether the ruleset is to keep `totals`."""
         self._metered, self._audit_at = wanted, 0.0
 
+    def keep_copies(self, size: int, seconds: float) -> None:
+        """Call this before `start`, to have a ring of this size while the interface is up."""
+        self._copies_wanted = (size, seconds)
+
     async def set_networks(self, own: tuple[Prefix, ...], others: tuple[Prefix, ...]) -> None:
         self._networks.own, self._networks.others = own, others
         try:
@@ -223,6 +231,21 @@ class Kernel:
         self.neighbors.doubted.update(self.neighbors.link_addresses)
         if self.transport:
             await self._provide_echoes()
+            self._provide_copies()
+
+    def _provide_copies(self) -> None:
+        """A node can route without them, so a kernel that refuses is reported, and left alone."""
+        if self.copies or not self._copies_wanted:
+            return
+        try:
+            self.copies = CopyRing(self.interface, *self._copies_wanted)
+        except OSError as error:
+            if error.errno in (errno.ENETDOWN, errno.ENODEV):
+                raise
+            self._copies_wanted = None
+            self._report("copies_unavailable", error=error.strerror)
+        else:
+            self._listener.copies_changed(True)
 
     async def _provide_echoes(self) -> None:
         """A node can route without them, so a kernel that refuses is only reported."""
@@ -305,6 +328,10 @@ class Kernel:
 
     def _detach(self) -> None:
         self._close_echoes()
+        if self.copies:
+            self.copies.close()
+            self.copies = None
+            self._listener.copies_changed(False)
         if self.transport:
             self._loop.remove_reader(self.transport)
             self.transport.close()

@@ -124,6 +124,8 @@ _FIELDS: dict[str, Callable[[str], Fields]] = {
     "label": lambda name: [f.IntField(f"{name}_sequence", 0), f.IntField(f"{name}_rank", 0)],
     "nonce": lambda name: [f.XStrFixedLenField(name, b"", manetd_codec.NONCE_BYTES)],
     "path": _path,
+    "tags": lambda name: _counted(name, f.FieldListField, f.XLongField("tag", 0)),
+    "counts": lambda name: _counted(name, f.FieldListField, f.ShortField("count", 0)),
     "candidates": lambda name: _counted(name, f.PacketListField, Candidate),
 }
 

@@ -25,6 +25,8 @@ KINDS: dict[type[m.Message], str] = {
     m.Volunteer: "volunteer",
     m.LowWarning: "warning",
     m.PathUpdate: "path_update",
+    m.Inquiry: "inquiry",
+    m.Receipt: "receipt",
     m.Challenge: "challenge",
     m.Proof: "proof",
 }

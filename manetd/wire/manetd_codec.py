@@ -12,6 +12,7 @@ from typing import Any, NamedTuple
 from manetd.wire import messages as m
 from manetd.wire.address import Address
 from manetd.wire.label import Label
+from manetd.wire.packet_tags import TAG_BYTES
 from manetd.wire.payload_reader import U8, U32, Reader, extension, pack_path
 from manetd.wire.rfc3561_codec import Extension, decode_cost, encode_cost
 from manetd.wire.vitals_codec import pack_vitals, read_vitals
@@ -65,6 +66,18 @@ def _read_candidates(reader: Reader) -> tuple[m.Candidate, ...]:
     return tuple(m.Candidate(path, tuple(read_vitals(reader) for _ in path)) for path in paths)
 
 
+def _list(kind: str, item: Field) -> Field:
+    """One item for each packet of an inquiry."""
+
+    def read(reader: Reader) -> tuple[Any, ...]:
+        length = reader.number(U8)
+        if length > m.MAX_TAGS:
+            raise m.MalformedError(f"a list of {length} {kind}, over the limit of {m.MAX_TAGS}")
+        return tuple([item.read(reader) for _ in range(length)])
+
+    return Field(kind, lambda items: U8.pack(len(items)) + b"".join(map(item.write, items)), read)
+
+
 _U16 = Struct("!H")
 _LABEL = Struct("!II")
 
@@ -79,6 +92,8 @@ LABEL = Field(
 )
 NONCE_BYTES = 12
 NONCE = Field("nonce", bytes, lambda reader: reader.take(NONCE_BYTES))
+SECONDS = Field("short", lambda s: _U16.pack(round(s * 1000)), lambda r: r.number(_U16) / 1000)
+TAGS = _list("tags", Field("tag", bytes, lambda reader: reader.take(TAG_BYTES)))
 _DETOUR = (ID, ADDRESS, LABEL, FLAG, ADDRESS_OR_0)
 
 # Types 16 to 19 are left out: tshark reads them as the messages of the AODV for IPv6 draft.
@@ -96,9 +111,12 @@ LAYOUTS: dict[type[m.OwnMessage], tuple[int, tuple[Field, ...]]] = {
     m.Offer: (42, (ID, ADDRESS, Field("candidates", _pack_candidates, _read_candidates))),
     m.Challenge: (43, (NONCE,)),
     m.Proof: (44, (NONCE,)),
+    m.Inquiry: (45, (ID, ADDRESS, ADDRESS, SECONDS, BYTE, _path(1), TAGS)),
+    m.Receipt: (46, (ID, ADDRESS, SECONDS, _path(1), _list("counts", ID))),
 }
 _COSTED = (m.Spliced, m.Redirect, m.PathUpdate)
-"""These end in a `cost`, which travels as an extension. So does a probe's `padding`."""
+"""These end in a `cost`, which travels as an extension. So do a probe's `padding` and a
+redirect's `broken`."""
 _BY_NUMBER = {number: (kind, layout) for kind, (number, layout) in LAYOUTS.items()}
 
 
@@ -108,6 +126,8 @@ def encode(message: m.OwnMessage) -> bytes:
     body = U8.pack(number) + b"".join(f.write(v) for f, v in zip(layout, values, strict=True))
     if isinstance(message, m.Probe):
         return body + extension(Extension.PADDING, bytes(message.padding))
+    if isinstance(message, m.Redirect) and message.broken:
+        body += extension(Extension.BROKEN, U8.pack(1))
     return body + encode_cost(message.cost) if isinstance(message, _COSTED) else body
 
 
@@ -124,6 +144,8 @@ def decode(number: int, reader: Reader) -> m.OwnMessage:
     extensions = reader.extensions()
     if kind in _COSTED:
         values.append(decode_cost(extensions))
+    if kind is m.Redirect:
+        values.append(Extension.BROKEN in extensions)
     elif kind is m.Probe and (padding := extensions.get(Extension.PADDING)):
         values.append(padding.remaining)
     return kind(*values)

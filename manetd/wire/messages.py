@@ -15,6 +15,7 @@ from typing import NamedTuple, TypeAlias
 from manetd.wire.address import Address
 from manetd.wire.cost import Rating
 from manetd.wire.label import Label
+from manetd.wire.packet_tags import Tag
 
 PORT = 654
 MAX_PATH = 60
@@ -27,6 +28,13 @@ MAX_UNREACHABLE = 150
 """The most destinations in one RERR, so that it fits in one frame."""
 MAX_NETWORKS = 32
 """The most networks behind gateways that a mesh can have."""
+MAX_TAGS = 120
+"""The most packets in one inquiry, so that it fits in one frame."""
+MAX_GUARD = 25
+"""The most seconds for which a destination watches for a packet to come twice. That outlasts a
+relay's search for a route."""
+PROMISED = 0xFFFF
+"""In place of a count in a receipt: another node is about to send that packet again."""
 
 Path: TypeAlias = tuple[Address, ...]
 
@@ -129,6 +137,8 @@ class Presence:
     """The sender's kernel returns echo probes."""
     blocked: bool = False
     """The sender's host drops what it should relay. It still sends and receives."""
+    inquiries: bool = False
+    """The sender understands `Inquiry` and `Receipt`."""
 
 
 @dataclass(frozen=True)
@@ -282,6 +292,8 @@ class Redirect:
     path: Path
     cost: int | None = None
     """Sent to the middle node of the path: the most that its link onward may cost."""
+    broken: bool = False
+    """The old path has stopped delivering, so packets have been lost on it."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -321,6 +333,37 @@ class PathUpdate:
 
 
 @dataclass(frozen=True, slots=True)
+class Inquiry:
+    """Follows the route to `destination`, to ask which of these packets have arrived there."""
+
+    id: int
+    destination: Address
+    witness: Address
+    """The node at which the packets were to leave the mesh. No other can say whether they did."""
+    span: float
+    """Count the arrivals of so many seconds."""
+    guard: int
+    """Seconds for which each packet that has not come is to be let in only once."""
+    path: Path
+    """The nodes that have sent this, beginning with the one that asks."""
+    tags: tuple[Tag, ...]
+
+
+@dataclass(frozen=True, slots=True)
+class Receipt:
+    """Answers an inquiry, back along its path."""
+
+    id: int
+    destination: Address
+    span: float
+    """The seconds for which the counts are complete."""
+    path: Path
+    """The nodes that are still to get this. The last is its addressee."""
+    counts: tuple[int, ...]
+    """One for each tag. There are none if the inquiry cannot be answered."""
+
+
+@dataclass(frozen=True, slots=True)
 class Challenge:
     """Asks a neighbour to prove that its authenticated messages are new, and not replayed."""
 
@@ -345,6 +388,8 @@ OwnMessage: TypeAlias = (
     | Volunteer
     | LowWarning
     | PathUpdate
+    | Inquiry
+    | Receipt
     | Challenge
     | Proof
 )

@@ -54,12 +54,14 @@ class Extension(IntEnum):
     PADDING = 75
     CEILING = 76
     DEAD_ENDS = 77
+    BROKEN = 78
 
 
 _GRATUITOUS, _DESTINATION_ONLY, _UNKNOWN_SEQUENCE = 0x20, 0x10, 0x08
 _ACK_REQUIRED = 0x40
 _NO_DELETE = 0x80
 _LOW, _GREETING, _LEAVING, _ECHOES, _BLOCKED = 0x01, 0x02, 0x04, 0x08, 0x10
+_INQUIRIES = 0x20
 _AVOID_LOW, _PRUNABLE = 0x01, 0x02
 _UNKNOWN_BATTERY = 255
 
@@ -152,6 +154,7 @@ def _encode_hello(hello: Hello) -> bytes:
     if presence := hello.presence:
         flags = _LOW * presence.low | _GREETING * presence.greeting | _LEAVING * presence.leaving
         flags |= _ECHOES * presence.echoes | _BLOCKED * presence.blocked
+        flags |= _INQUIRIES * presence.inquiries
         battery = _UNKNOWN_BATTERY if presence.battery is None else presence.battery
         data = _PRESENCE.pack(flags, presence.boot, presence.count, battery)
         body += extension(Extension.PRESENCE, data)
@@ -229,6 +232,7 @@ def _decode_presence(reader: Reader) -> Presence:
         leaving=bool(flags & _LEAVING),
         echoes=bool(flags & _ECHOES),
         blocked=bool(flags & _BLOCKED),
+        inquiries=bool(flags & _INQUIRIES),
     )
 
 

@@ -16,6 +16,7 @@ from manetd.daemon.loop.battery_gauge import EmulatedBattery, Gauge
 from manetd.daemon.loop.dataplane import DataPlane
 from manetd.daemon.loop.echo_exchange import EchoExchange
 from manetd.daemon.loop.event_queues import Inbox
+from manetd.daemon.loop.packet_copies import PacketCopies
 from manetd.daemon.loop.relay_check import RelayCheck
 from manetd.daemon.radio.radio_features import Radio
 from manetd.daemon.saved_state import SavedState
@@ -61,6 +62,9 @@ class Driver:
         self._counters = counters
         self._plane = DataPlane(kernel, inbox, counters, report)
         self._echoes = EchoExchange(kernel, counters)
+        self._copies = PacketCopies(kernel, self._plane.destinations, counters)
+        if node.settings.keeps_copies:
+            kernel.keep_copies(node.settings.copy_bytes, node.settings.copy_age)
         self._relay_check = RelayCheck(kernel, self.post, report)
         self._state = SavedState(config.state_dir, kernel.interface.address, report)
         self.radio = Radio(
@@ -139,6 +143,9 @@ class Driver:
     def echoes_changed(self, working: bool) -> None:
         self.radio.offer_echoes(working)
 
+    def copies_changed(self, kept: bool) -> None:
+        self.radio.offer_copies(kept)
+
     def uplinks_changed(self, networks: Iterable[Prefix]) -> None:
         self._inbox.post(events.Announce([name_of(network) for network in networks]))
 
@@ -189,6 +196,7 @@ class Driver:
 
     async def _count_traffic(self, now: float, *, asked: bool = False) -> None:
         self._relay_check.look(now)
+        self._copies.make_room()
         flows = self._plane.traffic()
         if flows:
             self._traffic_at = self._traffic_by = now + events.TRAFFIC_INTERVAL
@@ -217,6 +225,7 @@ class Driver:
             return
         plane = self._plane
         refused: list[Address] = []
+        questions: list[actions.ReadCopies | actions.CountArrivals] = []
         wants_traffic = False
         for action in self._node.handle(event, self._loop.time()):
             match action:
@@ -227,8 +236,12 @@ class Driver:
                     self._echoes.send(action)
                 case actions.ReadTraffic():
                     wants_traffic = True
+                case actions.ReadCopies() | actions.CountArrivals():
+                    questions.append(action)
                 case actions.Forward(packet, next_hop):
                     plane.forward(packet, next_hop)
+                case actions.Expedite(next_hop, seconds):
+                    plane.expedite(next_hop, seconds)
                 case actions.Report(name, fields):
                     self._report(name, **fields)
                 case actions.InstallRoute(destination, next_hop):
@@ -256,5 +269,7 @@ class Driver:
                     assert_never(action)
         for destination in refused:
             self._inbox.others.appendleft(events.RouteRefused(destination))
+        for question in questions:  # last, since they take long and the other actions are urgent
+            await self._handle(self._copies.answer(question))
         if wants_traffic:
             await self._count_traffic(self._loop.time(), asked=True)

@@ -42,6 +42,8 @@ class DataPlane:
         self._remote_rejects = TokenBucket(REMOTE_REJECTS, REMOTE_REJECTS)
         self._released: dict[Flow, tuple[int, float]] = {}
         """Held packets of our own that were sent since `traffic`: how many, and when the last."""
+        self._expedited: dict[Address, float] = {}
+        """Until when, for each next hop."""
         self.destinations = Destinations(kernel.interface.prefix)
         self.guard: Guard | None = None
 
@@ -66,12 +68,20 @@ class DataPlane:
             self._counters["failed.forward"] += 1
             return
         with self._counting("failed.forward"):
-            self._kernel.outlet.forward(packet.data, link_address)
+            again, expedited = bool(packet.tag), time.monotonic() < self._expedited.get(next_hop, 0)
+            self._kernel.outlet.forward(packet.data, link_address, again=again, expedited=expedited)
             # The kernel counted a packet in transit as it came in, but one of ours not at all.
             if packet.source == self._kernel.interface.address:
                 flow = Flow(packet.source, int.from_bytes(packet.data[16:20]), None)
                 earlier, _ = self._released.get(flow, (0, 0.0))
                 self._released[flow] = (earlier + 1, time.monotonic())
+
+    def expedite(self, next_hop: Address, seconds: float) -> None:
+        now = time.monotonic()
+        self._expedited = {hop: until for hop, until in self._expedited.items() if until > now}
+        self._expedited[next_hop] = now + seconds
+        with self._counting("failed.expedite"):
+            self._kernel.ruleset.expedite(next_hop, seconds)
 
     def reject(self, packet: Packet) -> None:
         local = packet.source == self._kernel.interface.address

@@ -43,7 +43,7 @@ class Radio:
         self.overhearing = Overhearing(overhear, settings, neighbors, post, report, self._use)
         self.feedback = "none"
         self._told: events.Radio | None = None
-        self._capturing = self._echoes = False
+        self._capturing = self._echoes = self._copies = False
         self._reader: ReportReader | None = None
         self._peers: PeerWatch | None = None
         self._audit: asyncio.TimerHandle | None = None
@@ -64,6 +64,10 @@ class Radio:
 
     def offer_echoes(self, working: bool) -> None:
         self._echoes = working
+        self._review()
+
+    def offer_copies(self, kept: bool) -> None:
+        self._copies = kept
         self._review()
 
     def describe(self) -> dict[str, object]:
@@ -110,7 +114,9 @@ class Radio:
             self.feedback = feedback
             self._report("feedback_mode", mode=feedback)
         mtu = self._neighbors.interface.mtu
-        offer = events.Radio(self._capturing, feedback == "status", self._echoes, mtu)
+        offer = events.Radio(
+            self._capturing, feedback == "status", self._echoes, mtu, copies=self._copies
+        )
         if offer != self._told:
             self._told = offer
             self._post(offer)

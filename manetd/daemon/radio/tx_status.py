@@ -17,6 +17,7 @@ from manetd.wire.captured_frames import LinkAddress
 from manetd.wire.dot11 import DataFrame, is_whole
 from manetd.wire.echo_packet import is_echo
 from manetd.wire.messages import PORT
+from manetd.wire.packet_tags import tag_of
 
 _UDP = 17
 
@@ -83,4 +84,4 @@ def _is_worth_saving(packet: bytes) -> bool:
 
 def _packet(frame: DataFrame, data: bytes) -> Packet:
     summary = frame.summary(data)
-    return Packet(summary.source, summary.destination, len(data), data)
+    return Packet(summary.source, summary.destination, len(data), data, tag_of(data))

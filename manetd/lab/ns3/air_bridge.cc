@@ -84,9 +84,11 @@ struct HostFrame {
   }
 
   // The 802.11 user priority, as mac80211 chooses it in an IBSS: the top three bits of the DSCP,
-  // except that frames to a group go as best effort.
+  // except that frames to a group go as best effort. A priority that the host set outright
+  // comes first. A veth does not carry it, so it is noted in the source address, in place of 0x02.
   uint8_t Priority() const {
     if (Destination().IsGroup()) return 0;
+    if (bytes[ETH_ALEN] & 0x80) return bytes[ETH_ALEN] >> 4 & 7;
     if (Type() == ETH_P_IP) return Word(ETH_HLEN) >> 5 & 7;
     if (Type() == ETH_P_IPV6) return Word(ETH_HLEN) >> 9 & 7;
     return 0;

@@ -9,7 +9,8 @@ from pathlib import Path
 
 from manetd.lab.media import MediumError
 from manetd.lab.mesh.child_processes import ending, readable
-from manetd.lab.mesh.medium_interface import AODV_PORT, PEER_PORTS, Links
+from manetd.lab.mesh.medium_interface import AODV_PORT, INTERFACE, PEER_PORTS, Links
+from manetd.lab.mesh.namespace import Namespace
 from manetd.lab.mesh.veth_ports import VethPorts
 from manetd.lab.ns3.bridge_build import bridge_program
 from manetd.lab.path_loss import TRANSMIT_POWER, USUAL_SIGNAL
@@ -28,6 +29,18 @@ _MODES_OF_802_11B = {
     5.5: "DsssRate5_5Mbps",
     11.0: "DsssRate11Mbps",
 }
+_NOTE_PRIORITY = "\n".join(
+    [
+        "add table netdev radio",
+        f"add chain netdev radio out {{ type filter hook egress device {INTERFACE} priority 0; }}",
+        *(
+            f"add rule netdev radio out meta priority 0:{256 + n:x} @ll,48,8 set {0x82 | n << 4}"
+            for n in range(8)
+        ),
+        "",
+    ]
+)
+"""A Wi-Fi driver takes a packet's priority from 256 on as its 802.11 user priority."""
 
 
 class Ns3Medium(VethPorts):
@@ -47,6 +60,13 @@ class Ns3Medium(VethPorts):
     def pid(self) -> int | None:
         """The model's process, which starts when the links are first set."""
         return self._bridge.pid if self._bridge else None
+
+    def attach(self, namespace: Namespace, link_address: str) -> None:
+        super().attach(namespace, link_address)
+        with suppress(
+            MediumError
+        ):  # Before Linux 5.16 there is no such hook, and the DSCP decides.
+            namespace.configure("nft", "-f", "-", script=_NOTE_PRIORITY)
 
     def set_links(self, links: Links) -> None:
         usual = TRANSMIT_POWER - USUAL_SIGNAL

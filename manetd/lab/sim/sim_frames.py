@@ -20,6 +20,8 @@ class DataPacket(NamedTuple):
     number: int
     arrivals: list[Arrival]
     """Where its destination notes that it came."""
+    serial: int = 0
+    """What tells it from its source's other packets, as an IP identifier does. 0 tells nothing."""
 
 
 class Echo(NamedTuple):

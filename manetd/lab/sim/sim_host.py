@@ -12,6 +12,7 @@ from collections.abc import Callable
 from manetd.lab.record import PowerCause, PowerChange, Record
 from manetd.lab.scenario import NodeSetup, Scenario
 from manetd.lab.sim.sim_battery import Battery
+from manetd.lab.sim.sim_copies import Ring
 from manetd.lab.sim.sim_frames import (
     LINK_HEADER,
     MIN_ECHO,
@@ -108,6 +109,8 @@ class Host(KernelOutput):
         """What the core is told at its next start. The kernel returns others' echoes regardless."""
         self.size_limits: dict[Host, int] = {}
         """The largest IP packet that arrives here from a sender, where there is a limit."""
+        self.expedited: dict[Address, float] = {}
+        """Until when data for a neighbour goes in the video queue, on a radio that has one."""
         self._blocked = self._told_blocked = False
         self._notices_firewall = True
         self._stalled_until = 0.0
@@ -139,10 +142,11 @@ class Host(KernelOutput):
         self.battery.switch(self._clock.now, on=True, listening=False)
         simulation.log.power.append(PowerChange(self._clock.now, self.name, "start"))
         self.tell(events.Start(self.saved_sequence))
-        radio = simulation.radio
-        self.tell(
-            events.Radio(self._overhears(), radio.feedback, self.echoes, top_rate=radio.top_rate)
-        )
+        radio, settings = simulation.radio, self.setup.settings
+        if settings.keeps_copies:
+            self.kernel.copies = Ring(settings.copy_bytes, settings.copy_age, self._clock.now)
+        offers = (self._overhears(), radio.feedback, self.echoes)
+        self.tell(events.Radio(*offers, top_rate=radio.top_rate, copies=settings.keeps_copies))
         if scenario.tracks:
             self._report_position(core)
         if self.battery.drains:
@@ -281,7 +285,11 @@ class Host(KernelOutput):
             case actions.RemoveNeighbor():
                 self.kernel.neighbors.discard(action.address)
             case actions.Forward():
-                self.forward(action.packet.data, action.next_hop)
+                self.kernel.send(action.packet.data, action.next_hop, again=bool(action.packet.tag))
+            case actions.ReadCopies() | actions.CountArrivals():
+                self._clock.at(now, self._read_copies, self.core, action)
+            case actions.Expedite():
+                self.expedited[action.next_hop] = now + action.seconds
             case actions.Reject():
                 simulation.drops["rejected"] += 1
             case actions.ReadBattery():
@@ -335,6 +343,17 @@ class Host(KernelOutput):
     def _read_traffic(self, core: Node | None) -> None:
         if self._backlog is None and self._runs_on(core):
             self.tell(self.kernel.read_traffic())
+
+    def _read_copies(
+        self, core: Node | None, request: actions.ReadCopies | actions.CountArrivals
+    ) -> None:
+        ring, now = self.kernel.copies, self._clock.now
+        if ring is None or not self._runs_on(core):
+            return
+        if isinstance(request, actions.ReadCopies):
+            self.tell(ring.read(request, now))
+        else:
+            self.tell(ring.count(request, now))
 
     def _report_firewall(self, core: Node | None) -> None:
         if self._runs_on(core):

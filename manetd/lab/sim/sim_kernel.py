@@ -8,6 +8,7 @@ from abc import ABC, abstractmethod
 from collections import Counter
 
 from manetd.lab.record import INITIAL_TTL, Arrival
+from manetd.lab.sim.sim_copies import Ring
 from manetd.lab.sim.sim_frames import DataPacket, Echo
 from manetd.lab.sim.virtual_clock import Clock
 from manetd.protocol.base.events import (
@@ -67,6 +68,7 @@ class Kernel:
         self.neighbors: set[Address] = set()
         self.ends = {address}
         """The destinations of the packets that go no further: its own, and a gateway's."""
+        self.copies: Ring | None = None
         self._address = address
         self._clock = clock
         self._drops = drops
@@ -80,17 +82,22 @@ class Kernel:
         self._count(packet, None)
         self._route(packet)
 
+    def send(self, packet: DataPacket, next_hop: Address, *, again: bool = False) -> None:
+        if self.copies is not None and not again:
+            self.copies.keep(packet, self._clock.now, False)
+        self._output.forward(packet, next_hop)
+
     def receive(self, packet: DataPacket, sender: Address) -> None:
         self._count(packet, sender if sender in self.neighbors else None)
-        source, destination, size, ttl, number, arrivals = packet
+        source, destination, size, ttl, number, arrivals, serial = packet
         if destination in self.ends:
-            arrivals.append(Arrival(number, self._clock.now, INITIAL_TTL - ttl + 1))
+            self._deliver(packet)
         elif ttl <= 1:
             self._drops["ttl"] += 1
         elif not self._output.relays(echo=False):
             self._drops["blocked"] += 1
         else:
-            self._route(DataPacket(source, destination, size, ttl - 1, number, arrivals))
+            self._route(DataPacket(source, destination, size, ttl - 1, number, arrivals, serial))
 
     def receive_echo(self, echo: Echo, sender: Address, size: int) -> None:
         if echo.origin != self._address:
@@ -105,7 +112,7 @@ class Kernel:
         return Traffic([FlowCount(*key, c.packets, now - c.last) for key, c in counts.items()])
 
     def overhear(self, packet: DataPacket, transmitter: Address, receiver: Address) -> None:
-        source, destination, _, ttl, _, _ = packet
+        source, destination, _, ttl, _, _, _ = packet
         key, now = (source, destination, transmitter), self._clock.now
         if transmitter in self.neighbors and now >= self._next_sample.get(key, 0.0):
             self._next_sample[key] = now + SAMPLE_INTERVAL
@@ -117,7 +124,16 @@ class Kernel:
         if next_hop is None:
             self._output.tell(Unrouted(held(packet)))
         else:
-            self._output.forward(packet, next_hop)
+            self.send(packet, next_hop)
+
+    def _deliver(self, packet: DataPacket) -> None:
+        now = self._clock.now
+        if self.copies is not None:
+            self.copies.keep(packet, now, True)
+            if not self.copies.admits(packet, now):
+                self._drops["duplicate"] += 1
+                return
+        packet.arrivals.append(Arrival(packet.number, now, INITIAL_TTL - packet.ttl + 1))
 
     def _count(self, packet: DataPacket, previous_hop: Address | None) -> None:
         if not self._poll_due:

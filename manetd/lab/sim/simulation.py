@@ -61,6 +61,9 @@ class Simulation(Surroundings):
         self.tamper: Tamper | None = None
         """Gives a control message's delays, one for each copy: () drops it. None leaves it be."""
         self.on_loop: Callable[[RoutingLoop], None] = _fail
+        self.anonymous: set[str] = set()
+        """The nodes whose packets are all alike: IP identifier 0, and equal payloads."""
+        self._packets = 0
 
         self.scenario = scenario
         self.clock = Clock()
@@ -234,5 +237,7 @@ class Simulation(Surroundings):
         if host.core is None:
             self.drops["node_down"] += 1
             return
+        self._packets += 1
+        serial = 0 if source in self.anonymous else self._packets
         ends = (host.address, self[destination].address)
-        host.kernel.originate(DataPacket(*ends, size, INITIAL_TTL, number, arrivals))
+        host.kernel.originate(DataPacket(*ends, size, INITIAL_TTL, number, arrivals, serial))

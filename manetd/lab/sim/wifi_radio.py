@@ -17,9 +17,9 @@ from typing import TypeAlias
 from manetd.lab.scenario import Scenario
 from manetd.lab.sim.host_links import HostLinks
 from manetd.lab.sim.plain_radio import Radio
+from manetd.lab.sim.sim_copies import tagged
 from manetd.lab.sim.sim_frames import Content, DataPacket
 from manetd.lab.sim.sim_host import Host
-from manetd.lab.sim.sim_kernel import held
 from manetd.lab.sim.virtual_clock import Clock
 from manetd.lab.topology import Channel
 from manetd.protocol.base.events import TransmitFailed
@@ -183,7 +183,7 @@ class WifiRadio(Radio):
         return acknowledged
 
     def _give_up(self, station: _Station, frame: _Frame, addressee: Host) -> None:
-        packet = held(frame.content) if isinstance(frame.content, DataPacket) else None
+        packet = tagged(frame.content) if isinstance(frame.content, DataPacket) else None
         if packet and not frame.received:
             self._drops["retries"] += 1
         self._take_next(station)

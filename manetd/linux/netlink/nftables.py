@@ -16,7 +16,7 @@ For scale, a neighbour may wait only 25 ms for the answer to a probe.
 import os
 import socket
 import struct
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from enum import IntEnum
 from typing import NamedTuple, TypeAlias
 
@@ -38,11 +38,12 @@ _NETLINK_NETFILTER = 12
 _SUBSYSTEM = 10
 _BATCH_BEGIN, _BATCH_END = 16, 17
 _NEW_TABLE, _DELETE_TABLE, _NEW_CHAIN, _NEW_RULE, _GET_RULE = 0, 2, 3, 6, 7
-_GET_CHAIN, _NEW_SET, _GET_ELEMENTS = 4, 9, 13
+_GET_CHAIN, _NEW_SET, _NEW_ELEMENTS, _GET_ELEMENTS = 4, 9, 12, 13
 _FAMILIES = {1: "inet", 2: "ip"}  # of the tables that see IPv4 on its way through the host
 _IPV4 = struct.pack("!BBH", socket.AF_INET, 0, 0)
 _ELEMENT_FIELDS = ((1, 1), (7, 2, 2), (5,))  # key.value, expression.data.packets, expiration
 _OF_SOURCE, _OF_DESTINATION, _UNICAST, _LOCAL = 1, 2, 1, 2
+_NEXT_HOP = 1
 _EQUAL, _UNEQUAL, _AT_MOST = 0, 1, 3
 _JUMP = 2**32 - 3
 _FIRST_REGISTER = 8  # of the 32-bit ones; a longer value runs on into the next
@@ -104,6 +105,10 @@ def load(header: Header, offset: int, length: int, word: int = 0) -> bytes:
     return _expression(
         "payload", register, attribute(2, header), attribute(3, offset), attribute(4, length)
     )
+
+
+def load_next_hop() -> bytes:
+    return _expression("rt", attribute(1, _FIRST_REGISTER), attribute(2, _NEXT_HOP))
 
 
 def source_is_ours() -> bytes:
@@ -177,6 +182,17 @@ def count_in(set_name: str) -> bytes:
     return _expression("dynset", attribute(1, set_name), update, key, counter)
 
 
+def is_in(set_name: str) -> bytes:
+    """Whether the value just loaded is in a set."""
+    return _expression("lookup", attribute(1, set_name), attribute(2, _FIRST_REGISTER))
+
+
+def add_to(set_name: str) -> bytes:
+    """Add the value just loaded to a set, unless it is there."""
+    add, key = attribute(3, 0), attribute(4, _FIRST_REGISTER)
+    return _expression("dynset", attribute(1, set_name), add, key)
+
+
 class Table:
     """One table of the `ip` family. `chain`, `rule` and `timed_set` make `replace`'s commands."""
 
@@ -223,6 +239,12 @@ class Table:
         """Make the table hold just this, in one transaction."""
         create, delete = (_NEW_TABLE, self._name), (_DELETE_TABLE, self._name)
         self._commit([create, delete, create, *contents])
+
+    def add_elements(self, set_name: str, keys: Iterable[bytes], seconds: float) -> None:
+        """Put up to 1,000 keys into a `timed_set`, for so long. A key may be there already."""
+        timeout = attribute(4, int(seconds * 1000).to_bytes(8))
+        elements = (nested(1, nested(1, attribute(1, key)), timeout) for key in keys)
+        self._commit([(_NEW_ELEMENTS, self._name + attribute(2, set_name) + nested(3, *elements))])
 
     def delete(self) -> None:
         # Creating it first makes the deletion succeed whether or not the table was there.

@@ -8,9 +8,12 @@ import socket
 from contextlib import ExitStack
 
 from manetd.linux.packets.icmp import host_unreachable
-from manetd.linux.packets.socket_buffers import set_buffer
+from manetd.linux.packets.socket_buffers import PRIORITY_VIDEO, set_buffer
 from manetd.wire.address import Address
 from manetd.wire.captured_frames import ETHERTYPE_IPV4, LinkAddress
+
+AGAIN_MARK = 0x6D6E7402
+"""On a packet that has left this node before. It is not kept in the ring a second time."""
 
 
 class Outlet:
@@ -21,10 +24,12 @@ class Outlet:
         self._address = address
         with ExitStack() as opened:
             self._link = opened.enter_context(socket.socket(socket.AF_PACKET, socket.SOCK_DGRAM))
+            self._again = opened.enter_context(socket.socket(socket.AF_PACKET, socket.SOCK_DGRAM))
+            self._again.setsockopt(socket.SOL_SOCKET, socket.SO_MARK, AGAIN_MARK)
             self._ip = opened.enter_context(
                 socket.socket(socket.AF_INET, socket.SOCK_RAW, socket.IPPROTO_RAW)
             )
-            for sock in (self._link, self._ip):
+            for sock in (self._link, self._again, self._ip):
                 sock.setblocking(False)
                 set_buffer(sock, socket.SO_SNDBUF, 4 << 20)  # a whole queue is released at once
             self._opened = opened.pop_all()
@@ -32,8 +37,15 @@ class Outlet:
     def close(self) -> None:
         self._opened.close()
 
-    def forward(self, packet: bytes, neighbor: LinkAddress) -> None:
-        self._link.sendto(packet, (self._interface, ETHERTYPE_IPV4, 0, 0, neighbor))
+    def forward(
+        self, packet: bytes, neighbor: LinkAddress, *, again: bool = False, expedited: bool = False
+    ) -> None:
+        sock = self._again if again else self._link
+        below_video = packet[1] < 0x80
+        sock.setsockopt(
+            socket.SOL_SOCKET, socket.SO_PRIORITY, PRIORITY_VIDEO * (expedited and below_video)
+        )
+        sock.sendto(packet, (self._interface, ETHERTYPE_IPV4, 0, 0, neighbor))
 
     def reject(self, packet: bytes) -> None:
         if answer := host_unreachable(packet, self._address):

@@ -7,6 +7,8 @@ from typing import TypeVar
 
 ETH_P_ALL = 3
 PRIORITY_CONTROL = 7
+PRIORITY_VIDEO = 256 + 5
+"""Wi-Fi drivers take a priority from 256 on as the 802.11 user priority, whatever the DSCP."""
 _SOL_PACKET, _PACKET_STATISTICS, _PACKET_IGNORE_OUTGOING = 263, 6, 23
 _FORCED = {socket.SO_SNDBUF: 32, socket.SO_RCVBUF: 33}
 

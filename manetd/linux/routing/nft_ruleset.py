@@ -11,7 +11,7 @@ through a SIGKILL, whatever becomes of the state folder, and not through a reboo
 import socket
 import sys
 import time
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import closing
 from functools import partial
 from typing import NamedTuple
@@ -19,13 +19,15 @@ from typing import NamedTuple
 from manetd.linux.interface import ARPHRD_ETHER, Interface, netmask
 from manetd.linux.netlink import nftables as nft
 from manetd.linux.netlink.nftables import Command, Header, Hook, Meta
-from manetd.linux.packets.socket_buffers import PRIORITY_CONTROL
+from manetd.linux.packets.socket_buffers import PRIORITY_CONTROL, PRIORITY_VIDEO
 from manetd.linux.packets.tun_trap import trap_name
+from manetd.linux.routing import duplicate_filter
 from manetd.linux.routing.echo_route import ECHO_MARK
 from manetd.wire.address import Address, Prefix
 from manetd.wire.captured_frames import ETHERTYPE_IPV4, LinkAddress
 from manetd.wire.echo_packet import PORTS, SENT_TTL
 from manetd.wire.messages import PORT
+from manetd.wire.packet_tags import Tag
 
 MODULES = "nf_tables nft_fib_ipv4"
 TABLE_PREFIX = "manetd-"
@@ -51,6 +53,14 @@ _URGENT = nft.set_meta(Meta.PRIORITY, PRIORITY_CONTROL)
 _MARKED = nft.load_meta(Meta.MARK) + nft.compare(ECHO_MARK.to_bytes(4, sys.byteorder))
 _PAIR = nft.load(*_SOURCE) + nft.load(*_DESTINATION, word=1)
 _COUNT_LEAVING = _PAIR + nft.count_in("leaving")
+_BELOW_VIDEO = nft.load(Header.NETWORK, 1, 1) + nft.at_most(b"\x7f")
+_EXPEDITE = (
+    nft.load_next_hop()
+    + nft.is_in("expedited")
+    + _BELOW_VIDEO
+    + nft.set_meta(Meta.PRIORITY, PRIORITY_VIDEO)
+)
+_MAX_EXPEDITED = 256
 
 
 class Flow(NamedTuple):
@@ -123,7 +133,8 @@ class Ruleset:
     ) -> None:
         """Every chain costs every packet some time, so `totals` are kept only if `metered`."""
         table, index = self._table, interface.index
-        contents = [*self._echoing(interface.mtu), *self._counting(index)]
+        contents = [*self._echoing(interface.mtu), *duplicate_filter.contents(table)]
+        contents += self._counting(index)
         contents += self._forwarding(index, border)
         contents += [*self._masquerading(border), *(self._metering(index) if metered else ())]
         contents += [*self._refusing_forgeries(index), table.chain("undo")]
@@ -168,6 +179,12 @@ class Ruleset:
             elif packets and life > old_life:  # it expired and began again between two calls
                 flows[_flow(key)] = Movement(packets, _age(life))
         return flows
+
+    def let_in_once(self, tags: Iterable[Tag], seconds: float) -> None:
+        duplicate_filter.await_packets(self._table, tags, seconds)
+
+    def expedite(self, next_hop: Address, seconds: float) -> None:
+        self._table.add_elements("expedited", [next_hop.to_bytes(4)], seconds)
 
     def echo_ages(self) -> EchoAges:
         """`FileNotFoundError` if the table is gone."""
@@ -221,13 +238,16 @@ class Ruleset:
         return [
             table.timed_set("arriving", _ETHER_TYPE << 2 * _TYPE_BITS | _PAIR_TYPE, 16, *limits),
             table.timed_set("leaving", _PAIR_TYPE, 8, *limits),
+            table.timed_set("expedited", _IPV4_TYPE, 4, FLOW_LIFETIME, _MAX_EXPEDITED),
             table.chain("arrive", Hook.PREROUTING),
             table.rule("arrive", _SKIP_CONTROL),
             table.rule("arrive", _ECHO, arrives, nft.jump("echo")),
             table.rule("arrive", arrives, *by_transmitter, nft.count_in("arriving")),
+            table.rule("arrive", duplicate_filter.CHECK),
             table.chain("originate", Hook.OUTPUT),
             table.rule("originate", _SKIP_CONTROL),
             table.rule("originate", leaves, _COUNT_LEAVING),
+            table.rule("originate", _EXPEDITE),
         ]
 
     def _metering(self, index: int) -> Iterator[Command]:
@@ -241,13 +261,14 @@ class Ruleset:
     def _forwarding(self, index: int, border: Border) -> Iterator[Command]:
         """The last chain of its hook, so it sees only what every firewall has passed.
 
-        A relayed packet leaves at the second rule. The drops go by name, so that they hold even
+        A relayed packet leaves at the third rule. The drops go by name, so that they hold even
         for an interface that has just come back with a new index.
         """
         rule = partial(self._table.rule, "forward")
         arrives, leaves = _on(Meta.IIF, index), _on(Meta.OIF, index)
         yield self._table.chain("forward", Hook.FORWARD, priority=nft.LAST)
         yield rule(_ECHO, arrives, _URGENT, _PAIR, nft.count_in("echoes_out"))
+        yield rule(_EXPEDITE)
         yield rule(arrives, leaves, _within(_DESTINATION, self._prefix), _ACCEPT)
         yield rule(_on(Meta.IIF, index, equal=False), leaves, _COUNT_LEAVING)
         if not border.fenced:

@@ -67,7 +67,7 @@ class Hellos:
             battery = None if self._energy.percent is None else round(self._energy.percent)
             count = self._sent & 0xFF
             flags = (self._energy.low, greeting, ctx.leaving, ctx.radio.echoes, ctx.blocked)
-            presence = Presence(self._boot, count, battery, *flags)
+            presence = Presence(self._boot, count, battery, *flags, inquiries=True)
             links = self._links()
         condition = self._vitals.own_condition()
         extras = (presence, links, condition, self._networks.announcements())

@@ -42,9 +42,7 @@ class KernelSync:
 
     def on_withdrawn(self, withdrawn: RouteWithdrawn) -> None:
         route = withdrawn.route
-        if route.installed:
-            route.installed = None
-            self._ctx.act(RemoveRoute(route.destination))
+        self._remove(route)
         self._report("route_lost", route, reason=withdrawn.reason)
 
     def on_link_answered(self, link: LinkAnswered) -> None:
@@ -54,10 +52,22 @@ class KernelSync:
             if route and route.next_hop == link.neighbor:
                 self._release(route)
 
+    def unpause(self, route: Route) -> None:
+        route.paused = False
+        if route.valid:
+            self._release(route)
+
+    def _remove(self, route: Route) -> None:
+        if route.installed:
+            route.installed = None
+            self._ctx.act(RemoveRoute(route.destination))
+
     def _release(self, route: Route) -> None:
         """Send what waits for a valid route, then bring the kernel into line with it."""
         ctx, destination = self._ctx, route.destination
-        if destination in self._draining:
+        if route.paused:
+            self._remove(route)
+        if route.paused or destination in self._draining:
             return
         oldest = self._queue.oldest(destination)
         if oldest is not None:

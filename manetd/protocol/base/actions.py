@@ -5,11 +5,13 @@ on that: a message that invites traffic follows the `InstallRoute` that will car
 kernel refuses a route, the driver skips the `Send`s left in that list and reports `RouteRefused`.
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import TypeAlias
 
 from manetd.protocol.base.events import Packet
 from manetd.wire.address import Address, Prefix
+from manetd.wire.packet_tags import Tag
 
 
 @dataclass(slots=True)
@@ -92,6 +94,40 @@ class Forward:
 
 
 @dataclass(slots=True)
+class ReadCopies:
+    """Answer with the `Copies` of what this node has sent toward a destination after that time."""
+
+    id: int
+    destination: Address
+    since: float
+
+
+@dataclass(slots=True)
+class CountArrivals:
+    """Answer with `Arrivals`: how often each of these packets has ended here after that time.
+
+    For `guard` seconds, each that has not come is then let in only once, however many nodes send
+    it. That holds where its tag `can_be_matched`.
+    """
+
+    id: int
+    tags: Sequence[Tag]
+    since: float
+    guard: float
+
+
+@dataclass(slots=True)
+class Expedite:
+    """For so many seconds, send best-effort data to this neighbour in the radio's video queue.
+
+    The usual queue may be blocked by frames for a dead neighbour, which no host can take back.
+    """
+
+    next_hop: Address
+    seconds: float
+
+
+@dataclass(slots=True)
 class Reject:
     """Tell this packet's source, by ICMP, that the host is unreachable."""
 
@@ -141,6 +177,9 @@ Action: TypeAlias = (
     | AddNeighbor
     | RemoveNeighbor
     | Forward
+    | ReadCopies
+    | CountArrivals
+    | Expedite
     | Reject
     | Listen
     | ReadBattery

@@ -9,6 +9,7 @@ from dataclasses import dataclass
 from typing import Any, TypeAlias
 
 from manetd.wire.address import Address
+from manetd.wire.packet_tags import Tag
 
 TRAFFIC_INTERVAL = 0.25
 """Seconds between `Traffic` reports while data flows."""
@@ -44,6 +45,8 @@ class Radio:
     mtu: int = 1500
     top_rate: float = 54e6
     """Bits a second on a good link."""
+    copies: bool = False
+    """The driver keeps copies of data packets, and answers `ReadCopies` and `CountArrivals`."""
 
 
 @dataclass(slots=True)
@@ -66,6 +69,8 @@ class Packet:
     destination: Address
     size: int
     data: Any
+    tag: Tag = b""
+    """Only a packet that has left this node before has one. Sending it makes no second copy."""
 
 
 @dataclass(slots=True)
@@ -73,6 +78,34 @@ class Unrouted:
     """The kernel has no route for this packet, be it local or in transit."""
 
     packet: Packet
+
+
+@dataclass(slots=True)
+class Copy:
+    time: float
+    """When the packet was handed to the radio."""
+    packet: Packet
+
+
+@dataclass(slots=True)
+class Copies:
+    """The answer to `ReadCopies`, oldest first."""
+
+    id: int
+    destination: Address
+    copies: Sequence[Copy]
+    kept_since: float
+    """Older copies are gone."""
+
+
+@dataclass(slots=True)
+class Arrivals:
+    """The answer to `CountArrivals`: a count for each tag, or no counts if it cannot be given."""
+
+    id: int
+    counts: Sequence[int]
+    complete_since: float
+    """What arrived before this may be missing from the counts."""
 
 
 @dataclass(slots=True)
@@ -194,6 +227,8 @@ Event: TypeAlias = (
     | Radio
     | Datagram
     | Unrouted
+    | Copies
+    | Arrivals
     | Traffic
     | EchoReturned
     | RelayingBlocked

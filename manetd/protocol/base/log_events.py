@@ -36,7 +36,16 @@ EVENTS = {
         "info",
         "A route discovery ended. `outcome` is found or failed, and `requests` counts its RREQs.",
     ),
-    "repair": EventType("info", "An attempt to route around a broken or failing link ended."),
+    "repair": EventType(
+        "info",
+        "An attempt to route around a broken or failing link ended. `resent` counts the packets "
+        "that were sent again, and `unrecovered` those that may be lost but could not be.",
+    ),
+    "resend": EventType(
+        "info",
+        "More packets for a `destination` were `resent`, or stay `unrecovered`: after a route "
+        "discovery, or later than a `repair` event.",
+    ),
     "handover": EventType(
         "info", "An attempt to move a route from a relay with a low battery to a helper ended."
     ),

@@ -29,6 +29,7 @@ SCHEMES: dict[str, dict[str, Any]] = {
         "fast_detection": True,
         "link_quality": True,
         "salvage": True,
+        "resend": True,
         "shortening": True,
         "brisk_search": True,
         "pruning": True,

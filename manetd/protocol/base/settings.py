@@ -223,6 +223,24 @@ class Settings:
         (0.001, 54),
     )
 
+    resend: bool = _setting(
+        False,
+        "Keep copies of recent data packets, and after a repair send again those that the "
+        "destination did not get. It has no effect without `extensions`.",
+    )
+    copy_bytes: int = _setting(
+        12_582_912,
+        "The size of the kernel's ring of copies. Half of it holds copies, and half is kept free "
+        "for the next ones.",
+        (524_288, 2**28),
+    )
+    copy_age: float = _setting(
+        3.0, "Seconds after which a copy is no longer sent again.", (0.1, 30)
+    )
+    resend_rate: int = _setting(
+        10_000, "The most packets that the node sends again in a second.", (1, 1_000_000)
+    )
+
     def __post_init__(self) -> None:
         for setting in fields(self):
             within, value = setting.metadata["within"], getattr(self, setting.name)
@@ -241,6 +259,10 @@ class Settings:
         for switch in _NEED_EXTENSIONS:
             if getattr(self, switch) not in (False, (), "aodv") and not self.extensions:
                 raise SettingError(switch, "needs manetd's own messages: set extensions = true")
+
+    @property
+    def keeps_copies(self) -> bool:
+        return self.resend and self.extensions
 
     @property
     def path_depth(self) -> int:

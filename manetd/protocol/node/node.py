@@ -76,6 +76,8 @@ class Node(Parts):
             events.Datagram: self._on_datagram,
             events.Unrouted: self.forwarding.on_unrouted,
             events.Traffic: self.traffic.on_traffic,
+            events.Copies: self.resender.on_copies,
+            events.Arrivals: self.inquiries.on_arrivals,
             events.EchoReturned: self._on_echo,
             events.RelayingBlocked: self._on_blocked,
             events.StationRate: self.meter.on_station_rate,

@@ -22,10 +22,14 @@ from manetd.protocol.policy.handover import Handover
 from manetd.protocol.policy.low_battery_warnings import Warnings
 from manetd.protocol.policy.path_improvement import PathImprovement
 from manetd.protocol.policy.shortening import Shortening
+from manetd.protocol.repair.break_notes import BreakNotes
 from manetd.protocol.repair.help_answers import Assist
+from manetd.protocol.repair.inquiries import Inquiries
 from manetd.protocol.repair.ladder import Repairs
 from manetd.protocol.repair.node_view import NodeView
-from manetd.protocol.repair.repair_notices import DetourReady, ShortcutProposed
+from manetd.protocol.repair.repair_notices import DetourReady, ReceiptCame, ShortcutProposed
+from manetd.protocol.repair.resend_pacing import ResendPacer
+from manetd.protocol.repair.resending import Resender
 from manetd.protocol.repair.splice import Splicer
 from manetd.protocol.sensing import link_verdicts
 from manetd.protocol.sensing.link_meter import LinkMeter, LinkSurveyed, LinkTimed
@@ -71,7 +75,7 @@ class Parts:
         self.trials = trials = Trials(ctx, neighbors)
 
         # AODV
-        self.kernel_sync = KernelSync(ctx, networks, routes, queue)
+        self.kernel_sync = kernel_sync = KernelSync(ctx, networks, routes, queue)
         held = HeldPackets(ctx, networks, queue)
         flooding = Flooding(ctx, neighbors, routes)
         self.discoveries = discoveries = Discoveries(ctx, number, networks, routes, held, flooding)
@@ -113,8 +117,24 @@ class Parts:
         self.splicer = splicer = Splicer(ctx, networks, neighbors, routes, flows, energy)
         view = NodeView(ctx, neighbors, routes, flows, energy, vitals, overhearing, discoveries)
         self.assist = Assist(ctx, networks, neighbors, energy, overhearing, splicer, view)
+        breaks, pacer = BreakNotes(ctx, networks, neighbors, flows), ResendPacer(ctx, routes)
+        self.inquiries = inquiries = Inquiries(ctx, networks, neighbors, routes)
+        self.resender = resender = Resender(
+            ctx, networks, forwarding, kernel_sync, breaks, inquiries, pacer
+        )
         self.repairs = repairs = Repairs(
-            ctx, networks, neighbors, routes, flows, vitals, errors, forwarding, splicer, view
+            ctx,
+            networks,
+            neighbors,
+            routes,
+            flows,
+            vitals,
+            errors,
+            forwarding,
+            splicer,
+            view,
+            breaks,
+            resender,
         )
 
         # Policy
@@ -142,6 +162,8 @@ class Parts:
             m.Spliced: self.splicer.on_spliced,
             m.PathUpdate: self.splicer.on_path_update,
             m.Redirect: self.repairs.on_redirect,
+            m.Inquiry: self.inquiries.on_inquiry,
+            m.Receipt: self.inquiries.on_receipt,
             m.Relieve: self.handover.on_relieve,
             m.Volunteer: self.handover.on_volunteer,
             m.LowWarning: self.warnings.on_warning,
@@ -154,11 +176,12 @@ class Parts:
         return {
             # From the tables. The kernel gets a route before a repair can announce it.
             RouteInstalled: (
+                self.resender.on_installed,
                 self.kernel_sync.on_installed,
                 self.discoveries.on_installed,
                 self.repairs.on_installed,
             ),
-            RouteWithdrawn: (self.kernel_sync.on_withdrawn,),
+            RouteWithdrawn: (self.kernel_sync.on_withdrawn, self.resender.on_withdrawn),
             NeighborLost: (self.liveness.on_neighbor_lost, self.meter.on_neighbor_lost),
             NetworksChanged: (hurry_hello,),
             LowBatteryChanged: (hurry_hello, lambda _: self.handover.review()),
@@ -169,16 +192,17 @@ class Parts:
             link_verdicts.LinkAnswered: (self.kernel_sync.on_link_answered,),
             link_verdicts.LinkRecovered: (self.repairs.on_link_recovered,),
             link_verdicts.LinkReopened: (hurry_hello,),  # Our hellos have not been listing it.
-            link_verdicts.PacketUndelivered: (self.forwarding.on_undelivered,),
+            link_verdicts.PacketUndelivered: (self.resender.on_undelivered,),
             LinksProven: (self.shortening.on_proven,),
             LinkSurveyed: (self.improvement.on_surveyed,),
             LinkTimed: (self.improvement.on_timed,),
             # From AODV.
-            PacketWaited: (self.repairs.on_packet_waited,),
+            PacketWaited: (self.repairs.on_packet_waited, self.resender.on_packet_waited),
             RoutesUnreachable: (self.repairs.on_unreachable,),
             NoWayAround: (self.warnings.on_no_way_around,),
             # From repair.
             DetourReady: (self.repairs.on_detour_ready,),
+            ReceiptCame: (self.resender.on_receipt,),
             ShortcutProposed: (
                 (self.improvement if self._by_cost else self.shortening).on_proposed,
             ),

@@ -14,9 +14,11 @@ from manetd.protocol.aodv.route_errors import Errors, RoutesUnreachable
 from manetd.protocol.base.context import Context
 from manetd.protocol.base.log_events import Drop
 from manetd.protocol.repair import abr, auto_steps, drsr, local_repair, lsnec, patch, qlr
+from manetd.protocol.repair.break_notes import BreakNotes
 from manetd.protocol.repair.node_view import NodeView
 from manetd.protocol.repair.open_repair import Repair, StepFunction, Waits
 from manetd.protocol.repair.repair_notices import DetourReady, ShortcutProposed
+from manetd.protocol.repair.resending import Resender
 from manetd.protocol.repair.splice import Splicer
 from manetd.protocol.sensing.link_verdicts import (
     LinkDoubted,
@@ -57,6 +59,9 @@ _REDIRECT_TRIGGERS = {
 }
 _BY_CHOICE = (*_GENTLE_TRIGGERS, *_REDIRECT_TRIGGERS.values())
 """Triggers of repairs that do not climb the whole ladder."""
+_OWN_EVENTS = ("handover", "shortcut")
+"""Triggers of moves off a sound path, which are logged under their own names."""
+_SILENCE = ("probe", "feedback")
 _REDIRECT_ATTEMPTS = 3
 _LONGEST_PATIENCE = 1.0
 """Seconds. A repair waits about ten times, and must end while its packets are still held."""
@@ -81,6 +86,8 @@ class Repairs:
     _forwarding: Forwarding
     _splicer: Splicer
     _view: NodeView
+    _breaks: BreakNotes
+    _resender: Resender
 
     def __post_init__(self) -> None:
         ctx = self._ctx
@@ -118,8 +125,10 @@ class Repairs:
 
     def on_link_recovered(self, link: LinkRecovered) -> None:
         for repair in list(self._open_repairs.values()):
-            if repair.lost == link.neighbor and repair.trigger in ("probe", "feedback"):
+            if repair.lost == link.neighbor and repair.trigger in _SILENCE:
                 if repair.route.valid:
+                    if repair.trigger == "probe":  # With TX status, salvage has seen to it.
+                        self._resender.on_link_mended(repair.route)
                     self._close(repair, "cancelled")
                 else:
                     self._routes.resume(repair.route)
@@ -164,6 +173,8 @@ class Repairs:
         elif route.next_hop != redirect.instead_of:
             return
         if self._neighbors.fit_for_detour(path[1]):
+            if redirect.broken:
+                self._breaks.doubt(route, dead=True)
             self.redirect(route, path, trigger)
 
     def redirect(self, route: Route, path: Path, trigger: str) -> None:
@@ -239,6 +250,10 @@ class Repairs:
         repair = Repair(
             self._view, self._splicer, route, trigger, ctx.now, route.path, route.hops, patience
         )
+        if trigger in _OWN_EVENTS:
+            self._breaks.trust(route)
+        elif route.valid:
+            self._breaks.doubt(route, dead=trigger in _SILENCE)
         repair.held = self._forwarding.queue.count(route.destination)
         self._open_repairs[route.destination], route.under_repair = repair, True
         return repair
@@ -274,10 +289,12 @@ class Repairs:
             return
         # If the old path still works, an idle reverse route is not worth the messages.
         always = repair.trigger not in (*_GENTLE_TRIGGERS, "shortcut")
+        broken = ctx.radio.copies and repair.trigger not in ("leaving", *_BY_CHOICE)
         for flow in self._flows.toward(destination):
             wanted = always or self._flows.in_use(flow.source)
             if wanted and self._networks.is_routable(flow.source):
-                ctx.send(path[1], Redirect(flow.source, instead_of, Cause.REVERSE, detour[::-1]))
+                back = Redirect(flow.source, instead_of, Cause.REVERSE, detour[::-1], None, broken)
+                ctx.send(path[1], back)
 
     def _close(self, repair: Repair, outcome: str) -> None:
         ctx, route = self._ctx, repair.route
@@ -287,15 +304,20 @@ class Repairs:
         for id_ in repair.asked:
             self._splicer.abandon(id_)
         repaired = outcome == "repaired"
-        ctx.report(
-            repair.trigger if repair.trigger in ("handover", "shortcut") else "repair",
-            destination=self._networks.describe(route.destination),
-            trigger=repair.trigger,
-            outcome=outcome,
-            step=repair.step if repaired else None,
-            old_next_hop=format_address(repair.lost),
-            new_next_hop=format_address(route.next_hop) if repaired else None,
-            duration=round(ctx.now - repair.started, 6),
-            held=repair.held,
-            dropped=repair.dropped,
-        )
+        if route.valid:
+            self._breaks.take(route)  # It stays as it is, or its recovery has begun.
+        fields: dict[str, object] = {
+            "destination": self._networks.describe(route.destination),
+            "trigger": repair.trigger,
+            "outcome": outcome,
+            "step": repair.step if repaired else None,
+            "old_next_hop": format_address(repair.lost),
+            "new_next_hop": format_address(route.next_hop) if repaired else None,
+            "duration": round(ctx.now - repair.started, 6),
+            "held": repair.held,
+            "dropped": repair.dropped,
+        }
+        if repair.trigger in _OWN_EVENTS:
+            ctx.report(repair.trigger, **fields, resent=0, unrecovered=0)
+        else:
+            self._resender.report_repair(route, fields)

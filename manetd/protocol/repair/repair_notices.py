@@ -4,7 +4,8 @@ from dataclasses import dataclass
 
 from manetd.protocol.base.context import Notice
 from manetd.protocol.tables.route_table import Advert
-from manetd.wire.messages import Redirect, Spliced
+from manetd.wire.address import Address
+from manetd.wire.messages import Receipt, Redirect, Spliced
 
 
 @dataclass(slots=True)
@@ -20,3 +21,11 @@ class ShortcutProposed(Notice):
     """A node of a route asks this one, which is off it, to be the middle of a shortcut."""
 
     redirect: Redirect
+
+
+@dataclass(slots=True)
+class ReceiptCame(Notice):
+    """The answer to one of this node's own inquiries, and the neighbour that brought it."""
+
+    receipt: Receipt
+    neighbor: Address

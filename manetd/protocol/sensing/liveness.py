@@ -251,6 +251,8 @@ class Liveness:
         # A daemon's first answers can be late, which slows every verdict until more have come.
         if not echoes and round_trip.young and round_trip.limit > 2 * ctx.settings.probe_timeout:
             due = schedule.answered + ctx.settings.probe_timeout
+        if due is None and ctx.radio.copies:
+            due = schedule.last_word
         if due is None:
             return
         if due <= ctx.now and self._data_may_have_come(watch):

@@ -26,6 +26,8 @@ CHANNEL_SHARE, WAITING_SHARE = 0.02, 0.0025
 """The most of the time for which a link's probes may be under way, and may wait for the channel."""
 _LONGEST_INTERVAL = 2.0
 """Seconds. However full the channel, it spaces probes no wider than this."""
+LAST_WORD = 1.25
+"""Seconds after a link's last packet by which it is probed, if that packet could be sent again."""
 
 
 @dataclass(slots=True)
@@ -51,6 +53,11 @@ class ProbeSchedule:
         if not (early and self.spacing):
             self.spacing = (TRAFFIC_INTERVAL if early else elapsed) / self._packets
             self._packets, self.counting_since = 0, now
+
+    @property
+    def last_word(self) -> float | None:
+        """When to ask whether the neighbour outlived the last packets of a flow that has ended."""
+        return self.carried + LAST_WORD if self.spacing and self.confirmed < self.carried else None
 
     def due(self, neighbor: Neighbor, shortest: float, now: float, *, echoes: bool) -> float | None:
         """None while the link is idle."""

@@ -92,6 +92,8 @@ class Route:
     """The cost of the next hop's route, as it last said."""
     announced_cost: int | None = None
     """What the previous hops were last told of this route's cost, in a path update."""
+    paused: bool = False
+    """It is kept out of the kernel, and its packets wait, while lost ones are sent ahead."""
 
     @property
     def valid(self) -> bool:
@@ -105,6 +107,7 @@ class RouteInstalled(Notice):
     route: Route
     old_next_hop: Address | None
     """None if the route was not valid before."""
+    old_path: Path = ()
 
 
 @dataclass(slots=True)
@@ -201,9 +204,10 @@ class RouteTable:
         route.label, route.advertised = route.label.best(label), advert.label
         route.state, route.next_hop = _VALID, neighbor
         route.fresh |= advert.fresh
+        old_path = route.path
         self.set_path(route, neighbor, advert.hops, advert.path, advert.cost)
         self.keep_alive(route, advert.lifetime)
-        ctx.notify(RouteInstalled(route, old_next_hop))
+        ctx.notify(RouteInstalled(route, old_next_hop, old_path))
         return route
 
     def resume(self, route: Route) -> bool:

@@ -48,6 +48,8 @@ class Dot11gRadio(Transmitter):
 
     def transmit(self, sender: Host, addressee: Host | None, content: Content, size: int) -> None:
         frame = Frame(None if addressee is None else self._stations[addressee], content, size)
+        if addressee is not None and sender.expedited:
+            frame.expedited = self._clock.now < sender.expedited.get(addressee.address, 0.0)
         from_daemon = isinstance(content, Transmission) and content.echo is None
         delay = (DAEMON_DELAY if from_daemon else KERNEL_DELAY) * (0.5 + self._random())
         time = max(self._clock.now + delay, self._last_handed.get((sender, from_daemon), 0.0))

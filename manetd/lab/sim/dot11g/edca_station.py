@@ -1,9 +1,9 @@
 """The MAC layer: 802.11's enhanced distributed channel access (EDCA), without RTS/CTS.
 
-A station has a queue for data and broadcasts (best effort), and one for unicast control messages
-and echoes (voice). Each counts down a backoff of its own while the channel is idle. The voice
-queue waits less, and keeps the channel for a transmit opportunity (TXOP), whose unused rest it
-gives back with a CF-End frame.
+A station has a queue for data and broadcasts (best effort), one for expedited data (video), and one
+for unicast control messages and echoes (voice). Each counts down a backoff of its own while the
+channel is idle. Voice and video wait less, and keep the channel for a transmit opportunity (TXOP),
+whose unused rest they give back with a CF-End frame.
 """
 
 import math
@@ -34,6 +34,7 @@ class Frame:
         self.addressee = addressee
         self.content = content
         self.control = not isinstance(content, DataPacket)
+        self.expedited = False
         self.size = size
         self.expires = math.inf
         self.received = False
@@ -92,7 +93,9 @@ class Station(Receiver):
         self._generator = random
         self._drops: Counter[str] = host.simulation.drops
         self._voice = _Queue(2, 4, 8, txop=2080e-6)
+        self._video = _Queue(2, 8, 16, txop=4096e-6)
         self._best_effort = _Queue(3, 16, 1024, txop=0.0)
+        self._queues = (self._voice, self._video, self._best_effort)
         self._minstrels: dict[Station, Minstrel] = {}
         self._holder: _Queue | None = None
         """The queue that has the channel."""
@@ -102,7 +105,9 @@ class Station(Receiver):
 
     def enqueue(self, frame: Frame) -> None:
         now = self._clock.now
-        queue = self._voice if frame.control and frame.addressee else self._best_effort
+        queue = self._video if frame.expedited else self._best_effort
+        if frame.control and frame.addressee:
+            queue = self._voice
         if queue is not self._holder:
             self._expire(queue)
         if len(queue.frames) >= MAX_QUEUE:
@@ -115,21 +120,26 @@ class Station(Receiver):
         self._set_alarm()
 
     def flush(self) -> None:
-        for queue in (self._voice, self._best_effort):
+        for queue in self._queues:
             while queue.frames:
                 self._lose(queue.frames.pop(), "node_down")
 
     # Contending for the channel.
 
     def channel_taken(self, now: float) -> None:
-        if self._voice.backoff or self._best_effort.backoff or self._alarm < math.inf:
+        counting = self._voice.backoff or self._video.backoff or self._best_effort.backoff
+        if counting or self._alarm < math.inf:
             idle_from = self._idle_from()
             if now < idle_from or self._holder is not None:
                 return
             if self._alarm < now + DETECTION:
                 self._seize(idle_from, now + DETECTION)  # It is too late to hold back.
-            self._voice.count_down(idle_from, now)
-            self._best_effort.count_down(idle_from, now)
+            self._count_down(idle_from, now)
+
+    def _count_down(self, idle_from: float, now: float) -> None:
+        for queue in self._queues:
+            if queue.backoff:
+                queue.count_down(idle_from, now)
 
     def _idle_from(self) -> float:
         heard = max(self.receiving_until, self.carrier_until, self._reserved_until)
@@ -147,9 +157,10 @@ class Station(Receiver):
             queue.not_before = now + (idle_from + queue.gap - now) % SLOT
 
     def _set_alarm(self) -> None:
-        if self._holder is None and (self._voice.frames or self._best_effort.frames):
+        voice, video, best_effort = self._queues
+        if self._holder is None and (voice.frames or video.frames or best_effort.frames):
             idle_from = self._idle_from()
-            due = min(self._voice.due(idle_from), self._best_effort.due(idle_from))
+            due = min(voice.due(idle_from), video.due(idle_from), best_effort.due(idle_from))
             if due < self._alarm:
                 self._alarm = due
                 self._clock.at(max(due, self._clock.now), self._wake, due)
@@ -164,11 +175,10 @@ class Station(Receiver):
     def _seize(self, idle_from: float, by: float) -> None:
         """Take the channel for the first queue whose turn has come by then."""
         now = self._clock.now
-        for queue in (self._voice, self._best_effort):
+        for queue in self._queues:
             self._expire(queue)
             if queue.due(idle_from) <= by:
-                self._voice.count_down(idle_from, now)
-                self._best_effort.count_down(idle_from, now)
+                self._count_down(idle_from, now)
                 self._holder, self._txop_until = queue, now + queue.txop
                 self._clock.at(now, self._send_first, queue)
                 return

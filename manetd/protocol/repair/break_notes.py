@@ -1,0 +1,91 @@
+"""Which changes of a route may have cost packets, and since when.
+
+A note is made as a route comes into doubt, because by the time that it is replaced, the old path
+and the old next hop may be forgotten.
+"""
+
+from dataclasses import dataclass
+
+from manetd.protocol.base.context import Context
+from manetd.protocol.base.events import TRAFFIC_INTERVAL
+from manetd.protocol.base.limits import Recent
+from manetd.protocol.repair.recovery import Break
+from manetd.protocol.tables.flow_table import FlowTable
+from manetd.protocol.tables.neighbor_table import NeighborTable
+from manetd.protocol.tables.network_table import Networks
+from manetd.protocol.tables.route_table import Route, RouteInstalled, RouteWithdrawn
+from manetd.wire.address import Address
+from manetd.wire.messages import MAX_TAGS, Path
+
+MARGIN = 0.1
+"""Seconds before the next hop's last sign of life, for the packets that were still inside it."""
+UNNOTICED = 0.35
+"""Seconds for which a busy path may have been broken beyond a next hop that still answers."""
+
+
+@dataclass(slots=True)
+class _Note:
+    cause: Break | None
+    """None for a move that leaves a sound path, and so loses nothing."""
+    dead: bool = False
+    """The old path is known to deliver nothing."""
+
+
+@dataclass(eq=False)
+class BreakNotes:
+    _ctx: Context
+    _networks: Networks
+    _neighbors: NeighborTable
+    _flows: FlowTable
+
+    def __post_init__(self) -> None:
+        settings = self._ctx.settings
+        self._notes: Recent[Address, _Note] = Recent(settings.copy_age, settings.max_routes)
+
+    def doubt(self, route: Route, *, dead: bool) -> None:
+        now = self._ctx.now
+        note = self._notes.get(route.destination, now)
+        if note and note.cause:
+            note.dead |= dead
+        elif cause := self._describe(route.destination, route.path):
+            self._notes.put(route.destination, _Note(cause, dead), now)
+
+    def trust(self, route: Route) -> None:
+        """The route is about to be moved by choice."""
+        if self._ctx.radio.copies:
+            self._notes.put(route.destination, _Note(None), self._ctx.now)
+
+    def take(self, route: Route) -> Break | None:
+        note = self._notes.pop(route.destination, self._ctx.now)
+        return note.cause if note else None
+
+    def on_withdrawn(self, withdrawn: RouteWithdrawn) -> None:
+        """After an RERR it is the source that turns the traffic, and its relays need not hurry."""
+        route, reason = withdrawn.route, withdrawn.reason
+        if reason not in ("idle", "leaving"):
+            sources = (flow.source for flow in self._flows.toward(route.destination))
+            self.doubt(route, dead=reason != "error" or any(map(self._networks.is_local, sources)))
+
+    def on_installed(self, installed: RouteInstalled) -> tuple[Break, bool] | None:
+        """The break that this route ends, if it ends one, and whether the old path is dead."""
+        route, old_next_hop = installed.route, installed.old_next_hop
+        if old_next_hop == route.next_hop or not self._ctx.radio.copies:
+            return None
+        note = self._notes.pop(route.destination, self._ctx.now)
+        if note is None and old_next_hop is not None:  # Another node's message has moved it.
+            note = _Note(self._describe(route.destination, installed.old_path))
+        return (note.cause, note.dead) if note and note.cause else None
+
+    def _describe(self, destination: Address, path: Path) -> Break | None:
+        ctx, flows = self._ctx, self._flows.toward(destination)
+        if not (ctx.radio.copies and flows and path):
+            return None
+        rate = sum(flow.packets / max(flow.seen - flow.started, TRAFFIC_INTERVAL) for flow in flows)
+        neighbor = self._neighbors.get(path[0])
+        silent_since = neighbor.heard if neighbor else ctx.now - ctx.settings.copy_age
+        last_seen = max(flow.seen for flow in flows)
+        # A slow flow is asked about as far back as one inquiry will hold.
+        one_inquiry = last_seen - 0.75 * MAX_TAGS / max(rate, 1.0)
+        since = min(silent_since - MARGIN, ctx.now - UNNOTICED, one_inquiry)
+        witness = destination if destination in ctx.prefix else path[-1]
+        return Break(witness, since, silent_since, rate)

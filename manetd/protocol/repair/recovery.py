@@ -1,0 +1,116 @@
+"""The recovery of one destination's packets after one break: what is known, and what is left to do.
+
+It goes in rounds. The first asks about the packets from shortly before the break. If one finds
+packets missing, another follows, for the packets sent since: a radio that is still retrying frames
+for a dead neighbour loses some of the new ones too.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+
+from manetd.protocol.base.events import Copy
+from manetd.protocol.base.timers import Timer
+from manetd.protocol.repair.questions import Question, Verdict
+from manetd.protocol.tables.route_table import Route
+from manetd.wire.address import Address
+from manetd.wire.messages import MAX_GUARD
+from manetd.wire.packet_tags import Tag, is_segment
+
+MAX_COPIES = 8192
+"""The most packets in one round. The oldest are left out."""
+MAX_ROUNDS = 6
+_IDENTIFIERS = 16_384
+"""A quarter of all IP identifiers. A guard must end long before a flow has used them all."""
+
+
+@dataclass(slots=True)
+class Break:
+    """What a node knew of a route when it stopped trusting it."""
+
+    witness: Address
+    """The node at which the route ended."""
+    since: float
+    """Packets that were sent after this are in doubt."""
+    silent_since: float
+    """Those sent after this are probably lost."""
+    rate: float
+    """Packets a second, roughly."""
+
+
+@dataclass(slots=True, eq=False)
+class Recovery:
+    route: Route
+    cause: Break
+    urgent: bool
+    """The old path is dead, so nothing is still on its way there."""
+    since: float
+    """The period of the present round."""
+    until: float = 0.0
+    round: int = 0
+    reading: int | None = None
+    """The identifier of the `ReadCopies` that is out."""
+    questions: dict[int, Question] = field(default_factory=dict)
+    tries: int = 0
+    oldest: Copy | None = None
+    next_since: float | None = None
+    """Where the next round must begin, if one is needed."""
+    settled: set[Tag] = field(default_factory=set)
+    """These have arrived, or have had their one second chance."""
+    backlog: list[Copy] = field(default_factory=list)
+    """To be sent again, newest first."""
+    rate: float = 0.0
+    resent: int = 0
+    unrecovered: int = 0
+    report: dict[str, object] | None = None
+    """The fields of a `repair` event that waits for the first round's figures."""
+    timer: Timer = field(default_factory=Timer)
+    pacer: Timer = field(default_factory=Timer)
+    hold: Timer = field(default_factory=Timer)
+
+    @property
+    def guard(self) -> int:
+        return max(1, min(MAX_GUARD, int(_IDENTIFIERS / max(self.rate, 1.0))))
+
+    def select(self, copies: Sequence[Copy], kept_since: float) -> list[Copy]:
+        """The copies that this round is to ask about.
+
+        TCP mends its own losses once the path works, so only the first urgent round helps it.
+        """
+        with_tcp = self.urgent and self.round == 1
+        chosen = [
+            copy
+            for copy in copies
+            if copy.time <= self.until
+            and copy.packet.tag not in self.settled
+            and (with_tcp or not is_segment(copy.packet.tag))
+        ]
+        if len(chosen) > MAX_COPIES:
+            kept_since, chosen = chosen[-MAX_COPIES - 1].time, chosen[-MAX_COPIES:]
+        if self.round == 1:
+            gone = min(kept_since, self.until) - self.cause.silent_since
+            self.unrecovered += round(max(gone, 0.0) * self.cause.rate)
+        self.since = max(self.since, kept_since)
+        if chosen:
+            self.oldest = chosen[0]
+            self.rate = (len(copies) - 1) / max(copies[-1].time - copies[0].time, 0.1)
+        return chosen
+
+    def take(self, question: Question, verdict: Verdict) -> None:
+        missing = [copy for copy in verdict.missing if copy.packet.tag not in self.settled]
+        undecided = {copy.packet.tag for copy in verdict.undecided}
+        self.settled.update(tag for tag in question.by_tag if tag not in undecided)
+        self.backlog += missing
+        self.backlog.sort(key=lambda copy: -copy.time)
+        if verdict.undecided:
+            self.go_on_from(self.since)
+        if any(copy is self.oldest for copy in verdict.missing):  # The loss began earlier.
+            self.go_on_from(0.0 if self.round == 1 else self.since)
+        elif verdict.missing:
+            self.go_on_from(self.until)
+
+    def give_up(self, question: Question) -> None:
+        self.unrecovered += sum(copy.time > self.cause.silent_since for copy in question.copies)
+
+    def go_on_from(self, since: float) -> None:
+        if self.round < MAX_ROUNDS:
+            self.next_since = since if self.next_since is None else min(self.next_since, since)
