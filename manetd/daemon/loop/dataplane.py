@@ -60,7 +60,7 @@ class DataPlane:
         if self.guard:
             payload = self.guard.seal(message, self._kernel.interface.link_address)
         with self._counting("failed.send"):
-            self._kernel.transport.send(message.to, payload, message.ttl)
+            self._kernel.transport.send(message.to, payload, message.ttl, as_data=message.as_data)
 
     def forward(self, packet: Packet, next_hop: Address) -> None:
         link_address = self._kernel.neighbors.link_addresses.get(next_hop)

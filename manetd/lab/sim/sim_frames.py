@@ -43,6 +43,7 @@ class Transmission(NamedTuple):
     """Empty for an echo."""
     ttl: int
     echo: Echo | None = None
+    as_data: bool = False
 
 
 Content: TypeAlias = DataPacket | Transmission

@@ -246,7 +246,7 @@ class Host(KernelOutput):
         if not isinstance(content, Transmission):
             self.kernel.receive(content, sender.address)
             return
-        _, addressee, _, payload, ttl, echo = content
+        _, addressee, _, payload, ttl, echo, _ = content
         if echo is None:
             self.tell(events.Datagram(sender.address, payload, ttl, addressee is None, signal))
         else:

@@ -172,7 +172,9 @@ class Simulation(Surroundings):
 
     def send(self, host: Host, send: Send) -> None:
         name = None if send.to == BROADCAST else self.name(send.to)
-        message = Transmission(host.name, name, send.kind, send.payload, send.ttl)
+        message = Transmission(
+            host.name, name, send.kind, send.payload, send.ttl, None, send.as_data
+        )
         self._transmit(host, send.to, message, len(send.payload) + HEADER_BYTES)
 
     def send_echo(self, host: Host, echo: Echo, neighbor: Address, size: int) -> None:

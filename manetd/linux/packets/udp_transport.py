@@ -73,12 +73,14 @@ class Transport:
     def fileno(self) -> int:
         return self._udp.fileno()
 
-    def send(self, to: Address, payload: bytes, ttl: int) -> None:
+    def send(self, to: Address, payload: bytes, ttl: int, *, as_data: bool = False) -> None:
         """Raises `OSError`. MSG_DONTROUTE ignores any route to `to` through another neighbour."""
         options = [
             self._from_our_address,
             (socket.IPPROTO_IP, socket.IP_TTL, struct.pack("i", ttl)),
         ]
+        if as_data:  # The packet's priority then follows from this, too.
+            options.append((socket.IPPROTO_IP, socket.IP_TOS, struct.pack("i", 0)))
         self._udp.sendmsg([payload], options, socket.MSG_DONTROUTE, (format_address(to), PORT))
 
     def receive(self) -> list[Received]:

@@ -23,6 +23,8 @@ class Send:
     ttl: int
     kind: str
     """The message's name, as `wire.codec.kind_of` gives it."""
+    as_data: bool = False
+    """It is to queue behind the data, which other messages overtake."""
 
 
 @dataclass(slots=True)

@@ -57,10 +57,10 @@ class Context:
     def act(self, action: Action) -> None:
         self.outbox.append(action)
 
-    def send(self, to: Address, message: Message, ttl: int = 1) -> None:
+    def send(self, to: Address, message: Message, ttl: int = 1, *, as_data: bool = False) -> None:
         kind = KINDS[type(message)]
         self.counters[f"sent.{kind}"] += 1
-        self.outbox.append(Send(to, encode(message), ttl, kind))
+        self.outbox.append(Send(to, encode(message), ttl, kind, as_data))
 
     def report(self, event: str, **fields: object) -> None:
         self.outbox.append(Report(event, fields))

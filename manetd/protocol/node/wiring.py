@@ -27,7 +27,12 @@ from manetd.protocol.repair.help_answers import Assist
 from manetd.protocol.repair.inquiries import Inquiries
 from manetd.protocol.repair.ladder import Repairs
 from manetd.protocol.repair.node_view import NodeView
-from manetd.protocol.repair.repair_notices import DetourReady, ReceiptCame, ShortcutProposed
+from manetd.protocol.repair.repair_notices import (
+    BacklogCleared,
+    DetourReady,
+    ReceiptCame,
+    ShortcutProposed,
+)
 from manetd.protocol.repair.resend_pacing import ResendPacer
 from manetd.protocol.repair.resending import Resender
 from manetd.protocol.repair.splice import Splicer
@@ -202,6 +207,7 @@ class Parts:
             NoWayAround: (self.warnings.on_no_way_around,),
             # From repair.
             DetourReady: (self.repairs.on_detour_ready,),
+            BacklogCleared: (self.resender.on_backlog_cleared,),
             ReceiptCame: (self.resender.on_receipt,),
             ShortcutProposed: (
                 (self.improvement if self._by_cost else self.shortening).on_proposed,

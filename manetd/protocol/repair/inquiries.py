@@ -51,7 +51,7 @@ class Inquiries:
             ctx.drop(Drop.INCONSISTENT)
         elif self._networks.number_for(inquiry.destination) is None:
             self._pass_on(inquiry)
-        elif inquiry.witness != ctx.address or not ctx.radio.copies:
+        elif inquiry.witness != ctx.address or not (ctx.radio.copies and inquiry.tags):
             self._answer(inquiry)
         elif self._answers.take(ctx.now):
             id_, guard = ctx.next_id(), min(inquiry.guard, MAX_GUARD)
@@ -88,7 +88,11 @@ class Inquiries:
         if not (route and route.valid):
             ctx.drop(Drop.NO_WAY_BACK)
         elif self.can_ask(route) and len(inquiry.path) < MAX_PATH:
-            ctx.send(route.next_hop, replace(inquiry, path=(*inquiry.path, ctx.address)))
+            ctx.send(
+                route.next_hop,
+                replace(inquiry, path=(*inquiry.path, ctx.address)),
+                as_data=not inquiry.tags,
+            )
         else:
             self._answer(inquiry)
 

@@ -18,7 +18,7 @@ from manetd.wire.packet_tags import Tag, is_segment
 
 MAX_COPIES = 8192
 """The most packets in one round. The oldest are left out."""
-MAX_ROUNDS = 6
+MAX_ROUNDS = 10
 _IDENTIFIERS = 16_384
 """A quarter of all IP identifiers. A guard must end long before a flow has used them all."""
 
@@ -45,7 +45,11 @@ class Recovery:
     """The old path is dead, so nothing is still on its way there."""
     since: float
     """The period of the present round."""
+    watch_until: float
+    """Rounds go on until they have covered the packets sent up to this time."""
     until: float = 0.0
+    slow: bool = False
+    """A pilot of this round has met a queue."""
     round: int = 0
     reading: int | None = None
     """The identifier of the `ReadCopies` that is out."""
@@ -58,6 +62,10 @@ class Recovery:
     """These have arrived, or have had their one second chance."""
     backlog: list[Copy] = field(default_factory=list)
     """To be sent again, newest first."""
+    pilot: tuple[int, float] | None = None
+    """The identifier of the pilot that is out, and when it left."""
+    credit: int = 0
+    """Packets that may go before the next pilot."""
     rate: float = 0.0
     resent: int = 0
     unrecovered: int = 0

@@ -29,3 +29,10 @@ class ReceiptCame(Notice):
 
     receipt: Receipt
     neighbor: Address
+
+
+@dataclass(slots=True)
+class BacklogCleared(Notice):
+    """No packet that is known to be missing at this destination still waits to be sent again."""
+
+    destination: Address

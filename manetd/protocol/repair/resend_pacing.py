@@ -1,16 +1,31 @@
-"""Sending a recovery's missing packets again, oldest first, no faster than the path can take."""
+"""Sending a recovery's missing packets again, oldest first, when the path can take them.
 
-from collections.abc import Callable
+Each packet gets one second chance, and the moments after a break are the worst time to take it:
+a radio may still be retrying frames for the dead neighbour, and a link that was idle starts at a
+low bit rate. So packets go in bursts, and before each one a *pilot* tests the path. That is an
+inquiry about nothing, which queues behind the data at every hop. If its receipt is quick to come,
+the queues are empty.
+"""
+
 from dataclasses import dataclass
 
 from manetd.protocol.base.actions import Forward
 from manetd.protocol.base.context import Context
 from manetd.protocol.base.limits import TokenBucket
 from manetd.protocol.repair.recovery import Recovery
+from manetd.protocol.repair.repair_notices import BacklogCleared
 from manetd.protocol.tables.route_table import RouteTable
+from manetd.wire.messages import Inquiry
 
-CATCH_UP = 3
-"""Packets may go this many times faster than they first did, even on a path that seems slower."""
+BURST, SMALLEST_BURST = 0.1, 4
+"""A burst is so many seconds' worth of the traffic, and at least so many packets."""
+CATCH_UP = 4
+"""Within a burst, packets may go so many times faster than they first did."""
+CLEAR = 0.1
+"""Seconds. A pilot whose round trip is longer has found a queue."""
+PILOT_TIMEOUT = 0.15
+LAST_CALL = 0.8
+"""The share of `copy_age` at which a packet goes whatever the pilots say."""
 _TICK = 0.004
 """Seconds. Packets that are due closer together go in batches."""
 
@@ -24,24 +39,54 @@ class ResendPacer:
         rate = self._ctx.settings.resend_rate
         self._allowance = TokenBucket(rate, max(rate * _TICK, 1.0))
 
-    def drain(self, recovery: Recovery, done: Callable[[], None]) -> None:
-        """Work through the backlog, which may grow meanwhile, and call `done` when it is empty."""
-        if recovery.pacer.pending:
+    def send_pilot(self, recovery: Recovery) -> None:
+        ctx, route = self._ctx, recovery.route
+        id_, ends = ctx.next_id(), (route.destination, recovery.cause.witness)
+        ctx.send(route.next_hop, Inquiry(id_, *ends, 0.0, 0, (ctx.address,), ()), as_data=True)
+        recovery.pilot, recovery.credit = (id_, ctx.now), 0
+        recovery.pacer.cancel()
+        recovery.pacer = ctx.after(PILOT_TIMEOUT, lambda: self._on_pilot_lost(recovery))
+
+    def on_receipt(self, recovery: Recovery, id_: int) -> None:
+        if recovery.pilot and recovery.pilot[0] == id_:
+            clear = self._ctx.now - recovery.pilot[1] <= CLEAR
+            recovery.slow |= not clear
+            recovery.pacer.cancel()
+            recovery.pilot, recovery.credit = None, self._burst(recovery) * clear
+            if recovery.backlog:
+                self.drain(recovery)
+
+    def drain(self, recovery: Recovery) -> None:
+        """Work through the backlog, which may grow meanwhile. Posts `BacklogCleared` at its end."""
+        ctx, backlog = self._ctx, recovery.backlog
+        if backlog and recovery.pacer.pending:
             return
-        ctx, route, backlog = self._ctx, recovery.route, recovery.backlog
-        # A route's cost is the airtime of one full packet along it, in microseconds.
-        rate = max(1e6 / self._routes.cost(route), CATCH_UP * recovery.rate)
-        batch = max(round(rate * _TICK), 1)
         while backlog and backlog[-1].time < ctx.now - ctx.settings.copy_age:
             backlog.pop()
             recovery.unrecovered += 1
-        for _ in range(min(batch, len(backlog))):
+        if backlog and backlog[-1].time < ctx.now - LAST_CALL * ctx.settings.copy_age:
+            recovery.credit = recovery.credit or self._burst(recovery)
+        # A route's cost is the airtime of one full packet along it, in microseconds.
+        rate = max(1e6 / self._routes.cost(recovery.route), CATCH_UP * recovery.rate)
+        batch = max(round(rate * _TICK), 1)
+        for _ in range(min(batch, recovery.credit, len(backlog))):
             if not self._allowance.take(ctx.now):
                 break
-            ctx.act(Forward(backlog.pop().packet, route.next_hop))
+            ctx.act(Forward(backlog.pop().packet, recovery.route.next_hop))
             ctx.counters["resent"] += 1
             recovery.resent += 1
-        if backlog:
-            recovery.pacer = ctx.after(batch / rate, lambda: self.drain(recovery, done))
+            recovery.credit -= 1
+        if not backlog:
+            ctx.notify(BacklogCleared(recovery.route.destination))
+        elif recovery.credit:
+            recovery.pacer = ctx.after(batch / rate, lambda: self.drain(recovery))
         else:
-            done()
+            self.send_pilot(recovery)
+
+    def _on_pilot_lost(self, recovery: Recovery) -> None:
+        recovery.pilot, recovery.slow = None, True
+        if recovery.backlog:
+            self.drain(recovery)
+
+    def _burst(self, recovery: Recovery) -> int:
+        return max(round(BURST * recovery.rate), SMALLEST_BURST)

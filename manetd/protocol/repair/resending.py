@@ -21,7 +21,7 @@ from manetd.protocol.repair.break_notes import BreakNotes
 from manetd.protocol.repair.inquiries import Inquiries
 from manetd.protocol.repair.questions import Question, divide
 from manetd.protocol.repair.recovery import Break, Recovery
-from manetd.protocol.repair.repair_notices import ReceiptCame
+from manetd.protocol.repair.repair_notices import BacklogCleared, ReceiptCame
 from manetd.protocol.repair.resend_pacing import ResendPacer
 from manetd.protocol.sensing.link_verdicts import PacketUndelivered
 from manetd.protocol.tables.network_table import Networks
@@ -37,6 +37,8 @@ SETTLE = 0.25
 """Seconds for which a packet on a path that works is taken to be still on its way."""
 JAM = 0.6
 """Seconds for which a radio may go on retrying the frames that it had queued for a dead link."""
+AFTERMATH = 1.5
+"""Seconds for which rounds go on after a path was found congested, even if they find no loss."""
 ROUND_GAP = 0.35
 FIRST_WAIT, TRIES = 0.06, 5
 """An unanswered inquiry is repeated after so many seconds, and then ever twice as many."""
@@ -96,7 +98,9 @@ class Resender:
             if urgent or earlier.urgent:  # What that one sent again may have been lost again.
                 cause.since = min(cause.since, earlier.cause.since)
         cause.since = max(cause.since, ctx.now - ctx.settings.copy_age)
-        recovery = self._recoveries[route.destination] = Recovery(route, cause, urgent, cause.since)
+        recovery = self._recoveries[route.destination] = Recovery(
+            route, cause, urgent, cause.since, ctx.now
+        )
         if urgent:
             ctx.act(Expedite(route.next_hop, JAM))
         if urgent and self._inquiries.can_ask(route):
@@ -112,7 +116,7 @@ class Resender:
             timer.cancel()
         recovery.route.paused, recovery.reading, recovery.next_since = False, None, None
         recovery.settled.difference_update(copy.packet.tag for copy in recovery.backlog)
-        recovery.questions, recovery.backlog = {}, []
+        recovery.questions, recovery.backlog, recovery.pilot = {}, [], None
         self._end_round(recovery)
 
     # A round.
@@ -120,11 +124,8 @@ class Resender:
     def _read(self, recovery: Recovery) -> None:
         ctx = self._ctx
         recovery.round += 1
-        first = recovery.round == 1
         recovery.until = ctx.now - SETTLE
         recovery.tries, recovery.reading = 0, ctx.next_id()
-        if first and not recovery.urgent:
-            recovery.go_on_from(recovery.until)
         ctx.act(ReadCopies(recovery.reading, recovery.route.destination, recovery.since))
 
     def on_copies(self, event: Copies) -> None:
@@ -134,9 +135,18 @@ class Resender:
         recovery.reading = None
         if recovery.urgent and recovery.round == 1:  # Only now has the old route left the kernel.
             recovery.until = self._ctx.now
+        if recovery.until < recovery.watch_until:
+            recovery.go_on_from(recovery.until)
         copies = recovery.select(event.copies, event.kept_since)
         for question in divide(copies, recovery.since):
             recovery.questions[self._ctx.next_id()] = question
+        if (
+            recovery.urgent
+            and recovery.round == 1
+            and copies
+            and self._inquiries.can_ask(recovery.route)
+        ):
+            self._pacer.send_pilot(recovery)  # It will be needed, and newer packets are waiting.
         self._ask(recovery)
 
     def _ask(self, recovery: Recovery) -> None:
@@ -156,8 +166,11 @@ class Resender:
     def on_receipt(self, came: ReceiptCame) -> None:
         ctx, receipt = self._ctx, came.receipt
         recovery = self._recoveries.get(receipt.destination)
-        question = recovery.questions.get(receipt.id) if recovery else None
-        if not (recovery and question) or came.neighbor != recovery.route.next_hop:
+        if recovery is None or came.neighbor != recovery.route.next_hop:
+            return
+        question = recovery.questions.get(receipt.id)
+        if question is None:
+            self._pacer.on_receipt(recovery, receipt.id)
             return
         if len(receipt.counts) == len(question.by_tag):
             del recovery.questions[receipt.id]
@@ -176,13 +189,21 @@ class Resender:
         if recovery.questions:
             wait = (FIRST_WAIT + _PER_INQUIRY * len(recovery.questions)) * 2 ** (recovery.tries - 1)
             recovery.timer = self._ctx.after(wait, lambda: self._ask(recovery))
-        self._pacer.drain(recovery, lambda: self._end_round(recovery))
+        self._pacer.drain(recovery)
+
+    def on_backlog_cleared(self, cleared: BacklogCleared) -> None:
+        self._end_round(self._recoveries[cleared.destination])
 
     def _end_round(self, recovery: Recovery) -> None:
         if recovery.questions:
             return
         ctx, destination = self._ctx, recovery.route.destination
+        recovery.pacer.cancel()
+        recovery.pilot, recovery.credit = None, 0
         self._let_go(recovery)
+        if recovery.urgent and recovery.slow:
+            recovery.watch_until, recovery.slow = ctx.now + AFTERMATH, False
+            recovery.go_on_from(recovery.until)
         figures = {"resent": recovery.resent, "unrecovered": recovery.unrecovered}
         if recovery.report is not None:
             ctx.report("repair", **recovery.report, **figures)

@@ -14,7 +14,7 @@ from typing import Final
 from manetd.lab.sim.dot11g.bit_rates import ACK_BYTES, Rate, ack_rate
 from manetd.lab.sim.dot11g.minstrel import Minstrel
 from manetd.lab.sim.dot11g.shared_air import DETECTION, Air, Receiver, Signal
-from manetd.lab.sim.sim_frames import Content, DataPacket
+from manetd.lab.sim.sim_frames import Content, DataPacket, Transmission
 from manetd.lab.sim.sim_host import Host
 from manetd.lab.sim.virtual_clock import Clock
 
@@ -106,7 +106,11 @@ class Station(Receiver):
     def enqueue(self, frame: Frame) -> None:
         now = self._clock.now
         queue = self._video if frame.expedited else self._best_effort
-        if frame.control and frame.addressee:
+        if (
+            frame.addressee
+            and isinstance(frame.content, Transmission)
+            and not frame.content.as_data
+        ):
             queue = self._voice
         if queue is not self._holder:
             self._expire(queue)
