@@ -15,11 +15,19 @@ _UDP_HEADER = 8
 _FIN_AND_PUSH, _CWR = 0x09, 0x80
 
 
-def with_checksum(packet: bytes) -> bytes:
-    """The IPv4 packet with its TCP or UDP checksum worked out."""
+def as_on_air(packet: bytes, segment_size: int) -> list[bytes]:
+    """For an offloaded IPv4 packet. `segment_size` is 0 if it only lacks its checksum."""
     start, protocol = (packet[0] & 0x0F) * 4, packet[9]
-    if protocol not in _CHECKSUM_AT:
-        return packet
+    if (
+        protocol not in _CHECKSUM_AT
+        or not start + _CHECKSUM_AT[protocol] + 2 <= len(packet) < 2**16
+    ):
+        return [packet]
+    return list(_segments(packet, segment_size)) if segment_size else [_with_checksum(packet)]
+
+
+def _with_checksum(packet: bytes) -> bytes:
+    start, protocol = (packet[0] & 0x0F) * 4, packet[9]
     at = start + _CHECKSUM_AT[protocol]
     pseudo_header = packet[12:20] + protocol.to_bytes(2) + (len(packet) - start).to_bytes(2)
     total = checksum(pseudo_header + packet[start:at] + packet[at + 2 :])
@@ -28,7 +36,7 @@ def with_checksum(packet: bytes) -> bytes:
     return packet[:at] + total.to_bytes(2) + packet[at + 2 :]
 
 
-def segments(packet: bytes, size: int) -> Iterator[bytes]:
+def _segments(packet: bytes, size: int) -> Iterator[bytes]:
     """Split a long TCP or UDP packet as Linux would, into payloads of `size` bytes."""
     start, is_tcp = (packet[0] & 0x0F) * 4, packet[9] == TCP
     body = start + ((packet[start + 12] >> 4) * 4 if is_tcp else _UDP_HEADER)
@@ -43,7 +51,7 @@ def segments(packet: bytes, size: int) -> Iterator[bytes]:
             piece[start + 13] &= ~(_CWR * (number > 0) | _FIN_AND_PUSH * (not is_last))
         else:
             piece[start + 4 : start + 6] = (len(piece) - start).to_bytes(2)
-        yield with_checksum(bytes(piece))
+        yield _with_checksum(bytes(piece))
 
 
 def _add(packet: bytearray, at: int, width: int, amount: int) -> None:

@@ -144,6 +144,7 @@ class Driver:
         self.radio.offer_echoes(working)
 
     def copies_changed(self, kept: bool) -> None:
+        self._copies.forget()
         self.radio.offer_copies(kept)
 
     def uplinks_changed(self, networks: Iterable[Prefix]) -> None:
@@ -240,8 +241,8 @@ class Driver:
                     questions.append(action)
                 case actions.Forward(packet, next_hop):
                     plane.forward(packet, next_hop)
-                case actions.Expedite(next_hop, seconds):
-                    plane.expedite(next_hop, seconds)
+                case actions.Expedite(next_hops, seconds):
+                    plane.expedite(next_hops, seconds)
                 case actions.Report(name, fields):
                     self._report(name, **fields)
                 case actions.InstallRoute(destination, next_hop):

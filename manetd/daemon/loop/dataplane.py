@@ -7,7 +7,7 @@ refused route is the protocol's concern.
 import math
 import time
 from collections import Counter
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 
 from manetd.daemon.loop.destination_names import Destinations
@@ -76,12 +76,12 @@ class DataPlane:
                 earlier, _ = self._released.get(flow, (0, 0.0))
                 self._released[flow] = (earlier + 1, time.monotonic())
 
-    def expedite(self, next_hop: Address, seconds: float) -> None:
+    def expedite(self, next_hops: Sequence[Address], seconds: float) -> None:
         now = time.monotonic()
         self._expedited = {hop: until for hop, until in self._expedited.items() if until > now}
-        self._expedited[next_hop] = now + seconds
+        self._expedited |= dict.fromkeys(next_hops, now + seconds)
         with self._counting("failed.expedite"):
-            self._kernel.ruleset.expedite(next_hop, seconds)
+            self._kernel.ruleset.expedite(next_hops, seconds)
 
     def reject(self, packet: Packet) -> None:
         local = packet.source == self._kernel.interface.address

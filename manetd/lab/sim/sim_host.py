@@ -289,7 +289,7 @@ class Host(KernelOutput):
             case actions.ReadCopies() | actions.CountArrivals():
                 self._clock.at(now, self._read_copies, self.core, action)
             case actions.Expedite():
-                self.expedited[action.next_hop] = now + action.seconds
+                self.expedited.update(dict.fromkeys(action.next_hops, now + action.seconds))
             case actions.Reject():
                 simulation.drops["rejected"] += 1
             case actions.ReadBattery():

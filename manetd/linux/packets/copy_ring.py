@@ -9,15 +9,13 @@ The block that the kernel is still filling is read in place. That spares the ker
 it every few milliseconds, which would keep an idle node awake.
 """
 
-import math
 import mmap
 import socket
 import struct
 import time
 from collections import deque
-from collections.abc import Iterator
 from contextlib import ExitStack
-from typing import NamedTuple
+from typing import NamedTuple, TypeAlias
 
 from manetd.linux.interface import Interface, netmask
 from manetd.linux.packets import bpf
@@ -27,6 +25,7 @@ from manetd.linux.packets.socket_buffers import ETH_P_ALL, missed_frames
 from manetd.wire.captured_frames import ETHERTYPE_IPV4
 from manetd.wire.echo_packet import ECHO_PORT
 from manetd.wire.messages import PORT
+from manetd.wire.offloads import as_on_air
 
 BLOCK = 1 << 17
 """Bytes. A block must hold the longest offloaded packet, of 64 KiB."""
@@ -35,7 +34,8 @@ CLOCK_STEP = 0.02
 
 _SOL_PACKET, _RX_RING, _VERSION, _VNET_HEADER, _V3 = 263, 5, 10, 15, 2
 _CLOSE_AFTER_MS = 10_000
-_CLOSED, _CHECKSUM_UNFINISHED = 1, 8
+_CLOSED = _WRITTEN = 1  # in the status of a block, and of a frame
+_CHECKSUM_UNFINISHED = 8
 _BLOCK_HEADER = struct.Struct("=8xIII4xQ")  # status, frames, first frame, sequence number
 _STATUS = struct.Struct("=I")
 _LAST_TIME = struct.Struct("=40xII")
@@ -43,15 +43,8 @@ _FRAME_HEADER = struct.Struct("=IIIIIIH")  # next, seconds, nanoseconds, kept, l
 _OFFLOAD = struct.Struct("=xB2xH4x")  # of the virtio header before each frame: kind, segment size
 _SHORTEST = bpf.IP_HEADER + 20
 
-
-class Frame(NamedTuple):
-    time: float
-    """By the monotonic clock."""
-    received: bool
-    packet: bytes
-    segment_size: int
-    """For a packet that offload has joined, or has yet to split. Otherwise 0."""
-    checksummed: bool
+Frame: TypeAlias = tuple[float, bytes]
+"""When it passed, by the monotonic clock, and its IP packet as that crossed the air."""
 
 
 class Block(NamedTuple):
@@ -121,29 +114,32 @@ class CopyRing:
         headers = ((index, self._header(index)) for index in indexes)
         return [Block(index, sequence, frames) for index, (_, frames, _, sequence) in headers]
 
-    def frames(self, block: Block, skip: int = 0) -> Iterator[Frame]:
-        """It ends early at a frame that the kernel has counted but is still writing."""
-        ring, end = self._ring, (block.place + 1) * BLOCK
+    def frames(self, block: Block, skip: int, *, received: bool) -> tuple[list[Frame], int]:
+        """Those of one direction after the first `skip` of all, and how many to skip next time.
+
+        That is not all of them if the kernel has counted one that it is still writing.
+        """
+        ring, end, ours = self._ring, (block.place + 1) * BLOCK, self._link_address
         at = block.place * BLOCK + self._header(block.place)[2]
         sequence, stamped_before = self._clock_stepped_at
-        void = stamped_before if block.sequence == sequence else 0
+        skip = max(skip, stamped_before * (block.sequence == sequence))
+        frames: list[Frame] = []
         for number in range(block.frames):
-            if at + _FRAME_HEADER.size > end:
-                return
             step, seconds, nanoseconds, kept, _, status, start = _FRAME_HEADER.unpack_from(ring, at)
-            if number >= skip:
-                when, start = self._time(seconds, nanoseconds), at + start
-                if not (status & _CLOSED and start + kept <= end):
-                    return
-                offloaded, segment_size = _OFFLOAD.unpack_from(ring, start - _OFFLOAD.size)
-                yield Frame(
-                    when if number >= void else -math.inf,
-                    ring[start : start + 6] == self._link_address,
-                    ring[start + bpf.IP_HEADER : start + kept],
-                    segment_size if offloaded else 0,
-                    not status & _CHECKSUM_UNFINISHED,
-                )
+            start += at
             at += step
+            if not status & _WRITTEN or start + kept > end:
+                return frames, number
+            if number >= skip and (ring[start : start + 6] == ours) == received:
+                offloaded, size = _OFFLOAD.unpack_from(ring, start - _OFFLOAD.size)
+                packet = ring[start + bpf.IP_HEADER : start + kept]
+                if offloaded or status & _CHECKSUM_UNFINISHED:
+                    packets = as_on_air(packet, size if offloaded else 0)
+                else:
+                    packets = [packet]
+                when = self._time(seconds, nanoseconds)
+                frames += [(when, each) for each in packets]
+        return frames, block.frames
 
     def _follow_clock(self) -> None:
         before, wall, after = time.monotonic(), time.time(), time.monotonic()

@@ -183,8 +183,9 @@ class Ruleset:
     def let_in_once(self, tags: Iterable[Tag], seconds: float) -> None:
         duplicate_filter.await_packets(self._table, tags, seconds)
 
-    def expedite(self, next_hop: Address, seconds: float) -> None:
-        self._table.add_elements("expedited", [next_hop.to_bytes(4)], seconds)
+    def expedite(self, next_hops: Sequence[Address], seconds: float) -> None:
+        keys = [next_hop.to_bytes(4) for next_hop in next_hops[:_MAX_EXPEDITED]]
+        self._table.add_elements("expedited", keys, seconds)
 
     def echo_ages(self) -> EchoAges:
         """`FileNotFoundError` if the table is gone."""
@@ -238,7 +239,7 @@ class Ruleset:
         return [
             table.timed_set("arriving", _ETHER_TYPE << 2 * _TYPE_BITS | _PAIR_TYPE, 16, *limits),
             table.timed_set("leaving", _PAIR_TYPE, 8, *limits),
-            table.timed_set("expedited", _IPV4_TYPE, 4, FLOW_LIFETIME, _MAX_EXPEDITED),
+            table.timed_set("expedited", _IPV4_TYPE, 4, FLOW_LIFETIME, 2 * _MAX_EXPEDITED),
             table.chain("arrive", Hook.PREROUTING),
             table.rule("arrive", _SKIP_CONTROL),
             table.rule("arrive", _ECHO, arrives, nft.jump("echo")),

@@ -120,12 +120,12 @@ class CountArrivals:
 
 @dataclass(slots=True)
 class Expedite:
-    """For so many seconds, send best-effort data to this neighbour in the radio's video queue.
+    """For so many seconds, send best-effort data to these neighbours in the radio's video queue.
 
     The usual queue may be blocked by frames for a dead neighbour, which no host can take back.
     """
 
-    next_hop: Address
+    next_hops: Sequence[Address]
     seconds: float
 
 

@@ -76,6 +76,11 @@ class BreakNotes:
             note = _Note(self._describe(route.destination, installed.old_path))
         return (note.cause, note.dead) if note and note.cause else None
 
+    def others_than(self, lost: Address) -> list[Address]:
+        """The neighbours that frames will not get stuck on."""
+        usable = (n for n in self._neighbors if self._neighbors.usable(n.address) and not n.suspect)
+        return [neighbor.address for neighbor in usable if neighbor.address != lost]
+
     def _describe(self, destination: Address, path: Path) -> Break | None:
         ctx, flows = self._ctx, self._flows.toward(destination)
         if not (ctx.radio.copies and flows and path):
@@ -88,4 +93,4 @@ class BreakNotes:
         one_inquiry = last_seen - 0.75 * MAX_TAGS / max(rate, 1.0)
         since = min(silent_since - MARGIN, ctx.now - UNNOTICED, one_inquiry)
         witness = destination if destination in ctx.prefix else path[-1]
-        return Break(witness, since, silent_since, rate)
+        return Break(path[0], witness, since, silent_since, rate)

@@ -27,6 +27,7 @@ _IDENTIFIERS = 16_384
 class Break:
     """What a node knew of a route when it stopped trusting it."""
 
+    next_hop: Address
     witness: Address
     """The node at which the route ended."""
     since: float
@@ -113,7 +114,7 @@ class Recovery:
             self.go_on_from(self.since)
         if any(copy is self.oldest for copy in verdict.missing):  # The loss began earlier.
             self.go_on_from(0.0 if self.round == 1 else self.since)
-        elif verdict.missing:
+        elif verdict.missing and self.round > 1:
             self.go_on_from(self.until)
 
     def give_up(self, question: Question) -> None:

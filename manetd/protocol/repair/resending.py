@@ -43,7 +43,8 @@ ROUND_GAP = 0.35
 FIRST_WAIT, TRIES = 0.06, 5
 """An unanswered inquiry is repeated after so many seconds, and then ever twice as many."""
 _PER_INQUIRY = 0.01
-_SLACK = 0.15
+_SLACK = 1.0
+"""Seconds that an inquiry and its receipt may take without the oldest packets going unjudged."""
 
 
 @dataclass(eq=False)
@@ -102,7 +103,7 @@ class Resender:
             route, cause, urgent, cause.since, ctx.now
         )
         if urgent:
-            ctx.act(Expedite(route.next_hop, JAM))
+            ctx.act(Expedite(self._breaks.others_than(cause.next_hop), JAM))
         if urgent and self._inquiries.can_ask(route):
             route.paused = True
             recovery.hold = ctx.after(HOLD, lambda: self._let_go(recovery))
@@ -160,7 +161,7 @@ class Resender:
 
     def _inquiry(self, recovery: Recovery, id_: int, question: Question) -> Inquiry:
         ctx, ends = self._ctx, (recovery.route.destination, recovery.cause.witness)
-        span = min(question.span(ctx.now, _SLACK * (recovery.tries + 1)), 60.0)
+        span = min(question.span(ctx.now, _SLACK), 60.0)
         return Inquiry(id_, *ends, span, recovery.guard, (ctx.address,), tuple(question.by_tag))
 
     def on_receipt(self, came: ReceiptCame) -> None:
