@@ -29,7 +29,7 @@ FORMAT = 1
     help=f"""Measure real daemons against the project's performance targets.
 
     Each NAME is one of these benchmarks: {", ".join(BENCHMARKS)}. Those named air-* run on
-    ns-3's model of 802.11g. With no NAME they all run, which takes about five hours. The exit
+    ns-3's model of 802.11g. With no NAME they all run, which takes about six hours. The exit
     status is 1 if a target is missed.
     """,
     examples=[
@@ -57,7 +57,7 @@ FORMAT = 1
     type=click.IntRange(1, 64),
     metavar="N",
     default=Plan.jobs,
-    show_default=f"{Plan.jobs}, and 1 on ns-3",
+    show_default=f"{Plan.jobs}, 4 in air-breaks, and otherwise 1 on ns-3",
     help="Run this many emulated networks at the same time.",
 )
 @click.option(
@@ -73,13 +73,22 @@ FORMAT = 1
     "programs",
     type=click.Choice(PROGRAMS),
     multiple=True,
-    help="On ns-3, run only this routing program's trials. Repeat it to choose several. The "
-    "others' figures are still shown if the journal has them.",
+    help="On ns-3 and in the break benchmarks, run only this routing program's trials. Repeat it "
+    "to choose several. The others' figures are still shown if the journal has them.",
+)
+@click.option(
+    "--case",
+    "cases",
+    metavar="TEXT",
+    multiple=True,
+    help="On ns-3 and in the break benchmarks, run only the cases with this text in their names, "
+    "such as '5 m/s' or 'link cut'. Repeat it to choose several.",
 )
 @click.option(
     "--journal",
     type=click.Path(file_okay=False, writable=True, path_type=Path),
-    help="On ns-3, keep finished trials in this directory, and do not repeat those that it holds.",
+    help="On ns-3 and in breaks, keep finished trials in this directory, and do not repeat those "
+    "that it holds.",
 )
 @click.option(
     "--plots",
@@ -94,6 +103,7 @@ def bench(
     jobs: int,
     seed: int,
     programs: tuple[str, ...],
+    cases: tuple[str, ...],
     journal: Path | None,
     plots: Path | None,
     as_json: bool,
@@ -119,6 +129,7 @@ def bench(
                 progress=progress.say,
                 programs=programs,
                 journal=journal,
+                cases=cases,
             )
             results[name] = usual.measure(plans[name])
         if plots:

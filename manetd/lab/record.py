@@ -39,6 +39,8 @@ class StreamRecord:
     """In order of arrival, duplicates included."""
     retransmits: int | None = None
     """TCP segments sent again."""
+    missed: int = 0
+    """Packets that reached the lab's own socket, and found it full."""
 
 
 class RouteChange(NamedTuple):

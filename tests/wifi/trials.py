@@ -216,7 +216,7 @@ def broadcasts_go_at_the_rate_that_is_asked_for(mesh):
     assert 1e6 <= peer.bits_per_second <= 54e6 and peer.retries is not None
 
 
-def a_daemon_with_a_monitor_and_everything_on_stays_within_65_mb(mesh):
+def a_daemon_with_a_monitor_and_everything_on_stays_within_80_mb(mesh):
     a = mesh["A"]
     a.stop()
     write_key(a.namespace.path(FOLDER / "key"), add=False)
@@ -225,7 +225,7 @@ def a_daemon_with_a_monitor_and_everything_on_stays_within_65_mb(mesh):
     a.wait_ready()
     a.wait_for("overhear_mode", mode="monitor", since=a.started)
     a.wait_for("mqtt_unavailable", since=a.started)
-    assert megabytes(a) <= 65
+    assert megabytes(a) <= 80
 
 
 IN_A_CELL = [
@@ -239,7 +239,7 @@ ON_NEW_ADAPTERS = [
     the_doctor_sees_what_stops_a_new_adapter,
     a_daemon_joins_its_cell_and_stays_in_it,
     broadcasts_go_at_the_rate_that_is_asked_for,
-    a_daemon_with_a_monitor_and_everything_on_stays_within_65_mb,
+    a_daemon_with_a_monitor_and_everything_on_stays_within_80_mb,
 ]
 
 

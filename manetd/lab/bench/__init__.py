@@ -8,6 +8,7 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 from manetd.lab.bench.bench_result import Result
+from manetd.lab.bench.breaks import air_breaks, breaks
 from manetd.lab.bench.contended_air import (
     FIRST_SEED,
     air_chain,
@@ -15,9 +16,11 @@ from manetd.lab.bench.contended_air import (
     air_moving,
     air_weak_link,
 )
+from manetd.lab.bench.copies import copies
 from manetd.lab.bench.cost import cost
 from manetd.lab.bench.flood import flood
 from manetd.lab.bench.handover import handover
+from manetd.lab.bench.hwsim_breaks import breaks_hwsim
 from manetd.lab.bench.outage import outage
 from manetd.lab.bench.peers import peers
 from manetd.lab.bench.rescue import rescue
@@ -40,12 +43,15 @@ class Benchmark(NamedTuple):
 BENCHMARKS = {
     "handover": Benchmark(handover, 20),
     "outage": Benchmark(outage, 20),
+    "breaks": Benchmark(breaks, 20),
+    "breaks-hwsim": Benchmark(breaks_hwsim, 20),
     "lossy": Benchmark(lossy, 5),
     "saturation": Benchmark(saturation, 1),
     "rescue": Benchmark(rescue, 20),
     "start": Benchmark(start, 10),
     "peers": Benchmark(peers, 5),
     "cost": Benchmark(cost, 5),
+    "copies": Benchmark(copies, 10),
     "scale": Benchmark(scale, 1),
     "flood": Benchmark(flood, 1),
     "soak": Benchmark(soak, 1),
@@ -53,5 +59,6 @@ BENCHMARKS = {
     "air-weak-link": Benchmark(air_weak_link, 1, FIRST_SEED, jobs=1),
     "air-chain": Benchmark(air_chain, 3, FIRST_SEED, jobs=1),
     "air-grid": Benchmark(air_grid, 5, FIRST_SEED, jobs=1),
+    "air-breaks": Benchmark(air_breaks, 20, FIRST_SEED, jobs=4),
     "air-simulator": Benchmark(air_simulator, 5, FIRST_SEED, jobs=1),
 }

@@ -8,6 +8,7 @@ from itertools import pairwise
 from pathlib import Path
 from typing import Any, TypeAlias
 
+from manetd.lab.bench import ideal_routes
 from manetd.lab.bench.air_journal import AirJournal, Figures, Outcome
 from manetd.lab.bench.trial_harness import Plan
 from manetd.lab.media import MediumError, RunOptions
@@ -24,7 +25,7 @@ from manetd.lab.sweep.run_journal import source_digest
 from manetd.protocol.base.schemes import SCHEMES
 from manetd.wire.address import format_address
 
-PROGRAMS = ("auto", "aodv", "lsnec", "babeld", "batmand", "static")
+PROGRAMS = ("auto", "aodv", "lsnec", "babeld", "batmand", "static", "ideal")
 ATTEMPTS = 3
 """A trial that is void so many times in one call is left unmeasured."""
 
@@ -48,8 +49,8 @@ class AirTrial:
 
     @property
     def warm_up(self) -> float:
-        """Under static routes nothing would be sent meanwhile, so that waiting changes nothing."""
-        return 0.0 if self.path else WARM_UP
+        """With no daemon nothing would be sent meanwhile, so that waiting changes nothing."""
+        return 0.0 if self.path or self.program == "ideal" else WARM_UP
 
     def scenario(self) -> Scenario:
         scheme = self.program if self.program in SCHEMES else "auto"
@@ -58,6 +59,8 @@ class AirTrial:
     def facts(self) -> list[object]:
         """All that decides the result. Only `auto` is measured again when manetd changes."""
         version = source_digest() if self.program == "auto" else repr(_PEERS.get(self.program))
+        if self.program == "ideal":
+            version = ideal_routes.version()
         return [self.name, self.table, self.warm_up, source_version(), version]
 
 
@@ -68,10 +71,11 @@ def play_on_air(trials: Iterable[AirTrial], plan: Plan) -> Outcomes:
     """Play those of the plan's programs that its journal lacks. Others are only looked up there."""
     journal = AirJournal(plan.journal)
     outcomes = {trial: journal.get(trial.name, trial.facts()) for trial in trials}
+    plan.choose({trial.case: trial for trial in outcomes})
     due = [
         trial
         for trial, outcome in outcomes.items()
-        if outcome.figures is None and trial.program in (plan.programs or PROGRAMS)
+        if outcome.figures is None and plan.plays(trial.case, trial.program)
     ]
     if not due:
         return outcomes
@@ -96,10 +100,14 @@ def _attempt(trial: AirTrial, void_runs: int, over: threading.Event) -> Outcome:
             raise MediumError("interrupted")
 
     scenario = trial.scenario()
-    peer = _static_routes(scenario, trial.path) if trial.path else _PEERS.get(trial.program)
+    peer = static_routes(scenario, trial.path) if trial.path else _PEERS.get(trial.program)
     options = RunOptions(progress=unless_over)
     for voids in range(ATTEMPTS):
-        with Ns3Stage(scenario, options, peer=peer, warm_up=trial.warm_up) as stage:
+        with (
+            ideal_routes.IdealStage(scenario, options)
+            if trial.program == "ideal"
+            else Ns3Stage(scenario, options, peer=peer, warm_up=trial.warm_up)
+        ) as stage:
             record = stage.play(unless_over)
         if record.problems:
             return Outcome(None, void_runs + voids, record.problems[0].partition("\n")[0])
@@ -108,7 +116,7 @@ def _attempt(trial: AirTrial, void_runs: int, over: threading.Event) -> Outcome:
     return Outcome(None, void_runs + ATTEMPTS, f"void {ATTEMPTS} times; lower --jobs")
 
 
-def _static_routes(scenario: Scenario, path: str) -> dict[str, Program]:
+def static_routes(scenario: Scenario, path: str) -> dict[str, Program]:
     """Routes to both ends of the path. Each node reaches its next hops directly."""
     address = {name: format_address(setup.address) for name, setup in scenario.setups.items()}
     next_hops: dict[str, dict[str, str]] = {name: {} for name in scenario.names}

@@ -72,13 +72,15 @@ def moving_trials(plan: Plan, speed: int, programs: tuple[str, ...]) -> list[Air
 
 
 def air_moving(plan: Plan) -> Result:
-    cases = {speed: _MOVING_CASE.format(speed) for speed in _SPEEDS}
-    trials = [trial for speed in _SPEEDS for trial in moving_trials(plan, speed, _DAEMONS)]
+    speeds = plan.choose({_MOVING_CASE.format(speed): speed for speed in _SPEEDS})
+    cases = {speed: _MOVING_CASE.format(speed) for speed in speeds}
+    programs = (*_DAEMONS, "ideal")
+    trials = [trial for speed in speeds for trial in moving_trials(plan, speed, programs)]
     outcomes = play_on_air(trials, plan)
 
     result = Result(_MOVING_COLUMNS)
     for speed, case in cases.items():
-        samples = {program: Sample(outcomes, case, program) for program in _DAEMONS}
+        samples = {program: Sample(outcomes, case, program) for program in programs}
         auto, babeld = samples["auto"], samples["babeld"]
         for program, sample in samples.items():
             row = sample.row(("lost_or_late", "delivery", "airtime", "control_frames"))
@@ -90,6 +92,9 @@ def air_moving(plan: Plan) -> Result:
         if speed == 5:
             text = f"{case}: at least 93% delivered in time"
             require_order(result, text, (auto.mean("lost_or_late"), 0.07))
+            text = f"{case}: at most a third as many packets lost or late as babeld"
+            third = share(babeld.mean("lost_or_late"), 3)
+            require_order(result, text, (auto.mean("lost_or_late"), third))
     report_failures(result, outcomes)
     return result
 

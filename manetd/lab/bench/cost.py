@@ -14,7 +14,7 @@ from statistics import median
 
 from manetd.daemon.config.key_file import write_key
 from manetd.lab.bench.bench_result import Result, figures
-from manetd.lab.bench.cost_meters import megabytes, metered, round_trip, throughput
+from manetd.lab.bench.cost_meters import MEMORY_TARGET, megabytes, metered, round_trip, throughput
 from manetd.lab.bench.trial_harness import Plan
 from manetd.lab.mesh.medium_interface import both_ways
 from manetd.lab.mesh.routing_programs import FOLDER, MANETD, Manetd, Program, StaticRoutes
@@ -132,6 +132,6 @@ def _footprint(mesh: Mesh, plan: Plan, result: Result) -> None:
         began = time.monotonic()
         node.run(*MANETD, "status")
         answers.append(time.monotonic() - began)
-    result.note("resident memory, with everything on", megabytes(node), "MB", at_most=65)
+    result.note("resident memory, with everything on", megabytes(node), "MB", at_most=MEMORY_TARGET)
     result.note("time from start to ready, with everything on", median(readies), "s", at_most=1)
     result.note("time to run manetd status", median(answers), "s", at_most=0.2)

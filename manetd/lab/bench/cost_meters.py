@@ -17,6 +17,9 @@ from manetd.lab.mesh.privilege import require_programs
 from manetd.lab.mesh.station import Station
 from manetd.lab.traffic.air_log import Air
 
+MEMORY_TARGET = 80
+"""The most MB that a daemon may have resident, with its ring of copies."""
+
 
 @dataclass
 class Usage:

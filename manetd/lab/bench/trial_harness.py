@@ -38,9 +38,23 @@ class Plan:
     """For the benchmarks that are one steady flow."""
     progress: Callable[[str], None] = lambda status: None
     programs: tuple[str, ...] = ()
-    """On ns-3, play only the trials of these. By default, all are played."""
+    """On ns-3 and in the break benchmarks, play only the trials of these. By default, all."""
     journal: Path | None = None
-    """On ns-3, a folder that keeps finished trials."""
+    """On ns-3 and in `breaks`, a folder that keeps finished trials."""
+    cases: tuple[str, ...] = ()
+    """Where `programs` applies, play only the cases with one of these in their names."""
+
+    def plays(self, case: str, program: str) -> bool:
+        return self._has(case) and (not self.programs or program in self.programs)
+
+    def choose(self, cases: Mapping[str, T]) -> list[T]:
+        """Those whose names `cases` selects. Raises `MediumError` if there are none."""
+        if chosen := [case for name, case in cases.items() if self._has(name)]:
+            return chosen
+        raise MediumError("\n  ".join(["--case matches none of these cases:", *cases]))
+
+    def _has(self, case: str) -> bool:
+        return not self.cases or any(text in case for text in self.cases)
 
 
 @dataclass(frozen=True)

@@ -8,6 +8,8 @@ from typing import NamedTuple
 
 _SO_TIMESTAMPNS = 35
 _SO_RCVBUFFORCE = 33
+_SO_MEMINFO = 55
+_DROPS = struct.Struct("@32xI")  # SK_MEMINFO_DROPS
 _TIMESPEC = struct.Struct("@ll")
 _BUFFER_BYTES = 16 << 20
 
@@ -19,6 +21,11 @@ def prepare(receiver: socket.socket) -> None:
         receiver.setsockopt(socket.SOL_SOCKET, _SO_RCVBUFFORCE, _BUFFER_BYTES)
     except PermissionError:
         receiver.setsockopt(socket.SOL_SOCKET, socket.SO_RCVBUF, _BUFFER_BYTES)
+
+
+def dropped(receiver: socket.socket) -> int:
+    """How many packets have found its buffer full."""
+    return int(_DROPS.unpack(receiver.getsockopt(socket.SOL_SOCKET, _SO_MEMINFO, _DROPS.size))[0])
 
 
 class Received(NamedTuple):

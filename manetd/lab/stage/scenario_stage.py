@@ -96,7 +96,8 @@ class Stage:
             sent = [moment - zero for moment in carrier.sent]
             arrivals = [each._replace(time=each.time - zero) for each in carrier.arrivals]
             retransmits = carrier.retransmits if isinstance(carrier, TcpTransfer) else None
-            record.streams.append(StreamRecord(stream, sent, arrivals, retransmits))
+            missed = carrier.missed() if isinstance(carrier, UdpStream) else 0
+            record.streams.append(StreamRecord(stream, sent, arrivals, retransmits, missed))
         record.routes = [each._replace(time=each.time - zero) for each in self._routes.changes]
         record.links = [each._replace(time=each.time - zero) for each in self._director.links]
         record.power = [each._replace(time=each.time - zero) for each in self._director.power]

@@ -53,6 +53,7 @@ class UdpStream:
         self._sender.setblocking(False)
         self._sender.setsockopt(socket.IPPROTO_IP, socket.IP_TTL, INITIAL_TTL)
         self._interval = 1 / rate
+        self._missed: int | None = None
         self._stopped, self._closed = threading.Event(), threading.Event()
         pace = (time.monotonic() if start is None else start, rate, size, count)
         self._sending = threading.Thread(target=self._send, args=pace, daemon=True)
@@ -67,12 +68,17 @@ class UdpStream:
         self.stop()
         self._closed.set()
         self._receiving.join()
+        self._missed = self.missed()
         self._sender.close()
         self._receiver.close()
 
     def stop(self) -> None:
         self._stopped.set()
         self._sending.join()
+
+    def missed(self) -> int:
+        """Packets that crossed the mesh, but found the receiving socket full."""
+        return kernel_timestamps.dropped(self._receiver) if self._missed is None else self._missed
 
     def wait_for_delivery(self, timeout: float, *, packets: int = 1) -> Arrival | None:
         """Wait for a packet that is at least `packets` on from the last one sent so far."""
