@@ -14,6 +14,7 @@ from manetd.lab.stage.scenario_stage import Stage, play_together
 
 ATTEMPTS = 5
 """A trial that is void so many times in one call is left unmeasured."""
+LAGGED = "void: the model fell behind; lower --jobs"
 _HEAVY_AT_ONCE, _HEAVY_PLACES = 2, 2
 
 
@@ -87,7 +88,7 @@ def _outcome(trial: Playable, record: Record, void_runs: int) -> Outcome:
     if record.problems:
         return Outcome(None, void_runs, record.problems[0].partition("\n")[0])
     if record.air and record.air.void:
-        return Outcome(None, void_runs + 1, "void: the model fell behind; lower --jobs")
+        return Outcome(None, void_runs + 1, LAGGED)
     try:
         return Outcome(trial.measure(record), void_runs)
     except VoidRun as reason:

@@ -9,11 +9,12 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import pairwise
-from typing import Literal
+from typing import Any, Literal
 
 from manetd.lab.mesh.routing_programs import PEERS, Program
 
 LINKS = ("A-B-C-D-E", "B-K-D", "K-C")
+DETOUR = "A-B-K-D-E"
 RELAY_OFF, LINK_CUT = FAULTS = ("relay off", "link cut")
 SMALL, FULL = SIZES = (64, 1400)
 RIVALS: dict[str, Program] = {"babeld": PEERS["babeld-100ms"], "batmand": PEERS["batmand"]}
@@ -24,6 +25,9 @@ AFTER = 2.5
 """Seconds after the fault until which packets are sent, and count."""
 GRACE = 2.0
 """Seconds more in which they may arrive."""
+PILOT = 2.0
+"""Seconds of light traffic that come first on ns-3. Rate control starts at the lowest rate, and
+might never leave it among the collisions of a full load."""
 
 
 @dataclass(frozen=True)
@@ -34,31 +38,49 @@ class Case:
     pace: str
     """The rate in words, which are known even if the rate is yet to be found."""
     rate: float | None
-    heavy: bool = False
-    """It takes so much CPU time that few may run at once."""
+
+    @property
+    def heavy(self) -> bool:
+        """It takes so much CPU time that few may run at once."""
+        return (self.rate or 0) > 100
 
     @property
     def name(self) -> str:
         return f"{self.fault}, {self.kind.upper()}, {self.size} B, {self.pace}"
 
 
-def cases_at(rate: int, *, tcp: bool, heavy: bool = False) -> list[Case]:
+def cases_at(rate: int, *, tcp: bool) -> list[Case]:
     loads: list[tuple[Literal["udp", "tcp"], int]] = [("udp", size) for size in SIZES]
     if tcp:
         loads.append(("tcp", FULL))
-    return [Case(fault, *load, f"{rate}/s", rate, heavy) for fault in FAULTS for load in loads]
+    return [Case(fault, *load, f"{rate}/s", rate) for fault in FAULTS for load in loads]
 
 
 def runs_wanted(
     cases: Sequence[Case], runs: int, rivals: Sequence[str] = tuple(RIVALS)
 ) -> dict[tuple[Case, str], int]:
-    """By case and program. The rivals play only the lightest load of full-size UDP."""
+    """By case and program. The rivals play only full-size UDP, at the first case's rate."""
     wanted = {}
     for case in cases:
         wanted[case, "auto"] = runs
-        if (case.kind, case.size, case.heavy) == ("udp", FULL, False):
+        if (case.kind, case.size, case.pace) == ("udp", FULL, cases[0].pace):
             wanted |= {(case, rival): math.ceil(runs / 4) for rival in rivals}
     return wanted
+
+
+def flow_tables(
+    kind: str, size: int, rate: float, start: float, stop: float
+) -> list[dict[str, Any]]:
+    """From A to E. UDP also goes back, out of step, as from an independent sender."""
+    flow = {"kind": kind, "rate": rate, "size": size, "stop": stop}
+    flows = [flow | {"from": "A", "to": "E", "start": start}]
+    if kind == "udp":
+        flows.append(flow | {"from": "E", "to": "A", "start": start + 0.37 / rate})
+    return flows
+
+
+def pilot_tables(start: float) -> list[dict[str, Any]]:
+    return flow_tables("udp", SMALL, 40, start, start + PILOT)
 
 
 def is_in_use(relay: str, out: tuple[list[str], bool], back: tuple[list[str], bool]) -> bool:

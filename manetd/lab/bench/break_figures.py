@@ -1,17 +1,25 @@
 """What a break did to the packets that were due around it."""
 
 import math
-from collections.abc import Iterable
+from collections.abc import Sequence
 from itertools import pairwise
 
 from manetd.lab.bench.air_journal import Figures
+from manetd.lab.bench.break_cases import BEFORE
 from manetd.lab.record import StreamRecord
 
 _SUMMED = ("sent", "lost", "duplicates", "reordered")
 _WORST = ("delay", "silence")
+_AT_BREAK = (-0.1, 0.5)
+"""Seconds from the fault. What is lost outside this span was seldom lost to the break."""
 
 
-def damage(records: Iterable[StreamRecord], start: float, stop: float) -> Figures:
+def damage_around(records: Sequence[StreamRecord], fault: float, stop: float) -> Figures:
+    near = damage(records, fault + _AT_BREAK[0], fault + _AT_BREAK[1])
+    return damage(records, fault - BEFORE, stop) | {"lost_at_break": near["lost"]}
+
+
+def damage(records: Sequence[StreamRecord], start: float, stop: float) -> Figures:
     """To the packets due between two times: counts summed over the flows, and the worst times."""
     flows = [_of_flow(record, start, stop) for record in records]
     counts = {key: sum(flow[key] for flow in flows) for key in _SUMMED}

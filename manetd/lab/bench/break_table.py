@@ -21,6 +21,7 @@ _COLUMNS = (
     Column("runs", "runs"),
     Column("none lost or doubled", "flawless"),
     Column("lost", "lost"),
+    Column("of them at the break", "lost_at_break"),
     Column("doubled", "duplicates"),
     Column("out of order", "reordered"),
     Column("latest, median", "median_delay", "{:.3f} s"),
@@ -72,7 +73,7 @@ def _row(case: Case, program: str, outcomes: list[Outcome]) -> dict[str, Any]:
         "void_runs": sum(each.void_runs for each in outcomes),
         "flawless": sum(not (run["lost"] or run["duplicates"]) for run in runs),
     }
-    for key in ("sent", "lost", "duplicates", "reordered"):
+    for key in ("sent", "lost", "lost_at_break", "duplicates", "reordered"):
         row[key] = sum(run[key] for run in runs) if runs else None
     for key in ("delay", "silence"):
         row[f"median_{key}"] = median(run[key] for run in runs) if runs else None

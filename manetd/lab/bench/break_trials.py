@@ -3,22 +3,27 @@
 from dataclasses import dataclass
 from operator import attrgetter
 from random import Random
-from typing import Any
+from typing import Any, NamedTuple
 
 from manetd.lab.bench.air_journal import Figures
+from manetd.lab.bench.air_trials import static_routes
 from manetd.lab.bench.batch_player import VoidRun
 from manetd.lab.bench.break_cases import (
     AFTER,
     BEFORE,
+    DETOUR,
     GRACE,
     LINK_CUT,
     LINKS,
+    PILOT,
     RELAY_OFF,
     RIVALS,
     Case,
+    flow_tables,
     is_in_use,
+    pilot_tables,
 )
-from manetd.lab.bench.break_figures import damage
+from manetd.lab.bench.break_figures import damage_around
 from manetd.lab.media import MediumError
 from manetd.lab.netns import VethMedium
 from manetd.lab.ns3 import Ns3Stage
@@ -31,17 +36,32 @@ from manetd.lab.sweep.run_journal import source_digest
 from manetd.lab.topology import LinkChange
 
 _EVENTS = {RELAY_OFF: {"do": "power-off", "node": "C"}, LINK_CUT: {"do": "cut", "link": "B-C"}}
-_LEAD = {"auto": 0.0, "babeld": 3.0, "batmand": 8.0}
-"""Seconds before the flows start, in which a proactive program finds the path through C."""
-_SPARE_STARTS, _EARLIEST_FAULT = 0.5, 3.5
-"""Seconds after the flows start. In between, K sends three hellos and rate control settles."""
+_EARLIEST_FAULT = 3.5
+"""Seconds after the traffic starts. By then K has sent three hellos, and rate control settled."""
 _HELLO_INTERVAL = 1.0
+
+
+class _Times(NamedTuple):
+    lead: float
+    """Before the traffic starts. In it, a proactive program finds the path through C."""
+    spare_starts: float
+    after: float = AFTER
+
+
+_TIMES = {
+    "auto": _Times(0.0, 0.5),
+    "static": _Times(0.0, 0.0),
+    "babeld": _Times(3.0, 3.5),
+    # It keeps to the relay that it has heard more often, so C's head start adds to its outage.
+    "batmand": _Times(6.0, 1.5, 6.0),
+}
 
 
 @dataclass(frozen=True)
 class BreakTrial:
     case: Case
     program: str
+    """`static` keeps to the detour on ns-3, and so shows what is lost with no break."""
     seed: int
     on_air: bool
     """On ns-3, and not on veth pairs."""
@@ -57,10 +77,14 @@ class BreakTrial:
     @property
     def fault_time(self) -> float:
         phase = Random(self.name).uniform(0, _HELLO_INTERVAL)
-        return round(_LEAD[self.program] + _EARLIEST_FAULT + phase, 4)
+        return round(_TIMES[self.program].lead + _EARLIEST_FAULT + phase, 4)
+
+    @property
+    def _stop(self) -> float:
+        return self.fault_time + _TIMES[self.program].after
 
     def facts(self) -> list[object]:
-        version = repr(RIVALS[self.program]) if self.program in RIVALS else source_digest()
+        version = source_digest() if self.program == "auto" else repr(RIVALS.get(self.program))
         return [self.name, self._table(0), BEFORE, self.on_air and source_version(), version]
 
     def scenario(self, attempt: int = 0) -> Scenario:
@@ -68,6 +92,8 @@ class BreakTrial:
 
     def stage(self, attempt: int) -> Stage:
         scenario, peer = self.scenario(attempt), RIVALS.get(self.program)
+        if self.program == "static":
+            return Ns3Stage(scenario, peer=static_routes(scenario, DETOUR))
         if self.on_air:
             return Ns3Stage(scenario, peer=peer)
         return Stage(scenario, peer=peer, medium=VethMedium, warm_up=0.0)
@@ -80,30 +106,31 @@ class BreakTrial:
             )
         mesh = _as_it_stood(record, fault)
         out, back = mesh.walk("A", "E"), mesh.walk("E", "A")
-        if not is_in_use("C", out, back):
+        if self.program != "static" and not is_in_use("C", out, back):
             raise VoidRun(
                 f"the fault missed: the paths were {'-'.join(out[0])}, {'-'.join(back[0])}"
             )
-        figures = damage(record.streams, fault - BEFORE, fault + AFTER)
+        counted = [each for each in record.streams if each.stream.stop > fault]
+        figures = damage_around(counted, fault, self._stop)
         for key in ("resent", "unrecovered"):
             counts = (each.fields.get(key) for each in record.events if each.time >= fault)
             figures[f"logged_{key}"] = sum(count for count in counts if isinstance(count, int))
         return figures | {"seed": self.seed, "fault_time": fault}
 
     def _table(self, attempt: int) -> dict[str, Any]:
-        case, lead, stop = self.case, _LEAD[self.program], self.fault_time + AFTER
-        flow = {"kind": case.kind, "rate": case.rate, "size": case.size, "stop": stop}
-        flows = [flow | {"from": "A", "to": "E", "start": lead}]
-        if case.kind == "udp" and case.rate:  # out of step, as independent senders would be
-            flows.append(flow | {"from": "E", "to": "A", "start": lead + 0.37 / case.rate})
+        case, lead = self.case, _TIMES[self.program].lead
+        assert case.rate
+        flows = pilot_tables(lead) if self.on_air else []
+        start = lead + PILOT if self.on_air else lead
+        flows += flow_tables(case.kind, case.size, case.rate, start, self._stop)
         return {
-            "duration": stop + GRACE,
+            "duration": self._stop + GRACE,
             # The same random numbers might well make a void run void again.
             "seed": self.seed + 1_000_000 * attempt,
             "overhear": "off",
             "radio": {"model": "80211g" if self.on_air else "plain"},
             "links": list(LINKS),
-            "nodes": {"K": {"start": lead + _SPARE_STARTS}},
+            "nodes": {"K": {"start": _TIMES[self.program].spare_starts}},
             "flows": flows,
             "events": [{"at": self.fault_time, **_EVENTS[case.fault]}],
         }

@@ -18,7 +18,6 @@ from manetd.lab.bench.batch_player import ATTEMPTS, gist
 from manetd.lab.bench.bench_result import Result
 from manetd.lab.bench.break_cases import (
     AFTER,
-    BEFORE,
     GRACE,
     LINKS,
     RELAY_OFF,
@@ -28,7 +27,7 @@ from manetd.lab.bench.break_cases import (
     is_in_use,
     runs_wanted,
 )
-from manetd.lab.bench.break_figures import damage
+from manetd.lab.bench.break_figures import damage_around
 from manetd.lab.bench.break_table import Runs, break_result
 from manetd.lab.bench.trial_harness import Plan
 from manetd.lab.hwsim.guest_calls import Progress, with_radios
@@ -153,4 +152,4 @@ def _figures(flows: dict[Stream, UdpStream], moment: float) -> Figures:
     if missed := sum(flow.missed() for flow in flows.values()):
         raise MediumError(f"the lab's sockets dropped {missed} packets")
     records = [StreamRecord(key, [*flow.sent], [*flow.arrivals]) for key, flow in flows.items()]
-    return damage(records, moment - BEFORE, moment + AFTER)
+    return damage_around(records, moment, moment + AFTER)

@@ -57,6 +57,7 @@ def test_moving_nodes_are_judged_against_babeld_map_by_map(run_bench, tmp_path):
     assert missed == [
         "moving at 2 m/s: no more airtime than babeld",
         "moving at 5 m/s: at least 93% delivered in time",
+        "moving at 5 m/s: at most a third as many packets lost or late as babeld",
         "moving at 10 m/s: no more packets lost or late than babeld",
     ]
     [row] = [row for row in rows if (row["speed"], row["routing"]) == ("10 m/s", "auto")]
@@ -66,6 +67,22 @@ def test_moving_nodes_are_judged_against_babeld_map_by_map(run_bench, tmp_path):
     paired = row["lost_or_late_difference"], row["lost_or_late_difference_ci95"]
     assert paired == pytest.approx((0.01, 0))
     assert (tmp_path / "air-moving.png").exists()
+
+
+@pytest.mark.parametrize(("lost", "misses"), [(0.039, 0), (0.041, 1)])
+def test_one_speed_can_be_played_and_judged_alone(run_bench, lost, misses):
+    def figures(trial):
+        return {"lost_or_late": lost if trial.program == "auto" else 0.12}
+
+    rows, missed = run_bench("air-moving", "--case=5 m/s", figures=figures)
+    assert {trial.case for trial in run_bench.played} == {"moving at 5 m/s"}
+    assert [row["routing"] for row in rows] == ["auto", "babeld", "batmand", "ideal"]
+    assert len(missed) == misses
+
+
+def test_other_benchmarks_play_only_the_chosen_cases(run_bench):
+    run_bench("air-weak-link", "--case=-82 dBm alone", "--case=-84 dBm alone")
+    assert {trial.case for trial in run_bench.played} == {"-82 dBm alone", "-84 dBm alone"}
 
 
 def test_a_weak_link_is_judged_against_the_better_static_route_at_each_strength(run_bench):
