@@ -57,7 +57,7 @@ def cases_at(rate: int, *, tcp: bool) -> list[Case]:
 
 
 def runs_wanted(
-    cases: Sequence[Case], runs: int, rivals: Sequence[str] = tuple(RIVALS)
+    cases: Sequence[Case], runs: int, rivals: Sequence[str]
 ) -> dict[tuple[Case, str], int]:
     """By case and program. The rivals play only full-size UDP, at the first case's rate."""
     wanted = {}

@@ -9,7 +9,15 @@ from dataclasses import replace
 from manetd.lab.bench.air_journal import Outcome
 from manetd.lab.bench.batch_player import play_batches
 from manetd.lab.bench.bench_result import Column, Result
-from manetd.lab.bench.break_cases import FAULTS, RELAY_OFF, SIZES, Case, cases_at, runs_wanted
+from manetd.lab.bench.break_cases import (
+    FAULTS,
+    RELAY_OFF,
+    RIVALS,
+    SIZES,
+    Case,
+    cases_at,
+    runs_wanted,
+)
 from manetd.lab.bench.break_table import Runs, break_result
 from manetd.lab.bench.break_trials import BreakTrial
 from manetd.lab.bench.path_capacity import capacities
@@ -40,7 +48,8 @@ def air_breaks(plan: Plan) -> Result:
 
 
 def _play(cases: list[Case], plan: Plan, *, on_air: bool) -> Runs:
-    wanted = runs_wanted(cases, plan.runs)
+    # On ns-3, batmand takes longer to find its first routes than a whole run lasts.
+    wanted = runs_wanted(cases, plan.runs, ["babeld"] if on_air else list(RIVALS))
     for case in cases:
         if on_air and (case.fault, case.kind) == (RELAY_OFF, "udp"):
             wanted[case, "static"] = math.ceil(plan.runs / 4)

@@ -45,8 +45,6 @@ from manetd.lab.traffic.udp_stream import UdpStream
 
 _RATE = 20
 _LINKS = both_ways(pair for text in LINKS for pair in pairwise(chain(text)))
-_REST = 2.5
-"""The least seconds from undoing a fault to the next.."""
 _PATIENCE = 60.0
 
 
@@ -144,7 +142,7 @@ class Breaker:
             if flow.wait_for_delivery(_PATIENCE) is None:
                 self._mesh.check()
                 raise MediumError(f"no packet got through for {_PATIENCE:g} s")
-        time.sleep(max(_REST, GRACE))
+        time.sleep(GRACE)
         self._mesh.check()
 
 
