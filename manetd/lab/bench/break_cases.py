@@ -17,7 +17,7 @@ LINKS = ("A-B-C-D-E", "B-K-D", "K-C")
 DETOUR = "A-B-K-D-E"
 RELAY_OFF, LINK_CUT = FAULTS = ("relay off", "link cut")
 SMALL, FULL = SIZES = (64, 1400)
-RIVALS: dict[str, Program] = {"babeld": PEERS["babeld-100ms"], "batmand": PEERS["batmand"]}
+RIVALS: dict[str, Program] = {"babeld": PEERS["babeld-100ms"]}
 
 BEFORE = 1.0
 """Seconds before the fault from which packets count. Earlier, the flow may not have settled."""
@@ -56,15 +56,13 @@ def cases_at(rate: int, *, tcp: bool) -> list[Case]:
     return [Case(fault, *load, f"{rate}/s", rate) for fault in FAULTS for load in loads]
 
 
-def runs_wanted(
-    cases: Sequence[Case], runs: int, rivals: Sequence[str]
-) -> dict[tuple[Case, str], int]:
+def runs_wanted(cases: Sequence[Case], runs: int) -> dict[tuple[Case, str], int]:
     """By case and program. The rivals play only full-size UDP, at the first case's rate."""
     wanted = {}
     for case in cases:
         wanted[case, "auto"] = runs
         if (case.kind, case.size, case.pace) == ("udp", FULL, cases[0].pace):
-            wanted |= {(case, rival): math.ceil(runs / 4) for rival in rivals}
+            wanted |= {(case, rival): math.ceil(runs / 4) for rival in RIVALS}
     return wanted
 
 

@@ -45,15 +45,12 @@ class _Times(NamedTuple):
     lead: float
     """Before the traffic starts. In it, a proactive program finds the path through C."""
     spare_starts: float
-    after: float = AFTER
 
 
 _TIMES = {
     "auto": _Times(0.0, 0.5),
     "static": _Times(0.0, 0.0),
     "babeld": _Times(3.0, 3.5),
-    # It keeps to the relay that it has heard more often, so C's head start adds to its outage.
-    "batmand": _Times(6.0, 1.5, 6.0),
 }
 
 
@@ -81,7 +78,7 @@ class BreakTrial:
 
     @property
     def _stop(self) -> float:
-        return self.fault_time + _TIMES[self.program].after
+        return self.fault_time + AFTER
 
     def facts(self) -> list[object]:
         version = source_digest() if self.program == "auto" else repr(RIVALS.get(self.program))

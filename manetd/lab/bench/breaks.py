@@ -12,7 +12,6 @@ from manetd.lab.bench.bench_result import Column, Result
 from manetd.lab.bench.break_cases import (
     FAULTS,
     RELAY_OFF,
-    RIVALS,
     SIZES,
     Case,
     cases_at,
@@ -48,8 +47,7 @@ def air_breaks(plan: Plan) -> Result:
 
 
 def _play(cases: list[Case], plan: Plan, *, on_air: bool) -> Runs:
-    # On ns-3, batmand takes longer to find its first routes than a whole run lasts.
-    wanted = runs_wanted(cases, plan.runs, ["babeld"] if on_air else list(RIVALS))
+    wanted = runs_wanted(cases, plan.runs)
     for case in cases:
         if on_air and (case.fault, case.kind) == (RELAY_OFF, "udp"):
             wanted[case, "static"] = math.ceil(plan.runs / 4)

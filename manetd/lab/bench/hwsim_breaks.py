@@ -50,7 +50,7 @@ _PATIENCE = 60.0
 
 def breaks_hwsim(plan: Plan) -> Result:
     shown = plan.choose({case.name: case for case in cases_at(_RATE, tcp=False)})
-    wanted = runs_wanted(shown, plan.runs, ["babeld"])
+    wanted = runs_wanted(shown, plan.runs)
     due = {(case, who): runs for (case, who), runs in wanted.items() if plan.plays(case.name, who)}
     outcomes = {row: [Outcome()] * runs for row, runs in wanted.items()}
     if due:
