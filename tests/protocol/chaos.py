@@ -1,4 +1,5 @@
-"""Seeded random meshes under random faults, for the no-loop and recovery properties.
+"""Seeded random meshes under random faults, for three properties: no loop, recovery in the end, and
+no packet doubled by sending it again.
 
     python -m tests.protocol.chaos 0 10000      # a long run; the tests keep a short one
 
@@ -22,6 +23,7 @@ from manetd.protocol.base.schemes import SCHEMES
 from manetd.wire.codec import decode, encode
 from manetd.wire.messages import Reply, Request
 from tests.protocol.chaos_costs import CostFaults, check_bounds
+from tests.protocol.resend_watch import ResendWatch
 
 FAULTS_END = 22.0
 """Past DELETE_PERIOD, so that nodes which have just started and settled ones both take part."""
@@ -93,6 +95,7 @@ class Chaos:
         self._labels = {}
         self.sim.after_event.append(self._echo_old_adverts)
         self._heard = {}
+        self.resends = ResendWatch(self.sim)
         self._mischief = rng.choice([0, 0.1, 0.3])
         self._calm = False
         self.sim.tamper = self._tamper
@@ -233,17 +236,20 @@ def run(seed, scheme=None):
     chaos.stir()
     stuck = chaos.settle()
     assert not stuck, f"no delivery for {stuck}"
+    doubled = [(each.time, each.node) for each in chaos.resends.doubled()]
+    assert not doubled, f"sending again doubled packets: {doubled}"
     return chaos
 
 
 def _outcome(seed):
     try:
-        sim = run(seed).sim
+        chaos = run(seed)
     except Exception as error:
         print(f"seed {seed}, {Chaos(seed).scheme}: {error!r}", flush=True)
         return Counter(failed=1)
+    sim, totals = chaos.sim, Counter(passed=1, resent=len(chaos.resends.resent))
     events = sim.reports("repair") + sim.reports("handover") + sim.reports("shortcut")
-    return Counter(e.event for e in events if e.fields["outcome"] == "repaired") + Counter(passed=1)
+    return Counter(e.event for e in events if e.fields["outcome"] == "repaired") + totals
 
 
 if __name__ == "__main__":

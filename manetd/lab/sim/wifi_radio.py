@@ -18,7 +18,7 @@ from manetd.lab.scenario import Scenario
 from manetd.lab.sim.host_links import HostLinks
 from manetd.lab.sim.plain_radio import Radio
 from manetd.lab.sim.sim_copies import tagged
-from manetd.lab.sim.sim_frames import Content, DataPacket
+from manetd.lab.sim.sim_frames import Content, DataPacket, Transmission
 from manetd.lab.sim.sim_host import Host
 from manetd.lab.sim.virtual_clock import Clock
 from manetd.lab.topology import Channel
@@ -77,7 +77,8 @@ class WifiRadio(Radio):
     def transmit(self, sender: Host, addressee: Host | None, content: Content, size: int) -> None:
         station = self._stations[sender]
         data = isinstance(content, DataPacket)
-        queue = station.data if data else station.control
+        behind_data = data or (isinstance(content, Transmission) and content.as_data)
+        queue = station.data if behind_data else station.control
         if len(queue) >= self._spec.queue:
             self._drops["queue"] += data
             return

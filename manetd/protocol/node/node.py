@@ -76,7 +76,7 @@ class Node(Parts):
             events.Datagram: self._on_datagram,
             events.Unrouted: self.forwarding.on_unrouted,
             events.Traffic: self.traffic.on_traffic,
-            events.Copies: self.resender.on_copies,
+            events.Copies: self.rounds.on_copies,
             events.Arrivals: self.inquiries.on_arrivals,
             events.EchoReturned: self._on_echo,
             events.RelayingBlocked: self._on_blocked,

@@ -27,10 +27,12 @@ from manetd.protocol.repair.help_answers import Assist
 from manetd.protocol.repair.inquiries import Inquiries
 from manetd.protocol.repair.ladder import Repairs
 from manetd.protocol.repair.node_view import NodeView
+from manetd.protocol.repair.recovery import Recovery
+from manetd.protocol.repair.recovery_rounds import Rounds
 from manetd.protocol.repair.repair_notices import (
-    BacklogCleared,
     DetourReady,
     ReceiptCame,
+    RoundEnded,
     ShortcutProposed,
 )
 from manetd.protocol.repair.resend_pacing import ResendPacer
@@ -54,6 +56,7 @@ from manetd.protocol.tables.route_table import RouteInstalled, RouteTable, Route
 from manetd.protocol.tables.sequence_numbers import OwnNumber
 from manetd.protocol.tables.vitals_table import VitalsTable
 from manetd.wire import messages as m
+from manetd.wire.address import Address
 
 
 class Parts:
@@ -124,8 +127,10 @@ class Parts:
         self.assist = Assist(ctx, networks, neighbors, energy, overhearing, splicer, view)
         breaks, pacer = BreakNotes(ctx, networks, neighbors, flows), ResendPacer(ctx, routes)
         self.inquiries = inquiries = Inquiries(ctx, networks, neighbors, routes)
+        recoveries: dict[Address, Recovery] = {}
+        self.rounds = rounds = Rounds(ctx, recoveries, inquiries, pacer)
         self.resender = resender = Resender(
-            ctx, networks, forwarding, kernel_sync, breaks, inquiries, pacer
+            ctx, networks, forwarding, kernel_sync, recoveries, breaks, inquiries, rounds
         )
         self.repairs = repairs = Repairs(
             ctx,
@@ -207,8 +212,8 @@ class Parts:
             NoWayAround: (self.warnings.on_no_way_around,),
             # From repair.
             DetourReady: (self.repairs.on_detour_ready,),
-            BacklogCleared: (self.resender.on_backlog_cleared,),
-            ReceiptCame: (self.resender.on_receipt,),
+            RoundEnded: (self.resender.on_round_ended,),
+            ReceiptCame: (self.rounds.on_receipt,),
             ShortcutProposed: (
                 (self.improvement if self._by_cost else self.shortening).on_proposed,
             ),

@@ -1,8 +1,8 @@
 """The recovery of one destination's packets after one break: what is known, and what is left to do.
 
-It goes in rounds. The first asks about the packets from shortly before the break. If one finds
-packets missing, another follows, for the packets sent since: a radio that is still retrying frames
-for a dead neighbour loses some of the new ones too.
+It goes in rounds. The first asks about the packets from shortly before the break. Others follow
+for the packets sent since, while the path is congested or they find losses: a radio that is still
+retrying frames for a dead neighbour loses some of the new ones too.
 """
 
 from collections.abc import Sequence
@@ -19,6 +19,10 @@ from manetd.wire.packet_tags import Tag, is_segment
 MAX_COPIES = 8192
 """The most packets in one round. The oldest are left out."""
 MAX_ROUNDS = 10
+SETTLE = 0.25
+"""Seconds for which a packet on a path that works is taken to be still on its way."""
+AFTERMATH = 1.5
+"""Seconds for which rounds go on after a path was found congested, even if they find no loss."""
 _IDENTIFIERS = 16_384
 """A quarter of all IP identifiers. A guard must end long before a flow has used them all."""
 
@@ -61,6 +65,8 @@ class Recovery:
     """Where the next round must begin, if one is needed."""
     settled: set[Tag] = field(default_factory=set)
     """These have arrived, or have had their one second chance."""
+    salvaged: set[Tag] = field(default_factory=set)
+    """Their frames failed, so salvage sees to them."""
     backlog: list[Copy] = field(default_factory=list)
     """To be sent again, newest first."""
     pilot: tuple[int, float] | None = None
@@ -77,26 +83,34 @@ class Recovery:
     hold: Timer = field(default_factory=Timer)
 
     @property
+    def is_new(self) -> bool:
+        return self.round == 1 and self.reading is not None
+
+    @property
     def guard(self) -> int:
         return max(1, min(MAX_GUARD, int(_IDENTIFIERS / max(self.rate, 1.0))))
 
-    def select(self, copies: Sequence[Copy], kept_since: float) -> list[Copy]:
+    def select(self, copies: Sequence[Copy], kept_since: float, now: float) -> list[Copy]:
         """The copies that this round is to ask about.
 
         TCP mends its own losses once the path works, so only the first urgent round helps it.
         """
-        with_tcp = self.urgent and self.round == 1
+        hurried = self.urgent and self.round == 1
+        self.until = now if hurried else now - SETTLE
+        if self.until < self.watch_until:
+            self._go_on_from(self.until)
         chosen = [
             copy
             for copy in copies
             if copy.time <= self.until
-            and copy.packet.tag not in self.settled
-            and (with_tcp or not is_segment(copy.packet.tag))
+            and (tag := copy.packet.tag) not in self.settled
+            and tag not in self.salvaged
+            and (hurried or not is_segment(tag))
         ]
         if len(chosen) > MAX_COPIES:
             kept_since, chosen = chosen[-MAX_COPIES - 1].time, chosen[-MAX_COPIES:]
-        if self.round == 1:
-            gone = min(kept_since, self.until) - self.cause.silent_since
+        if hurried:
+            gone = min(kept_since, now) - self.cause.silent_since
             self.unrecovered += round(max(gone, 0.0) * self.cause.rate)
         self.since = max(self.since, kept_since)
         if chosen:
@@ -105,21 +119,51 @@ class Recovery:
         return chosen
 
     def take(self, question: Question, verdict: Verdict) -> None:
-        missing = [copy for copy in verdict.missing if copy.packet.tag not in self.settled]
-        undecided = {copy.packet.tag for copy in verdict.undecided}
-        self.settled.update(tag for tag in question.by_tag if tag not in undecided)
-        self.backlog += missing
-        self.backlog.sort(key=lambda copy: -copy.time)
+        missing = [copy for copy in verdict.missing if copy.packet.tag not in self.salvaged]
+        self.backlog = sorted(self.backlog + missing, key=lambda copy: -copy.time)
+        self.settled |= question.by_tag.keys() - {copy.packet.tag for copy in verdict.undecided}
         if verdict.undecided:
-            self.go_on_from(self.since)
-        if any(copy is self.oldest for copy in verdict.missing):  # The loss began earlier.
-            self.go_on_from(0.0 if self.round == 1 else self.since)
-        elif verdict.missing and self.round > 1:
-            self.go_on_from(self.until)
+            self._go_on_from(self.since)
+        if self.round == 1 and any(copy is self.oldest for copy in verdict.missing):
+            self._go_on_from(0.0)  # The loss began earlier than was thought.
+        elif self.round > 1 and missing:
+            self._go_on_from(self.until)
 
-    def give_up(self, question: Question) -> None:
-        self.unrecovered += sum(copy.time > self.cause.silent_since for copy in question.copies)
+    def leave_to_salvage(self, tag: Tag) -> bool:
+        """Whether a packet that is about to be forwarded should be. If so, its copy will not."""
+        if not tag or tag in self.salvaged:
+            return True
+        if tag not in self.settled:
+            self.salvaged.add(tag)
+            return True
+        waiting = next((n for n, copy in enumerate(self.backlog) if copy.packet.tag == tag), None)
+        if waiting is not None:
+            del self.backlog[waiting]
+        return waiting is not None
 
-    def go_on_from(self, since: float) -> None:
-        if self.round < MAX_ROUNDS:
-            self.next_since = since if self.next_since is None else min(self.next_since, since)
+    def give_up(self) -> None:
+        """The open questions will get no answer, and so would any others."""
+        doubted = (copy for question in self.questions.values() for copy in question.copies)
+        lost = (copy for copy in doubted if copy.time > self.cause.silent_since)
+        self.unrecovered += sum(copy.packet.tag not in self.salvaged for copy in lost)
+        self.questions, self.next_since, self.slow = {}, None, False
+
+    def abandon(self) -> None:
+        """Its route has gone. A later recovery will ask about whatever this one leaves undone."""
+        for timer in (self.timer, self.pacer, self.hold):
+            timer.cancel()
+        self.settled -= {copy.packet.tag for copy in self.backlog}
+        self.questions, self.backlog, self.reading, self.pilot = {}, [], None, None
+
+    def plan_next_round(self, now: float) -> bool:
+        """False if none is needed."""
+        if self.urgent and self.slow:
+            self.watch_until, self.slow = now + AFTERMATH, False
+            self._go_on_from(self.until)
+        if self.next_since is None or self.round == MAX_ROUNDS:
+            return False
+        self.since, self.next_since = self.next_since, None
+        return True
+
+    def _go_on_from(self, since: float) -> None:
+        self.next_since = since if self.next_since is None else min(self.next_since, since)

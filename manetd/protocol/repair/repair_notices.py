@@ -32,7 +32,7 @@ class ReceiptCame(Notice):
 
 
 @dataclass(slots=True)
-class BacklogCleared(Notice):
-    """No packet that is known to be missing at this destination still waits to be sent again."""
+class RoundEnded(Notice):
+    """A recovery has had its answers, or given up on them, and has sent what was missing."""
 
     destination: Address

@@ -13,7 +13,7 @@ from manetd.protocol.base.actions import Forward
 from manetd.protocol.base.context import Context
 from manetd.protocol.base.limits import TokenBucket
 from manetd.protocol.repair.recovery import Recovery
-from manetd.protocol.repair.repair_notices import BacklogCleared
+from manetd.protocol.repair.repair_notices import RoundEnded
 from manetd.protocol.tables.route_table import RouteTable
 from manetd.wire.messages import Inquiry
 
@@ -53,11 +53,10 @@ class ResendPacer:
             recovery.slow |= not clear
             recovery.pacer.cancel()
             recovery.pilot, recovery.credit = None, self._burst(recovery) * clear
-            if recovery.backlog:
-                self.drain(recovery)
+            self.drain(recovery)
 
     def drain(self, recovery: Recovery) -> None:
-        """Work through the backlog, which may grow meanwhile. Posts `BacklogCleared` at its end."""
+        """Work through the backlog, which may grow meanwhile."""
         ctx, backlog = self._ctx, recovery.backlog
         if backlog and recovery.pacer.pending:
             return
@@ -73,20 +72,20 @@ class ResendPacer:
             if not self._allowance.take(ctx.now):
                 break
             ctx.act(Forward(backlog.pop().packet, recovery.route.next_hop))
-            ctx.counters["resent"] += 1
             recovery.resent += 1
             recovery.credit -= 1
-        if not backlog:
-            ctx.notify(BacklogCleared(recovery.route.destination))
-        elif recovery.credit:
+        if backlog and recovery.credit:
             recovery.pacer = ctx.after(batch / rate, lambda: self.drain(recovery))
-        else:
+        elif backlog:
             self.send_pilot(recovery)
+        elif not recovery.questions:
+            recovery.pacer.cancel()
+            recovery.pilot, recovery.credit = None, 0
+            ctx.notify(RoundEnded(recovery.route.destination))
 
     def _on_pilot_lost(self, recovery: Recovery) -> None:
         recovery.pilot, recovery.slow = None, True
-        if recovery.backlog:
-            self.drain(recovery)
+        self.drain(recovery)
 
     def _burst(self, recovery: Recovery) -> int:
         return max(round(BURST * recovery.rate), SMALLEST_BURST)

@@ -5,11 +5,10 @@ When it is full the newest packet is refused, so what was accepted stays a run w
 
 import math
 from collections import deque
-from collections.abc import Container
+from collections.abc import Callable, Container
 
 from manetd.protocol.base.events import Packet
 from manetd.wire.address import Address
-from manetd.wire.packet_tags import Tag
 
 _LEAST_COST = 256
 """Bytes charged for the smallest packet, which costs memory beyond its length."""
@@ -38,10 +37,6 @@ class PacketQueue:
     def sources(self, destination: Address) -> set[Address]:
         return {packet.source for _, packet in self._waiting.get(destination, ())}
 
-    def tags(self, destination: Address) -> set[Tag]:
-        """Of the packets that have been sent before."""
-        return {packet.tag for _, packet in self._waiting.get(destination, ()) if packet.tag}
-
     def add(self, packet: Packet, now: float) -> bool:
         if _cost(packet) > self._room or self.count(packet.destination) >= self._packets_each:
             return False
@@ -55,13 +50,23 @@ class PacketQueue:
         *,
         held_since: float = math.inf,
         sources: Container[Address] | None = None,
-        tags: Container[Tag] | None = None,
     ) -> list[Packet]:
-        """Remove and return a destination's packets: all, or those that meet each condition."""
+        """Remove and return a destination's packets: all, or the old ones, or some sources'."""
+
+        def chosen(since: float, packet: Packet) -> bool:
+            return since <= held_since and (sources is None or packet.source in sources)
+
+        return self._remove(destination, chosen)
+
+    def keep_only(self, destination: Address, wanted: Callable[[Packet], bool]) -> None:
+        self._remove(destination, lambda _, packet: not wanted(packet))
+
+    def _remove(
+        self, destination: Address, chosen: Callable[[float, Packet], bool]
+    ) -> list[Packet]:
         taken, kept = [], deque[tuple[float, Packet]]()
         for since, packet in self._waiting.pop(destination, ()):
-            named = tags is None or packet.tag in tags
-            if named and since <= held_since and (sources is None or packet.source in sources):
+            if chosen(since, packet):
                 taken.append(packet)
                 self._room += _cost(packet)
             else:

@@ -149,6 +149,8 @@ def test_a_repair_is_an_event_that_says_what_happened():
         "old_next_hop": address["Y"],
         "new_next_hop": address["K"],
         "dropped": 0,
+        "resent": 0,
+        "unrecovered": 0,
     }
 
 

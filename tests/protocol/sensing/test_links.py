@@ -49,7 +49,7 @@ def test_an_idle_node_sends_hellos_and_nothing_else():
 def test_probes_are_in_proportion_to_traffic(rate, most):
     sim = mesh("A-B-C", radio=VETH, flows=[flow("A", "C", rate)], overhear="off", duration=12)
     sim.run()
-    assert len(probes(sim, "A", after=2)) / 10 <= most
+    assert len(probes(sim, "A", after=2, before=12)) / 10 <= most
 
 
 def test_an_overheard_forward_spares_the_probe():

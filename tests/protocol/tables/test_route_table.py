@@ -44,9 +44,10 @@ def test_an_admitted_route_is_a_hop_longer_and_posts_one_notice_and_no_action():
 )
 def test_another_next_hop_must_be_safe_and_either_better_or_wanted(sequence, hops, wanted, taken):
     ctx, route = with_route()
+    old_path = route.path
     assert bool(ctx.routes.admit(advert(B, sequence, hops), wanted=wanted)) == taken
     assert route.next_hop == (B if taken else A)
-    assert ctx.outbox == [RouteInstalled(route, A)] * taken
+    assert ctx.outbox == [RouteInstalled(route, A, old_path)] * taken
 
 
 @pytest.mark.parametrize(
@@ -85,7 +86,7 @@ def test_resuming_restores_a_route_exactly(step):
     ctx.wait(2)
     assert ctx.routes.resume(route)
     assert (route.next_hop, route.label, route.hops, route.path) == before
-    assert route.valid and ctx.outbox[-1] == RouteInstalled(route, None)
+    assert route.valid and ctx.outbox[-1] == RouteInstalled(route, None, route.path)
 
 
 @pytest.mark.parametrize("obstacle", ["broken", "late", "blacklisted"])

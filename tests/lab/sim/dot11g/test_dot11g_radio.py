@@ -121,7 +121,7 @@ def test_the_host_gets_no_tx_status_or_signal_and_overhears_nothing():
     simulation = Simulation(make_scenario(duration=9, links=["A-B"], radio=G))
     radios = told(simulation, "A", events.Radio)
     simulation.run_until(0)
-    assert [radio for _, radio in radios] == [events.Radio(False, False, echoes=True)]
+    assert [radio for _, radio in radios] == [events.Radio(False, False, echoes=True, copies=True)]
     broadcast(simulation, "B")
     simulation.apply("cut", link="A-B")
     simulation["A"].kernel.routes[simulation["B"].address] = simulation["B"].address
