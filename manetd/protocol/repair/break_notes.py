@@ -42,12 +42,14 @@ class BreakNotes:
         settings = self._ctx.settings
         self._notes: Recent[Address, _Note] = Recent(settings.copy_age, settings.max_routes)
 
-    def doubt(self, route: Route, *, dead: bool) -> None:
+    def doubt(self, route: Route, *, dead: bool, jammed: bool) -> None:
         now = self._ctx.now
         note = self._notes.get(route.destination, now)
         if note and note.cause:
             note.dead |= dead
+            note.cause.jammed |= jammed
         elif cause := self._describe(route.destination, route.path):
+            cause.jammed = jammed
             self._notes.put(route.destination, _Note(cause, dead), now)
 
     def trust(self, route: Route) -> None:
@@ -64,7 +66,8 @@ class BreakNotes:
         route, reason = withdrawn.route, withdrawn.reason
         if reason not in ("idle", "leaving"):
             sources = (flow.source for flow in self._flows.toward(route.destination))
-            self.doubt(route, dead=reason != "error" or any(map(self._networks.is_local, sources)))
+            dead = reason != "error" or any(map(self._networks.is_local, sources))
+            self.doubt(route, dead=dead, jammed=reason != "error")
 
     def on_installed(self, installed: RouteInstalled) -> tuple[Break, bool] | None:
         """The break that this route ends, if it ends one, and whether the old path is dead."""

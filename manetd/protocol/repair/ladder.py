@@ -174,7 +174,7 @@ class Repairs:
             return
         if self._neighbors.fit_for_detour(path[1]):
             if redirect.broken:
-                self._breaks.doubt(route, dead=True)
+                self._breaks.doubt(route, dead=True, jammed=True)
             self.redirect(route, path, trigger)
 
     def redirect(self, route: Route, path: Path, trigger: str) -> None:
@@ -253,7 +253,7 @@ class Repairs:
         if trigger in _OWN_EVENTS:
             self._breaks.trust(route)
         elif route.valid:
-            self._breaks.doubt(route, dead=trigger in _SILENCE)
+            self._breaks.doubt(route, dead=trigger in _SILENCE, jammed=trigger in _SILENCE)
         repair.held = self._forwarding.queue.count(route.destination)
         self._open_repairs[route.destination], route.under_repair = repair, True
         return repair

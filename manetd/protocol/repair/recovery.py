@@ -19,7 +19,7 @@ from manetd.wire.packet_tags import Tag, is_segment
 MAX_COPIES = 8192
 """The most packets in one round. The oldest are left out."""
 MAX_ROUNDS = 10
-SETTLE = 0.25
+SETTLE = 0.15
 """Seconds for which a packet on a path that works is taken to be still on its way."""
 AFTERMATH = 1.5
 """Seconds for which rounds go on after a path was found congested, even if they find no loss."""
@@ -40,6 +40,8 @@ class Break:
     """Those sent after this are probably lost."""
     rate: float
     """Packets a second, roughly."""
+    jammed: bool = False
+    """This node's own radio has been sending into the dead link."""
 
 
 @dataclass(slots=True, eq=False)
@@ -71,6 +73,7 @@ class Recovery:
     """To be sent again, newest first."""
     pilot: tuple[int, float] | None = None
     """The identifier of the pilot that is out, and when it left."""
+    slow_pilots: int = 0
     credit: int = 0
     """Packets that may go before the next pilot."""
     rate: float = 0.0
@@ -97,7 +100,7 @@ class Recovery:
         """
         hurried = self.urgent and self.round == 1
         self.until = now if hurried else now - SETTLE
-        if self.until < self.watch_until:
+        if self.urgent and self.until < self.watch_until:
             self._go_on_from(self.until)
         chosen = [
             copy
@@ -160,7 +163,7 @@ class Recovery:
         if self.urgent and self.slow:
             self.watch_until, self.slow = now + AFTERMATH, False
             self._go_on_from(self.until)
-        if self.next_since is None or self.round == MAX_ROUNDS:
+        if self.next_since is None or self.round == MAX_ROUNDS or not self.urgent:
             return False
         self.since, self.next_since = self.next_since, None
         return True

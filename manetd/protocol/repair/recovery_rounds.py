@@ -17,7 +17,7 @@ from manetd.protocol.repair.resend_pacing import ResendPacer
 from manetd.wire.address import Address
 from manetd.wire.messages import Inquiry
 
-FIRST_WAIT, TRIES = 0.06, 5
+FIRST_WAIT, TRIES = 0.08, 5
 """An unanswered inquiry is repeated after so many seconds, and then after ever twice as many."""
 _PER_INQUIRY = 0.01
 """Seconds more for each inquiry that is out."""
@@ -67,7 +67,9 @@ class Rounds:
         self._carry_on(recovery)
 
     def _ask(self, recovery: Recovery) -> None:
-        if recovery.tries == TRIES or not self._inquiries.can_ask(recovery.route):
+        if recovery.tries == (TRIES if recovery.urgent else 1) or not self._inquiries.can_ask(
+            recovery.route
+        ):
             recovery.give_up()
         for id_, question in recovery.questions.items():
             self._ctx.send(recovery.route.next_hop, self._inquiry(recovery, id_, question))
@@ -83,5 +85,7 @@ class Rounds:
         recovery.timer.cancel()
         if out := len(recovery.questions):
             wait = (FIRST_WAIT + _PER_INQUIRY * out) * 2 ** (recovery.tries - 1)
-            recovery.timer = self._ctx.after(wait, lambda: self._ask(recovery))
+            recovery.timer = self._ctx.after(
+                wait if recovery.urgent else _SLACK, lambda: self._ask(recovery)
+            )
         self._pacer.drain(recovery)

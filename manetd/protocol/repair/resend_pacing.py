@@ -23,9 +23,10 @@ CATCH_UP = 4
 """Within a burst, packets may go so many times faster than they first did."""
 CLEAR = 0.1
 """Seconds. A pilot whose round trip is longer has found a queue."""
-PILOT_TIMEOUT = 0.15
+PILOT_GAP, _MOST_GAPS = 0.12, 3
+"""Seconds from a slow or lost pilot to the next. That grows, since each adds to the queues."""
 LAST_CALL = 0.8
-"""The share of `copy_age` at which a packet goes whatever the pilots say."""
+"""After a break, the share of `copy_age` at which a packet goes whatever the pilots say."""
 _TICK = 0.004
 """Seconds. Packets that are due closer together go in batches."""
 
@@ -45,14 +46,17 @@ class ResendPacer:
         ctx.send(route.next_hop, Inquiry(id_, *ends, 0.0, 0, (ctx.address,), ()), as_data=True)
         recovery.pilot, recovery.credit = (id_, ctx.now), 0
         recovery.pacer.cancel()
-        recovery.pacer = ctx.after(PILOT_TIMEOUT, lambda: self._on_pilot_lost(recovery))
+        wait = PILOT_GAP * min(recovery.slow_pilots + 1, _MOST_GAPS)
+        recovery.pacer = ctx.after(wait, lambda: self._on_no_clearance(recovery))
 
     def on_receipt(self, recovery: Recovery, id_: int) -> None:
-        if recovery.pilot and recovery.pilot[0] == id_:
-            clear = self._ctx.now - recovery.pilot[1] <= CLEAR
-            recovery.slow |= not clear
+        if (
+            recovery.pilot
+            and recovery.pilot[0] == id_
+            and self._ctx.now - recovery.pilot[1] <= CLEAR
+        ):
             recovery.pacer.cancel()
-            recovery.pilot, recovery.credit = None, self._burst(recovery) * clear
+            recovery.pilot, recovery.credit, recovery.slow_pilots = None, self._burst(recovery), 0
             self.drain(recovery)
 
     def drain(self, recovery: Recovery) -> None:
@@ -63,7 +67,11 @@ class ResendPacer:
         while backlog and backlog[-1].time < ctx.now - ctx.settings.copy_age:
             backlog.pop()
             recovery.unrecovered += 1
-        if backlog and backlog[-1].time < ctx.now - LAST_CALL * ctx.settings.copy_age:
+        if (
+            recovery.urgent
+            and backlog
+            and backlog[-1].time < ctx.now - LAST_CALL * ctx.settings.copy_age
+        ):
             recovery.credit = recovery.credit or self._burst(recovery)
         # A route's cost is the airtime of one full packet along it, in microseconds.
         rate = max(1e6 / self._routes.cost(recovery.route), CATCH_UP * recovery.rate)
@@ -83,8 +91,9 @@ class ResendPacer:
             recovery.pilot, recovery.credit = None, 0
             ctx.notify(RoundEnded(recovery.route.destination))
 
-    def _on_pilot_lost(self, recovery: Recovery) -> None:
+    def _on_no_clearance(self, recovery: Recovery) -> None:
         recovery.pilot, recovery.slow = None, True
+        recovery.slow_pilots += 1
         self.drain(recovery)
 
     def _burst(self, recovery: Recovery) -> int:

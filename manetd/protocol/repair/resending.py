@@ -81,7 +81,7 @@ class Resender:
         cause.since = max(cause.since, ctx.now - ctx.settings.copy_age)
         recovery = Recovery(route, cause, urgent, cause.since, ctx.now)
         self._recoveries[route.destination] = recovery
-        if urgent:
+        if urgent and cause.jammed:
             ctx.act(Expedite(self._breaks.others_than(cause.next_hop), JAM))
         if urgent and self._inquiries.can_ask(route) and not was_paused:
             route.paused = True
