@@ -25,7 +25,7 @@ _PLAIN_HEADER, _SHORTEST_NAMED = 20, 28
 
 def tag_of(packet: bytes) -> Tag:
     """For an IPv4 packet with its checksums filled in. Any padding after it is ignored."""
-    packet = packet[: max(int.from_bytes(packet[2:4]), _PLAIN_HEADER)]
+    packet = packet[: max(int.from_bytes(packet[2:4]), _PLAIN_HEADER)].ljust(_PLAIN_HEADER, b"\0")
     start, protocol, identifier = (packet[0] & 0x0F) * 4, packet[9], packet[4:6]
     fragment = int.from_bytes(packet[6:8]) & 0x3FFF
     if protocol == TCP and not fragment:

@@ -14,6 +14,8 @@ from manetd.wire.cost import RATINGS
 from manetd.wire.dot11 import is_whole, parse_dot11
 from manetd.wire.echo_packet import ECHO_SNAP, build_echo, is_echo, parse_echo
 from manetd.wire.label import HOP, Label
+from manetd.wire.offloads import as_on_air, as_received
+from manetd.wire.packet_tags import TAG_BYTES, tag_of
 from manetd.wire.radiotap import UnreadableError
 from tests.protocol.support import ME, A, B, Bench, C, D, S
 from tests.wifi.frames import PACKET, aggregate, captured, dot11, radiotap
@@ -51,6 +53,12 @@ EXAMPLES = [
     m.Spliced(1, D, LABEL, Label(10, HOP), 1, (ME, A), (D,), 700),
     m.Redirect(D, B, m.Cause.TIMED, (A, ME, C), 900),
     m.PathUpdate(D, 2, (C, D), 50_000),
+    m.Hello(A, 2, 2, m.Presence(7, 1, inquiries=True)),
+    m.Redirect(S, D, m.Cause.REVERSE, (B, C), broken=True),
+    m.Inquiry(1, D, D, 1.5, 25, (S, A), (b"named by", bytes(8))),
+    m.Inquiry(1, ME, ME, 1.5, 25, (A,), (b"named by", bytes(8))),
+    m.Receipt(1, D, 1.5, (A, ME), (0, m.PROMISED)),
+    m.Receipt(1, D, 1.5, (ME,), (0, 1)),
 ]
 
 
@@ -81,6 +89,13 @@ def echoes(data):
         return
     assert is_echo(data) and parse_echo(data[:ECHO_SNAP]) == echo
     assert not echo.is_authentic([b"another key"])
+
+
+def packets(data):
+    """A byte for the size of segments, and then a packet. Whatever it is, each piece gets a tag."""
+    size, packet = int.from_bytes(data[:1]), data[1:]
+    for piece in (packet, *as_on_air(packet, size), *as_received(packet, size)):
+        assert len(tag_of(piece)) == TAG_BYTES and len(piece) <= len(packet)
 
 
 def core(data):
@@ -158,6 +173,16 @@ TARGETS = {
             for node in NODES
             for size in (0, 100)
             for keys in ((), (bytes(32),))
+        ],
+    ),
+    "packets": (
+        packets,
+        [
+            bytes([size]) + (PACKET[:9] + bytes([protocol]) + PACKET[10:20] + filler * 60)[:length]
+            for size in (0, 1, 16)
+            for protocol in (1, 6, 17)
+            for filler in (b"\0", b"\x50")
+            for length in (0, 9, 20, 27, 38, 80)
         ],
     ),
     "core": (

@@ -76,6 +76,15 @@ def altered(packet: bytes, at: int, value: bytes) -> bytes:
     return packet[:10] + checksum(packet[:10] + packet[12:20]).to_bytes(2) + packet[12:]
 
 
+def checked_udp(
+    source: Address, destination: Address, identifier: int, payload: bytes = b"data"
+) -> bytes:
+    """As a program sends it: with a UDP checksum, and not to be fragmented."""
+    packet = udp_packet(source, destination, payload)
+    total = checksum(packet[12:20] + b"\0\x11" + packet[24:26] + packet[20:]) or 0xFFFF
+    return altered(altered(packet, 26, total.to_bytes(2)), 4, identifier.to_bytes(2) + b"\x40\0")
+
+
 def forwarded(packet: bytes) -> bytes:
     return altered(packet, 8, bytes([packet[8] - 1]))
 

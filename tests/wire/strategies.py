@@ -21,10 +21,13 @@ def messages(addresses, small=False):
     id_ = st.integers(0, 3 if small else 0xFFFF)
     flag = st.booleans()
     seconds = st.sampled_from([0, 0.001, 2, 6.5, 4_294_967.295])
+    span = st.sampled_from([0, 0.001, 1.35, 65.535])
+    tags = st.sampled_from([bytes(8), b"\0\1tcptcp", b"named by"])
+    tag = tags if small else st.binary(min_size=8, max_size=8)
     label = st.builds(Label, number, st.sampled_from([0, 1, HOP, 3 * HOP, 2**32 - 1]))
     vitals = st.builds(m.Vitals, st.sampled_from([None, 0, 0.37, 1]), st.just(0.002), st.just(0.4))
     place = st.builds(m.Place, *[st.sampled_from([-3000.5, 0, 12.3])] * 4)
-    presence = st.builds(m.Presence, number, byte, st.none() | st.integers(0, 100), *[flag] * 5)
+    presence = st.builds(m.Presence, number, byte, st.none() | st.integers(0, 100), *[flag] * 6)
     cost = st.none() | st.sampled_from([0, CLEAN_HOP, 5000]) | number
     shares = st.dictionaries(addresses, byte, max_size=5)
     links = st.builds(m.Links, shares) | st.builds(_rated, shares, st.integers(0, 255))
@@ -59,7 +62,9 @@ def messages(addresses, small=False):
         st.builds(m.Spliced, id_, addresses, label, label, byte, path(2), path(), cost),
         st.builds(m.Help, *detour, path(1), path(), st.sampled_from(m.HelpMode), byte, byte),
         st.builds(m.Offer, id_, addresses, some(candidate)),
-        st.builds(m.Redirect, addresses, addresses, st.sampled_from(m.Cause), path(2), cost),
+        st.builds(m.Redirect, addresses, addresses, st.sampled_from(m.Cause), path(2), cost, flag),
+        st.builds(m.Inquiry, id_, addresses, addresses, span, byte, path(1), some(tag)),
+        st.builds(m.Receipt, id_, addresses, span, path(1), some(id_ | st.just(m.PROMISED))),
         st.builds(m.Relieve, id_, addresses, addresses),
         st.builds(m.Volunteer, id_),
         st.builds(m.LowWarning, addresses, addresses, addresses, byte),

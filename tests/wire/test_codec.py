@@ -90,6 +90,19 @@ FROZEN = [
     ),
     (m.Redirect(C, B, m.Cause.TIMED, (A, C), 2100), f"25 {c} {b} 03 02 {a} {c} {cost}"),
     (m.PathUpdate(C, 1, (C,), 2100), f"29 {c} 01 01 {c} {cost}"),
+    (
+        m.Hello(A, 9, 2, m.Presence(1, 3, inquiries=True)),
+        f"02000000 {a} 00000009 {a} 000007d0 4007 20 00000001 03 ff",
+    ),
+    (m.Redirect(C, B, m.Cause.HANDOVER, (A, C), broken=True), f"25 {c} {b} 01 02 {a} {c} 4e0101"),
+    (
+        m.Inquiry(1, C, B, 1.5, 25, (A,), (bytes(range(8)),)),
+        f"2d 0001 {c} {b} 05dc 19 01 {a} 01 00010203 04050607",
+    ),
+    (
+        m.Receipt(1, C, 1.5, (A, B), (0, 2, m.PROMISED)),
+        f"2e 0001 {c} 05dc 02 {a} {b} 03 0000 0002 ffff",
+    ),
 ]
 
 
@@ -131,6 +144,8 @@ def test_the_longest_messages_fit_in_a_frame():
         hello,
         m.Error(((A, 1),) * m.MAX_UNREACHABLE),
         m.Reply(60, A, 1, B, 6, False, path, (VITALS,) * len(path), WORST_HOP),
+        m.Inquiry(1, A, A, 60, m.MAX_GUARD, path, (bytes(8),) * m.MAX_TAGS),
+        m.Receipt(1, A, 60, path, (m.PROMISED,) * m.MAX_TAGS),
     ]
     for message in longest:
         assert len(encode(message)) < 1400
@@ -153,6 +168,11 @@ def test_the_longest_messages_fit_in_a_frame():
         (f"29 {c} 01 00 4903 000834", "cut short"),
         (f"01 00 00 00 00000001 {a} 00000000 {b} 00000001 4c01 00", "cut short"),
         (f"02000000 {a} 00000009 {a} 000007d0 410b 02 {b} ff {c} 09 4a01 00", "cut short"),
+        (f"2d 0001 {c} {c} 05dc 19 01 {a} 79", "121 tags, over the limit"),
+        (f"2d 0001 {c} {c} 05dc 19 01 {a} 01 00010203", "cut short"),
+        (f"2d 0001 {c} {c} 05dc 19 00 00", "1 are needed"),
+        (f"2e 0001 {c} 05dc 01 {a} 79", "121 counts, over the limit"),
+        (f"2e 0001 {c} 05dc 00 00", "1 are needed"),
         ("04 00 80 00", "may not be skipped"),
         ("10 00", "type 16 is not known"),
     ],

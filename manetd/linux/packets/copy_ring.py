@@ -25,7 +25,7 @@ from manetd.linux.packets.socket_buffers import ETH_P_ALL, missed_frames
 from manetd.wire.captured_frames import ETHERTYPE_IPV4
 from manetd.wire.echo_packet import ECHO_PORT
 from manetd.wire.messages import PORT
-from manetd.wire.offloads import as_on_air
+from manetd.wire.offloads import as_on_air, as_received
 
 BLOCK = 1 << 17
 """Bytes. A block must hold the longest offloaded packet, of 64 KiB."""
@@ -123,18 +123,19 @@ class CopyRing:
         at = block.place * BLOCK + self._header(block.place)[2]
         sequence, stamped_before = self._clock_stepped_at
         skip = max(skip, stamped_before * (block.sequence == sequence))
+        undo_offloads = as_received if received else as_on_air
         frames: list[Frame] = []
         for number in range(block.frames):
             step, seconds, nanoseconds, kept, _, status, start = _FRAME_HEADER.unpack_from(ring, at)
             start += at
             at += step
-            if not status & _WRITTEN or start + kept > end:
+            if not status & _WRITTEN or kept < _SHORTEST or start + kept > end:
                 return frames, number
             if number >= skip and (ring[start : start + 6] == ours) == received:
                 offloaded, size = _OFFLOAD.unpack_from(ring, start - _OFFLOAD.size)
                 packet = ring[start + bpf.IP_HEADER : start + kept]
                 if offloaded or status & _CHECKSUM_UNFINISHED:
-                    packets = as_on_air(packet, size if offloaded else 0)
+                    packets = undo_offloads(packet, size if offloaded else 0)
                 else:
                     packets = [packet]
                 when = self._time(seconds, nanoseconds)
