@@ -110,4 +110,6 @@ def _extensions_of(message: m.Message) -> Record:
             record["dead_ends"] = [format_address(each) for each in sorted(message.links.dead_ends)]
     if isinstance(message, m.Hello) and message.networks:
         record["networks"] = [str(network_named(name)) for name, _ in message.networks]
+    if isinstance(message, m.Redirect) and message.broken:
+        record["broken"] = True
     return record

@@ -21,6 +21,7 @@ from scapy.packet import Packet, Raw, bind_layers
 from manetd.wire import manetd_codec, rfc3561_codec
 from manetd.wire.codec import KINDS
 from manetd.wire.messages import PORT
+from manetd.wire.packet_tags import TAG_BYTES
 
 Fields: TypeAlias = list[Any]
 
@@ -124,7 +125,9 @@ _FIELDS: dict[str, Callable[[str], Fields]] = {
     "label": lambda name: [f.IntField(f"{name}_sequence", 0), f.IntField(f"{name}_rank", 0)],
     "nonce": lambda name: [f.XStrFixedLenField(name, b"", manetd_codec.NONCE_BYTES)],
     "path": _path,
-    "tags": lambda name: _counted(name, f.FieldListField, f.XLongField("tag", 0)),
+    "tags": lambda name: _counted(
+        name, f.FieldListField, f.XStrFixedLenField("tag", b"", TAG_BYTES)
+    ),
     "counts": lambda name: _counted(name, f.FieldListField, f.ShortField("count", 0)),
     "candidates": lambda name: _counted(name, f.PacketListField, Candidate),
 }

@@ -64,6 +64,22 @@ def test_messages_are_printed_and_malformed_ones_named(tmp_path, writer):
     ]
 
 
+def test_the_messages_of_resending_are_printed(tmp_path):
+    sent = [
+        m.Redirect(FAR, B, m.Cause.REVERSE, (B, C), broken=True),
+        m.Redirect(FAR, B, m.Cause.REVERSE, (B, C)),
+        m.Inquiry(1, FAR, FAR, 1.5, 25, (B,), (bytes(range(8)), b"\xff" * 8)),
+        m.Receipt(1, FAR, 1.5, (C,), (0, 2)),
+    ]
+    wrpcap(str(tmp_path / "air"), [on_ethernet(encode(message)) for message in sent])
+    broken, sound, inquiry, receipt = map(json.loads, decoded(tmp_path / "air", "--json"))
+    assert broken["broken"] is True and "broken" not in sound
+    assert inquiry["tags"] == ["0001020304050607", "ffffffffffffffff"]
+    assert (receipt["kind"], receipt["counts"]) == ("receipt", [0, 2])
+    lines = decoded(tmp_path / "air")
+    assert "broken" in lines[0] and "0001020304050607" in lines[2]
+
+
 def test_a_radiotap_capture_gives_each_message_of_an_aggregate(tmp_path):
     probes = (udp_packet(B, C, encode(m.Probe(number)), port=654) for number in (1, 2))
     wrpcap(str(tmp_path / "air"), RadioTap(radiotap(tx_flags=1) + aggregate(PACKET, *probes)))
