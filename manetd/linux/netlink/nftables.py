@@ -16,6 +16,7 @@ For scale, a neighbour may wait only 25 ms for the answer to a probe.
 import os
 import socket
 import struct
+import sys
 from collections.abc import Iterable, Iterator, Sequence
 from enum import IntEnum
 from typing import NamedTuple, TypeAlias
@@ -38,12 +39,13 @@ _NETLINK_NETFILTER = 12
 _SUBSYSTEM = 10
 _BATCH_BEGIN, _BATCH_END = 16, 17
 _NEW_TABLE, _DELETE_TABLE, _NEW_CHAIN, _NEW_RULE, _GET_RULE = 0, 2, 3, 6, 7
-_GET_CHAIN, _NEW_SET, _NEW_ELEMENTS, _GET_ELEMENTS = 4, 9, 12, 13
+_GET_CHAIN, _NEW_SET, _NEW_ELEMENTS, _GET_ELEMENTS, _DELETE_ELEMENTS = 4, 9, 12, 13, 14
 _FAMILIES = {1: "inet", 2: "ip"}  # of the tables that see IPv4 on its way through the host
 _IPV4 = struct.pack("!BBH", socket.AF_INET, 0, 0)
 _ELEMENT_FIELDS = ((1, 1), (7, 2, 2), (5,))  # key.value, expression.data.packets, expiration
 _OF_SOURCE, _OF_DESTINATION, _UNICAST, _LOCAL = 1, 2, 1, 2
 _NEXT_HOP = 1
+_INTEGER_TYPE, _TYPE_BITS, _PAYLOAD, _CONCATENATION = 4, 6, 7, 13  # as the `nft` program has them
 _EQUAL, _UNEQUAL, _AT_MOST = 0, 1, 3
 _JUMP = 2**32 - 3
 _FIRST_REGISTER = 8  # of the 32-bit ones; a longer value runs on into the next
@@ -73,6 +75,10 @@ class Header(IntEnum):
     LINK = 0
     NETWORK = 1
     TRANSPORT = 2
+
+
+Field: TypeAlias = tuple[Header, int, int]
+"""With its offset and length in bytes."""
 
 
 class Rule(NamedTuple):
@@ -193,6 +199,18 @@ def add_to(set_name: str) -> bytes:
     return _expression("dynset", attribute(1, set_name), add, key)
 
 
+def _type_of(fields: Sequence[Field]) -> bytes:
+    """A set's `typeof`, as `nft` notes it in user data, which the kernel only stores."""
+
+    def numbered(*values: int | bytes) -> bytes:
+        packed = (v.to_bytes(4, sys.byteorder) if isinstance(v, int) else v for v in values)
+        return b"".join(bytes([kind, len(value)]) + value for kind, value in enumerate(packed))
+
+    raw = (numbered(0, 0, header + 1, 8 * offset, 8 * length) for header, offset, length in fields)
+    key = numbered(_CONCATENATION, numbered(*(numbered(_PAYLOAD, each) for each in raw)))
+    return numbered(0) + bytes([3, len(key)]) + key  # no one byte order, and then the key
+
+
 class Table:
     """One table of the `ip` family. `chain`, `rule` and `timed_set` make `replace`'s commands."""
 
@@ -235,16 +253,34 @@ class Table:
         names = self._name + attribute(2, name)
         return _NEW_SET, names + timeout_and_eval + key + limits + identifier
 
+    def timed_set_of_fields(
+        self, name: str, fields: Sequence[Field], seconds: float, size: int
+    ) -> Command:
+        """A `timed_set` whose keys are header fields of up to 32 bits, each in its own register.
+
+        `nft` has no named type for those, and can load what it has listed only if it is told them.
+        """
+        key_type = sum(_INTEGER_TYPE << _TYPE_BITS * place for place in range(len(fields)))
+        kind, body = self.timed_set(name, key_type, 4 * len(fields), seconds, size)
+        return kind, body + attribute(13, _type_of(fields))
+
     def replace(self, contents: Sequence[Command]) -> None:
         """Make the table hold just this, in one transaction."""
         create, delete = (_NEW_TABLE, self._name), (_DELETE_TABLE, self._name)
         self._commit([create, delete, create, *contents])
 
     def add_elements(self, set_name: str, keys: Iterable[bytes], seconds: float) -> None:
-        """Put up to 1,000 keys into a `timed_set`, for so long. A key may be there already."""
+        """Put up to 1,000 keys into a `timed_set`, for so long from now.
+
+        The kernel leaves a key that is there already with its old expiry. So each is added, deleted
+        and added again, in one transaction.
+        """
         timeout = attribute(4, int(seconds * 1000).to_bytes(8))
-        elements = (nested(1, nested(1, attribute(1, key)), timeout) for key in keys)
-        self._commit([(_NEW_ELEMENTS, self._name + attribute(2, set_name) + nested(3, *elements))])
+        named = [nested(1, attribute(1, key)) for key in set(keys)]
+        names = self._name + attribute(2, set_name)
+        add = (_NEW_ELEMENTS, names + nested(3, *(nested(1, key, timeout) for key in named)))
+        delete = (_DELETE_ELEMENTS, names + nested(3, *(nested(1, key) for key in named)))
+        self._commit([add, delete, add])
 
     def delete(self) -> None:
         # Creating it first makes the deletion succeed whether or not the table was there.
@@ -298,7 +334,9 @@ class Table:
         edge = struct.pack("!BBH", 0, 0, _SUBSYSTEM)
         batch = [netlink.message(_BATCH_BEGIN, netlink.REQUEST, self._sequence, edge)]
         for kind, body in commands:
-            flags = 0 if kind == _DELETE_TABLE else netlink.CREATE | netlink.APPEND
+            flags = (
+                0 if kind in (_DELETE_TABLE, _DELETE_ELEMENTS) else netlink.CREATE | netlink.APPEND
+            )
             batch.append(self._request(kind, flags, body))
         batch.append(netlink.message(_BATCH_END, netlink.REQUEST, self._sequence, edge))
         self._socket.send(b"".join(batch))

@@ -16,14 +16,9 @@ from manetd.wire.packet_tags import Tag
 
 MAX_AWAITED = 16_384
 
-_PORT_TYPE, _MARK_TYPE, _TYPE_BITS = 13, 19, 6  # how `nft list` learns to print the keys
-_KEY_TYPE = (_PORT_TYPE << _TYPE_BITS | _PORT_TYPE) << _TYPE_BITS | _MARK_TYPE
-_KEY_BYTES = 12
+_FIELDS = [(Header.NETWORK, 4, 2), (Header.NETWORK, 14, 2), (Header.NETWORK, 24, 4)]
 """Each of a tag's three fields fills a 32-bit register."""
-_TAG = b"".join(
-    nft.load(Header.NETWORK, offset, length, word)
-    for word, (offset, length) in enumerate([(4, 2), (14, 2), (24, 4)])
-)
+_TAG = b"".join(nft.load(*field, word) for word, field in enumerate(_FIELDS))
 _IS_TCP = nft.load(Header.NETWORK, 9, 1) + nft.compare(bytes([socket.IPPROTO_TCP]))
 _LATER_FRAGMENT = (
     nft.load(Header.NETWORK, 6, 2) + nft.mask(b"\x1f\xff") + nft.compare(bytes(2), equal=False)
@@ -37,8 +32,8 @@ def contents(table: nft.Table) -> list[Command]:
     """A datagram cannot come twice without its first fragment, so the others need no check."""
     accept, drop = nft.verdict(accept=True), nft.verdict(accept=False)
     return [
-        table.timed_set("awaited", _KEY_TYPE, _KEY_BYTES, MAX_GUARD, MAX_AWAITED),
-        table.timed_set("admitted", _KEY_TYPE, _KEY_BYTES, MAX_GUARD, 2 * MAX_AWAITED),
+        table.timed_set_of_fields("awaited", _FIELDS, MAX_GUARD, MAX_AWAITED),
+        table.timed_set_of_fields("admitted", _FIELDS, MAX_GUARD, 2 * MAX_AWAITED),
         table.chain("once"),
         table.rule("once", _IS_TCP, accept),
         table.rule("once", _LATER_FRAGMENT, accept),
