@@ -7,8 +7,9 @@ from typing import TypeVar
 
 ETH_P_ALL = 3
 PRIORITY_CONTROL = 7
-PRIORITY_VIDEO = 256 + 5
-"""Wi-Fi drivers take a priority from 256 on as the 802.11 user priority, whatever the DSCP."""
+PRIORITY_VIDEO = 256 + 4
+"""Wi-Fi drivers take a priority from 256 on as the 802.11 user priority, whatever the DSCP.
+Video is 4 or 5, but `pfifo_fast` goes by the low four bits, and would put 5 in its last band."""
 _SOL_PACKET, _PACKET_STATISTICS, _PACKET_IGNORE_OUTGOING = 263, 6, 23
 _FORCED = {socket.SO_SNDBUF: 32, socket.SO_RCVBUF: 33}
 

@@ -12,6 +12,7 @@ from manetd.daemon.config.config_file import Config
 from manetd.daemon.loop.core_driver import Driver
 from manetd.linux.kernel import Kernel
 from manetd.protocol.base import actions, events
+from manetd.protocol.base.settings import Settings
 from manetd.wire.address import BROADCAST
 from tests.linux.bench import Air, B, C, udp_packet, until
 
@@ -21,7 +22,8 @@ E = TypeVar("E")
 class Puppet:
     """Records events, adds whoever it hears as a neighbour, and acts when told."""
 
-    def __init__(self) -> None:
+    def __init__(self, settings: Settings) -> None:
+        self.settings = settings
         self.deadline: float | None = None
         self.seen: list[events.Event] = []
         self.counters: Counter[str] = Counter()
@@ -64,8 +66,10 @@ class Puppet:
 
 
 @asynccontextmanager
-async def running(folder: Path, **config: Any) -> AsyncIterator[tuple[Any, Air]]:
-    core: Any = Puppet()
+async def running(
+    folder: Path, *, resend: bool = False, **config: Any
+) -> AsyncIterator[tuple[Any, Air]]:
+    core: Any = Puppet(Settings(extensions=True, resend=resend))
     async with Kernel("wlan0", 4096, core.counters, core.report) as kernel:
         settings = Config(state_dir=folder, **{"overhear": "off", **config})
         core.driver = Driver(core, kernel, settings, core.counters, core.report)

@@ -45,13 +45,14 @@ class RawRadios:
         for each in self._sockets.values():
             each.close()
 
-    def send(self, sender, to=None, frames=1, *, size=1400, port=AODV_PORT, number=0):
+    def send(self, sender, to=None, frames=1, *, size=1400, port=AODV_PORT, number=0, priority=0):
         addresses = (
             self._mesh[to].link_address if to else EVERYONE,
             self._mesh[sender].link_address,
         )
         ethernet = bytes.fromhex("".join(addresses).replace(":", "")) + IPV4.to_bytes(2)
         packet = struct.pack("!B8xB12xH4xI", 0x45, socket.IPPROTO_UDP, port, number)
+        self._socket(sender).setsockopt(socket.SOL_SOCKET, socket.SO_PRIORITY, priority)
         for _ in range(frames):
             self._socket(sender).send(ethernet + packet.ljust(size, b"\0"))
 
@@ -64,6 +65,13 @@ class RawRadios:
                 if number in self._read(witness):
                     return
         raise AssertionError(f"{witness} does not hear {sender}")
+
+    def markers(self, witness, count):
+        """The numbers of the next markers that it gets, in their order."""
+        numbers = []
+        while len(numbers) < count and readable(self._sockets[witness], 30):
+            numbers += self._read(witness)
+        return numbers
 
     def heard(self):
         """The source address of each frame that each node has got since the last call."""

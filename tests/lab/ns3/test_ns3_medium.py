@@ -15,7 +15,8 @@ from manetd.lab.ns3 import Ns3Medium
 from manetd.lab.path_loss import TRANSMIT_POWER
 from manetd.lab.scenario import RadioSpec
 from manetd.lab.topology import Channel
-from tests.lab.ns3.raw_radios import RawRadios, stalled
+from manetd.linux.packets.socket_buffers import PRIORITY_VIDEO
+from tests.lab.ns3.raw_radios import MARKER_PORT, RawRadios, stalled
 from tests.lab.static_line import LINE
 
 pytestmark = pytest.mark.kernel
@@ -124,6 +125,21 @@ def test_a_node_without_power_acknowledges_nothing(on_air):
     assert airtime(mesh, radios, "B") > 2 * acknowledged
     mesh.power_on("B")
     radios.flush("A", "B")
+
+
+def test_an_expedited_frame_overtakes_a_queue_that_a_dead_neighbour_has_jammed(on_air):
+    mesh, radios = on_air(TRIANGLE)
+    airtime(mesh, radios, "C")
+    mesh.power_off("B")
+    radios.heard()
+    with stalled(mesh.medium):
+        radios.send("A", "B", frames=3)
+        radios.send("A", "C", size=32, port=MARKER_PORT, number=100)
+        radios.send("A", "C", size=32, port=MARKER_PORT, number=101, priority=PRIORITY_VIDEO)
+    assert radios.markers("C", 2) == [101, 100]
+    radios.send("A", "C", priority=PRIORITY_VIDEO)
+    radios.flush("A", "C")
+    assert radios.heard()["C"] == [mesh["A"].link_address]
 
 
 def test_a_node_that_loses_power_forgets_its_queue(on_air):
