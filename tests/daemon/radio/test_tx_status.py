@@ -10,11 +10,12 @@ from manetd.daemon.radio.tx_status import ReportReader
 from manetd.linux.wifi.monitor_interface import Reports
 from manetd.protocol.base.events import Packet, TransmitFailed
 from manetd.wire.echo_packet import build_echo
+from manetd.wire.packet_tags import tag_of
 from tests.linux.bench import FAR, B, C, mac, udp_packet, until
 from tests.wifi.frames import PACKET, SNAP, aggregate, dot11, radiotap
 
 DELIVERED, FAILED = radiotap(tx_flags=0), radiotap(tx_flags=1)
-RESCUED = TransmitFailed(C, Packet(B, FAR, len(PACKET), PACKET))
+RESCUED = TransmitFailed(C, Packet(B, FAR, len(PACKET), PACKET, tag_of(PACKET)))
 
 
 async def believed(*frames):
