@@ -12,6 +12,7 @@ from pathlib import Path
 RELEASES = [
     "cc7bfc0c5647103089f8c7ce10a6288ac382a400",
     "982d2ed8b84721230b4616a89d4283faed02a8e3",
+    "0a4039ee93d83acec2b6a73c8c1b179752958a00",
 ]
 """Oldest first. Each is a whole commit hash, because a remote gives nothing for a short one."""
 

@@ -149,12 +149,21 @@ def series(page):
     }
 
 
+def publish_a_node_that_shuns_a_link(station):
+    """One metric has no series while every link is sound."""
+    retained = output(station, "mosquitto_sub", "-C", "1", "-W", "30", "-t", "manetd/old/status")
+    status = json.loads(retained)
+    status["neighbors"][0]["shunned"] = "loss"
+    output(station, "mosquitto_pub", "-r", "-t", "manetd/wary/status", "-m", json.dumps(status))
+
+
 def test_the_dashboard_keeps_its_metrics_for_nodes_of_either_version(mesh, newest):
     def served(version):
         with dashboard(mesh["old"], version) as get:
-            assert eventually(lambda: get("/metrics").count("\nmanetd_cpu_percent{") == 2)
+            assert eventually(lambda: get("/metrics").count("\nmanetd_cpu_percent{") == 3)
             return series(get("/metrics")), fields(json.loads(get("/state.json"))["nodes"])
 
+    publish_a_node_that_shuns_a_link(mesh["old"])
     (old_series, old_nodes), (new_series, new_nodes) = served(newest), served(TODAY)
     documented = re.findall(r"`(manetd_\w+)`", (newest.root / "docs/monitoring.md").read_text())
     assert {each[0] for each in old_series} == set(documented)
