@@ -4,7 +4,7 @@ from collections import Counter
 from contextlib import suppress
 
 from manetd.protocol.base import events
-from manetd.protocol.base.actions import InstallRoute, Send, SendEcho
+from manetd.protocol.base.actions import CountArrivals, InstallRoute, ReadCopies, Send, SendEcho
 from manetd.protocol.base.schemes import SCHEMES
 from manetd.protocol.node.authentication import Guard
 from manetd.wire import messages as m
@@ -24,7 +24,8 @@ NODES = (ME, A, B, C, D, S)
 LABEL, VITALS = Label(10, 3 * HOP), m.Vitals(0.5, 0.002, 0.4)
 CONDITION = m.Condition(0.001, m.Place(1, 2, 3, 4))
 ROUND_TRIPS = (-1, 0, 1e-9, 0.0002, 0.003, 0.03, 2, 1e6)
-ECHOING = m.Presence(7, 1, echoes=True)
+ECHOING = m.Presence(7, 1, echoes=True, inquiries=True)
+TAGS = (b"named by", bytes(8), b"\0\1tcptcp")
 EXAMPLES = [
     m.Request(3, 1, D, 10, S, 11, False, True, (S,), False, True, 2, (VITALS,)),
     m.Reply(2, D, 11, S, 6, True, (C, D), (VITALS, VITALS)),
@@ -106,16 +107,17 @@ def core(data):
     if not data:
         return
     bench = Bench(list(SCHEMES)[(data[0] >> 3) % len(SCHEMES)], age=1 + 15 * (data[0] & 1))
-    bench.tell(events.Radio(bool(data[0] & 2), bool(data[0] & 4), echoes=True))
+    bench.tell(events.Radio(bool(data[0] & 2), bool(data[0] & 4), echoes=True, copies=True))
     bench.meet(A, B, C, hears=[A, B, C, D])
     bench.hear(B, m.Hello(B, 1, 500, ECHOING))
     bench.request(A)
     bench.reply(B, originator=S, path=(C, D))
     bench.tell(events.Traffic([events.FlowCount(S, D, A, 10)]))
-    at = 1
+    at, answered = 1, set()
     while at + 1 < len(data):
         step, length = data[at], data[at + 1] % 64
         _take(bench, step, data[at + 2 : at + 2 + length])
+        _answer(bench, step, answered)
         at += 2 + length
     bench.wait(3)
     assert all(decode(send.payload) and send.to != ME for send in bench.of(Send))
@@ -145,6 +147,20 @@ def _take(bench, step, payload):
         bench.tell(events.RelayingBlocked(bool(step & 1)))
     else:
         bench.tell(events.BatteryReading(step - 192))
+
+
+def _answer(bench, step, answered):
+    """As a driver does that keeps copies."""
+    for asked in (*bench.of(ReadCopies), *bench.of(CountArrivals)):
+        if asked.id in answered:
+            continue
+        answered.add(asked.id)
+        if isinstance(asked, CountArrivals):
+            bench.tell(events.Arrivals(asked.id, [step & 1] * len(asked.tags), asked.since))
+        else:
+            packets = (events.Packet(S, asked.destination, 99, b"", tag) for tag in TAGS)
+            copies = [events.Copy(asked.since + 0.2, packet) for packet in packets]
+            bench.tell(events.Copies(asked.id, asked.destination, copies, asked.since))
 
 
 def _step(sender, message):
