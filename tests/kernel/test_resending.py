@@ -158,7 +158,7 @@ def a_cut_link_with_a_key(stack, detour):
 
 
 def offloaded_segments(stack, detour):
-    """B, which sends again, has long packets in its ring. K splits and D joins what it can."""
+    """The rings then hold long packets, and ones whose checksums are unfinished."""
     mesh = detour.mesh
     for name in "ABCD":
         offloads = "tx on tso on gso on gro on tx-udp-segmentation on"
