@@ -4,7 +4,7 @@ from collections import Counter
 from contextlib import suppress
 
 from manetd.protocol.base import events
-from manetd.protocol.base.actions import InstallRoute, Send, SendEcho
+from manetd.protocol.base.actions import CountArrivals, InstallRoute, ReadCopies, Send, SendEcho
 from manetd.protocol.base.schemes import SCHEMES
 from manetd.protocol.node.authentication import Guard
 from manetd.wire import messages as m
@@ -14,6 +14,8 @@ from manetd.wire.cost import RATINGS
 from manetd.wire.dot11 import is_whole, parse_dot11
 from manetd.wire.echo_packet import ECHO_SNAP, build_echo, is_echo, parse_echo
 from manetd.wire.label import HOP, Label
+from manetd.wire.offloads import as_on_air, as_received
+from manetd.wire.packet_tags import TAG_BYTES, tag_of
 from manetd.wire.radiotap import UnreadableError
 from tests.protocol.support import ME, A, B, Bench, C, D, S
 from tests.wifi.frames import PACKET, aggregate, captured, dot11, radiotap
@@ -22,7 +24,8 @@ NODES = (ME, A, B, C, D, S)
 LABEL, VITALS = Label(10, 3 * HOP), m.Vitals(0.5, 0.002, 0.4)
 CONDITION = m.Condition(0.001, m.Place(1, 2, 3, 4))
 ROUND_TRIPS = (-1, 0, 1e-9, 0.0002, 0.003, 0.03, 2, 1e6)
-ECHOING = m.Presence(7, 1, echoes=True)
+ECHOING = m.Presence(7, 1, echoes=True, inquiries=True)
+TAGS = (b"named by", bytes(8), b"\0\1tcptcp")
 EXAMPLES = [
     m.Request(3, 1, D, 10, S, 11, False, True, (S,), False, True, 2, (VITALS,)),
     m.Reply(2, D, 11, S, 6, True, (C, D), (VITALS, VITALS)),
@@ -51,6 +54,12 @@ EXAMPLES = [
     m.Spliced(1, D, LABEL, Label(10, HOP), 1, (ME, A), (D,), 700),
     m.Redirect(D, B, m.Cause.TIMED, (A, ME, C), 900),
     m.PathUpdate(D, 2, (C, D), 50_000),
+    m.Hello(A, 2, 2, m.Presence(7, 1, inquiries=True)),
+    m.Redirect(S, D, m.Cause.REVERSE, (B, C), broken=True),
+    m.Inquiry(1, D, D, 1.5, 25, (S, A), (b"named by", bytes(8))),
+    m.Inquiry(1, ME, ME, 1.5, 25, (A,), (b"named by", bytes(8))),
+    m.Receipt(1, D, 1.5, (A, ME), (0, m.PROMISED)),
+    m.Receipt(1, D, 1.5, (ME,), (0, 1)),
 ]
 
 
@@ -83,6 +92,13 @@ def echoes(data):
     assert not echo.is_authentic([b"another key"])
 
 
+def packets(data):
+    """A byte for the size of segments, and then a packet. Whatever it is, each piece gets a tag."""
+    size, packet = int.from_bytes(data[:1]), data[1:]
+    for piece in (packet, *as_on_air(packet, size), *as_received(packet, size)):
+        assert len(tag_of(piece)) == TAG_BYTES and len(piece) <= len(packet)
+
+
 def core(data):
     """A byte for the scheme and radio, and then steps for a relay: a byte, a length, a payload.
 
@@ -91,16 +107,17 @@ def core(data):
     if not data:
         return
     bench = Bench(list(SCHEMES)[(data[0] >> 3) % len(SCHEMES)], age=1 + 15 * (data[0] & 1))
-    bench.tell(events.Radio(bool(data[0] & 2), bool(data[0] & 4), echoes=True))
+    bench.tell(events.Radio(bool(data[0] & 2), bool(data[0] & 4), echoes=True, copies=True))
     bench.meet(A, B, C, hears=[A, B, C, D])
     bench.hear(B, m.Hello(B, 1, 500, ECHOING))
     bench.request(A)
     bench.reply(B, originator=S, path=(C, D))
     bench.tell(events.Traffic([events.FlowCount(S, D, A, 10)]))
-    at = 1
+    at, answered = 1, set()
     while at + 1 < len(data):
         step, length = data[at], data[at + 1] % 64
         _take(bench, step, data[at + 2 : at + 2 + length])
+        _answer(bench, step, answered)
         at += 2 + length
     bench.wait(3)
     assert all(decode(send.payload) and send.to != ME for send in bench.of(Send))
@@ -132,6 +149,20 @@ def _take(bench, step, payload):
         bench.tell(events.BatteryReading(step - 192))
 
 
+def _answer(bench, step, answered):
+    """As a driver does that keeps copies."""
+    for asked in (*bench.of(ReadCopies), *bench.of(CountArrivals)):
+        if asked.id in answered:
+            continue
+        answered.add(asked.id)
+        if isinstance(asked, CountArrivals):
+            bench.tell(events.Arrivals(asked.id, [step & 1] * len(asked.tags), asked.since))
+        else:
+            packets = (events.Packet(S, asked.destination, 99, b"", tag) for tag in TAGS)
+            copies = [events.Copy(asked.since + 0.2, packet) for packet in packets]
+            bench.tell(events.Copies(asked.id, asked.destination, copies, asked.since))
+
+
 def _step(sender, message):
     payload = encode(message)
     for index, node in enumerate(NODES):
@@ -158,6 +189,16 @@ TARGETS = {
             for node in NODES
             for size in (0, 100)
             for keys in ((), (bytes(32),))
+        ],
+    ),
+    "packets": (
+        packets,
+        [
+            bytes([size]) + (PACKET[:9] + bytes([protocol]) + PACKET[10:20] + filler * 60)[:length]
+            for size in (0, 1, 16)
+            for protocol in (1, 6, 17)
+            for filler in (b"\0", b"\x50")
+            for length in (0, 9, 20, 27, 38, 80)
         ],
     ),
     "core": (
