@@ -246,9 +246,9 @@ class Ruleset:
             table.rule("arrive", arrives, *by_transmitter, nft.count_in("arriving")),
             table.rule("arrive", duplicate_filter.CHECK),
             table.chain("originate", Hook.OUTPUT),
-            table.rule("originate", _EXPEDITE),  # also for a message that is sent as data
             table.rule("originate", _SKIP_CONTROL),
             table.rule("originate", leaves, _COUNT_LEAVING),
+            table.rule("originate", _EXPEDITE),
         ]
 
     def _metering(self, index: int) -> Iterator[Command]:

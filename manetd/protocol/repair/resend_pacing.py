@@ -4,7 +4,8 @@ Each packet gets one second chance, and the moments after a break are the worst 
 a radio may still be retrying frames for the dead neighbour, and a link that was idle starts at a
 low bit rate. So packets go in bursts, and before each one a *pilot* tests the path. That is an
 inquiry about nothing, which queues behind the data at every hop. If its receipt is quick to come,
-the queues are empty.
+the queues are empty. It is not expedited, as newer data is: frames that are sent beside a jam are
+often lost to it, and only the newer ones can still be sent again.
 """
 
 from dataclasses import dataclass

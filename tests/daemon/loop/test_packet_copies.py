@@ -134,13 +134,13 @@ async def test_the_usual_qdisc_does_not_put_expedited_data_last(tmp_path) -> Non
 
 
 @on_bench
-async def test_a_pilot_is_expedited_with_the_data_that_it_tests_the_path_for(tmp_path) -> None:
+async def test_a_pilot_is_never_expedited_since_it_must_wait_out_the_jam(tmp_path) -> None:
     watch_priority(PRIORITY_VIDEO)
     async with running(tmp_path) as (core, air):
         await core.do(actions.Expedite([B], 20))
         cases = [(B, True), (B, False), (C, True)]
         await core.do(*(actions.Send(to, b"pilot", 1, "inquiry", each) for to, each in cases))
-        assert [(await air.hear())[1][8] for _ in cases] == [200, 1, 1]
+        assert [(await air.hear())[1][8] for _ in cases] == [1, 1, 1]
 
 
 @on_bench

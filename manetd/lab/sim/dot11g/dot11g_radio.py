@@ -10,7 +10,7 @@ from manetd.lab.scenario import Scenario, TimedEvent
 from manetd.lab.sim.dot11g.bit_rates import BY_MBPS
 from manetd.lab.sim.dot11g.edca_station import Frame, Station
 from manetd.lab.sim.dot11g.shared_air import Air
-from manetd.lab.sim.sim_frames import Content, Transmission
+from manetd.lab.sim.sim_frames import Content, DataPacket, Transmission
 from manetd.lab.sim.sim_host import Host, Transmitter
 from manetd.lab.sim.virtual_clock import Clock
 
@@ -48,7 +48,7 @@ class Dot11gRadio(Transmitter):
 
     def transmit(self, sender: Host, addressee: Host | None, content: Content, size: int) -> None:
         frame = Frame(None if addressee is None else self._stations[addressee], content, size)
-        if addressee is not None and sender.expedited:
+        if addressee is not None and sender.expedited and isinstance(content, DataPacket):
             frame.expedited = self._clock.now < sender.expedited.get(addressee.address, 0.0)
         from_daemon = isinstance(content, Transmission) and content.echo is None
         delay = (DAEMON_DELAY if from_daemon else KERNEL_DELAY) * (0.5 + self._random())
