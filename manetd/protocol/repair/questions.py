@@ -56,23 +56,27 @@ def divide(copies: Sequence[Copy], since: float) -> Iterator[Question]:
     """The questions for copies that were sent after `since`.
 
     Identical packets are counted at both ends, which agree only if they begin between the same two
-    packets. So the period for those begins just after one of them, where there is most room.
+    packets. So the period for those begins early in a gap, which leaves the rest of it for the
+    round trip.
     """
     named: dict[Tag, list[Copy]] = {}
     anonymous: dict[Tag, list[Copy]] = {}
-    counted_since = since
+    last_left_out = None
     for copy in copies:
         tag = copy.packet.tag
         if not is_anonymous(tag):
             named.setdefault(tag, [copy])  # A second copy is of the same packet.
         elif copy.time < since + _EDGE:
-            counted_since = copy.time
+            last_left_out = copy.time
         else:
             anonymous.setdefault(tag, []).append(copy)
     for batch in _batches(named):
         yield Question(next(iter(batch.values()))[0].time, False, batch)
+    if anonymous and last_left_out is not None:
+        first = next(iter(anonymous.values()))[0].time
+        since = last_left_out + (first - last_left_out) / 4
     for batch in _batches(anonymous):
-        yield Question(counted_since, True, batch)
+        yield Question(since, True, batch)
 
 
 def _batches(by_tag: dict[Tag, list[Copy]]) -> Iterator[dict[Tag, list[Copy]]]:

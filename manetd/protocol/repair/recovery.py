@@ -148,7 +148,10 @@ class Recovery:
         """The open questions will get no answer, and so would any others."""
         doubted = (copy for question in self.questions.values() for copy in question.copies)
         lost = (copy for copy in doubted if copy.time > self.cause.silent_since)
-        self.unrecovered += sum(copy.packet.tag not in self.salvaged for copy in lost)
+        if (
+            self.urgent and self.round == 1
+        ):  # Of later packets, nothing suggests that they are lost.
+            self.unrecovered += sum(copy.packet.tag not in self.salvaged for copy in lost)
         self.questions, self.next_since, self.slow = {}, None, False
 
     def abandon(self) -> None:

@@ -68,12 +68,9 @@ class ResendPacer:
         while backlog and backlog[-1].time < ctx.now - ctx.settings.copy_age:
             backlog.pop()
             recovery.unrecovered += 1
-        if (
-            recovery.urgent
-            and backlog
-            and backlog[-1].time < ctx.now - LAST_CALL * ctx.settings.copy_age
-        ):
-            recovery.credit = recovery.credit or self._burst(recovery)
+        if recovery.urgent and not recovery.credit:
+            last_call = ctx.now - LAST_CALL * ctx.settings.copy_age
+            recovery.credit = sum(copy.time < last_call for copy in backlog)
         # A route's cost is the airtime of one full packet along it, in microseconds.
         rate = max(1e6 / self._routes.cost(recovery.route), CATCH_UP * recovery.rate)
         batch = max(round(rate * _TICK), 1)

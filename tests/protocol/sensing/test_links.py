@@ -134,9 +134,9 @@ def test_with_transmit_reports_an_unannounced_break_loses_nothing(fault):
         *DIAMOND,
         late="K",
         radio=WIFI,
-        flows=[flow("A", "E", 20, size=1400)],
+        flows=[flow("A", "E", 20, size=1400, stop=6.5)],
         events=events,
-        duration=7,
+        duration=8,
     )
     totals = finish(sim).totals
     assert (totals.lost, totals.duplicates) == (0, 0)
@@ -144,26 +144,47 @@ def test_with_transmit_reports_an_unannounced_break_loses_nothing(fault):
     assert not probes(sim, after=2, before=4)
 
 
-def after_a_cut(rate, **keys):
+def after_a_cut(rate, *, resend=True, **keys):
     events = [{"at": 4, "do": "cut", "link": "C-B", **keys}]
     flows = [flow("A", "E", rate)]
-    sim = mesh(*DIAMOND, late="K", radio=WIFI, flows=flows, events=events, duration=8)
+    sim = mesh(
+        *DIAMOND,
+        late="K",
+        radio=WIFI,
+        flows=flows,
+        events=events,
+        duration=8,
+        protocol={"resend": resend},
+    )
     [report] = finish(sim).flows
     assert report.final_path == "A-B-K-D-E"
     return sim, report
 
 
-def test_lost_acknowledgements_cost_one_copy_of_each_rescued_packet_and_no_loss():
+def test_a_frame_that_lost_only_its_acknowledgement_is_not_doubled():
     sim, report = after_a_cut(20, one_way=True)
+    assert (report.lost, report.duplicates) == (0, 0)
+    assert sim["B"].core.counters["salvaged"]
+
+
+def test_without_copies_lost_acknowledgements_double_each_rescued_packet():
+    sim, report = after_a_cut(20, one_way=True, resend=False)
     assert report.lost == 0
     assert 0 < report.duplicates == sim["B"].core.counters["salvaged"] <= 8
 
 
 @pytest.mark.parametrize(("rate", "overflows"), [(50, False), (100, True)])
-def test_a_cut_loses_only_what_overflows_the_radios_own_queue(rate, overflows):
-    sim, report = after_a_cut(rate)
+def test_without_copies_a_cut_loses_what_overflows_the_radios_own_queue(rate, overflows):
+    sim, report = after_a_cut(rate, resend=False)
     assert report.lost == sim.drops["queue"]
     assert bool(report.lost) == overflows
+
+
+def test_what_overflows_the_radios_own_queue_is_sent_again():
+    sim, report = after_a_cut(100)
+    assert sim.drops["queue"] > 50
+    assert report.duplicates == 0
+    assert report.lost <= 3, "only salvaged packets, whose second try overflowed as well"
 
 
 def test_one_failed_frame_on_a_good_link_is_not_a_break():
