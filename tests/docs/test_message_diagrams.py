@@ -17,6 +17,8 @@ SETTLED = 25
 """Seconds added before the fault. By then no node counts as just started, and the fault falls
 between two routine measurements of the link, which the diagrams leave out."""
 PROBES = ("echo", "probe")
+LEFT_OUT = ("hello", "inquiry", "receipt")
+"""The page says so. It sends the reader to resending.md for the last two."""
 DIAGRAMS = {"A handover": "handover", "A repair": "link-cut"}
 
 
@@ -53,7 +55,7 @@ def simulate(name, settled):
 
     def note(host, _, actions):
         for action in actions:
-            if isinstance(action, Send) and action.kind != "hello":
+            if isinstance(action, Send) and action.kind not in LEFT_OUT:
                 in_range = "".join(sorted(hearer.name for hearer in host.hearers))
                 to = in_range if action.to == BROADCAST else simulation.name(action.to)
                 steps.append((host.name, action.kind, to))

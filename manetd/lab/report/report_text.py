@@ -87,6 +87,7 @@ def _repair(repair: dict[str, object]) -> str:
         f"{known('event')} ({known('trigger', '-')}), {known('outcome')}, "
         f"step {known('step', '-')}, {known('old_next_hop', '-')} -> {known('new_next_hop', '-')}, "
         f"{figure(seconds, '.3f', ' s')}, {known('held', 0)} held, {known('dropped', 0)} dropped"
+        + (f", {known('resent', 0)} resent" if known("resent", 0) else "")
     )
 
 

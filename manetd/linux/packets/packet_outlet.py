@@ -14,6 +14,7 @@ from manetd.wire.captured_frames import ETHERTYPE_IPV4, LinkAddress
 
 AGAIN_MARK = 0x6D6E7402
 """On a packet that has left this node before. It is not kept in the ring a second time."""
+_VIDEO_TOS = 0x80
 
 
 class Outlet:
@@ -41,10 +42,8 @@ class Outlet:
         self, packet: bytes, neighbor: LinkAddress, *, again: bool = False, expedited: bool = False
     ) -> None:
         sock = self._again if again else self._link
-        below_video = packet[1] < 0x80
-        sock.setsockopt(
-            socket.SOL_SOCKET, socket.SO_PRIORITY, PRIORITY_VIDEO * (expedited and below_video)
-        )
+        priority = PRIORITY_VIDEO if expedited and packet[1] < _VIDEO_TOS else 0
+        sock.setsockopt(socket.SOL_SOCKET, socket.SO_PRIORITY, priority)
         sock.sendto(packet, (self._interface, ETHERTYPE_IPV4, 0, 0, neighbor))
 
     def reject(self, packet: bytes) -> None:

@@ -75,14 +75,21 @@ class BreakNotes:
         if old_next_hop == route.next_hop or not self._ctx.radio.copies:
             return None
         note = self._notes.pop(route.destination, self._ctx.now)
-        if note is None and old_next_hop is not None:  # Another node's message has moved it.
-            note = _Note(self._describe(route.destination, installed.old_path))
+        if old_next_hop is not None:
+            silent = not self._answers(old_next_hop)  # It may have died during a move by choice.
+            if note is None or (silent and not note.cause):  # None: another node has moved it.
+                note = _Note(self._describe(route.destination, installed.old_path), silent)
         return (note.cause, note.dead) if note and note.cause else None
 
     def others_than(self, lost: Address) -> list[Address]:
         """The neighbours that frames will not get stuck on."""
-        usable = (n for n in self._neighbors if self._neighbors.usable(n.address) and not n.suspect)
-        return [neighbor.address for neighbor in usable if neighbor.address != lost]
+        return [
+            n.address for n in self._neighbors if n.address != lost and self._answers(n.address)
+        ]
+
+    def _answers(self, address: Address) -> bool:
+        neighbor = self._neighbors.get(address)
+        return neighbor is not None and self._neighbors.usable(address) and not neighbor.suspect
 
     def _describe(self, destination: Address, path: Path) -> Break | None:
         ctx, flows = self._ctx, self._flows.toward(destination)

@@ -49,12 +49,13 @@ class Recovery:
     route: Route
     cause: Break
     urgent: bool
-    """The old path is dead, so nothing is still on its way there."""
+    """The old path is dead. Otherwise it still works, and one round is all that it is worth."""
     since: float
-    """The period of the present round."""
+    """The present round covers the packets that were sent from `since` to `until`."""
     watch_until: float
     """Rounds go on until they have covered the packets sent up to this time."""
     until: float = 0.0
+    finished: bool = False
     slow: bool = False
     """A pilot of this round has met a queue."""
     round: int = 0
@@ -90,6 +91,10 @@ class Recovery:
         return self.round == 1 and self.reading is not None
 
     @property
+    def is_hurried(self) -> bool:
+        return self.urgent and self.round == 1
+
+    @property
     def guard(self) -> int:
         return max(1, min(MAX_GUARD, int(_IDENTIFIERS / max(self.rate, 1.0))))
 
@@ -98,9 +103,9 @@ class Recovery:
 
         TCP mends its own losses once the path works, so only the first urgent round helps it.
         """
-        hurried = self.urgent and self.round == 1
+        hurried = self.is_hurried
         self.until = now if hurried else now - SETTLE
-        if self.urgent and self.until < self.watch_until:
+        if self.until < self.watch_until:
             self._go_on_from(self.until)
         chosen = [
             copy
@@ -146,11 +151,9 @@ class Recovery:
 
     def give_up(self) -> None:
         """The open questions will get no answer, and so would any others."""
-        doubted = (copy for question in self.questions.values() for copy in question.copies)
-        lost = (copy for copy in doubted if copy.time > self.cause.silent_since)
-        if (
-            self.urgent and self.round == 1
-        ):  # Of later packets, nothing suggests that they are lost.
+        if self.is_hurried:  # Of other packets, nothing suggests that they are lost.
+            doubted = (copy for question in self.questions.values() for copy in question.copies)
+            lost = (copy for copy in doubted if copy.time > self.cause.silent_since)
             self.unrecovered += sum(copy.packet.tag not in self.salvaged for copy in lost)
         self.questions, self.next_since, self.slow = {}, None, False
 
@@ -163,10 +166,11 @@ class Recovery:
 
     def plan_next_round(self, now: float) -> bool:
         """False if none is needed."""
-        if self.urgent and self.slow:
+        if self.slow:
             self.watch_until, self.slow = now + AFTERMATH, False
             self._go_on_from(self.until)
         if self.next_since is None or self.round == MAX_ROUNDS or not self.urgent:
+            self.finished = True
             return False
         self.since, self.next_since = self.next_since, None
         return True

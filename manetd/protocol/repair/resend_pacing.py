@@ -51,11 +51,8 @@ class ResendPacer:
         recovery.pacer = ctx.after(wait, lambda: self._on_no_clearance(recovery))
 
     def on_receipt(self, recovery: Recovery, id_: int) -> None:
-        if (
-            recovery.pilot
-            and recovery.pilot[0] == id_
-            and self._ctx.now - recovery.pilot[1] <= CLEAR
-        ):
+        awaited, sent = recovery.pilot or (None, 0.0)
+        if id_ == awaited and self._ctx.now - sent <= CLEAR:
             recovery.pacer.cancel()
             recovery.pilot, recovery.credit, recovery.slow_pilots = None, self._burst(recovery), 0
             self.drain(recovery)

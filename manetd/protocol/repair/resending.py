@@ -74,16 +74,17 @@ class Resender:
             self._begin(route, cause, urgent=False)
 
     def _begin(self, route: Route, cause: Break, urgent: bool) -> None:
-        ctx, was_paused = self._ctx, route.paused
+        ctx, was_paused, hold = self._ctx, route.paused, urgent
         if earlier := self._recoveries.get(route.destination):
             self._cut_short(earlier)
             cause.since = min(cause.since, earlier.cause.since)  # Its work may be undone.
+            urgent |= earlier.urgent and not earlier.finished
         cause.since = max(cause.since, ctx.now - ctx.settings.copy_age)
         recovery = Recovery(route, cause, urgent, cause.since, ctx.now)
         self._recoveries[route.destination] = recovery
-        if urgent and cause.jammed:
+        if cause.jammed and hold:
             ctx.act(Expedite(self._breaks.others_than(cause.next_hop), JAM))
-        if urgent and self._inquiries.can_ask(route) and not was_paused:
+        if hold and self._inquiries.can_ask(route) and not was_paused:
             route.paused = True
             recovery.hold = ctx.after(HOLD, lambda: self._let_go(recovery))
         else:

@@ -9,6 +9,8 @@ from manetd.lab.sim.sim_copies import Ring
 from manetd.protocol.base.actions import Expedite, Forward
 from manetd.protocol.base.events import Unrouted
 from manetd.protocol.repair.resending import HOLD
+from manetd.wire.codec import encode
+from manetd.wire.messages import Cause, Redirect
 from tests.protocol.resend_watch import ResendWatch
 from tests.protocol.support import VETH, finish, flow, mesh, on_air, outcomes
 
@@ -242,3 +244,34 @@ def test_newer_packets_pass_the_frames_that_the_radio_retries_for_the_dead_relay
     first = min(a.time for a in sim.log.streams[0].arrivals if a.time > turn)
     assert (first - turn < 0.25) == expedite
     assert watch.resent[0].time > turn + 0.3, "the pilots waited for the end of the jam"
+
+
+def test_a_move_by_choice_does_not_end_the_recovery_from_a_break():
+    sim, watch = broken(links=(*DIAMOND, "B-L-D"), late="K L", flows=[flow("A", "E", stop=6)])
+    sim.tamper = lambda m: () if m.as_data and sim.now < 5 else None  # No pilot gets through.
+    sim.run_until(4.6)
+    route = sim["B"].core.routes.get(sim["E"].address)
+    other = ({"K", "L"} - {sim.name(route.next_hop)}).pop()
+    path = tuple(sim[name].address for name in ("B", other, "D"))
+    redirect = Redirect(route.destination, route.next_hop, Cause.REVERSE, path)
+    sim.inject(other, "B", encode(redirect))
+    sim.tamper = lambda m: () if m.kind == "inquiry" and sim.now < 5 else None
+    assert damage(sim) == (0, 0)
+    assert {each.next_hop for each in watch.resent} == {other}
+
+
+def test_a_relay_dies_while_it_hands_over():
+    sim, watch = broken(
+        {"do": "battery", "node": "C", "level": 5}, flows=[flow("A", "E", stop=9)], duration=10
+    )
+
+    def delay_and_kill(message):
+        if message.kind == "spliced" and message.addressee == "B":
+            sim.clock.at(sim.now, lambda: sim.apply("power-off", node="C"))
+            return (0.22,)
+        return None
+
+    sim.run_until(FAULT)
+    sim.tamper = delay_and_kill
+    assert damage(sim) == (0, 0)
+    assert outcomes(sim, "handover") and watch.resent

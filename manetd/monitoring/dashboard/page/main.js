@@ -72,7 +72,8 @@ function entry(event, nameOf) {
     const [to, from, onto] = [event.destination, event.old_next_hop, event.new_next_hop].map(nameOf);
     const cause = event.trigger === kind ? "" : ` (${event.trigger})`;
     const outcome = onto ? `${from} → ${onto}` : `${event.outcome} at ${from}`;
-    const took = `${Math.round(1000 * event.duration)} ms, ${event.held} held, ${event.dropped} dropped`;
+    const took = `${Math.round(1000 * event.duration)} ms, ${event.held} held, ${event.dropped} dropped`
+      + (event.resent ? `, ${event.resent} resent` : "");
     text = `${kind}${cause} toward ${to}: ${outcome}, ${took}`;
   }
   const clock = new Date(1000 * time).toLocaleTimeString(undefined, { hour12: false });
