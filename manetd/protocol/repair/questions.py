@@ -21,7 +21,10 @@ _EDGE = 0.1
 
 class Verdict(NamedTuple):
     missing: list[Copy]
-    undecided: list[Copy]
+    promised: list[Copy]
+    """Another node is to send these. They are worth asking about again."""
+    too_old: list[Copy]
+    """Not seen, but sent before the time that the receipt can vouch for."""
 
 
 @dataclass(slots=True)
@@ -42,11 +45,13 @@ class Question:
         return now - self.since + (0.0 if self.counted else slack)
 
     def judge(self, counts: Sequence[int], vouched_since: float) -> Verdict:
-        verdict = Verdict([], [])
+        verdict = Verdict([], [], [])
         for copies, count in zip(self.by_tag.values(), counts, strict=True):
             covered = [copy for copy in copies if copy.time > vouched_since]
-            if count == PROMISED or not (count or covered):
-                verdict.undecided.extend(copies)
+            if count == PROMISED:
+                verdict.promised.extend(copies)
+            elif not (count or covered):
+                verdict.too_old.extend(copies)
             else:
                 verdict.missing.extend(covered[count:])
         return verdict

@@ -23,6 +23,9 @@ SETTLE = 0.15
 """Seconds for which a packet on a path that works is taken to be still on its way."""
 AFTERMATH = 1.5
 """Seconds for which rounds go on after a path was found congested, even if they find no loss."""
+_FAST_FLOW = 1000
+"""Packets a second. A path that carries more is not slow: a late pilot shows that a daemon is short
+of CPU time, which more rounds would only make worse."""
 _IDENTIFIERS = 16_384
 """A quarter of all IP identifiers. A guard must end long before a flow has used them all."""
 
@@ -129,8 +132,10 @@ class Recovery:
     def take(self, question: Question, verdict: Verdict) -> None:
         missing = [copy for copy in verdict.missing if copy.packet.tag not in self.salvaged]
         self.backlog = sorted(self.backlog + missing, key=lambda copy: -copy.time)
-        self.settled |= question.by_tag.keys() - {copy.packet.tag for copy in verdict.undecided}
-        if verdict.undecided:
+        self.settled |= question.by_tag.keys() - {copy.packet.tag for copy in verdict.promised}
+        if self.is_hurried:
+            self.unrecovered += sum(c.time > self.cause.silent_since for c in verdict.too_old)
+        if verdict.promised:
             self._go_on_from(self.since)
         if self.round == 1 and any(copy is self.oldest for copy in verdict.missing):
             self._go_on_from(0.0)  # The loss began earlier than was thought.
@@ -166,7 +171,7 @@ class Recovery:
 
     def plan_next_round(self, now: float) -> bool:
         """False if none is needed."""
-        if self.slow:
+        if self.slow and self.rate < _FAST_FLOW:
             self.watch_until, self.slow = now + AFTERMATH, False
             self._go_on_from(self.until)
         if self.next_since is None or self.round == MAX_ROUNDS or not self.urgent:

@@ -28,7 +28,7 @@ def test_absence_proves_nothing_of_a_packet_older_than_the_counts():
     too_old, old_but_there, missing, promised, _ = copies = named(5)
     [question] = divide(copies, 9)
     verdict = question.judge([0, 1, 0, PROMISED, 2], vouched_since=old_but_there.time)
-    assert verdict == ([missing], [too_old, promised])
+    assert verdict == ([missing], [promised], [too_old])
 
 
 def test_a_packet_that_passed_twice_is_one_packet():

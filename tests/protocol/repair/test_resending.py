@@ -275,3 +275,12 @@ def test_a_relay_dies_while_it_hands_over():
     sim.tamper = delay_and_kill
     assert damage(sim) == (0, 0)
     assert outcomes(sim, "handover") and watch.resent
+
+
+def test_what_the_destination_cannot_vouch_for_is_counted_as_unrecovered():
+    sim, watch = broken(
+        flows=[flow("A", "E", stop=6)], nodes={"E": {"protocol": {"copy_age": 0.1}}}
+    )
+    lost, doubled = damage(sim)
+    assert doubled == 0 and watch.resent
+    assert 0 < lost <= logged(sim, "unrecovered") <= lost + 12
