@@ -132,7 +132,8 @@ class Recovery:
     def take(self, question: Question, verdict: Verdict) -> None:
         missing = [copy for copy in verdict.missing if copy.packet.tag not in self.salvaged]
         self.backlog = sorted(self.backlog + missing, key=lambda copy: -copy.time)
-        self.settled |= question.by_tag.keys() - {copy.packet.tag for copy in verdict.promised}
+        undecided = {copy.packet.tag for copy in verdict.promised + verdict.too_old}
+        self.settled |= question.by_tag.keys() - undecided
         if self.is_hurried:
             self.unrecovered += sum(c.time > self.cause.silent_since for c in verdict.too_old)
         if verdict.promised:

@@ -285,3 +285,13 @@ def test_congestion_does_not_keep_a_repair_from_ending_in_a_discovery(age, withi
     sim.apply("power-off", node="B")
     sim.run_until(6 + within)
     assert sim.path("A", "D") == "A-K-L-M-N-O-P-D"
+
+
+def test_failed_frames_are_salvaged_when_the_destination_cannot_vouch_for_them():
+    flows, events = [flow("A", "E", 20, stop=6)], [{"at": 4.04, "do": "cut", "link": "B-C"}]
+    forgetful = {"E": {"protocol": {"copy_age": 0.1}}}
+    sim = mesh(
+        *DIAMOND, late="K", radio=WIFI, flows=flows, events=events, nodes=forgetful, duration=8
+    )
+    assert finish(sim).totals.lost == 0
+    assert sim["B"].core.counters["salvaged"]
