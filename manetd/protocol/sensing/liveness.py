@@ -234,7 +234,7 @@ class Liveness:
             collided = neighbor.link.signal is not None and not neighbor.link.fading
             neighbor.link.cost.note_frames(0, of_data, ctx.now, collided=collided)
             self._probe(watch)
-        elif not of_data:
+        elif not of_data and ctx.radio.feedback:  # A station's counters name no probe.
             watch.timer.cancel()
             self._on_miss(watch, "feedback")
         if neighbor.link.fading and watch.probes:  # This failure was foreseen.

@@ -144,3 +144,15 @@ def test_a_poor_link_that_answers_is_left_to_its_cost():
     neighbor.link.poor = True
     liveness.on_carried(A, 25)
     assert ctx.outbox == []
+
+
+def test_failures_in_a_stations_counters_do_not_put_the_verdict_off():
+    """They keep coming, once a poll, for as long as data goes into the dead link."""
+    ctx, liveness, neighbor = link()
+    neighbor.link.note_probes(6, ctx.now)  # Earlier losses, so that it takes many misses.
+    assert neighbor.link.misses_to_suspect >= 7
+    liveness.on_carried(A, 25)
+    for _ in range(3):
+        ctx.wait(TRAFFIC_INTERVAL)
+        liveness.on_transmit_failed(TransmitFailed(A))
+    assert ctx.posted(LinkDoubted)
