@@ -14,7 +14,7 @@ class Resent(NamedTuple):
     packet: object
     next_hop: str
     asked: float
-    """When the destination last looked for it."""
+    """When the destination first looked for it."""
 
 
 class ResendWatch:
@@ -29,7 +29,8 @@ class ResendWatch:
             self._copies |= {id(copy.packet): copy.packet for copy in event.copies}
         for action in actions:
             if isinstance(action, CountArrivals):
-                self._asked |= dict.fromkeys(action.tags, self._sim.now)
+                for tag in action.tags:
+                    self._asked.setdefault(tag, self._sim.now)
             elif isinstance(action, Forward) and id(action.packet) in self._copies:
                 packet, hop = action.packet.data, self._sim.name(action.next_hop)
                 asked = self._asked[tag_of(packet)]
@@ -39,8 +40,12 @@ class ResendWatch:
         return [each.packet.number for each in self.resent if node in (None, each.node)]
 
     def doubled(self):
-        """Those of them that reached their application more than once."""
-        return [each for each in self.resent if len(self._arrivals(each)) > 1]
+        """Those of them that reached their application a second time after they were sent again."""
+        return [
+            each
+            for each in self.resent
+            if any(arrival.time > each.time for arrival in self._arrivals(each)[1:])
+        ]
 
     def _arrivals(self, resent):
         """A destination that restarts forgets what it was to let in only once. After that the radio

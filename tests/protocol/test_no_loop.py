@@ -3,6 +3,7 @@
 import pytest
 
 from manetd.lab.sim import RoutingLoop
+from manetd.lab.sim.sim_copies import Ring
 from manetd.protocol.tables import route_table
 from manetd.wire.label import is_newer
 from tests.protocol import chaos
@@ -27,3 +28,10 @@ def test_a_broken_admission_rule_is_caught(monkeypatch, rule):
     with pytest.raises(RoutingLoop):
         for seed in range(60):
             chaos.Chaos(seed).stir()
+
+
+def test_a_destination_that_lets_everything_in_is_caught(monkeypatch):
+    monkeypatch.setattr(Ring, "admits", lambda *_: True)
+    with pytest.raises(AssertionError, match="doubled"):
+        for seed in range(10):
+            chaos.run(seed, "auto")
