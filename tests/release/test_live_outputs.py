@@ -154,6 +154,7 @@ def publish_a_node_that_shuns_a_link(station):
     retained = output(station, "mosquitto_sub", "-C", "1", "-W", "30", "-t", "manetd/old/status")
     status = json.loads(retained)
     status["neighbors"][0]["shunned"] = "loss"
+    status["cpu_percent"] = 1.0  # The first status after a reload has none, and this one stays.
     output(station, "mosquitto_pub", "-r", "-t", "manetd/wary/status", "-m", json.dumps(status))
 
 
