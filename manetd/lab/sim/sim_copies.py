@@ -54,7 +54,7 @@ class Ring:
         return first
 
     def read(self, request: ReadCopies, now: float) -> Copies:
-        kept_since = max(self._kept_since, now - self._max_age)
+        kept_since = self._horizon(now)
         since = max(request.since, kept_since)
         copies = [
             Copy(time, tagged(packet))
@@ -74,5 +74,7 @@ class Ring:
         for tag in request.tags:
             if request.guard and not seen[tag] and can_be_matched(tag):
                 self._awaited.setdefault(tag, now + request.guard)
-        complete_since = max(self._kept_since, now - self._max_age)
-        return Arrivals(request.id, [seen[tag] for tag in request.tags], complete_since)
+        return Arrivals(request.id, [seen[tag] for tag in request.tags], self._horizon(now))
+
+    def _horizon(self, now: float) -> float:
+        return max(self._kept_since, now - self._max_age)

@@ -8,13 +8,12 @@ import socket
 from contextlib import ExitStack
 
 from manetd.linux.packets.icmp import host_unreachable
-from manetd.linux.packets.socket_buffers import PRIORITY_VIDEO, set_buffer
+from manetd.linux.packets.socket_buffers import LAST_TOS_BELOW_VIDEO, PRIORITY_VIDEO, set_buffer
 from manetd.wire.address import Address
 from manetd.wire.captured_frames import ETHERTYPE_IPV4, LinkAddress
 
 AGAIN_MARK = 0x6D6E7402
 """On a packet that has left this node before. It is not kept in the ring a second time."""
-_VIDEO_TOS = 0x80
 
 
 class Outlet:
@@ -42,7 +41,7 @@ class Outlet:
         self, packet: bytes, neighbor: LinkAddress, *, again: bool = False, expedited: bool = False
     ) -> None:
         sock = self._again if again else self._link
-        priority = PRIORITY_VIDEO if expedited and packet[1] < _VIDEO_TOS else 0
+        priority = PRIORITY_VIDEO if expedited and packet[1] <= LAST_TOS_BELOW_VIDEO else 0
         sock.setsockopt(socket.SOL_SOCKET, socket.SO_PRIORITY, priority)
         sock.sendto(packet, (self._interface, ETHERTYPE_IPV4, 0, 0, neighbor))
 

@@ -3,7 +3,7 @@
 A packet that seems lost may only be late: it can wait in a radio's queue, or at a relay that is
 looking for a route. So before a destination reports a packet as missing, it puts the packet's tag
 (`wire.packet_tags`) into the set `awaited`. The first packet to match passes, and is noted in
-`admitted`. Any later one is dropped. No other packet is ever affected.
+`admitted`. Any later one is dropped. Packets with other tags are not affected.
 """
 
 import socket

@@ -19,7 +19,11 @@ from typing import NamedTuple
 from manetd.linux.interface import ARPHRD_ETHER, Interface, netmask
 from manetd.linux.netlink import nftables as nft
 from manetd.linux.netlink.nftables import Command, Header, Hook, Meta
-from manetd.linux.packets.socket_buffers import PRIORITY_CONTROL, PRIORITY_VIDEO
+from manetd.linux.packets.socket_buffers import (
+    LAST_TOS_BELOW_VIDEO,
+    PRIORITY_CONTROL,
+    PRIORITY_VIDEO,
+)
 from manetd.linux.packets.tun_trap import trap_name
 from manetd.linux.routing import duplicate_filter
 from manetd.linux.routing.echo_route import ECHO_MARK
@@ -53,7 +57,7 @@ _URGENT = nft.set_meta(Meta.PRIORITY, PRIORITY_CONTROL)
 _MARKED = nft.load_meta(Meta.MARK) + nft.compare(ECHO_MARK.to_bytes(4, sys.byteorder))
 _PAIR = nft.load(*_SOURCE) + nft.load(*_DESTINATION, word=1)
 _COUNT_LEAVING = _PAIR + nft.count_in("leaving")
-_BELOW_VIDEO = nft.load(Header.NETWORK, 1, 1) + nft.at_most(b"\x7f")
+_BELOW_VIDEO = nft.load(Header.NETWORK, 1, 1) + nft.at_most(bytes([LAST_TOS_BELOW_VIDEO]))
 _EXPEDITE = (
     nft.load_next_hop()
     + nft.is_in("expedited")

@@ -13,7 +13,7 @@ from manetd.protocol.base.timers import Timer
 from manetd.protocol.repair.questions import Question, Verdict
 from manetd.protocol.tables.route_table import Route
 from manetd.wire.address import Address
-from manetd.wire.messages import MAX_GUARD
+from manetd.wire.messages import MAX_GUARD, Inquiry
 from manetd.wire.packet_tags import Tag, is_segment
 
 MAX_COPIES = 8192
@@ -100,6 +100,13 @@ class Recovery:
     @property
     def guard(self) -> int:
         return max(1, min(MAX_GUARD, int(_IDENTIFIERS / max(self.rate, 1.0))))
+
+    def inquiry(
+        self, id_: int, asker: Address, span: float = 0.0, tags: tuple[Tag, ...] = ()
+    ) -> Inquiry:
+        """With no tags it is a pilot, which has nothing to guard."""
+        ends, guard = (self.route.destination, self.cause.witness), self.guard if tags else 0
+        return Inquiry(id_, *ends, span, guard, (asker,), tags)
 
     def select(self, copies: Sequence[Copy], kept_since: float, now: float) -> list[Copy]:
         """The copies that this round is to ask about.

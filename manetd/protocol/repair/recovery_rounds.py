@@ -10,12 +10,11 @@ from manetd.protocol.base.actions import ReadCopies
 from manetd.protocol.base.context import Context
 from manetd.protocol.base.events import Copies
 from manetd.protocol.repair.inquiries import Inquiries
-from manetd.protocol.repair.questions import Question, divide
+from manetd.protocol.repair.questions import divide
 from manetd.protocol.repair.recovery import Recovery
 from manetd.protocol.repair.repair_notices import ReceiptCame
 from manetd.protocol.repair.resend_pacing import ResendPacer
 from manetd.wire.address import Address
-from manetd.wire.messages import Inquiry
 
 FIRST_WAIT, TRIES = 0.08, 5
 """An unanswered inquiry is repeated after so many seconds, and then after ever twice as many."""
@@ -67,19 +66,15 @@ class Rounds:
         self._carry_on(recovery)
 
     def _ask(self, recovery: Recovery) -> None:
-        if recovery.tries == (TRIES if recovery.urgent else 1) or not self._inquiries.can_ask(
-            recovery.route
-        ):
+        ctx, route = self._ctx, recovery.route
+        most_tries = TRIES if recovery.urgent else 1
+        if recovery.tries == most_tries or not self._inquiries.can_ask(route):
             recovery.give_up()
         for id_, question in recovery.questions.items():
-            self._ctx.send(recovery.route.next_hop, self._inquiry(recovery, id_, question))
+            span, tags = min(question.span(ctx.now, _SLACK), _LONGEST_SPAN), tuple(question.by_tag)
+            ctx.send(route.next_hop, recovery.inquiry(id_, ctx.address, span, tags))
         recovery.tries += 1
         self._carry_on(recovery)
-
-    def _inquiry(self, recovery: Recovery, id_: int, question: Question) -> Inquiry:
-        ctx, ends = self._ctx, (recovery.route.destination, recovery.cause.witness)
-        span = min(question.span(ctx.now, _SLACK), _LONGEST_SPAN)
-        return Inquiry(id_, *ends, span, recovery.guard, (ctx.address,), tuple(question.by_tag))
 
     def _carry_on(self, recovery: Recovery) -> None:
         recovery.timer.cancel()

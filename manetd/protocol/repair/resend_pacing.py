@@ -16,7 +16,6 @@ from manetd.protocol.base.limits import TokenBucket
 from manetd.protocol.repair.recovery import Recovery
 from manetd.protocol.repair.repair_notices import RoundEnded
 from manetd.protocol.tables.route_table import RouteTable
-from manetd.wire.messages import Inquiry
 
 BURST, SMALLEST_BURST = 0.1, 4
 """A burst is so many seconds' worth of the traffic, and at least so many packets."""
@@ -43,8 +42,8 @@ class ResendPacer:
 
     def send_pilot(self, recovery: Recovery) -> None:
         ctx, route = self._ctx, recovery.route
-        id_, ends = ctx.next_id(), (route.destination, recovery.cause.witness)
-        ctx.send(route.next_hop, Inquiry(id_, *ends, 0.0, 0, (ctx.address,), ()), as_data=True)
+        id_ = ctx.next_id()
+        ctx.send(route.next_hop, recovery.inquiry(id_, ctx.address), as_data=True)
         recovery.pilot, recovery.credit = (id_, ctx.now), 0
         recovery.pacer.cancel()
         wait = PILOT_GAP * min(recovery.slow_pilots + 1, _MOST_GAPS)
