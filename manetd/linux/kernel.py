@@ -98,6 +98,7 @@ class Kernel:
             self.trap = Trap(self._name)
             undo.callback(lambda: self.trap.close())
             self.routes = RouteTable(self._netlink, self.interface)
+            undo.callback(self.routes.close)
             self.neighbors = NeighborTable(self._netlink, self.interface)
             self._networks = Networks(self._netlink, self.interface)
             self._echo_route = EchoRoute(self._netlink)

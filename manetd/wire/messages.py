@@ -103,6 +103,8 @@ class Request:
     cost: int | None = None
     ceiling: int | None = None
     """The originator has a route, and wants another only if it costs no more than this."""
+    via: Path = ()
+    """The nodes that it is to cross, beginning with its addressee. Empty for a flood."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -139,6 +141,8 @@ class Presence:
     """The sender's host drops what it should relay. It still sends and receives."""
     inquiries: bool = False
     """The sender understands `Inquiry` and `Receipt`."""
+    keeps_routes: bool = False
+    """The sender's neighbours may keep idle routes through it."""
 
 
 @dataclass(frozen=True)

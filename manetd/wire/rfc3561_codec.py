@@ -55,13 +55,14 @@ class Extension(IntEnum):
     CEILING = 76
     DEAD_ENDS = 77
     BROKEN = 78
+    VIA = 79
 
 
 _GRATUITOUS, _DESTINATION_ONLY, _UNKNOWN_SEQUENCE = 0x20, 0x10, 0x08
 _ACK_REQUIRED = 0x40
 _NO_DELETE = 0x80
 _LOW, _GREETING, _LEAVING, _ECHOES, _BLOCKED = 0x01, 0x02, 0x04, 0x08, 0x10
-_INQUIRIES = 0x20
+_INQUIRIES, _KEEPS_ROUTES = 0x20, 0x40
 _AVOID_LOW, _PRUNABLE = 0x01, 0x02
 _UNKNOWN_BATTERY = 255
 
@@ -107,6 +108,8 @@ def _encode_request(request: Request) -> bytes:
         body += extension(Extension.SEARCH, U8.pack(search))
     if request.association is not None:
         body += extension(Extension.ASSOCIATION, U8.pack(request.association))
+    if request.via:
+        body += extension(Extension.VIA, pack_path(request.via))
     return body + encode_cost(request.ceiling, Extension.CEILING)
 
 
@@ -133,6 +136,7 @@ def _decode_request(reader: Reader) -> Request:
         vitals=_decode_vitals(extensions),
         cost=decode_cost(extensions),
         ceiling=decode_cost(extensions, Extension.CEILING),
+        via=_decode_path(extensions, Extension.VIA),
     )
 
 
@@ -154,7 +158,7 @@ def _encode_hello(hello: Hello) -> bytes:
     if presence := hello.presence:
         flags = _LOW * presence.low | _GREETING * presence.greeting | _LEAVING * presence.leaving
         flags |= _ECHOES * presence.echoes | _BLOCKED * presence.blocked
-        flags |= _INQUIRIES * presence.inquiries
+        flags |= _INQUIRIES * presence.inquiries | _KEEPS_ROUTES * presence.keeps_routes
         battery = _UNKNOWN_BATTERY if presence.battery is None else presence.battery
         data = _PRESENCE.pack(flags, presence.boot, presence.count, battery)
         body += extension(Extension.PRESENCE, data)
@@ -233,6 +237,7 @@ def _decode_presence(reader: Reader) -> Presence:
         echoes=bool(flags & _ECHOES),
         blocked=bool(flags & _BLOCKED),
         inquiries=bool(flags & _INQUIRIES),
+        keeps_routes=bool(flags & _KEEPS_ROUTES),
     )
 
 
@@ -262,8 +267,8 @@ def _decode_vitals(extensions: dict[int, Reader]) -> tuple[Vitals, ...]:
     return tuple(read_vitals(reader) for _ in range(reader.remaining // VITALS.size))
 
 
-def _decode_path(extensions: dict[int, Reader]) -> Path:
-    reader = extensions.get(Extension.PATH)
+def _decode_path(extensions: dict[int, Reader], kind: Extension = Extension.PATH) -> Path:
+    reader = extensions.get(kind)
     if reader is None:
         return ()
     if reader.remaining % U32.size:

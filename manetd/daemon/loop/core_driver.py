@@ -187,6 +187,8 @@ class Driver:
 
     async def _serve_inbox(self) -> None:
         inbox = self._inbox
+        while inbox.echoes:
+            await self._handle(inbox.echoes.popleft())
         for received in inbox.datagrams.take_turn():
             await self._receive(received)
         for lane in (inbox.others, inbox.packets):
@@ -207,7 +209,7 @@ class Driver:
             await self._handle(events.Traffic(flows))
 
     async def _receive(self, received: Received) -> None:
-        datagram, link_address = received
+        datagram, link_address, arrived = received
         now = self._loop.time()
         if guard := self._plane.guard:
             admitted, answers = guard.check(datagram, now)
@@ -216,6 +218,7 @@ class Driver:
             if admitted is None:
                 return
             datagram, link_address = admitted
+        datagram.waited = now - arrived if arrived < now else 0.0
         datagram.signal = self.radio.signal(link_address)
         if link_address and self._kernel.neighbors.needs_pin(datagram.sender, link_address, now):
             await self._plane.add_neighbor(datagram.sender, link_address)

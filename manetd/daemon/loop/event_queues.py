@@ -1,11 +1,11 @@
-"""Events waiting for the core, in three queues so that a flood in one cannot delay the others."""
+"""Events waiting for the core, in four queues so that a flood in one cannot delay the others."""
 
 import asyncio
 from collections import Counter, deque
 
 from manetd.daemon.loop.message_backlog import Backlog
 from manetd.linux.packets.udp_transport import Received
-from manetd.protocol.base.events import Event, Overheard, Unrouted
+from manetd.protocol.base.events import EchoReturned, Event, Overheard, Unrouted
 from manetd.wire.address import Address
 
 MAX_PACKETS = 4096
@@ -17,11 +17,13 @@ class Inbox:
         self._counters = counters
         self.datagrams = Backlog()
         self.packets: deque[Unrouted] = deque()
+        self.echoes: deque[EchoReturned] = deque()
+        """No more than were sent."""
         self.others: deque[Event] = deque()
         self.stirred = asyncio.Event()
 
     def __bool__(self) -> bool:
-        return bool(self.datagrams or self.packets or self.others)
+        return bool(self.datagrams or self.packets or self.others or self.echoes)
 
     def post_datagram(self, received: Received) -> None:
         if not self.datagrams.add(received):
@@ -34,6 +36,8 @@ class Inbox:
                 self.packets.append(event)
             else:
                 self._counters["dropped.packet_backlog"] += 1
+        elif isinstance(event, EchoReturned):  # A link's verdict must not wait behind samples.
+            self.echoes.append(event)
         # Samples may be shed. The other events are few, and each of them matters.
         elif len(self.others) < MAX_OTHERS or not isinstance(event, Overheard):
             self.others.append(event)

@@ -12,6 +12,8 @@ from manetd.wire.rfc3561_codec import Type
 
 MAX_LANE = 512
 MAX_TOTAL = 2048
+MAX_FOR_REQUESTS = 1536
+"""With so many messages waiting, RREQs are refused. The rest of the room is for the others."""
 SHARE = 16
 """Messages taken from each lane in a turn."""
 
@@ -28,11 +30,11 @@ class Backlog:
 
     def add(self, received: Received) -> bool:
         """False if there is no room."""
-        if self._total >= MAX_TOTAL:
-            return False
         datagram = received.datagram
-        key = (datagram.payload.startswith(_REQUEST), datagram.sender)
-        lane = self._lanes.setdefault(key, deque())
+        is_request = datagram.payload.startswith(_REQUEST)
+        if self._total >= (MAX_FOR_REQUESTS if is_request else MAX_TOTAL):
+            return False
+        lane = self._lanes.setdefault((is_request, datagram.sender), deque())
         if len(lane) >= MAX_LANE:
             return False
         lane.append(received)

@@ -43,9 +43,7 @@ def metered(mesh: Mesh, air: Air | None = None) -> Iterator[Usage]:
 
 
 def cpu_seconds(station: Station) -> float:
-    """Of all its threads, past and present, to the nanosecond."""
-    assert station.pid
-    return time.clock_gettime(~station.pid << 3 | 2)  # the clock of clock_getcpuclockid(3)
+    return station.cpu_seconds()
 
 
 def megabytes(station: Station) -> float:

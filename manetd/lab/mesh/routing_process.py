@@ -58,6 +58,11 @@ class Router:
     def pid(self) -> int | None:
         return self._process.pid if self._process else None
 
+    def cpu_seconds(self) -> float:
+        """Of all the program's threads, past and present, to the nanosecond."""
+        assert self.pid
+        return time.clock_gettime(~self.pid << 3 | 2)  # the clock of clock_getcpuclockid(3)
+
     def follow(self, launch: Callable[[], Process]) -> None:
         """Launch the program, and read its standard error from now on."""
         self.started = time.monotonic()

@@ -7,8 +7,11 @@ would cost 4 MB on nodes that do not overhear, and put 0.1 s of CPU before the f
 """
 
 import errno
+import math
 import socket
 import struct
+import sys
+import time
 from collections import Counter
 from contextlib import ExitStack
 from typing import NamedTuple
@@ -34,7 +37,9 @@ BATCH = 256
 MAX_SENDERS = 4096
 
 _IP_PKTINFO, _IP_RECVTTL = 8, 12
-_PKTINFO = struct.Struct("=i4s4s")
+_SO_TIMESTAMPNS = 35
+_PKTINFO, _TIMESPEC = struct.Struct("=i4s4s"), struct.Struct("@ll")
+_DONTROUTE = int(socket.MSG_DONTROUTE)
 
 _CONTROL_HEADERS: bpf.Program = [
     Op(bpf.LOAD_WORD, bpf.PACKET_TYPE),
@@ -51,6 +56,8 @@ _CONTROL_HEADERS: bpf.Program = [
 class Received(NamedTuple):
     datagram: Datagram
     link_address: LinkAddress | None
+    arrived: float = math.inf
+    """When the kernel got it, on the monotonic clock."""
 
 
 class Transport:
@@ -81,26 +88,27 @@ class Transport:
         ]
         if as_data:  # The packet's priority then follows from this, too.
             options.append((socket.IPPROTO_IP, socket.IP_TOS, struct.pack("i", 0)))
-        self._udp.sendmsg([payload], options, socket.MSG_DONTROUTE, (format_address(to), PORT))
+        self._udp.sendmsg([payload], options, _DONTROUTE, (format_address(to), PORT))
 
     def receive(self) -> list[Received]:
         batch = read_batch(lambda: self._udp.recvmsg(65535, 128), BATCH)
+        if not batch:
+            return []
         # A frame reaches the packet socket before its datagram reaches the other, so read it after.
-        if batch:
-            self._learn_senders()
-        received = []
+        self._learn_senders()
+        received, us, clock_offset = [], self._interface.address, time.monotonic() - time.time()
         for payload, options, _, (host, port) in batch:
-            sender = int.from_bytes(socket.inet_aton(host))
-            if sender == self._interface.address:
-                continue  # the kernel hands us our own broadcasts
             if port != PORT:  # any user of a node could have sent it
                 self._counters["dropped.wrong_port"] += 1
                 continue
             details = {kind: value for _, kind, value in options}
-            (ttl,) = struct.unpack("i", details[socket.IP_TTL])
-            addressee = int.from_bytes(_PKTINFO.unpack(details[_IP_PKTINFO])[2])
-            datagram = Datagram(sender, payload, ttl, addressee != self._interface.address)
-            received.append(Received(datagram, self._senders.get(sender)))
+            seconds, nanoseconds = _TIMESPEC.unpack(details[_SO_TIMESTAMPNS])
+            ttl = int.from_bytes(details[socket.IP_TTL], sys.byteorder)
+            sender = int.from_bytes(socket.inet_aton(host))
+            addressee = int.from_bytes(details[_IP_PKTINFO][-4:])
+            datagram = Datagram(sender, payload, ttl, addressee != us)
+            arrived = seconds + nanoseconds / 1e9 + clock_offset
+            received.append(Received(datagram, self._senders.get(sender), arrived))
         return received
 
     def _learn_senders(self) -> None:
@@ -128,6 +136,8 @@ class Transport:
         sock.setsockopt(socket.IPPROTO_IP, _IP_RECVTTL, 1)
         sock.setsockopt(socket.IPPROTO_IP, socket.IP_TOS, CS6)
         sock.setsockopt(socket.SOL_SOCKET, socket.SO_PRIORITY, PRIORITY_CONTROL)
+        sock.setsockopt(socket.SOL_SOCKET, _SO_TIMESTAMPNS, 1)
+        bpf.attach(sock, _not_from(self._interface.address))
         set_buffer(sock, socket.SO_RCVBUF, 1 << 19)
         try:
             sock.bind(("0.0.0.0", PORT))
@@ -137,3 +147,14 @@ class Transport:
             raise SetupError(
                 f"UDP port {PORT} is in use on {name}: is another AODV daemon running?"
             ) from None
+
+
+def _not_from(address: Address) -> bpf.Program:
+    """The kernel hands us our own broadcasts, and each would wake the daemon for nothing."""
+    return [
+        Op(bpf.LOAD_WORD, bpf.NETWORK_HEADER + bpf.IP_SOURCE - bpf.IP_HEADER),
+        Op(bpf.IF_EQUAL, address, then="drop"),
+        Op(bpf.RETURN, 0xFFFFFFFF),
+        "drop",
+        *bpf.NOTHING,
+    ]

@@ -15,6 +15,7 @@ import sys
 from dataclasses import dataclass, field
 
 from manetd.linux.netlink import netlink_framing as netlink
+from manetd.linux.packets import bpf
 from manetd.linux.routing.echo_route import ECHO_TABLE
 from manetd.linux.routing.kernel_routes import NETWORK_METRIC, NETWORK_TABLE, TABLE
 from manetd.wire.address import Address, Prefix
@@ -27,6 +28,15 @@ _DESTINATION, _METRIC, _TABLE = 1, 6, 15
 _HEADER = 12  # rtmsg, ndmsg and fib_rule_hdr alike
 _INDEX = struct.Struct("=4xi")
 _BATCH = 256
+_NEW_ROUTE, _TYPE = 24, 4
+_NO_NEW_ROUTES: bpf.Program = [
+    bpf.Op(bpf.LOAD_HALF, _TYPE),
+    bpf.Op(bpf.IF_EQUAL, socket.htons(_NEW_ROUTE), then="drop"),
+    bpf.Op(bpf.RETURN, 0xFFFFFFFF),
+    "drop",
+    *bpf.NOTHING,
+]
+"""Each route that we write would otherwise wake us again."""
 
 
 @dataclass(slots=True)
@@ -43,6 +53,7 @@ class Watch:
     def __init__(self) -> None:
         self._socket = socket.socket(socket.AF_NETLINK, socket.SOCK_RAW, socket.NETLINK_ROUTE)
         self._socket.setblocking(False)
+        bpf.attach(self._socket, _NO_NEW_ROUTES)
         self._socket.bind((0, _LINKS | _NEIGHBORS | _ADDRESSES | _ROUTES | _RULES))
 
     def close(self) -> None:

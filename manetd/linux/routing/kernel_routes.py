@@ -17,6 +17,7 @@ from pyroute2 import AsyncIPRoute
 
 from manetd.linux import SetupError
 from manetd.linux.interface import Interface
+from manetd.linux.netlink.route_writer import Place, RouteWriter
 from manetd.linux.netlink.rtnetlink import os_errors
 from manetd.wire.address import Address, Prefix, format_address
 from manetd.wire.network_names import network_named
@@ -37,6 +38,10 @@ class RouteTable:
         self.interface = interface
         self.next_hops: dict[Address, Address] = {}
         self.doubted: set[Address] = set()
+        self._writer = RouteWriter(PROTOCOL)
+
+    def close(self) -> None:
+        self._writer.close()
 
     async def check_unclaimed(self) -> None:
         """A trap goes when its daemon does, so a prefix route that is there has a live owner."""
@@ -65,21 +70,20 @@ class RouteTable:
 
     async def install(self, destination: Address, next_hop: Address) -> None:
         """Returns once the kernel has the route. Raises `OSError` if it refuses."""
-        way: dict[str, object] = {"scope": SCOPE_LINK}
-        if next_hop != destination:
-            way = {"gateway": format_address(next_hop), "flags": ["onlink"]}
-        with os_errors():
-            await self._write(
-                **self._place(destination) | way, oif=self.interface.index, **self.source
-            )
+        via = None if next_hop == destination else next_hop
+        interface = self.interface
+        self._writer.replace(self._place(destination), interface.index, interface.address, via)
         self.next_hops[destination] = next_hop
         self.doubted.discard(destination)
 
     async def remove(self, destination: Address) -> None:
         self.next_hops.pop(destination, None)
         self.doubted.discard(destination)
-        with os_errors(errno.ESRCH, errno.ENODEV):
-            await self._netlink.route("del", **self._place(destination), scope=SCOPE_ANY)
+        try:
+            self._writer.delete(self._place(destination))
+        except OSError as error:
+            if error.errno not in (errno.ESRCH, errno.ENODEV):
+                raise
 
     async def mend(self) -> None:
         """Write one doubted route again."""
@@ -90,12 +94,11 @@ class RouteTable:
     def source(self) -> dict[str, str]:
         return {"prefsrc": format_address(self.interface.address)}
 
-    def _place(self, destination: Address) -> dict[str, object]:
+    def _place(self, destination: Address) -> Place:
         if destination in self.interface.prefix:
-            return {"table": TABLE, "dst": f"{format_address(destination)}/32"}
+            return Place(TABLE, Prefix(destination, 32))
         # The metric tells it from the trap route under it.
-        network = str(network_named(destination))
-        return {"table": NETWORK_TABLE, "dst": network, "priority": NETWORK_METRIC}
+        return Place(NETWORK_TABLE, network_named(destination), NETWORK_METRIC)
 
     async def _write(self, **route: object) -> None:
         await self._netlink.route("replace", proto=PROTOCOL, **route)

@@ -8,6 +8,7 @@ Lists can be stale, so the second RREQ of a route discovery is never pruned.
 
 from dataclasses import dataclass, replace
 
+from manetd.protocol.aodv.flood_pace import FloodPace
 from manetd.protocol.base.context import Context
 from manetd.protocol.base.limits import Recent
 from manetd.protocol.base.log_events import Drop
@@ -30,17 +31,27 @@ class Flooding:
 
     def __post_init__(self) -> None:
         ctx = self._ctx
+        self.pace = FloodPace(ctx)
         self._unreached: dict[tuple[Address, int], set[Address]] = {}
         memory = ctx.settings.path_discovery_time
         self._demanded: Recent[tuple[Address, Address], bool] = Recent(memory, MAX_REMEMBERED)
 
+    def originate(self, request: Request, ttl: int) -> None:
+        if ttl == self._ctx.settings.net_diameter and not request.via:
+            self.pace.note_sent()
+        self.broadcast(request, ttl)
+
     def broadcast(self, request: Request, ttl: int) -> None:
-        """Send an RREQ now. A node that has just started lets only the destination answer it."""
+        """Send an RREQ now: to all, unless it follows a path.
+
+        A node that has just started lets only the destination answer it.
+        """
         ctx = self._ctx
         if self._routes.needs_fresh(request.destination):
             self._demanded.put((request.originator, request.destination), True, ctx.now)
-            request = replace(request, destination_only=True)
-        ctx.send(BROADCAST, request, ttl)
+            if not request.destination_only:
+                request = replace(request, destination_only=True)
+        ctx.send(request.via[0] if request.via else BROADCAST, request, ttl)
 
     def demanded_fresh(self, reply: Reply) -> bool:
         """Whether this answers an RREQ that left here for the destination alone to answer."""
@@ -49,6 +60,9 @@ class Flooding:
     def rebroadcast(self, request: Request, ttl: int, sender: Neighbor, delay: float) -> None:
         """Pass on an RREQ that came from `sender`, after `delay` and some jitter, unless pruned."""
         ctx = self._ctx
+        if request.via:
+            self._relay(request, ttl, ctx.now)
+            return
         jitter = ctx.rng.uniform(0, ctx.settings.jitter)
         key, heard = (request.originator, request.id), ctx.now
         if not (ctx.settings.pruning and request.prunable) or key in self._unreached:

@@ -50,6 +50,8 @@ class Forwarding:
             ctx.act(Forward(packet, route.next_hop))
         elif route and route.installed:
             ctx.act(Forward(packet, route.installed))
+        elif route and route.valid and route.latent:
+            self._on_latent(packet, route, local)
         elif route and (route.valid or route.under_repair):
             self._held.hold(packet)
         elif not local:
@@ -86,10 +88,23 @@ class Forwarding:
             self._discoveries.rescue(destination)
         return dropped
 
+    def seek_for_copies(self, destination: Address) -> None:
+        """A packet of ours may have been lost, and no later one will ask for a route soon."""
+        self._discoveries.find(destination)
+
+    def _on_latent(self, packet: Packet, route: Route, local: bool) -> None:
+        """A destination that knows no way back would flood to answer. An RREQ shows it the way."""
+        self._held.hold(packet)
+        if local and not self._discoveries.announced:
+            self._discoveries.find(route.destination)
+        else:
+            self._routes.activate(route)
+
     def _on_stranded(self, packet: Packet) -> None:
         """Another node's packet has come for a destination that this one has no route to."""
-        self._errors.no_route(packet.destination)
         if not self._ctx.settings.salvage:
             self._ctx.drop(Drop.NO_ROUTE)
         elif self._held.hold(packet):
             self._discoveries.rescue(packet.destination)
+        if not self._discoveries.follows_path(packet.destination):
+            self._errors.no_route(packet.destination)

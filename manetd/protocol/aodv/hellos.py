@@ -67,7 +67,8 @@ class Hellos:
             battery = None if self._energy.percent is None else round(self._energy.percent)
             count = self._sent & 0xFF
             flags = (self._energy.low, greeting, ctx.leaving, ctx.radio.echoes, ctx.blocked)
-            presence = Presence(self._boot, count, battery, *flags, inquiries=True)
+            abilities = {"inquiries": True, "keeps_routes": settings.keeps_routes}
+            presence = Presence(self._boot, count, battery, *flags, **abilities)
             links = self._links()
         condition = self._vitals.own_condition()
         extras = (presence, links, condition, self._networks.announcements())
@@ -137,7 +138,7 @@ class Hellos:
     def _note_route(self, hello: Hello, neighbor: Neighbor) -> None:
         address = neighbor.address
         route = self._routes.get(address)
-        if route and route.next_hop == address and route.valid:
+        if route and route.next_hop == address and route.valid and not route.latent:
             if route.label.sequence == hello.sequence:
                 self._routes.keep_alive(route, neighbor.timeout)
                 return

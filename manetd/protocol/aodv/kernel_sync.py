@@ -1,17 +1,17 @@
 """Keeping the kernel's routes, and the log, in line with the route table.
 
 The packets that waited for a route go out before the route goes into the kernel, so that newer
-packets cannot overtake them.
+packets cannot overtake them. A latent route touches neither the kernel nor the log.
 """
 
 import math
 from dataclasses import dataclass
 
+from manetd.protocol.aodv.held_packets import HeldPackets
 from manetd.protocol.base.actions import Forward, InstallRoute, RemoveRoute
 from manetd.protocol.base.context import Context
 from manetd.protocol.sensing.link_verdicts import LinkAnswered
 from manetd.protocol.tables.network_table import Networks
-from manetd.protocol.tables.packet_queue import PacketQueue
 from manetd.protocol.tables.route_table import Route, RouteInstalled, RouteTable, RouteWithdrawn
 from manetd.wire.address import Address, format_address
 
@@ -27,13 +27,16 @@ class KernelSync:
     _ctx: Context
     _networks: Networks
     _routes: RouteTable
-    _queue: PacketQueue
+    _held: HeldPackets
 
     def __post_init__(self) -> None:
+        self._queue = self._held.queue
         self._draining: set[Address] = set()
 
     def on_installed(self, installed: RouteInstalled) -> None:
         route, old_next_hop = installed.route, installed.old_next_hop
+        if route.latent:
+            return
         self._release(route)
         if old_next_hop is None:
             self._report("route_added", route)
@@ -42,8 +45,9 @@ class KernelSync:
 
     def on_withdrawn(self, withdrawn: RouteWithdrawn) -> None:
         route = withdrawn.route
-        self._remove(route)
-        self._report("route_lost", route, reason=withdrawn.reason)
+        if not route.latent:
+            self._remove(route)
+            self._report("route_lost", route, reason=withdrawn.reason)
 
     def on_link_answered(self, link: LinkAnswered) -> None:
         """Send again what the radio failed to deliver over a link that works after all."""
@@ -67,13 +71,14 @@ class KernelSync:
         ctx, destination = self._ctx, route.destination
         if route.paused:
             self._remove(route)
-        if route.paused or destination in self._draining:
+        if route.paused or route.latent or destination in self._draining:
             return
+        self._held.on_route_found(destination)
         oldest = self._queue.oldest(destination)
         if oldest is not None:
             paced = ctx.settings.salvage and not route.installed and oldest < ctx.now - _BACKLOG_AGE
             held_since = oldest + _PACE * _CATCH_UP if paced else math.inf
-            for packet in self._queue.take(destination, held_since=held_since):
+            for packet in self._held.release(destination, held_since):
                 ctx.act(Forward(packet, route.next_hop))
             if self._queue.count(destination):
                 self._draining.add(destination)

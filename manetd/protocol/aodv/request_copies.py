@@ -124,8 +124,9 @@ class WaitingCopies:
 
     def _route_in_use(self, request: Request) -> Route | None:
         """An RREQ moves every route to its originator, even one that carries traffic."""
-        in_use = self._flows.in_use(request.originator)
-        return self._routes.valid(request.originator) if in_use else None
+        route = self._routes.valid(request.originator)
+        in_use = route and (self._flows.in_use(route.destination) or self._routes.is_kept(route))
+        return route if in_use else None
 
 
 def _key(request: Request) -> tuple[Address, int]:

@@ -1,90 +1,50 @@
 """The route discoveries that this node originates (RFC 3561 6.3, 6.4).
 
-Each follows a plan: a list of attempts, each the TTL of an RREQ and the time to wait for an RREP.
+discovery_plans    the RREQs that each kind of discovery sends, and how long it waits
+discovery_turns    which goes next when there are many, and whether along a known path
+flood_pace         how often the mesh as a whole may be flooded
 """
 
 from collections.abc import Iterable, Iterator
-from dataclasses import dataclass, field
-from itertools import chain, repeat
-from typing import NamedTuple
+from dataclasses import dataclass
 
+from manetd.protocol.aodv.discovery_plans import (
+    RESCUE_DELAY,
+    STEADY_WAIT,
+    Attempt,
+    Search,
+    brisk_plan,
+    endless_plan,
+    path_attempt,
+    rescue_plan,
+    ring_plan,
+)
+from manetd.protocol.aodv.discovery_turns import Turns
 from manetd.protocol.aodv.flooding import Flooding
 from manetd.protocol.aodv.held_packets import HeldPackets
 from manetd.protocol.base.context import Context, Notice
 from manetd.protocol.base.limits import Recent, TokenBucket
 from manetd.protocol.base.log_events import Drop
-from manetd.protocol.base.settings import Settings
-from manetd.protocol.base.timers import Timer
+from manetd.protocol.tables.flow_table import FlowTable
+from manetd.protocol.tables.known_paths import KnownPaths
 from manetd.protocol.tables.network_table import Networks
 from manetd.protocol.tables.route_table import Route, RouteInstalled, RouteTable, State
 from manetd.protocol.tables.sequence_numbers import OwnNumber
 from manetd.wire.address import Address
 from manetd.wire.label import advance, is_newer
-from manetd.wire.messages import Request
+from manetd.wire.messages import Path, Request
 
-TTL_START, TTL_INCREMENT, TTL_THRESHOLD, TIMEOUT_BUFFER = 1, 2, 7, 2  # RFC 3561 section 10
-
-_BRISK_WAITS = (0.1, 0.2, 0.4)
-"""The first waits under `brisk_search`, as shares of NET_TRAVERSAL_TIME.
-A lost RREQ must not cost seconds."""
-_STEADY_WAIT = 0.8
-"""The wait from then on. A relay that comes back is found within three seconds."""
-_RESCUE_DELAY, _RESCUE_TTL = 0.2, 2
-"""The source searches first, and its answer leaves routes near us."""
-_RESCUE_WAITS = (2.5, 7.0, 7.0, 1.0)
-"""Seconds after the nearby RREQ, and after each flood, which is a high price for a few packets."""
 _REMIND_GAP = 0.25
 _BY_CHOICE = ("avoid", "improve")
 """Purposes for which the route that there is does not end the search."""
-
-
-class Attempt(NamedTuple):
-    ttl: int
-    wait: float
-    prunable: bool = False
-    destination_only: bool = False
-    ceiling: int | None = None
-
-
-def ring_attempt(settings: Settings, ttl: int) -> Attempt:
-    ttl = min(ttl, settings.net_diameter)
-    return Attempt(ttl, 2 * settings.node_traversal_time * (ttl + TIMEOUT_BUFFER))
-
-
-def ring_plan(settings: Settings, last_hops: int | None) -> list[Attempt]:
-    first = TTL_START if last_hops is None else last_hops + TTL_INCREMENT
-    ttls = list(range(first, TTL_THRESHOLD + 1, TTL_INCREMENT)) or [first]
-    rings = [ring_attempt(settings, ttl) for ttl in ttls if ttl < settings.net_diameter]
-    return rings * settings.expanding_ring + [
-        Attempt(settings.net_diameter, settings.net_traversal_time * 2**retry)
-        for retry in range(settings.request_retries + 1)
-    ]
-
-
-def wide_attempt(settings: Settings, wait: float, *, prunable: bool = True) -> Attempt:
-    """Only the destination answers: one RREP over a path that works now, not many from tables."""
-    return Attempt(settings.net_diameter, wait, prunable, destination_only=True)
-
-
-def brisk_plan(settings: Settings) -> list[Attempt]:
-    return [
-        wide_attempt(settings, settings.net_traversal_time * share, prunable=retry != 1)
-        for retry, share in enumerate(_BRISK_WAITS)
-    ]
-
-
-@dataclass(slots=True)
-class Search:
-    destination: Address
-    attempts: Iterator[Attempt]
-    started: float
-    purpose: str
-    """`route` for our own packets, `rescue` for others', `avoid` to get around a low relay, or
-    `improve` to replace a dear route."""
-    rediscovery: bool
-    low_relay: Address | None
-    requests: int = 0
-    timer: Timer = field(default_factory=Timer)
+_MOST_PATHS = 2
+"""Known paths that one search tries."""
+_URGENT_FLOODS = 2
+"""So many floods go out of turn, for a steady flow that has lost its route."""
+_FLOOD_HOPS = 10
+"""The hops that a flood is taken to cross, each of which may be as far behind as this node."""
+_EXPIRY_STEP = 0.05
+"""Seconds. Held packets that are due to be refused within this time are refused together."""
 
 
 @dataclass(slots=True)
@@ -101,6 +61,8 @@ class Discoveries:
     _number: OwnNumber
     _networks: Networks
     _routes: RouteTable
+    _flows: FlowTable
+    _paths: KnownPaths
     _held: HeldPackets
     _flooding: Flooding
 
@@ -110,13 +72,28 @@ class Discoveries:
         self._id = ctx.rng.getrandbits(32)
         self._rate = TokenBucket(ctx.settings.request_rate, ctx.settings.request_rate)
         self._reminded: Recent[Address, bool] = Recent(_REMIND_GAP, 1024)
+        self._pace = self._flooding.pace
+        self._turns = Turns(ctx, self._pace, self._follow, self._flood)
 
     @property
     def searching(self) -> bool:
         return bool(self._searches)
 
+    def seeks(self, destination: Address) -> bool:
+        return destination in self._searches
+
+    def follows_path(self, destination: Address) -> bool:
+        """Whether a known path to it is being tried, so that there may be a route in a moment."""
+        search = self._searches.get(destination)
+        return search is not None and (bool(search.path) or destination in self._turns.following)
+
+    @property
+    def announced(self) -> bool:
+        """Whether the other nodes can be expected to know a way to this one."""
+        return self._pace.announced
+
     def find(self, destination: Address) -> None:
-        """Search for a route that this node's own packets wait for."""
+        """Search for a route that this node's own packets wait for, or their copies."""
         settings = self._ctx.settings
         search = self._searches.get(destination)
         if search and search.purpose == "route":
@@ -131,14 +108,9 @@ class Discoveries:
 
     def rescue(self, destination: Address) -> None:
         """Search for a route for packets that were stranded here: nearby, then seldom."""
-        settings = self._ctx.settings
         search = self._searches.get(destination)
-        if search and search.purpose != "improve":
-            return
-        first, *later = _RESCUE_WAITS
-        plan = [Attempt(_RESCUE_TTL, first, prunable=True)]
-        plan += [wide_attempt(settings, wait) for wait in later]
-        self._begin(destination, plan, "rescue", delay=_RESCUE_DELAY)
+        if search is None or search.purpose == "improve":
+            self._begin(destination, rescue_plan(self._ctx.settings), "rescue", delay=RESCUE_DELAY)
 
     def avoid_low(self, destination: Address, relay: Address) -> bool:
         """Search for a route without low relays, while the present one stays in use."""
@@ -149,7 +121,7 @@ class Discoveries:
 
     def improve(self, destination: Address, ceiling: int) -> None:
         """Search once for a route of at most this cost, while the present one stays in use."""
-        if destination not in self._searches:
+        if destination not in self._searches and not self._is_overloaded():
             unpruned = brisk_plan(self._ctx.settings)[1]
             self._begin(destination, [unpruned._replace(ceiling=ceiling)], "improve")
 
@@ -169,6 +141,7 @@ class Discoveries:
         avoid_low: bool = False,
         prunable: bool = False,
         ceiling: int | None = None,
+        via: Path = (),
     ) -> bool:
         """Send one RREQ for a newer sequence number than ours, if RREQ_RATELIMIT allows."""
         ctx = self._ctx
@@ -189,14 +162,22 @@ class Discoveries:
             prunable=prunable and ctx.settings.pruning,
             cost=0 if ctx.settings.link_quality else None,
             ceiling=ceiling,
+            via=via,
         )
-        self._flooding.broadcast(request, ttl)
+        self._flooding.originate(request, ttl)
         return True
 
     def on_installed(self, installed: RouteInstalled) -> None:
-        search = self._searches.get(installed.route.destination)
+        if not self._searches:
+            return
+        route = installed.route
+        search = self._searches.get(route.destination)
         if search and search.purpose not in _BY_CHOICE:
             self._finish(search, "found")
+        for search in filter(None, map(self._searches.get, route.path)):
+            if self._may_follow(search) and not search.path:
+                search.path = self._paths.along(route, search.destination)
+        self._turns.serve()
 
     def on_reply(self, route: Route, old_sequence: int) -> None:
         """An RREP to one of our RREQs has been admitted."""
@@ -206,13 +187,21 @@ class Discoveries:
 
     def _while_packets_wait(self, destination: Address) -> Iterator[Attempt]:
         """Search on for as long as there is a packet that has not waited out its time."""
-        ctx, settings = self._ctx, self._ctx.settings
-        steady = wide_attempt(settings, settings.net_traversal_time * _STEADY_WAIT)
-        for attempt in chain(brisk_plan(settings), repeat(steady)):
-            self._held.give_up(destination, held_since=ctx.now - settings.hold_time)
-            if not self._held.queue.count(destination):
+        ctx, held = self._ctx, self._held
+        # With no packet to begin with, the search is for copies that are to be sent again.
+        until = ctx.now + (0.0 if held.awaits(destination) else ctx.settings.copy_age / 2)
+        for attempt in endless_plan(ctx.settings, self._is_overloaded):
+            held.give_up(destination, held_since=ctx.now - ctx.settings.hold_time)
+            if not held.awaits(destination) and ctx.now >= until:
                 return
             yield attempt
+
+    def _is_overloaded(self) -> bool:
+        return self._ctx.settings.shares_discovery and self._pace.crowded
+
+    def _may_follow(self, search: Search) -> bool:
+        wanted = self._ctx.settings.shares_discovery and search.purpose not in _BY_CHOICE
+        return wanted and search.requests - search.floods < _MOST_PATHS
 
     def _begin(
         self,
@@ -224,8 +213,8 @@ class Discoveries:
         low_relay: Address | None = None,
     ) -> None:
         ctx = self._ctx
-        if replaced := self._searches.pop(destination, None):
-            replaced.timer.cancel()
+        if replaced := self._searches.get(destination):
+            self._close(replaced)
         if len(self._searches) >= ctx.settings.max_discoveries:
             ctx.drop(Drop.TABLE_FULL)
             self._fail(destination, purpose, low_relay)
@@ -234,7 +223,10 @@ class Discoveries:
         again = route is not None and route.state is State.BROKEN
         search = Search(destination, iter(plan), ctx.now, purpose, again, low_relay)
         self._searches[destination] = search
-        delay = max(delay, ctx.ready_at - ctx.now)
+        if self._may_follow(search) and not again:  # After a break, other paths may be as stale.
+            search.path = self._paths.toward(destination)
+        self._expire(search)
+        delay = max(0.0 if search.path else delay, ctx.ready_at - ctx.now)
         if delay > 0:
             search.timer = ctx.after(delay, lambda: self._next(search))
         else:
@@ -242,29 +234,90 @@ class Discoveries:
 
     def _next(self, search: Search) -> None:
         if attempt := next(search.attempts, None):
-            self._try(search, attempt)
+            search.attempt = attempt
+            self._try(search)
         else:
-            self._finish(search, "failed")
-            self._fail(search.destination, search.purpose, search.low_relay)
+            self._end_in_failure(search)
 
-    def _try(self, search: Search, attempt: Attempt) -> None:
+    def _try(self, search: Search) -> None:
+        """Only a search for a new route waits its turn, so that those in use are mended first."""
+        steady = search.rediscovery and self._flows.is_steady(search.destination)
+        nearby = search.attempt.ttl < self._ctx.settings.net_diameter
+        urgent = search.purpose in _BY_CHOICE or (steady and search.floods < _URGENT_FLOODS)
+        if self._ctx.settings.shares_discovery and (search.path or not (urgent or nearby)):
+            self._turns.enter(search)
+        else:
+            self._turns.leave(search.destination)
+            self._flood(search)
+
+    def _follow(self, search: Search) -> None:
+        ctx, path = self._ctx, search.path
+        attempt = path_attempt(ctx.settings, path)
+        if self._send(search, attempt, path):
+            search.path, wait = (), attempt.wait + 2 * ctx.lag * (len(path) + 1)
+            search.timer = ctx.after(wait, lambda: self._try(search))
+
+    def _flood(self, search: Search) -> None:
+        ctx, attempt = self._ctx, search.attempt
+        if not self._send(search, attempt, ()):
+            return
+        # Two hidden nodes whose RREQs collided must not try again in step.
+        spread = ctx.rng.uniform(0, ctx.settings.jitter) if ctx.settings.brisk_search else 0
+        wait = attempt.wait + spread + 2 * ctx.lag * min(attempt.ttl, _FLOOD_HOPS)
+        search.timer = ctx.after(wait, lambda: self._next(search))
+        search.floods += 1
+        if search.floods == 1:
+            search.first_flood = ctx.now
+            self._expire(search)
+        if self._pace.announced:  # These waited only for the way back to be known.
+            for route in filter(None, map(self._routes.valid, self._turns.waiting)):
+                self._routes.activate(route)
+
+    def _send(self, search: Search, attempt: Attempt, via: Path) -> bool:
         ctx, avoid = self._ctx, search.purpose == "avoid"
-        if self.request(
+        sent = self.request(
             search.destination,
             attempt.ttl,
             destination_only=attempt.destination_only,
             avoid_low=avoid,
             prunable=attempt.prunable and not avoid,
             ceiling=attempt.ceiling,
-        ):
-            search.requests += 1
-            # Two hidden nodes whose RREQs collided must not try again in step.
-            spread = ctx.rng.uniform(0, ctx.settings.jitter) if ctx.settings.brisk_search else 0
-            search.timer = ctx.after(attempt.wait + spread, lambda: self._next(search))
-        else:
-            # The more searches wait, the less often each asks for its turn.
+            via=via,
+        )
+        search.requests += sent
+        if not sent:  # The more searches wait, the less often each asks again.
             pause = len(self._searches) / ctx.settings.request_rate * ctx.rng.uniform(0.1, 1)
-            search.timer = ctx.after(pause, lambda: self._try(search, attempt))
+            search.timer = ctx.after(pause, lambda: self._try(search))
+        return sent
+
+    def _expire(self, search: Search) -> None:
+        """Refuse each packet that has had its time. This ends a search that never gets a turn."""
+        ctx, destination = self._ctx, search.destination
+        search.expiry.cancel()
+        if search.purpose != "route" or not ctx.settings.brisk_search:
+            return
+        limit = self._hold_limit(search)
+        self._held.give_up(destination, held_since=ctx.now - limit)
+        if (oldest := self._held.oldest(destination)) is not None:
+            wait = max(oldest + limit - ctx.now, _EXPIRY_STEP)
+            search.expiry = ctx.after(wait, lambda: self._expire(search))
+        elif ctx.now > search.started + limit - _EXPIRY_STEP:
+            self._end_in_failure(search)
+
+    def _hold_limit(self, search: Search) -> float:
+        """An address counts as unused only once it has been sought for the whole of that time."""
+        ctx, settings = self._ctx, self._ctx.settings
+        longest = settings.hold_time + settings.net_traversal_time * STEADY_WAIT + settings.jitter
+        if not settings.unknown_hold_time or self._paths.has_heard_of(search.destination):
+            return longest
+        unsought = search.first_flood - (self._held.oldest(search.destination) or ctx.now)
+        patience = settings.unknown_hold_time + 2 * ctx.lag * _FLOOD_HOPS
+        return min(patience + max(unsought, 0.0), longest)
+
+    def _end_in_failure(self, search: Search) -> None:
+        self._finish(search, "failed")
+        self._fail(search.destination, search.purpose, search.low_relay)
+        self._turns.serve()
 
     def _fail(self, destination: Address, purpose: str, low_relay: Address | None) -> None:
         if low_relay is not None:
@@ -272,10 +325,15 @@ class Discoveries:
         elif purpose != "improve":
             self._held.give_up(destination)
 
+    def _close(self, search: Search) -> None:
+        search.timer.cancel()
+        search.expiry.cancel()
+        self._turns.leave(search.destination)
+        del self._searches[search.destination]
+
     def _finish(self, search: Search, outcome: str) -> None:
         ctx = self._ctx
-        search.timer.cancel()
-        del self._searches[search.destination]
+        self._close(search)
         ctx.report(
             "discovery",
             destination=self._networks.describe(search.destination),
@@ -283,5 +341,6 @@ class Discoveries:
             outcome=outcome,
             duration=round(ctx.now - search.started, 6),
             requests=search.requests,
+            floods=search.floods,
             rediscovery=search.rediscovery,
         )

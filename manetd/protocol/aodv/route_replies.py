@@ -8,7 +8,7 @@ around it.
 from collections import deque
 from dataclasses import dataclass, replace
 
-from manetd.protocol.aodv.flooding import Flooding
+from manetd.protocol.aodv.flooding import MAX_REMEMBERED, Flooding
 from manetd.protocol.aodv.route_discovery import Discoveries
 from manetd.protocol.base.context import Context
 from manetd.protocol.base.limits import Recent
@@ -21,11 +21,13 @@ from manetd.protocol.tables.route_table import Advert, Route, RouteTable
 from manetd.protocol.tables.vitals_table import VitalsTable
 from manetd.wire.address import Address
 from manetd.wire.label import HOP, Label
-from manetd.wire.messages import Reply, ReplyAck
+from manetd.wire.messages import Reply, ReplyAck, Request
 
 ATTEMPTS = 4
 MAX_UNACKNOWLEDGED = 64
 """For each neighbour. Further RREPs go without asking."""
+_GUIDED_TIME = 1.0
+"""Seconds within which an RREP is taken for the answer to an RREQ that followed a known path."""
 _TTL = 2
 """An RREP travels one hop, but ns-3 drops one that arrives with a TTL of 1."""
 
@@ -46,11 +48,16 @@ class Replies:
         self._unacknowledged: dict[Address, deque[Timer]] = {}
         self._wait = ctx.settings.node_traversal_time + 0.01  # NEXT_HOP_WAIT
         self._passed: Recent[tuple[Address, Reply], bool] = Recent(ATTEMPTS * self._wait, 256)
+        self._guided: Recent[tuple[Address, Address], bool] = Recent(_GUIDED_TIME, MAX_REMEMBERED)
 
     @property
     def _careful(self) -> bool:
         """Where the radio does not retry, a lost RREP would cost a whole new flood."""
         return self._ctx.settings.link_quality and not self._ctx.radio.feedback
+
+    def expect(self, request: Request) -> None:
+        """This RREQ follows a known path. Its RREP needs no RREP-ACK, having cost no flood."""
+        self._guided.put((request.originator, request.destination), True, self._ctx.now)
 
     def on_reply(self, reply: Reply, neighbor: Neighbor) -> None:
         ctx, destination = self._ctx, reply.destination
@@ -92,7 +99,7 @@ class Replies:
         route, back = self._routes.valid(destination), self._routes.valid(reply.originator)
         if route and back and back.next_hop not in (neighbor.address, route.next_hop):
             self.advertise(route, toward=back)
-            if self._careful:
+            if reply.ack_required and self._careful:
                 self._passed.put((neighbor.address, reply), True, ctx.now)
         else:
             ctx.drop(Drop.NO_WAY_BACK if route else Drop.STALE)
@@ -102,6 +109,7 @@ class Replies:
         ctx = self._ctx
         for used, user in ((route, toward), (toward, route)):
             used.precursors.add(user.next_hop)
+            self._routes.activate(used)
         self._routes.keep_alive(toward, ctx.settings.active_route_timeout)
         reply = Reply(
             route.hops,
@@ -122,7 +130,8 @@ class Replies:
             ctx.drop(Drop.NO_WAY_BACK)
             return
         room = len(self._unacknowledged.get(to, ())) < MAX_UNACKNOWLEDGED
-        if room and (self._careful or not neighbor.two_way):
+        guided = self._guided.pop((reply.originator, reply.destination), ctx.now)
+        if room and ((self._careful and not guided) or not neighbor.two_way):
             self._send_acknowledged(neighbor, replace(reply, ack_required=True), ATTEMPTS)
         else:
             ctx.send(to, reply, _TTL)
@@ -146,7 +155,7 @@ class Replies:
                 self._liveness.on_unacknowledged(neighbor)
 
         ctx.send(neighbor.address, reply, _TTL)
-        timer = ctx.after(self._wait, unanswered)
+        timer = ctx.after(self._wait + 4 * ctx.lag, unanswered)
         self._unacknowledged.setdefault(neighbor.address, deque()).append(timer)
 
     def _oldest(self, address: Address) -> Timer:

@@ -3,6 +3,9 @@
 RFC 3561 6.5 and 6.6. Only the first copy of an RREQ counts, so whoever delays it steps back from
 the route. That is how a dear link, a low battery and a relay that is said to be blocked lose to any
 better path, and still serve when there is none.
+
+An RREQ that follows a known path (`Request.via`) has one copy, so there is nothing to weigh. It is
+dropped wherever a flood would have been delayed, and its originator then floods.
 """
 
 from dataclasses import dataclass, replace
@@ -13,11 +16,13 @@ from manetd.protocol.aodv.request_copies import POOR_LINK_DELAY, Copy, WaitingCo
 from manetd.protocol.aodv.route_discovery import Discoveries
 from manetd.protocol.aodv.route_replies import Replies
 from manetd.protocol.base.context import Context
+from manetd.protocol.base.lag import BEHIND
 from manetd.protocol.base.limits import Recent
 from manetd.protocol.base.log_events import Drop
 from manetd.protocol.sensing.liveness import Liveness
 from manetd.protocol.tables.battery_state import Energy
 from manetd.protocol.tables.flow_table import FlowTable
+from manetd.protocol.tables.known_paths import KnownPaths
 from manetd.protocol.tables.neighbor_table import Neighbor, NeighborTable
 from manetd.protocol.tables.network_table import Networks
 from manetd.protocol.tables.route_table import MAX_HOPS, Advert, Route, RouteTable
@@ -25,9 +30,11 @@ from manetd.protocol.tables.sequence_numbers import Number
 from manetd.protocol.tables.vitals_table import VitalsTable
 from manetd.wire.address import Address
 from manetd.wire.label import HOP, Label, advance, is_newer, newest
-from manetd.wire.messages import MAX_PATH, Reply, Request
+from manetd.wire.messages import MAX_PATH, Path, Reply, Request
 
 LOW_BATTERY_DELAY = 0.1
+SHED_AFTER = 0.5
+"""Seconds. A node that leaves an RREQ waiting for longer is overloaded, and drops it."""
 _WIDE_SEARCH = 16
 """An RREQ that set out with this TTL or more is past the first rings of an expanding search."""
 _OVERTAKING = 1.0
@@ -41,6 +48,7 @@ class Requests:
     _neighbors: NeighborTable
     _routes: RouteTable
     _flows: FlowTable
+    _paths: KnownPaths
     _energy: Energy
     _vitals: VitalsTable
     _liveness: Liveness
@@ -55,20 +63,28 @@ class Requests:
         self._seen: Recent[tuple[Address, int], bool] = Recent(memory, MAX_REMEMBERED)
         self._copies = WaitingCopies(ctx, self._neighbors, self._routes, self._flows)
 
-    def on_request(self, request: Request, neighbor: Neighbor, ttl: int) -> None:
+    def on_request(self, request: Request, neighbor: Neighbor, ttl: int, waited: float = 0) -> None:
         ctx = self._ctx
         if request.originator == ctx.address or self._is_seen(request):
             self._flooding.on_copy(request, neighbor)
             return
+        if request.via and not (request.via[0] == ctx.address and ctx.settings.shares_discovery):
+            request = replace(request, via=())  # A node that knows no better has flooded it.
         gathering = ctx.settings.base == "abr" and self._networks.number_for(request.destination)
         if ctx.address in request.path:  # We passed it on before a restart, so it is not fresh.
             ctx.drop(Drop.STALE)
         elif (request.hops == 0) != (request.originator == neighbor.address):
             ctx.drop(Drop.INCONSISTENT)
+        elif waited > SHED_AFTER and not self._is_wanted(request):
+            ctx.drop(Drop.OVERLOADED)
         elif not neighbor.requests.take(ctx.now):
             ctx.drop(Drop.FLOOD)
         elif request.hops and not neighbor.relays:
             ctx.drop(Drop.NOT_RELAYING)
+        elif request.via and self._copies.is_sound(neighbor):
+            self._accept(request, neighbor, ttl)
+        elif request.via:
+            ctx.drop(Drop.BAD_LINK)
         elif ctx.settings.link_quality and not (gathering and self._copies.is_sound(neighbor)):
             self._weigh(self._copies.price(request, neighbor, ttl))
         elif not self._neighbors.usable(neighbor.address):
@@ -80,6 +96,11 @@ class Requests:
 
     def _is_seen(self, request: Request) -> bool:
         return bool(self._seen.get((request.originator, request.id), self._ctx.now))
+
+    def _is_wanted(self, request: Request) -> bool:
+        """It ends here, or may mend a flow that this node carries."""
+        ends_here = self._networks.number_for(request.destination) is not None
+        return ends_here or self._flows.is_steady(request.destination)
 
     def _weigh(self, copy: Copy) -> None:
         """Take the RREQ when its link's handicap is over, or a cheaper copy if one has come."""
@@ -125,6 +146,8 @@ class Requests:
     def _accept(self, request: Request, neighbor: Neighbor, ttl: int) -> None:
         ctx = self._ctx
         self._seen.put((request.originator, request.id), True, ctx.now)
+        if not request.via and ttl + request.hops >= _WIDE_SEARCH:
+            self._flooding.pace.note_heard()
         if self._neighbors.get(neighbor.address) is not neighbor:  # It went while we waited.
             return
         self._vitals.learn(neighbor.address, request.path, request.vitals)
@@ -146,7 +169,8 @@ class Requests:
         behind = known and is_newer(known.label.sequence, request.originator_sequence)
         if known and behind and ctx.now > known.renumbered + _OVERTAKING:
             ctx.drop(Drop.STALE)
-            self._discoveries.remind(known, ttl=request.hops + 3)
+            if ctx.lag < BEHIND:  # Under overload it is more likely late than from a restart.
+                self._discoveries.remind(known, ttl=request.hops + 3)
             return None
         lifetime = 2 * (settings.net_traversal_time - request.hops * settings.node_traversal_time)
         advert = Advert(
@@ -158,6 +182,7 @@ class Requests:
             max(lifetime, settings.active_route_timeout),
             fresh=True,  # An originator makes a new sequence number for each RREQ.
             cost=request.cost,
+            latent=self._only_passes(request, known),
         )
         back = self._routes.admit(advert) or self._routes.valid(request.originator)
         # Passing the RREQ on advertises it a hop further, which our own label must justify.
@@ -167,13 +192,23 @@ class Requests:
         self._routes.keep_alive(back, advert.lifetime)
         return back
 
+    def _only_passes(self, request: Request, known: Route | None) -> bool:
+        """Whether this is a flood, and nothing here waits for a route to its originator."""
+        if request.via or not self._ctx.settings.shares_discovery or (known and known.under_repair):
+            return False
+        source = request.originator
+        return not (self._flows.in_use(source) or self._discoveries.seeks(source))
+
     def _answer_as_destination(self, request: Request, back: Route, number: Number) -> None:
         ctx = self._ctx
+        self._routes.activate(back)
         number.raise_to(request.destination_sequence)
         if request.destination_only:  # A node on the way may have restarted: see `route_table`.
             number.increment()
         lifetime = ctx.settings.my_route_timeout
         reply = Reply(0, request.destination, number.value, request.originator, lifetime)
+        if request.via:
+            self._replies.expect(request)
         self._replies.send(back.next_hop, reply)
 
     def _route_to_offer(self, request: Request, neighbor: Neighbor) -> Route | None:
@@ -196,6 +231,9 @@ class Requests:
 
     def _pass_on(self, request: Request, neighbor: Neighbor, ttl: int) -> None:
         ctx, settings = self._ctx, self._ctx.settings
+        via = self._rest_of_path(request, neighbor) if request.via else ()
+        if request.via and not via:
+            return
         if self._energy.withdrawing:
             wide = ttl + request.hops >= min(_WIDE_SEARCH, settings.net_diameter)
             willing = settings.last_resort and wide and not request.avoid_low
@@ -209,11 +247,17 @@ class Requests:
             wanted = needed if wanted is None else newest(wanted, needed)
         listed = settings.extensions and neighbor.address not in request.path
         path = (neighbor.address, *request.path)[:MAX_PATH] if listed else ()
-        onward = replace(
-            request,
+        onward = Request(  # in a third of the time that `replace` takes
+            id=request.id,
             hops=request.hops + 1,
+            destination=request.destination,
             destination_sequence=wanted,
+            originator=request.originator,
+            originator_sequence=request.originator_sequence,
+            gratuitous=request.gratuitous,
+            destination_only=request.destination_only,
             path=path,
+            via=via,
             vitals=self._vitals.along(path),
             prunable=request.prunable and settings.extensions,
             association=association(request, neighbor) if settings.base == "abr" else None,
@@ -223,3 +267,23 @@ class Requests:
         )
         last_resort = self._energy.withdrawing or any(n.calls_us_dead_end for n in self._neighbors)
         self._flooding.rebroadcast(onward, ttl - 1, neighbor, LOW_BATTERY_DELAY * last_resort)
+
+    def _rest_of_path(self, request: Request, neighbor: Neighbor) -> Path:
+        """Where a steady flow already goes to the destination, the RREQ goes the same way.
+
+        Its RREP would otherwise move that flow onto a path that nobody has compared with it.
+        """
+        ctx, rest = self._ctx, request.via[1:]
+        route = self._routes.valid(request.destination)
+        if route and self._flows.is_steady(request.destination):
+            own = self._paths.along(route, request.destination)
+            if own and not {neighbor.address, *request.path}.intersection(own):
+                rest = own
+        if self._energy.withdrawing:
+            ctx.drop(self._energy.refusal)
+        elif not (rest and self._paths.may_cross(rest[0])):
+            ctx.drop(Drop.BAD_LINK)
+        else:
+            self._replies.expect(request)
+            return rest
+        return ()

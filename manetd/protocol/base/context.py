@@ -9,6 +9,7 @@ from random import Random
 
 from manetd.protocol.base.actions import Action, Report, Send
 from manetd.protocol.base.events import Radio
+from manetd.protocol.base.lag import Lag
 from manetd.protocol.base.log_events import Drop
 from manetd.protocol.base.settings import Settings
 from manetd.protocol.base.timers import Timer, Timers
@@ -48,8 +49,14 @@ class Context:
         self.ready = self.leaving = False
         self.woke = float("-inf")
         """When the node last found that it had not been running."""
+        self.lateness = Lag()
         self.blocked = False
         """The host drops what it should relay."""
+
+    @property
+    def lag(self) -> float:
+        """Seconds by which the node has lately been behind its work."""
+        return self.lateness.at(self.now)
 
     def notify(self, notice: Notice) -> None:
         self.outbox.append(notice)

@@ -5,7 +5,7 @@ whatever object the driver gave it, and hands the same object back in an action.
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any, TypeAlias
 
 from manetd.wire.address import Address
@@ -59,6 +59,8 @@ class Datagram:
     broadcast: bool
     signal: float | None = None
     """In dBm, where the radio reports it."""
+    waited: float = field(default=0.0, compare=False)
+    """Seconds from its arrival until now."""
 
 
 @dataclass(slots=True)
@@ -71,6 +73,7 @@ class Packet:
     data: Any
     tag: Tag = b""
     """Only a packet that has left this node before has one. Sending it makes no second copy."""
+    dscp: int = 0
 
 
 @dataclass(slots=True)

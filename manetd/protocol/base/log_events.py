@@ -34,7 +34,8 @@ EVENTS = {
     ),
     "discovery": EventType(
         "info",
-        "A route discovery ended. `outcome` is found or failed, and `requests` counts its RREQs.",
+        "A route discovery ended. `outcome` is found or failed. `requests` counts its RREQs, and "
+        "`floods` those of them that were broadcast.",
     ),
     "repair": EventType(
         "info",
@@ -102,3 +103,5 @@ class Drop(StrEnum):
     BAD_MAC = "bad_mac"
     UNPROVEN = "unproven"
     REPLAYED = "replayed"
+    OVERLOADED = "overloaded"
+    TOO_LATE = "too_late"

@@ -33,15 +33,28 @@ SCHEMES: dict[str, dict[str, Any]] = {
         "shortening": True,
         "brisk_search": True,
         "pruning": True,
+        "shared_discovery": True,
+        "drop_oldest": True,
+        "idle_route_timeout": 120.0,
+        "unknown_hold_time": 3.0,
+        "realtime_age": 1.0,
         "allowed_hello_loss": 4,
         "request_rate": 50,
         "jitter": 0.004,
     },
 }
 
+_OVERRULED_BY = {
+    "active_route_timeout": {"idle_route_timeout"},
+    "hold_time": {"unknown_hold_time", "realtime_age", "drop_oldest"},
+}
+"""Whoever sets one of these keys gets just what it says, without a scheme's exceptions to it."""
+
 
 def settings_for(scheme: str = "auto", **changes: Any) -> Settings:
     """A scheme's settings, with `changes` on top. Raises `SettingError`."""
     if scheme not in SCHEMES:
         raise SettingError("scheme", f"must be one of {', '.join(SCHEMES)}, not {scheme!r}")
-    return Settings(scheme=scheme, **SCHEMES[scheme] | changes)
+    overruled = {key for given in changes for key in _OVERRULED_BY.get(given, ())}
+    preset = {key: value for key, value in SCHEMES[scheme].items() if key not in overruled}
+    return Settings(scheme=scheme, **preset | changes)

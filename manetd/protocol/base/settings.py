@@ -23,6 +23,8 @@ _NEED_EXTENSIONS = (
     "pruning",
     "shortening",
 )
+LONGEST_IDLE_ROUTE = 240
+"""Seconds. Every node remembers for longer than this the labels that others may still route by."""
 
 
 class SettingError(ValueError):
@@ -240,6 +242,37 @@ class Settings:
     resend_rate: int = _setting(
         10_000, "The most packets that the node sends again in a second.", (1, 1_000_000)
     )
+    shared_discovery: bool = _setting(
+        False,
+        "Send an RREQ along a path that earlier ones have shown, before flooding it. Pace floods "
+        "across the mesh, and keep the routes that they leave out of the kernel until data needs "
+        "them. It has no effect without `extensions`.",
+    )
+    idle_route_timeout: float = _setting(
+        0.0,
+        "Seconds for which a route that has carried data stays in the kernel after its last "
+        "packet, if that is longer than `active_route_timeout`. It needs `resend`, `salvage` and "
+        "`shared_discovery`, and is 0 by default where `active_route_timeout` is set.",
+        (0, LONGEST_IDLE_ROUTE),
+    )
+    unknown_hold_time: float = _setting(
+        0.0,
+        "In place of `hold_time`, for an address that no node has been heard to have. 0 makes no "
+        "difference between addresses, and is the default where `hold_time` is set.",
+        (0, 600),
+    )
+    realtime_age: float = _setting(
+        0.0,
+        "Seconds after which a packet that is marked for voice or video (DSCP 32 and up) is "
+        "neither held nor sent again. 0 treats it like any other, and is the default where "
+        "`hold_time` is set.",
+        (0, 600),
+    )
+    drop_oldest: bool = _setting(
+        False,
+        "When the queue of held packets is full, drop the oldest instead of the newest. It is off "
+        "by default where `hold_time` is set.",
+    )
 
     def __post_init__(self) -> None:
         for setting in fields(self):
@@ -263,6 +296,14 @@ class Settings:
     @property
     def keeps_copies(self) -> bool:
         return self.resend and self.extensions
+
+    @property
+    def shares_discovery(self) -> bool:
+        return self.shared_discovery and self.extensions
+
+    @property
+    def keeps_routes(self) -> bool:
+        return self.idle_route_timeout > 0 and self.shares_discovery and self.salvage
 
     @property
     def path_depth(self) -> int:

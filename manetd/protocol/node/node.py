@@ -92,6 +92,8 @@ class Node(Parts):
 
     def _on_tick(self, _: events.Tick) -> None:
         ctx, deadline = self._ctx, self.deadline
+        if deadline is not None and ctx.now >= deadline:
+            ctx.lateness.note(ctx.now - deadline, ctx.now)
         if deadline is not None and ctx.now > deadline + STALL:
             ctx.woke = ctx.now
             if self.settings.fast_detection:
@@ -134,6 +136,8 @@ class Node(Parts):
             self.repairs.routes_failed(routes, "not_forwarding", repairable=False)
 
     def _on_datagram(self, datagram: events.Datagram) -> None:
+        if datagram.waited > 0:
+            self._ctx.lateness.note(datagram.waited, self._ctx.now)
         accepted = self._inbox.accept(datagram)
         if accepted is None:
             return
@@ -144,7 +148,7 @@ class Node(Parts):
                     self._dispatcher.drain()
                 self.hellos.on_hello(message, neighbor)
         elif isinstance(message, m.Request):
-            self.requests.on_request(message, neighbor, datagram.ttl)
+            self.requests.on_request(message, neighbor, datagram.ttl, datagram.waited)
         elif isinstance(message, m.Help):
             self.assist.on_help(message, neighbor, datagram.broadcast)
         else:

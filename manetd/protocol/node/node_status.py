@@ -56,7 +56,10 @@ def _describe_route(node: Node, route: Route, now: float) -> dict[str, object]:
         "cost_ms": _milliseconds(node.routes.advertised_cost(route)),
         "sequence": route.label.sequence,
         "state": route.state.value,
-        "expires_in": round(max(route.expires - now, 0.0), 1) if route.valid else None,
+        "expires_in": round(max(node.routes.valid_until(route) - now, 0.0), 1)
+        if route.valid
+        else None,
+        "latent": route.valid and route.latent,
         "in_use": node.flows.in_use(route.destination),
         "sending": node.flows.get(node.address, route.destination) is not None,
         "path": [format_address(hop) for hop in route.path],

@@ -46,9 +46,10 @@ from manetd.protocol.sensing.liveness import Liveness
 from manetd.protocol.sensing.neighbor_sensing import NeighborSensing
 from manetd.protocol.sensing.overhearing import Overhearing
 from manetd.protocol.sensing.probes import Answer, Probes
-from manetd.protocol.sensing.traffic_accounting import TrafficAccounting
+from manetd.protocol.sensing.traffic_accounting import SentIntoBreak, TrafficAccounting
 from manetd.protocol.tables.battery_state import Energy, LowBatteryChanged
 from manetd.protocol.tables.flow_table import FlowTable
+from manetd.protocol.tables.known_paths import KnownPaths
 from manetd.protocol.tables.neighbor_table import Neighbor, NeighborLost, NeighborTable
 from manetd.protocol.tables.network_table import Networks, NetworksChanged
 from manetd.protocol.tables.packet_queue import PacketQueue
@@ -69,6 +70,7 @@ class Parts:
         self.routes = routes = RouteTable(ctx, networks, neighbors)
         self.flows = flows = FlowTable(ctx, networks)
         self.vitals = vitals = VitalsTable(ctx, neighbors, energy)
+        paths = KnownPaths(ctx, neighbors, routes)
         queue = PacketQueue(ctx.settings.queue_packets, ctx.settings.queue_bytes)
 
         # Sensing
@@ -83,10 +85,12 @@ class Parts:
         self.trials = trials = Trials(ctx, neighbors)
 
         # AODV
-        self.kernel_sync = kernel_sync = KernelSync(ctx, networks, routes, queue)
         held = HeldPackets(ctx, networks, queue)
+        self.kernel_sync = kernel_sync = KernelSync(ctx, networks, routes, held)
         flooding = Flooding(ctx, neighbors, routes)
-        self.discoveries = discoveries = Discoveries(ctx, number, networks, routes, held, flooding)
+        self.discoveries = discoveries = Discoveries(
+            ctx, number, networks, routes, flows, paths, held, flooding
+        )
         self.errors = errors = Errors(ctx, neighbors, routes, flows)
         self.forwarding = forwarding = Forwarding(
             ctx, networks, routes, flows, held, discoveries, errors
@@ -100,6 +104,7 @@ class Parts:
             neighbors,
             routes,
             flows,
+            paths,
             energy,
             vitals,
             liveness,
@@ -125,7 +130,7 @@ class Parts:
         self.splicer = splicer = Splicer(ctx, networks, neighbors, routes, flows, energy)
         view = NodeView(ctx, neighbors, routes, flows, energy, vitals, overhearing, discoveries)
         self.assist = Assist(ctx, networks, neighbors, energy, overhearing, splicer, view)
-        breaks, pacer = BreakNotes(ctx, networks, neighbors, flows), ResendPacer(ctx, routes)
+        breaks, pacer = BreakNotes(ctx, networks, neighbors, flows), ResendPacer(ctx, routes, held)
         self.inquiries = inquiries = Inquiries(ctx, networks, neighbors, routes)
         recoveries: dict[Address, Recovery] = {}
         self.rounds = rounds = Rounds(ctx, recoveries, inquiries, pacer)
@@ -203,6 +208,7 @@ class Parts:
             link_verdicts.LinkRecovered: (self.repairs.on_link_recovered,),
             link_verdicts.LinkReopened: (hurry_hello,),  # Our hellos have not been listing it.
             link_verdicts.PacketUndelivered: (self.resender.on_undelivered,),
+            SentIntoBreak: (self.resender.on_sent_into_break,),
             LinksProven: (self.shortening.on_proven,),
             LinkSurveyed: (self.improvement.on_surveyed,),
             LinkTimed: (self.improvement.on_timed,),

@@ -92,7 +92,7 @@ class PathImprovement:
                 seen = before.get(destination) or Reviewed(route.next_hop)
                 seen.update(route.next_hop, packets, now)
                 self._seen[destination] = seen
-                if not route.under_repair:
+                if node.flows.is_steady(destination) and not route.under_repair:
                     self._review(route, seen)
 
     def on_timed(self, timed: LinkTimed) -> None:

@@ -4,7 +4,7 @@ Only the destination answers. If it does not, the RERR takes the repair one hop 
 where this step is tried again, until it reaches the source's half and goes straight home.
 """
 
-from manetd.protocol.aodv.route_discovery import ring_attempt
+from manetd.protocol.aodv.discovery_plans import ring_attempt
 from manetd.protocol.repair.open_repair import Repair, Waits
 
 

@@ -57,6 +57,13 @@ class BreakNotes:
         if self._ctx.radio.copies:
             self._notes.put(route.destination, _Note(None), self._ctx.now)
 
+    def doubts_lone_packets(self, route: Route) -> bool:
+        """Whether this node has just sent packets of its own that way, but no steady flow."""
+        ctx, flows = self._ctx, self._flows.toward(route.destination)
+        ours = any(self._networks.is_local(flow.source) for flow in flows)
+        lone = ours and not self._flows.is_steady(route.destination)
+        return lone and ctx.settings.keeps_routes and ctx.radio.copies
+
     def take(self, route: Route) -> Break | None:
         note = self._notes.pop(route.destination, self._ctx.now)
         return note.cause if note else None
@@ -77,6 +84,8 @@ class BreakNotes:
         note = self._notes.pop(route.destination, self._ctx.now)
         if old_next_hop is not None:
             silent = not self._answers(old_next_hop)  # It may have died during a move by choice.
+            if note is None and not silent and self._outlived(old_next_hop, route.destination):
+                return None
             if note is None or (silent and not note.cause):  # None: another node has moved it.
                 note = _Note(self._describe(route.destination, installed.old_path), silent)
         return (note.cause, note.dead) if note and note.cause else None
@@ -86,6 +95,13 @@ class BreakNotes:
         return [
             n.address for n in self._neighbors if n.address != lost and self._answers(n.address)
         ]
+
+    def _outlived(self, address: Address, destination: Address) -> bool:
+        """Whether the neighbour has been heard since the few packets that it was given."""
+        neighbor = self._neighbors.get(address)
+        if neighbor is None or self._flows.is_steady(destination):
+            return False
+        return all(flow.seen <= neighbor.heard for flow in self._flows.toward(destination))
 
     def _answers(self, address: Address) -> bool:
         neighbor = self._neighbors.get(address)

@@ -97,7 +97,7 @@ class Repairs:
     def on_packet_waited(self, packet: PacketWaited) -> None:
         if repair := self._open_repairs.get(packet.destination):
             repair.held += packet.held
-            repair.dropped += not packet.held
+            repair.dropped += packet.displaced + (not packet.held)
 
     def on_link_doubted(self, link: LinkDoubted) -> None:
         """Look for something better for each route in use over this link."""
@@ -148,7 +148,7 @@ class Repairs:
                 self._routes.withdraw(route, waiting, trigger)
                 self._climb(self._open(route, trigger), self._steps)
             else:
-                self._forwarding.break_route(route, trigger)
+                self._break(route, trigger)
 
     def on_redirect(self, redirect: Redirect, _: Neighbor) -> None:
         ctx, path = self._ctx, redirect.path
@@ -247,6 +247,7 @@ class Repairs:
         neighbor = self._neighbors.get(route.next_hop)
         round_trip = neighbor.link.round_trip.limit_at(ctx.now) if neighbor else 0.0
         patience = max(ctx.settings.repair_timeout, min(2 * round_trip, _LONGEST_PATIENCE))
+        patience = max(patience, min(4 * ctx.lag, _LONGEST_PATIENCE))
         repair = Repair(
             self._view, self._splicer, route, trigger, ctx.now, route.path, route.hops, patience
         )
@@ -273,8 +274,13 @@ class Repairs:
             repair.timer = self._ctx.after(wait, lambda: self._advance(repair))
             return
         if not repair.route.valid:
-            repair.dropped += self._forwarding.break_route(repair.route, repair.trigger)
+            repair.dropped += self._break(repair.route, repair.trigger)
         self._close(repair, "failed")
+
+    def _break(self, route: Route, trigger: str) -> int:
+        dropped = self._forwarding.break_route(route, trigger)
+        self._resender.on_given_up(route)
+        return dropped
 
     def _turn_reverse_routes(self, repair: Repair, path: Path) -> None:
         """Invite the node where the detour rejoins to send its return traffic the same way."""

@@ -1,6 +1,6 @@
 """Local repair as RFC 3561 6.12 has it: an RREQ for the destination, limited in reach."""
 
-from manetd.protocol.aodv.route_discovery import ring_attempt
+from manetd.protocol.aodv.discovery_plans import ring_attempt
 from manetd.protocol.repair.open_repair import Repair, Waits
 
 LOCAL_ADD_TTL = 2

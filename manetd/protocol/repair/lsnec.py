@@ -3,7 +3,7 @@
 from collections.abc import Iterable
 from typing import NamedTuple
 
-from manetd.protocol.aodv.route_discovery import ring_attempt
+from manetd.protocol.aodv.discovery_plans import ring_attempt
 from manetd.protocol.repair.node_view import NodeView
 from manetd.protocol.repair.open_repair import Repair, Waits
 from manetd.wire.messages import Candidate, Help, HelpMode, Offer, Path, Vitals

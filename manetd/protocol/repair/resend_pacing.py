@@ -10,9 +10,11 @@ often lost to it, and only the newer ones can still be sent again.
 
 from dataclasses import dataclass
 
+from manetd.protocol.aodv.held_packets import HeldPackets
 from manetd.protocol.base.actions import Forward
 from manetd.protocol.base.context import Context
 from manetd.protocol.base.limits import TokenBucket
+from manetd.protocol.base.log_events import Drop
 from manetd.protocol.repair.recovery import Recovery
 from manetd.protocol.repair.repair_notices import RoundEnded
 from manetd.protocol.tables.route_table import RouteTable
@@ -35,6 +37,7 @@ _TICK = 0.004
 class ResendPacer:
     _ctx: Context
     _routes: RouteTable
+    _held: HeldPackets
 
     def __post_init__(self) -> None:
         rate = self._ctx.settings.resend_rate
@@ -64,6 +67,7 @@ class ResendPacer:
         while backlog and backlog[-1].time < ctx.now - ctx.settings.copy_age:
             backlog.pop()
             recovery.unrecovered += 1
+        self._drop_late_media(recovery)
         if recovery.urgent and not recovery.credit:
             last_call = ctx.now - LAST_CALL * ctx.settings.copy_age
             recovery.credit = sum(copy.time < last_call for copy in backlog)
@@ -71,7 +75,8 @@ class ResendPacer:
         rate = max(1e6 / self._routes.cost(recovery.route), CATCH_UP * recovery.rate)
         batch = max(round(rate * _TICK), 1)
         for _ in range(min(batch, recovery.credit, len(backlog))):
-            if not self._allowance.take(ctx.now):
+            self._drop_late_media(recovery)
+            if not (backlog and self._allowance.take(ctx.now)):
                 break
             ctx.act(Forward(backlog.pop().packet, recovery.route.next_hop))
             recovery.resent += 1
@@ -84,6 +89,14 @@ class ResendPacer:
             recovery.pacer.cancel()
             recovery.pilot, recovery.credit = None, 0
             ctx.notify(RoundEnded(recovery.route.destination))
+
+    def _drop_late_media(self, recovery: Recovery) -> None:
+        """Only the packets that are next to go are looked at, as the backlog may be long."""
+        backlog, too_late = recovery.backlog, self._held.is_too_late
+        while backlog and too_late(backlog[-1].packet, backlog[-1].time):
+            backlog.pop()
+            recovery.unrecovered += 1
+            self._ctx.drop(Drop.TOO_LATE)
 
     def _on_no_clearance(self, recovery: Recovery) -> None:
         recovery.pilot, recovery.slow = None, True

@@ -30,6 +30,7 @@ from manetd.protocol.repair.recovery import Break, Recovery
 from manetd.protocol.repair.recovery_rounds import Rounds
 from manetd.protocol.repair.repair_notices import RoundEnded
 from manetd.protocol.sensing.link_verdicts import PacketUndelivered
+from manetd.protocol.sensing.traffic_accounting import SentIntoBreak
 from manetd.protocol.tables.network_table import Networks
 from manetd.protocol.tables.route_table import Route, RouteInstalled, RouteWithdrawn
 from manetd.wire.address import Address
@@ -72,6 +73,15 @@ class Resender:
         """A repair has been called off, but what silenced the link will have cost packets too."""
         if cause := self._breaks.take(route):
             self._begin(route, cause, urgent=False)
+
+    def on_given_up(self, route: Route) -> None:
+        """The next packet of a steady flow will ask for a new route. A lone one needs help."""
+        if self._breaks.doubts_lone_packets(route) and not self._ctx.leaving:
+            self._forwarding.seek_for_copies(route.destination)
+
+    def on_sent_into_break(self, sent: SentIntoBreak) -> None:
+        self._breaks.doubt(sent.route, dead=True, jammed=False)
+        self.on_given_up(sent.route)
 
     def _begin(self, route: Route, cause: Break, urgent: bool) -> None:
         ctx, was_paused, hold = self._ctx, route.paused, urgent

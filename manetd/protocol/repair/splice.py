@@ -212,6 +212,7 @@ class Splicer:
     def _answer(self, splice: Splice, label: Label, route: Route | None) -> None:
         ctx, previous = self._ctx, splice.path[-2]
         if route:
+            self._routes.activate(route)
             route.precursors.add(previous)
             self._routes.keep_alive(route, ctx.settings.active_route_timeout)
         hops, onward = (route.hops, route.path) if route else (0, ())

@@ -85,7 +85,8 @@ class NeighborSensing:
         ctx, before, presence = self._ctx, neighbor.presence, hello.presence
         neighbor.presence, neighbor.condition = presence, hello.condition
         neighbor.beacons += 1
-        neighbor.hello_due = ctx.now + 1.25 * neighbor.timeout / ctx.settings.allowed_hello_loss
+        interval = neighbor.timeout / ctx.settings.allowed_hello_loss
+        neighbor.hello_due = ctx.now + 1.25 * interval + 4 * ctx.lag
         if before and (presence is None or presence.boot != before.boot):
             self._neighbors.start_over(neighbor)
             self._liveness.forget(neighbor.address)

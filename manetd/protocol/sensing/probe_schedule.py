@@ -28,6 +28,8 @@ _LONGEST_INTERVAL = 2.0
 """Seconds. However full the channel, it spaces probes no wider than this."""
 LAST_WORD = 1.25
 """Seconds after a link's last packet by which it is probed, if that packet could be sent again."""
+PAUSE = 3.0
+"""Seconds. The first packets after a longer pause get that probe at once."""
 
 
 @dataclass(slots=True)
@@ -45,8 +47,10 @@ class ProbeSchedule:
     trust: float = ONE_WAY_TRUST
     """It grows with the interval between probes."""
     _packets: int = 0
+    _after_pause: bool = False
 
     def note_carried(self, packets: int, now: float) -> None:
+        self._after_pause = now > self.carried + PAUSE
         self.carried, elapsed = now, now - self.counting_since
         self._packets += packets
         early = elapsed < TRAFFIC_INTERVAL / 2  # as the answer to `ReadTraffic` can be
@@ -57,7 +61,8 @@ class ProbeSchedule:
     @property
     def last_word(self) -> float | None:
         """When to ask whether the neighbour outlived the last packets of a flow that has ended."""
-        return self.carried + LAST_WORD if self.spacing and self.confirmed < self.carried else None
+        due = self.carried + (0.0 if self._after_pause else LAST_WORD)
+        return due if self.spacing and self.confirmed < self.carried else None
 
     def due(self, neighbor: Neighbor, shortest: float, now: float, *, echoes: bool) -> float | None:
         """None while the link is idle."""

@@ -82,12 +82,14 @@ class Probes:
     def patience(self, neighbor: Neighbor) -> float:
         """Seconds after which a small probe counts as missed.
 
-        The channel is shared, so an echo that was slow on one link warns of delay on all.
+        The channel is shared, so an echo that was slow on one link warns of delay on all. And a
+        node that is behind sends its probes late, and sees the answers late.
         """
         usual, cost = neighbor.link.round_trip.limit_at(self._ctx.now), neighbor.link.cost
         if cost.load.starting and cost.quickest < math.inf:
             usual = max(usual, _BEHIND_A_BURST * cost.quickest)
-        return max(self._ctx.settings.probe_timeout, usual, 2 * self._congestion)
+        ctx = self._ctx
+        return max(ctx.settings.probe_timeout, usual, 2 * self._congestion, 4 * ctx.lag)
 
     @property
     def can_time(self) -> bool:

@@ -6,15 +6,22 @@ the link to the next hop as one that is worth watching and measuring.
 
 from dataclasses import dataclass
 
-from manetd.protocol.base.context import Context
-from manetd.protocol.base.events import Traffic
+from manetd.protocol.base.context import Context, Notice
+from manetd.protocol.base.events import FlowCount, Traffic
 from manetd.protocol.sensing.link_meter import LinkMeter
 from manetd.protocol.sensing.liveness import Liveness
 from manetd.protocol.tables.flow_table import FlowTable
 from manetd.protocol.tables.neighbor_table import NeighborTable
 from manetd.protocol.tables.network_table import Networks
-from manetd.protocol.tables.route_table import RouteTable
+from manetd.protocol.tables.route_table import Route, RouteTable, State
 from manetd.wire.address import Address
+
+
+@dataclass(slots=True)
+class SentIntoBreak(Notice):
+    """Packets of ours took this route after a pause, and it broke before they were reported."""
+
+    route: Route
 
 
 @dataclass(eq=False)
@@ -36,6 +43,8 @@ class TrafficAccounting:
             known = networks.is_routable(count.destination) or count.destination in networks.own
             if count.packets <= 0 or not known:
                 continue
+            if entry := routes.get(count.destination):
+                self._note_use(entry, count)
             if flow := self._flows.note(count.source, count.destination):
                 flow.packets += count.packets
                 flow.previous_hop = count.previous_hop or flow.previous_hop
@@ -54,3 +63,15 @@ class TrafficAccounting:
         for next_hop, packets in carried.items():
             self._liveness.on_carried(next_hop, packets)
             self._meter.on_carried(next_hop, packets, received.get(next_hop, 0))
+
+    def _note_use(self, route: Route, count: FlowCount) -> None:
+        """A route can outlive the flows that name its previous hops, so it lists them itself."""
+        ctx = self._ctx
+        route.carried = ctx.now
+        if not ctx.settings.keeps_routes:
+            return
+        if route.valid and count.previous_hop:
+            route.precursors.add(count.previous_hop)
+        unseen = not self._flows.get(count.source, count.destination)
+        if route.state is State.BROKEN and unseen and self._networks.is_local(count.source):
+            ctx.notify(SentIntoBreak(route))

@@ -12,6 +12,10 @@ from manetd.protocol.base.log_events import Drop
 from manetd.protocol.tables.network_table import Networks
 from manetd.wire.address import Address
 
+STEADY = 4
+"""Packets. A flow with fewer, such as a ping or a name lookup, is over before it could gain by a
+better path."""
+
 
 @dataclass(slots=True)
 class Flow:
@@ -51,6 +55,10 @@ class FlowTable:
 
     def in_use(self, destination: Address) -> bool:
         return destination in self._by_destination
+
+    def is_steady(self, destination: Address) -> bool:
+        flows = self._by_destination.get(destination)
+        return flows is not None and any(flow.packets >= STEADY for flow in flows.values())
 
     def upstream(self, destination: Address) -> list[Address]:
         """The neighbours that send us packets for this destination."""

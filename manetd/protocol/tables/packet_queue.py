@@ -1,11 +1,12 @@
 """Packets that wait for a route, in order of arrival for each destination.
 
-When it is full the newest packet is refused, so what was accepted stays a run without gaps.
+When it is full the newest packet is refused, unless `make_room` has first dropped the oldest.
+Either way, what is held stays a run without gaps.
 """
 
 import math
 from collections import deque
-from collections.abc import Callable, Container
+from collections.abc import Callable, Container, Iterable
 
 from manetd.protocol.base.events import Packet
 from manetd.wire.address import Address
@@ -17,7 +18,7 @@ _LEAST_COST = 256
 class PacketQueue:
     def __init__(self, packets_each: int, bytes_in_all: int) -> None:
         self._packets_each = packets_each
-        self._room = bytes_in_all
+        self._room = self._bytes_in_all = bytes_in_all
         self._waiting: dict[Address, deque[tuple[float, Packet]]] = {}
 
     def __len__(self) -> int:
@@ -36,6 +37,21 @@ class PacketQueue:
 
     def sources(self, destination: Address) -> set[Address]:
         return {packet.source for _, packet in self._waiting.get(destination, ())}
+
+    def held_for(self, destination: Address) -> Iterable[tuple[float, Packet]]:
+        """Oldest first, each with the time at which it came."""
+        return self._waiting.get(destination, ())
+
+    def make_room(self, packet: Packet) -> int:
+        """Drop as many of the oldest packets as this one needs, and return how many that was."""
+        waiting, dropped = self._waiting, 0
+        if self.count(packet.destination) >= self._packets_each:
+            self._drop_first(packet.destination)
+            dropped += 1
+        while self._room < _cost(packet) <= self._bytes_in_all:
+            self._drop_first(min(waiting, key=lambda destination: waiting[destination][0][0]))
+            dropped += 1
+        return dropped
 
     def add(self, packet: Packet, now: float) -> bool:
         if _cost(packet) > self._room or self.count(packet.destination) >= self._packets_each:
@@ -56,24 +72,30 @@ class PacketQueue:
         def chosen(since: float, packet: Packet) -> bool:
             return since <= held_since and (sources is None or packet.source in sources)
 
-        return self._remove(destination, chosen)
+        return [packet for _, packet in self.remove(destination, chosen)]
 
     def keep_only(self, destination: Address, wanted: Callable[[Packet], bool]) -> None:
-        self._remove(destination, lambda _, packet: not wanted(packet))
+        self.remove(destination, lambda _, packet: not wanted(packet))
 
-    def _remove(
+    def remove(
         self, destination: Address, chosen: Callable[[float, Packet], bool]
-    ) -> list[Packet]:
+    ) -> list[tuple[float, Packet]]:
         taken, kept = [], deque[tuple[float, Packet]]()
         for since, packet in self._waiting.pop(destination, ()):
             if chosen(since, packet):
-                taken.append(packet)
+                taken.append((since, packet))
                 self._room += _cost(packet)
             else:
                 kept.append((since, packet))
         if kept:
             self._waiting[destination] = kept
         return taken
+
+    def _drop_first(self, destination: Address) -> None:
+        waiting = self._waiting[destination]
+        self._room += _cost(waiting.popleft()[1])
+        if not waiting:
+            del self._waiting[destination]
 
 
 def _cost(packet: Packet) -> int:

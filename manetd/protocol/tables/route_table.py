@@ -18,17 +18,24 @@ A node that restarts has lost its labels, while others may still route through i
 DELETE_PERIOD it therefore takes a route of several hops only with a sequence number that the
 destination made after the restart. `needs_fresh` tells the callers of `admit` to ask for one.
 
+A *latent* route is valid, but stays out of the kernel and the log until something needs it. A flood
+leaves one at every node that it only passes through. A route that has carried data is *kept* for
+`idle_route_timeout`, so its next hop must remember its own label for longer than that can be.
+
 The table is passive. It posts a notice when a route becomes valid or ceases to be, and the layers
 above see to the kernel, the log, and whatever was waiting for the route.
 """
 
+import math
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 from enum import StrEnum
 
 from manetd.protocol.base.context import Context, Notice
 from manetd.protocol.base.events import TRAFFIC_INTERVAL
+from manetd.protocol.base.limits import Recent
 from manetd.protocol.base.log_events import Drop
+from manetd.protocol.base.settings import LONGEST_IDLE_ROUTE
 from manetd.protocol.tables.neighbor_table import NeighborTable
 from manetd.protocol.tables.network_table import Networks
 from manetd.wire.address import Address
@@ -64,6 +71,8 @@ class Advert:
     fresh: bool = False
     """The destination made this sequence number after this node started."""
     cost: int | None = None
+    latent: bool = False
+    """Nothing here needs this route yet."""
 
 
 @dataclass(slots=True)
@@ -94,6 +103,9 @@ class Route:
     """What the previous hops were last told of this route's cost, in a path update."""
     paused: bool = False
     """It is kept out of the kernel, and its packets wait, while lost ones are sent ahead."""
+    latent: bool = False
+    carried: float = -math.inf
+    """When data for the destination last came, whether or not the route was valid."""
 
     @property
     def valid(self) -> bool:
@@ -106,7 +118,7 @@ class RouteInstalled(Notice):
 
     route: Route
     old_next_hop: Address | None
-    """None if the route was not valid before."""
+    """None if the route was not valid before, or only latent."""
     old_path: Path = ()
 
 
@@ -132,6 +144,7 @@ class RouteTable:
     def __post_init__(self) -> None:
         self._entries: dict[Address, Route] = {}
         self.get = self._entries.get
+        self._forgotten: Recent[Address, bool] = Recent(math.inf, self._ctx.settings.max_routes)
 
     def __iter__(self) -> Iterator[Route]:
         return iter(self._entries.values())
@@ -139,6 +152,29 @@ class RouteTable:
     def valid(self, destination: Address) -> Route | None:
         route = self._entries.get(destination)
         return route if route and route.state is _VALID else None
+
+    def has_known(self, destination: Address) -> bool:
+        """Whether there is an entry for it, or has been."""
+        return destination in self._entries or bool(self._forgotten.get(destination, self._ctx.now))
+
+    def is_kept(self, route: Route) -> bool:
+        """Whether a valid route outlives a pause in its traffic.
+
+        It may break unnoticed meanwhile. So this node must have a copy of the packet that finds
+        that out, and the next hop must be quick to mend a route that it has not kept itself.
+        """
+        ctx = self._ctx
+        if ctx.now >= route.carried + ctx.settings.idle_route_timeout:
+            return False
+        if not (ctx.settings.keeps_routes and ctx.radio.copies):
+            return False
+        neighbor = self._neighbors.get(route.next_hop)
+        willing = neighbor and neighbor.presence and neighbor.presence.keeps_routes
+        return bool(willing) and self._neighbors.usable(route.next_hop)
+
+    def valid_until(self, route: Route) -> float:
+        kept = route.carried + self._ctx.settings.idle_route_timeout
+        return max(route.expires, kept) if self.is_kept(route) else route.expires
 
     def through(self, neighbor: Address) -> list[Route]:
         """The routes that use this neighbour, or could be resumed through it."""
@@ -200,7 +236,8 @@ class RouteTable:
             label = Label(newest(route.label.sequence, label.sequence), min(label.rank, HOP))
         if is_newer(label.sequence, route.label.sequence):
             route.renumbered = ctx.now
-        old_next_hop = route.next_hop if route.state is _VALID else None
+        old_next_hop = route.next_hop if route.state is _VALID and not route.latent else None
+        route.latent = advert.latent and old_next_hop is None
         route.label, route.advertised = route.label.best(label), advert.label
         route.state, route.next_hop = _VALID, neighbor
         route.fresh |= advert.fresh
@@ -209,6 +246,13 @@ class RouteTable:
         self.keep_alive(route, advert.lifetime)
         ctx.notify(RouteInstalled(route, old_next_hop, old_path))
         return route
+
+    def activate(self, route: Route) -> None:
+        """Data is about to take this valid route, so it may not stay latent."""
+        if route.latent:
+            route.latent = False
+            self.keep_alive(route, self._ctx.settings.active_route_timeout)
+            self._ctx.notify(RouteInstalled(route, None, route.path))
 
     def resume(self, route: Route) -> bool:
         """Admit the next hop's last advert again, for a route that was only just withdrawn.
@@ -263,11 +307,15 @@ class RouteTable:
         horizon = now - 2 * TRAFFIC_INTERVAL  # The report of the last packet may be on its way.
         forgotten = now - LABEL_MEMORY
         for route in [r for r in self if r.expires < (horizon if r.state is _VALID else forgotten)]:
-            if route.valid:
+            if route.valid and not self.is_kept(route):
                 self.withdraw(route, State.EXPIRED, "idle")
                 route.precursors.clear()
-            else:
-                del self._entries[route.destination]
+            elif not route.valid and route.carried < forgotten:
+                self._forget(route)
+
+    def _forget(self, route: Route) -> None:
+        del self._entries[route.destination]
+        self._forgotten.put(route.destination, True, self._ctx.now)
 
     def _improves(self, advert: Advert, route: Route) -> bool:
         """RFC 3561 6.2, for an advert that is known to be feasible."""
@@ -296,8 +344,10 @@ class RouteTable:
         if len(self._entries) >= ctx.settings.max_routes:
             # A label may go only when nobody can still be routing through us on its strength.
             horizon = ctx.now - ctx.settings.delete_period
+            kept_since = horizon - LONGEST_IDLE_ROUTE * ctx.settings.keeps_routes
             for route in [r for r in self if not r.valid and r.expires < horizon]:
-                del self._entries[route.destination]
+                if route.carried < kept_since:
+                    self._forget(route)
         if len(self._entries) >= ctx.settings.max_routes:
             ctx.drop(Drop.TABLE_FULL)
             return False

@@ -1,0 +1,79 @@
+"""The pace of floods in the whole mesh, which every node can count since it hears them all.
+
+A flood costs every node a broadcast, and teaches every node a path to each node along its way. So
+when many nodes want routes at once, most do better to wait a moment and learn from the others.
+
+All floods fill one leaky bucket, and a node adds its own only while there is room. A node that has
+flooded lately needs more room, since its next flood teaches little. No node waits for ever, because
+older and foreign nodes keep no pace.
+"""
+
+import math
+from dataclasses import dataclass
+
+from manetd.protocol.base.context import Context
+from manetd.protocol.base.lag import BEHIND
+from manetd.protocol.tables.known_paths import PATH_MEMORY
+
+ROOM, ROOM_TO_REPEAT = 10, 6
+"""Floods in the bucket, below which a node may add its first, and a further one."""
+_FULL = 30
+_SHARE = 0.5
+"""The bucket leaks at this share of `request_rate`, and slower at a node that is behind."""
+_SPREAD = 0.15
+"""Seconds over which the nodes that wait for room are spread."""
+_PATIENCE, _PATIENCE_PER_LAG = 0.3, 10
+"""Seconds for which a node waits at most. That doubles with each of its recent floods."""
+_MOST_DOUBLINGS = 3
+_RECENT = 3.0
+"""Seconds without a flood of its own, after which a node's count of them starts over."""
+
+
+@dataclass(eq=False)
+class FloodPace:
+    _ctx: Context
+
+    def __post_init__(self) -> None:
+        self._level = self._leaked = 0.0
+        self._own = 0
+        self._own_at = self._others_at = -math.inf
+
+    def note_heard(self) -> None:
+        self._level, self._others_at = min(self._leak() + 1, _FULL), self._ctx.now
+
+    def note_sent(self) -> None:
+        self._level = min(self._leak() + 1, _FULL)
+        self._own, self._own_at = min(self._recent + 1, _MOST_DOUBLINGS), self._ctx.now
+
+    @property
+    def announced(self) -> bool:
+        """This node has flooded so lately that the others should still know a path to it."""
+        return self._ctx.now < self._own_at + PATH_MEMORY / 2
+
+    @property
+    def crowded(self) -> bool:
+        return self._leak() >= ROOM_TO_REPEAT or self._ctx.lag > BEHIND
+
+    def wait(self, waiting_since: float) -> float:
+        """Seconds after which to ask again. 0 if this node may flood now."""
+        ctx, recent = self._ctx, self._recent
+        excess = self._leak() + 1 - (ROOM_TO_REPEAT if recent else ROOM)
+        patience = (_PATIENCE + _PATIENCE_PER_LAG * ctx.lag) * 2**recent
+        left = waiting_since + patience - ctx.now
+        if excess < 0.01 or left < 0.001:
+            return 0.0
+        rivals = ctx.now < self._others_at + _RECENT
+        return min(excess / self._rate + ctx.rng.uniform(0, _SPREAD * rivals), float(left))
+
+    @property
+    def _recent(self) -> int:
+        return self._own if self._ctx.now < self._own_at + _RECENT else 0
+
+    @property
+    def _rate(self) -> float:
+        return _SHARE * self._ctx.settings.request_rate / (1 + self._ctx.lag / BEHIND)
+
+    def _leak(self) -> float:
+        now = self._ctx.now
+        self._level, self._leaked = max(self._level - self._rate * (now - self._leaked), 0.0), now
+        return self._level

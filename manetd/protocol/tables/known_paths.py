@@ -1,0 +1,60 @@
+"""What the paths of a node's routes tell of other nodes: that they exist, and a way to them.
+
+Every RREQ and RREP lists the nodes that it has crossed, and the start of a path to one node is a
+path to each node on it. Such a path is only a hint. An RREQ is sent along it in place of a flood,
+and the route comes of that RREQ's answer.
+"""
+
+from dataclasses import dataclass
+
+from manetd.protocol.base.context import Context
+from manetd.protocol.tables.neighbor_table import NeighborTable
+from manetd.protocol.tables.route_table import Route, RouteTable, State
+from manetd.wire.address import Address
+from manetd.wire.messages import Path
+
+PATH_MEMORY = 60.0
+"""Seconds for which the path of an expired route is still worth a try."""
+
+
+@dataclass(eq=False)
+class KnownPaths:
+    _ctx: Context
+    _neighbors: NeighborTable
+    _routes: RouteTable
+
+    def toward(self, destination: Address) -> Path:
+        """The shortest that is known, and of those the newest. Empty if there is none."""
+        found = [
+            (len(path), -route.renumbered, path)
+            for route in self._routes
+            if destination in route.path or destination == route.destination
+            if (path := self.along(route, destination))
+        ]
+        return min(found)[2] if found else ()
+
+    def along(self, route: Route, destination: Address) -> Path:
+        """The part of one route's path that leads to the destination, if it can be trusted."""
+        recent = route.state is State.EXPIRED and self._ctx.now < route.expires + PATH_MEMORY
+        if not ((route.valid or recent) and self.may_cross(route.next_hop)):
+            return ()
+        if destination in route.path:
+            return route.path[: route.path.index(destination) + 1]
+        ends_at_gateway = destination == route.destination and len(route.path) == route.hops
+        return route.path if ends_at_gateway else ()
+
+    def may_cross(self, address: Address) -> bool:
+        """A link that is in any doubt is left to a flood, which weighs it against all others."""
+        neighbor = self._neighbors.get(address)
+        if not (neighbor and neighbor.two_way and self._neighbors.fit_for_detour(address)):
+            return False
+        return neighbor.state(self._ctx.now) == "good"
+
+    def has_heard_of(self, destination: Address) -> bool:
+        """Whether any message has shown that a node has this address, or a gateway this network."""
+        return (
+            destination not in self._ctx.prefix
+            or self._routes.has_known(destination)
+            or any(destination == n.address or destination in n.hears for n in self._neighbors)
+            or any(destination in route.path for route in self._routes)
+        )
