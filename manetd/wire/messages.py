@@ -105,6 +105,8 @@ class Request:
     """The originator has a route, and wants another only if it costs no more than this."""
     via: Path = ()
     """The nodes that it is to cross, beginning with its addressee. Empty for a flood."""
+    around: Path = ()
+    """Some of the originator's neighbours. Whoever learns a path to it has one to each of them."""
 
 
 @dataclass(frozen=True, slots=True)

@@ -1,6 +1,6 @@
 """A cursor over a payload that never reads past its end, and records each address it reads."""
 
-from struct import Struct
+from struct import Struct, pack, unpack
 from typing import Any
 
 from manetd.wire.address import Address
@@ -13,6 +13,8 @@ _FIRST_MANDATORY_EXTENSION = 128  # RFC 3561 section 9
 
 
 class Reader:
+    __slots__ = ("_data", "_offset", "addresses")
+
     def __init__(self, data: bytes, addresses: list[Address] | None = None) -> None:
         self._data = data
         self._offset = 0
@@ -42,7 +44,8 @@ class Reader:
     def path(self, length: int) -> Path:
         if length > MAX_PATH:
             raise MalformedError(f"a path of {length} nodes, over the limit of {MAX_PATH}")
-        path = tuple(self.address() for _ in range(length))
+        path: Path = unpack(f"!{length}I", self.take(length * U32.size))
+        self.addresses += path
         if len(set(path)) < length:
             raise MalformedError("a path that names a node twice")
         return path
@@ -50,19 +53,26 @@ class Reader:
     def extensions(self) -> dict[int, "Reader"]:
         """Read the rest as extensions. The data of a repeated type is concatenated."""
         found: dict[int, bytes] = {}
-        while self.remaining:
-            kind = self.number(U8)
+        data, at, end = self._data, self._offset, len(self._data)
+        while at < end:
+            kind = data[at]
             if kind >= _FIRST_MANDATORY_EXTENSION:
                 raise UnknownTypeError(f"extension {kind} may not be skipped")
-            found[kind] = found.get(kind, b"") + self.take(self.number(U8))
+            start = at + 2
+            if start > end or (at := start + data[start - 1]) > end:
+                raise MalformedError(f"cut short in extension {kind}")
+            found[kind] = found.get(kind, b"") + data[start:at]
+        self._offset = end
         return {kind: Reader(data, self.addresses) for kind, data in found.items()}
 
 
 def extension(kind: int, data: bytes) -> bytes:
     """One extension, or as many of the same type as the data needs."""
+    if 0 < len(data) <= 255:
+        return bytes((kind, len(data))) + data
     pieces = [data[start : start + 255] for start in range(0, len(data), 255)]
     return b"".join(bytes((kind, len(piece))) + piece for piece in pieces)
 
 
 def pack_path(path: Path) -> bytes:
-    return b"".join(map(U32.pack, path))
+    return pack(f"!{len(path)}I", *path)

@@ -7,6 +7,7 @@ releases can add to it.
 from enum import IntEnum
 from struct import Struct
 
+from manetd.wire.address import Address
 from manetd.wire.cost import RATINGS, pack_rating
 from manetd.wire.messages import (
     Announcement,
@@ -56,6 +57,7 @@ class Extension(IntEnum):
     DEAD_ENDS = 77
     BROKEN = 78
     VIA = 79
+    AROUND = 80
 
 
 _GRATUITOUS, _DESTINATION_ONLY, _UNKNOWN_SEQUENCE = 0x20, 0x10, 0x08
@@ -67,6 +69,7 @@ _AVOID_LOW, _PRUNABLE = 0x01, 0x02
 _UNKNOWN_BATTERY = 255
 
 _REQUEST = Struct("!BxBIIIII")
+_REQUEST_TYPE, _REQUEST_KEY = Type.REQUEST.value, Struct("!4xI8xI")
 _REPLY = Struct("!BxBIIII")
 _ERROR = Struct("!BxB")
 _PRESENCE = Struct("!BIBB")
@@ -110,7 +113,17 @@ def _encode_request(request: Request) -> bytes:
         body += extension(Extension.ASSOCIATION, U8.pack(request.association))
     if request.via:
         body += extension(Extension.VIA, pack_path(request.via))
+    if request.around:
+        body += extension(Extension.AROUND, pack_path(request.around))
     return body + encode_cost(request.ceiling, Extension.CEILING)
+
+
+def request_key(payload: bytes) -> tuple[Address, int] | None:
+    """The originator and identifier of what seems to be an RREQ, without parsing the rest."""
+    if len(payload) <= _REQUEST.size or payload[0] != _REQUEST_TYPE:
+        return None
+    id_, originator = _REQUEST_KEY.unpack_from(payload)
+    return originator, id_
 
 
 def _decode_request(reader: Reader) -> Request:
@@ -137,6 +150,7 @@ def _decode_request(reader: Reader) -> Request:
         cost=decode_cost(extensions),
         ceiling=decode_cost(extensions, Extension.CEILING),
         via=_decode_path(extensions, Extension.VIA),
+        around=_decode_path(extensions, Extension.AROUND),
     )
 
 
@@ -246,9 +260,10 @@ def _decode_byte(reader: Reader | None) -> int | None:
 
 
 def _encode_path(message: Request | Reply) -> bytes:
-    vitals = b"".join(map(pack_vitals, message.vitals))
-    path = extension(Extension.PATH, pack_path(message.path))
-    return path + extension(Extension.VITALS, vitals) + encode_cost(message.cost)
+    body = extension(Extension.PATH, pack_path(message.path))
+    if message.vitals:
+        body += extension(Extension.VITALS, b"".join(map(pack_vitals, message.vitals)))
+    return body + encode_cost(message.cost)
 
 
 def encode_cost(cost: int | None, kind: Extension = Extension.COST) -> bytes:

@@ -59,8 +59,10 @@ class DataPlane:
         payload = message.payload
         if self.guard:
             payload = self.guard.seal(message, self._kernel.interface.link_address)
-        with self._counting("failed.send"):
+        try:
             self._kernel.transport.send(message.to, payload, message.ttl, as_data=message.as_data)
+        except OSError:
+            self._counters["failed.send"] += 1
 
     def forward(self, packet: Packet, next_hop: Address) -> None:
         link_address = self._kernel.neighbors.link_addresses.get(next_hop)

@@ -13,8 +13,8 @@ from manetd.linux.routing.nft_ruleset import JIFFY, EchoAges
 from manetd.protocol.base.events import Event, RelayingBlocked
 from manetd.wire.address import Address
 
-SPACING = 0.2
-"""The least time between two looks, in seconds."""
+SPACING, CALM_SPACING = 0.2, 0.4
+"""The least seconds between two looks: when an echo may have been dropped, and otherwise."""
 MARGIN = 0.01 + 2 * JIFFY
 """Seconds by which two ages may differ and still be those of one echo."""
 
@@ -28,6 +28,10 @@ class RelayVerdict:
         self._refused: set[Address] = set()
         """Neighbours whose dropped echoes have been reported. If a firewall singles one of them
         out, its further echoes must not make the verdict flap."""
+
+    @property
+    def in_doubt(self) -> bool:
+        return bool(self._suspected)
 
     def update(self, ages: EchoAges, neighbors: Collection[Address], now: float) -> None:
         forwarded = {
@@ -61,7 +65,8 @@ class RelayCheck:
 
     def look(self, now: float) -> None:
         """Call it at least twice a second. It has no timer, so that it wakes no idle node."""
-        if now < self._looked_at + SPACING or self._kernel.echoes is None:
+        spacing = SPACING if self._verdict.in_doubt else CALM_SPACING
+        if now < self._looked_at + spacing or self._kernel.echoes is None:
             return
         self._looked_at = now
         try:

@@ -219,6 +219,7 @@ class Table:
         self._socket = socket.socket(socket.AF_NETLINK, socket.SOCK_RAW, _NETLINK_NETFILTER)
         self._socket.setblocking(False)
         self._sequence = 0
+        self._layouts: dict[str, dict[int, list[slice]]] = {}
 
     def close(self) -> None:
         self._socket.close()
@@ -321,7 +322,7 @@ class Table:
     def elements(self, set_name: str) -> Iterator[tuple[bytes, int, int]]:
         """Each key, its packets, and its milliseconds to live. Raises `FileNotFoundError`."""
         # Elements of one length are laid out alike, so only the first of them is taken apart.
-        layouts: dict[int, list[slice]] = {}
+        layouts = self._layouts.setdefault(set_name, {})
         for part in self._dump(_GET_ELEMENTS, self._name + attribute(2, set_name)):
             for _, element in split_attributes(attributes(part).get(3, b"")):
                 if len(element) not in layouts:

@@ -14,7 +14,7 @@ import sys
 import time
 from collections import Counter
 from contextlib import ExitStack
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from manetd.linux import SetupError
 from manetd.linux.interface import Interface
@@ -32,6 +32,7 @@ from manetd.wire.address import Address, format_address
 from manetd.wire.captured_frames import ETHERNET_SNAP, LinkAddress, parse_ethernet
 from manetd.wire.echo_packet import CS6
 from manetd.wire.messages import PORT
+from manetd.wire.rfc3561_codec import Type
 
 BATCH = 256
 MAX_SENDERS = 4096
@@ -39,6 +40,8 @@ MAX_SENDERS = 4096
 _IP_PKTINFO, _IP_RECVTTL = 8, 12
 _SO_TIMESTAMPNS = 35
 _PKTINFO, _TIMESPEC = struct.Struct("=i4s4s"), struct.Struct("@ll")
+_REQUEST = bytes([Type.REQUEST])
+_TRANSMITTER, _SOURCE = slice(6, 12), slice(bpf.IP_SOURCE, bpf.IP_DESTINATION)
 _DONTROUTE = int(socket.MSG_DONTROUTE)
 
 _CONTROL_HEADERS: bpf.Program = [
@@ -65,6 +68,7 @@ class Transport:
         self._interface = interface
         self._counters = counters
         self._senders: dict[Address, LinkAddress] = {}
+        self._unread = 0
         source = _PKTINFO.pack(interface.index, interface.address.to_bytes(4), bytes(4))
         self._from_our_address = (socket.IPPROTO_IP, _IP_PKTINFO, source)
         with ExitStack() as opened:
@@ -95,7 +99,9 @@ class Transport:
         if not batch:
             return []
         # A frame reaches the packet socket before its datagram reaches the other, so read it after.
-        self._learn_senders()
+        self._unread += len(batch)
+        if self._unread > BATCH or not all(map(self._is_flood_from_known, batch)):
+            self._learn_senders()
         received, us, clock_offset = [], self._interface.address, time.monotonic() - time.time()
         for payload, options, _, (host, port) in batch:
             if port != PORT:  # any user of a node could have sent it
@@ -111,10 +117,17 @@ class Transport:
             received.append(Received(datagram, self._senders.get(sender), arrived))
         return received
 
+    def _is_flood_from_known(self, datagram: tuple[bytes, object, int, Any]) -> bool:
+        """Headers are many times cheaper to read in bulk, so those of RREQs are left for later."""
+        payload, _, _, (host, _) = datagram
+        return payload[:1] == _REQUEST and int.from_bytes(socket.inet_aton(host)) in self._senders
+
     def _learn_senders(self) -> None:
+        self._unread = 0
         if len(self._senders) > MAX_SENDERS:
             self._senders.clear()
-        for data in read_batch(lambda: self._headers.recv(ETHERNET_SNAP), MAX_SENDERS):
+        headers = read_batch(lambda: self._headers.recv(ETHERNET_SNAP), MAX_SENDERS)
+        for data in {each[_TRANSMITTER] + each[_SOURCE]: each for each in headers}.values():
             frame = parse_ethernet(data)
             if frame and not frame.transmitter[0] & 1:  # a group address cannot be a sender's
                 self._senders[frame.source] = frame.transmitter

@@ -63,13 +63,14 @@ class Flooding:
         if request.via:
             self._relay(request, ttl, ctx.now)
             return
-        jitter = ctx.rng.uniform(0, ctx.settings.jitter)
+        # A node that is behind is out of step with the others as it is.
+        jitter = ctx.rng.uniform(0, ctx.settings.jitter) * (ctx.lag < ctx.settings.jitter)
         key, heard = (request.originator, request.id), ctx.now
         if not (ctx.settings.pruning and request.prunable) or key in self._unreached:
             ctx.after(delay + jitter, lambda: self._relay(request, ttl, heard))
             return
         unreached = self._unreached[key] = {neighbor.address for neighbor in self._neighbors}
-        self.on_copy(request, sender)
+        self.on_copy(key, sender)
 
         def send_if_needed() -> None:
             del self._unreached[key]
@@ -83,8 +84,8 @@ class Flooding:
         patience = ctx.settings.jitter * (reached - 1) / (1 + len(unreached))
         ctx.after(delay + jitter + patience, send_if_needed)
 
-    def on_copy(self, request: Request, sender: Neighbor) -> None:
-        if unreached := self._unreached.get((request.originator, request.id)):
+    def on_copy(self, key: tuple[Address, int], sender: Neighbor) -> None:
+        if unreached := self._unreached.get(key):
             unreached -= sender.hears - self._better_through_here(sender)
             unreached.discard(sender.address)
 

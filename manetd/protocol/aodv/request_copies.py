@@ -91,6 +91,10 @@ class WaitingCopies:
             return self._neighbors.usable(neighbor.address)
         return bool(neighbor.two_way) and self._neighbors.fit_for_detour(neighbor.address)
 
+    def is_alone(self, copy: Copy) -> bool:
+        """No other copy of its RREQ waits, and its link may carry a route."""
+        return _key(copy.request) not in self._copies and self._works(copy.neighbor)
+
     def add(self, copy: Copy) -> bool:
         """False if there is no room."""
         if self._count >= MAX_DEFERRED:

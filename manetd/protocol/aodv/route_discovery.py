@@ -142,6 +142,7 @@ class Discoveries:
         prunable: bool = False,
         ceiling: int | None = None,
         via: Path = (),
+        around: Path = (),
     ) -> bool:
         """Send one RREQ for a newer sequence number than ours, if RREQ_RATELIMIT allows."""
         ctx = self._ctx
@@ -163,6 +164,7 @@ class Discoveries:
             cost=0 if ctx.settings.link_quality else None,
             ceiling=ceiling,
             via=via,
+            around=around,
         )
         self._flooding.originate(request, ttl)
         return True
@@ -174,7 +176,7 @@ class Discoveries:
         search = self._searches.get(route.destination)
         if search and search.purpose not in _BY_CHOICE:
             self._finish(search, "found")
-        for search in filter(None, map(self._searches.get, route.path)):
+        for search in filter(None, map(self._searches.get, route.path + route.around)):
             if self._may_follow(search) and not search.path:
                 search.path = self._paths.along(route, search.destination)
         self._turns.serve()
@@ -275,6 +277,7 @@ class Discoveries:
 
     def _send(self, search: Search, attempt: Attempt, via: Path) -> bool:
         ctx, avoid = self._ctx, search.purpose == "avoid"
+        introduces = ctx.settings.shares_discovery and not (via or self._pace.announced)
         sent = self.request(
             search.destination,
             attempt.ttl,
@@ -283,6 +286,7 @@ class Discoveries:
             prunable=attempt.prunable and not avoid,
             ceiling=attempt.ceiling,
             via=via,
+            around=self._paths.around_here() if introduces else (),
         )
         search.requests += sent
         if not sent:  # The more searches wait, the less often each asks again.

@@ -65,8 +65,8 @@ class Requests:
 
     def on_request(self, request: Request, neighbor: Neighbor, ttl: int, waited: float = 0) -> None:
         ctx = self._ctx
-        if request.originator == ctx.address or self._is_seen(request):
-            self._flooding.on_copy(request, neighbor)
+        if self.has_seen(key := (request.originator, request.id)):
+            self._flooding.on_copy(key, neighbor)
             return
         if request.via and not (request.via[0] == ctx.address and ctx.settings.shares_discovery):
             request = replace(request, via=())  # A node that knows no better has flooded it.
@@ -94,8 +94,9 @@ class Requests:
         else:
             self._accept(request, neighbor, ttl)
 
-    def _is_seen(self, request: Request) -> bool:
-        return bool(self._seen.get((request.originator, request.id), self._ctx.now))
+    def has_seen(self, key: tuple[Address, int]) -> bool:
+        """Whether the RREQ with this originator and identifier has been dealt with."""
+        return key[0] == self._ctx.address or self._seen.get(key, self._ctx.now) is not None
 
     def _is_wanted(self, request: Request) -> bool:
         """It ends here, or may mend a flow that this node carries."""
@@ -107,6 +108,8 @@ class Requests:
         ctx, wait = self._ctx, self._copies.handicap(copy)
         if not self._copies.improves(copy):
             ctx.drop(Drop.TOO_DEAR)
+        elif not wait and self._copies.is_alone(copy):
+            self._accept(copy.request, copy.neighbor, copy.ttl)
         elif self._copies.add(copy):
             if wait:
                 ctx.after(wait, lambda: self._choose(copy, tested=False))
@@ -119,12 +122,12 @@ class Requests:
 
     def _choose(self, copy: Copy, *, tested: bool) -> None:
         """If no copy has come over a link that is known to work, test this one's and use it."""
-        ctx, neighbor = self._ctx, copy.neighbor
-        if not self._is_seen(copy.request):
+        ctx, neighbor, key = self._ctx, copy.neighbor, (copy.request.originator, copy.request.id)
+        if not self.has_seen(key):
             if best := self._copies.cheapest(copy.request):
                 self._accept(best.request, best.neighbor, best.ttl)
                 for other in self._copies.of(copy.request):
-                    self._flooding.on_copy(other.request, other.neighbor)
+                    self._flooding.on_copy(key, other.neighbor)
             elif not tested and self._neighbors.get(neighbor.address) is neighbor:
                 self._liveness.check(neighbor)
                 ctx.after(POOR_LINK_DELAY, lambda: self._choose(copy, tested=True))
@@ -190,6 +193,7 @@ class Requests:
             ctx.drop(Drop.NO_WAY_BACK)
             return None
         self._routes.keep_alive(back, advert.lifetime)
+        back.around = request.around or back.around
         return back
 
     def _only_passes(self, request: Request, known: Route | None) -> bool:
@@ -258,6 +262,7 @@ class Requests:
             destination_only=request.destination_only,
             path=path,
             via=via,
+            around=request.around if settings.shares_discovery else (),
             vitals=self._vitals.along(path),
             prunable=request.prunable and settings.extensions,
             association=association(request, neighbor) if settings.base == "abr" else None,
@@ -279,6 +284,8 @@ class Requests:
             own = self._paths.along(route, request.destination)
             if own and not {neighbor.address, *request.path}.intersection(own):
                 rest = own
+        elif request.destination in rest[1:] and self._is_near(request.destination):
+            rest = (request.destination,)
         if self._energy.withdrawing:
             ctx.drop(self._energy.refusal)
         elif not (rest and self._paths.may_cross(rest[0])):
@@ -287,3 +294,7 @@ class Requests:
             self._replies.expect(request)
             return rest
         return ()
+
+    def _is_near(self, address: Address) -> bool:
+        neighbors = self._neighbors
+        return self._paths.may_cross(address) and neighbors.cost(address) < 2 * neighbors.clean_hop

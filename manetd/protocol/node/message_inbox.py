@@ -41,23 +41,27 @@ class Inbox:
             return None
         kind = type(message)
         neighbor = self._neighbors.get(datagram.sender) or self._sensing.meet(datagram.sender)
-        if neighbor is None:
+        if neighbor is None or not self.admit(kind, neighbor, datagram):
             return None
-        neighbor.heard = ctx.now
-        keepalive = kind in _KEEPALIVES
-        if not (neighbor.keepalives if keepalive else neighbor.messages).take(ctx.now):
-            ctx.drop(Drop.FLOOD)
-            return None
-        ctx.counters[_COUNTERS[kind]] += 1
-        if datagram.signal is not None:
-            self._sensing.on_signal(neighbor, datagram.signal)
-        if keepalive or ctx.ready:
+        if kind in _KEEPALIVES or ctx.ready:
             return message, neighbor
         ctx.drop(Drop.STARTING)
         if isinstance(message, m.Request) and message.destination == ctx.address:
             # It may come from a node that remembers a sequence number which this one has lost.
             self._number.raise_to(message.destination_sequence)
         return None
+
+    def admit(self, kind: type[m.Message], neighbor: Neighbor, datagram: Datagram) -> bool:
+        """Count a message, and note that its sender is there. False if it sends too many."""
+        ctx = self._ctx
+        neighbor.heard = ctx.now
+        if not (neighbor.keepalives if kind in _KEEPALIVES else neighbor.messages).take(ctx.now):
+            ctx.drop(Drop.FLOOD)
+            return False
+        ctx.counters[_COUNTERS[kind]] += 1
+        if datagram.signal is not None:
+            self._sensing.on_signal(neighbor, datagram.signal)
+        return True
 
     def _names_networks(self, sender: Address, named: tuple[Address, ...]) -> bool:
         """A plain AODV node would take a network's name for one host, and so must not relay it."""

@@ -20,6 +20,7 @@ from manetd.protocol.node.wiring import Parts
 from manetd.protocol.sensing.probes import Answer
 from manetd.wire import messages as m
 from manetd.wire.address import Address, Prefix, format_address
+from manetd.wire.rfc3561_codec import request_key
 
 QUIET_START = 0.25
 """Seconds in which a starting node only meets its neighbours. By then no RREQ that it may have
@@ -138,6 +139,8 @@ class Node(Parts):
     def _on_datagram(self, datagram: events.Datagram) -> None:
         if datagram.waited > 0:
             self._ctx.lateness.note(datagram.waited, self._ctx.now)
+        if self._is_spare_copy(datagram):
+            return
         accepted = self._inbox.accept(datagram)
         if accepted is None:
             return
@@ -153,6 +156,16 @@ class Node(Parts):
             self.assist.on_help(message, neighbor, datagram.broadcast)
         else:
             self._on_message[type(message)](message, neighbor)
+
+    def _is_spare_copy(self, datagram: events.Datagram) -> bool:
+        """Most of what a flood brings is further copies of its RREQ. They are not parsed."""
+        key = request_key(datagram.payload)
+        if not (key and self._ctx.ready and self.requests.has_seen(key)):
+            return False
+        neighbor = self.neighbors.get(datagram.sender)
+        if neighbor and self._inbox.admit(m.Request, neighbor, datagram):
+            self.flooding.on_copy(key, neighbor)
+        return neighbor is not None
 
     def _on_radio(self, radio: events.Radio) -> None:
         news, self._ctx.radio = radio.echoes != self._ctx.radio.echoes, radio

@@ -87,7 +87,7 @@ class Parts:
         # AODV
         held = HeldPackets(ctx, networks, queue)
         self.kernel_sync = kernel_sync = KernelSync(ctx, networks, routes, held)
-        flooding = Flooding(ctx, neighbors, routes)
+        self.flooding = flooding = Flooding(ctx, neighbors, routes)
         self.discoveries = discoveries = Discoveries(
             ctx, number, networks, routes, flows, paths, held, flooding
         )

@@ -50,6 +50,8 @@ _RELAY_RETRY = 2.0
 """Seconds between echoes to a neighbour that does not relay, to see whether it does again."""
 _RELAY_CHECK = 4.0
 """Seconds between routine echoes on a radio with TX status."""
+_LONE_CHECK = 0.75
+"""The least seconds between probes of a link that carries only lone packets."""
 _TRAFFIC_WAIT = 0.01
 """Seconds allowed for the answer to `ReadTraffic`."""
 
@@ -64,6 +66,8 @@ class Watch:
     """The probe messages sent beside this round's echoes, and whether each was answered."""
     looked_after: float = -math.inf
     """When the neighbour's last data had come, as it stood when the kernel was last asked."""
+    lone: bool = False
+    """The link carries only lone packets, which can be sent again. It is seldom probed."""
     relay_echo: int | None = None
     relay_tested: float = -math.inf
     bar_time: float = _BAR_TIME[0]
@@ -84,14 +88,18 @@ class Liveness:
 
     # Signs of traffic and of life.
 
-    def on_carried(self, next_hop: Address, packets: int) -> None:
-        """The kernel has sent so many data packets over this link since its last report."""
+    def on_carried(self, next_hop: Address, packets: int, *, steady: bool = True) -> None:
+        """The kernel has sent so many data packets over this link since its last report.
+
+        `steady` says that some were of a steady flow, and not just lone packets of many.
+        """
         ctx, settings = self._ctx, self._ctx.settings
         neighbor = self._neighbors.get(next_hop)
         if neighbor is None or neighbor.presence is None:
             return
         watch = self._watch(neighbor)
         watch.schedule.note_carried(packets, ctx.now)
+        watch.lone = not steady and ctx.radio.copies
         if not watch.probes:
             self._probe_when_due(watch)
         if settings.link_quality and neighbor.link.fading and self._moves.take(next_hop, ctx.now):
@@ -247,6 +255,7 @@ class Liveness:
         if (ctx.radio.feedback and not echoes) or not ctx.settings.fast_detection:
             return
         shortest = max(ctx.settings.probe_interval, _RELAY_CHECK * ctx.radio.feedback)
+        shortest = max(shortest, _LONE_CHECK * watch.lone)
         due = schedule.due(neighbor, shortest, ctx.now, echoes=echoes)
         # A daemon's first answers can be late, which slows every verdict until more have come.
         if not echoes and round_trip.young and round_trip.limit > 2 * ctx.settings.probe_timeout:

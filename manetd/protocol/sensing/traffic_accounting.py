@@ -10,7 +10,7 @@ from manetd.protocol.base.context import Context, Notice
 from manetd.protocol.base.events import FlowCount, Traffic
 from manetd.protocol.sensing.link_meter import LinkMeter
 from manetd.protocol.sensing.liveness import Liveness
-from manetd.protocol.tables.flow_table import FlowTable
+from manetd.protocol.tables.flow_table import STEADY, FlowTable
 from manetd.protocol.tables.neighbor_table import NeighborTable
 from manetd.protocol.tables.network_table import Networks
 from manetd.protocol.tables.route_table import Route, RouteTable, State
@@ -39,6 +39,7 @@ class TrafficAccounting:
         lifetime = ctx.settings.active_route_timeout
         carried: dict[Address, int] = {}
         received: dict[Address, int] = {}
+        steady: set[Address] = set()
         for count in traffic.flows:
             known = networks.is_routable(count.destination) or count.destination in networks.own
             if count.packets <= 0 or not known:
@@ -52,6 +53,8 @@ class TrafficAccounting:
             if route:
                 routes.keep_alive(route, lifetime)
                 carried[route.next_hop] = carried.get(route.next_hop, 0) + count.packets
+                if flow is None or flow.packets >= STEADY:
+                    steady.add(route.next_hop)
             # Data that comes from a neighbour vouches for the way back through that one alone.
             back = routes.valid(count.source)
             if back and count.previous_hop in (back.next_hop, None):
@@ -61,7 +64,7 @@ class TrafficAccounting:
                 received[neighbor.address] = received.get(neighbor.address, 0) + count.packets
                 self._liveness.on_received(neighbor.address, ctx.now - count.age)
         for next_hop, packets in carried.items():
-            self._liveness.on_carried(next_hop, packets)
+            self._liveness.on_carried(next_hop, packets, steady=next_hop in steady)
             self._meter.on_carried(next_hop, packets, received.get(next_hop, 0))
 
     def _note_use(self, route: Route, count: FlowCount) -> None:

@@ -1,8 +1,9 @@
 """What the paths of a node's routes tell of other nodes: that they exist, and a way to them.
 
 Every RREQ and RREP lists the nodes that it has crossed, and the start of a path to one node is a
-path to each node on it. Such a path is only a hint. An RREQ is sent along it in place of a flood,
-and the route comes of that RREQ's answer.
+path to each node on it. A flood also names the neighbours of its originator, one hop further.
+Such a path is only a hint. An RREQ is sent along it in place of a flood, and the route comes of
+that RREQ's answer.
 """
 
 from dataclasses import dataclass
@@ -11,10 +12,11 @@ from manetd.protocol.base.context import Context
 from manetd.protocol.tables.neighbor_table import NeighborTable
 from manetd.protocol.tables.route_table import Route, RouteTable, State
 from manetd.wire.address import Address
-from manetd.wire.messages import Path
+from manetd.wire.messages import MAX_PATH, Path
 
 PATH_MEMORY = 60.0
 """Seconds for which the path of an expired route is still worth a try."""
+MAX_AROUND = 8
 
 
 @dataclass(eq=False)
@@ -25,10 +27,11 @@ class KnownPaths:
 
     def toward(self, destination: Address) -> Path:
         """The shortest that is known, and of those the newest. Empty if there is none."""
+        entry = self._routes.get(destination)
         found = [
             (len(path), -route.renumbered, path)
             for route in self._routes
-            if destination in route.path or destination == route.destination
+            if destination in route.path or destination in route.around or route is entry
             if (path := self.along(route, destination))
         ]
         return min(found)[2] if found else ()
@@ -40,8 +43,18 @@ class KnownPaths:
             return ()
         if destination in route.path:
             return route.path[: route.path.index(destination) + 1]
-        ends_at_gateway = destination == route.destination and len(route.path) == route.hops
-        return route.path if ends_at_gateway else ()
+        if len(route.path) != route.hops:  # Part of it is unknown.
+            return ()
+        if destination in route.around and route.hops < MAX_PATH:
+            return (*route.path, destination)
+        return route.path if destination == route.destination else ()  # It ends at a gateway.
+
+    def around_here(self) -> Path:
+        """The neighbours for this node's flood to name: those with the cheapest links."""
+        near = [
+            neighbor.address for neighbor in self._neighbors if self.may_cross(neighbor.address)
+        ]
+        return tuple(sorted(near, key=self._neighbors.cost)[:MAX_AROUND])
 
     def may_cross(self, address: Address) -> bool:
         """A link that is in any doubt is left to a flood, which weighs it against all others."""
@@ -56,5 +69,7 @@ class KnownPaths:
             destination not in self._ctx.prefix
             or self._routes.has_known(destination)
             or any(destination == n.address or destination in n.hears for n in self._neighbors)
-            or any(destination in route.path for route in self._routes)
+            or any(
+                destination in route.path or destination in route.around for route in self._routes
+            )
         )

@@ -104,6 +104,8 @@ class Route:
     paused: bool = False
     """It is kept out of the kernel, and its packets wait, while lost ones are sent ahead."""
     latent: bool = False
+    around: Path = ()
+    """Some of the destination's neighbours, by its own word."""
     carried: float = -math.inf
     """When data for the destination last came, whether or not the route was valid."""
 
