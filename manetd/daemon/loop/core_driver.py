@@ -1,12 +1,13 @@
 """The driver: feeds events to the protocol core, and carries out its actions in order.
 
-One task does both, with one timer, so no action of one event interleaves with those of another.
-Sockets are read as soon as they are ready, into the inbox; only this task calls the core.
+It does both in *turns*, one at a time, so no action of one event interleaves with those of another.
+Sockets are read as soon as they are ready, into the inbox; only a turn calls the core.
 """
 
 import asyncio
 import math
 import os
+import time
 from collections import Counter
 from collections.abc import Callable, Iterable
 from typing import assert_never
@@ -18,6 +19,7 @@ from manetd.daemon.loop.echo_exchange import EchoExchange
 from manetd.daemon.loop.event_queues import Inbox
 from manetd.daemon.loop.packet_copies import PacketCopies
 from manetd.daemon.loop.relay_check import RelayCheck
+from manetd.daemon.loop.turn_runner import TurnRunner, as_task
 from manetd.daemon.radio.radio_features import Radio
 from manetd.daemon.saved_state import SavedState
 from manetd.linux.interface import Interface
@@ -58,6 +60,7 @@ class Driver:
         self._kernel = kernel
         self._report = report
         self._loop = asyncio.get_running_loop()
+        self._runner = TurnRunner(self._turn)
         self._inbox = inbox = Inbox(counters)
         self._counters = counters
         self._plane = DataPlane(kernel, inbox, counters, report)
@@ -83,16 +86,14 @@ class Driver:
         await self._kernel.start(self)
         prepare()
         await self._handle(events.Start(self._state.load()))
-        while self._loop.time() < self._exit_at:
-            await self._wait()
-            await self._turn()
-            self.turns += 1
+        await self._runner.run()
         await self._state.flush()
 
     def post(self, event: events.Event) -> None:
         if isinstance(event, events.TransmitFailed) and event.packet:
             event.packet = self._plane.destinations.rename(event.packet)
         self._inbox.post(event)
+        self.wake()
 
     def use_battery(self, text: str) -> None:
         source = parse_source(text)
@@ -113,8 +114,8 @@ class Driver:
 
     def stop(self) -> None:
         if self._exit_at == math.inf:
-            self._exit_at = self._loop.time() + FAREWELL
-            self._inbox.post(events.Stop())
+            self._exit_at = time.monotonic() + FAREWELL
+            self.post(events.Stop())
 
     # What the kernel calls: see `linux.kernel.Listener`.
 
@@ -122,10 +123,12 @@ class Driver:
         if self._kernel.transport:
             for received in self._kernel.transport.receive():
                 self._inbox.post_datagram(received)
+        self._runner.turn_now()
 
     def read_echoes(self) -> None:
         for returned in self._echoes.receive():
             self._inbox.post(returned)
+        self._runner.turn_now()
 
     def read_trapped(self) -> None:
         packets = self._plane.read_trap()
@@ -133,6 +136,7 @@ class Driver:
             self._inbox.post(events.Unrouted(packet))
         if not packets and not self._kernel.trap.exists():
             self._loop.remove_reader(self._kernel.trap)  # a deleted device is for ever readable
+        self._runner.turn_now()
 
     def interface_changed(self, interface: Interface | None) -> None:
         if interface:
@@ -148,34 +152,25 @@ class Driver:
         self.radio.offer_copies(kept)
 
     def uplinks_changed(self, networks: Iterable[Prefix]) -> None:
-        self._inbox.post(events.Announce([name_of(network) for network in networks]))
+        self.post(events.Announce([name_of(network) for network in networks]))
 
     def wake(self) -> None:
-        self._inbox.stirred.set()
-
-    async def _wait(self) -> None:
-        if self._inbox:
-            await asyncio.sleep(0)  # let the sockets be read
-            return
-        self._inbox.stirred.clear()
-        due = min(self._tick_at, self._traffic_by, self._kernel.deadline, self._exit_at)
-        timer = self._loop.call_at(due, self.wake)
-        await self._inbox.stirred.wait()
-        timer.cancel()
+        self._runner.turn_soon()
 
     @property
     def _tick_at(self) -> float:
         deadline = self._node.deadline
         return math.inf if deadline is None else deadline
 
-    async def _turn(self) -> None:
-        now = self._loop.time()
+    async def _turn(self) -> float | None:
+        now = time.monotonic()
         overdue = now - self._tick_at
         if overdue >= 0:  # an answer that came in time must not be taken for silence
             self.read_datagrams()
-            self.read_echoes()
+            if self._echoes.awaited:
+                self.read_echoes()
         await self._serve_inbox()
-        while overdue > STALL and self._inbox and self._loop.time() < now + CATCH_UP:
+        while overdue > STALL and self._inbox and time.monotonic() < now + CATCH_UP:
             self.read_datagrams()
             await self._serve_inbox()
         if self._traffic_at <= now:
@@ -183,18 +178,25 @@ class Driver:
         if overdue >= 0 and self._tick_at <= now:
             await self._handle(events.Tick())
         if self._kernel.deadline <= now + SLACK:
+            await as_task()
             await self._kernel.mend()
+        self.turns += 1
+        if now >= self._exit_at:
+            return None
+        if self._inbox:
+            return 0.0
+        return min(self._tick_at, self._traffic_by, self._kernel.deadline, self._exit_at)
 
     async def _serve_inbox(self) -> None:
         inbox = self._inbox
         while inbox.echoes:
             await self._handle(inbox.echoes.popleft())
-        for received in inbox.datagrams.take_turn():
+        for received in inbox.datagrams.take_turn() if inbox.datagrams else ():
             await self._receive(received)
         for lane in (inbox.others, inbox.packets):
-            for _ in range(TURN):
-                if not lane:
-                    break
+            turn = TURN
+            while lane and turn:
+                turn -= 1
                 await self._handle(lane.popleft())
 
     async def _count_traffic(self, now: float, *, asked: bool = False) -> None:
@@ -210,7 +212,7 @@ class Driver:
 
     async def _receive(self, received: Received) -> None:
         datagram, link_address, arrived = received
-        now = self._loop.time()
+        now = time.monotonic()
         if guard := self._plane.guard:
             admitted, answers = guard.check(datagram, now)
             for answer in answers:
@@ -231,7 +233,7 @@ class Driver:
         refused: list[Address] = []
         questions: list[actions.ReadCopies | actions.CountArrivals] = []
         wants_traffic = False
-        for action in self._node.handle(event, self._loop.time()):
+        for action in self._node.handle(event, time.monotonic()):
             match action:
                 case actions.Send():
                     if not refused:
@@ -276,4 +278,4 @@ class Driver:
         for question in questions:  # last, since they take long and the other actions are urgent
             await self._handle(self._copies.answer(question))
         if wants_traffic:
-            await self._count_traffic(self._loop.time(), asked=True)
+            await self._count_traffic(time.monotonic(), asked=True)

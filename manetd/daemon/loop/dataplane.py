@@ -12,6 +12,7 @@ from contextlib import contextmanager
 
 from manetd.daemon.loop.destination_names import Destinations
 from manetd.daemon.loop.event_queues import Inbox
+from manetd.daemon.loop.turn_runner import as_task
 from manetd.linux.kernel import Kernel
 from manetd.linux.packets.tun_trap import BATCH, QUEUE_LENGTH
 from manetd.linux.routing.nft_ruleset import Flow, Movement
@@ -112,16 +113,19 @@ class DataPlane:
 
     async def set_networks(self, own: tuple[Prefix, ...], others: tuple[Prefix, ...]) -> None:
         self.destinations.set_networks(own + others)
+        await as_task()
         await self._kernel.set_networks(own, others)
 
     async def add_neighbor(self, address: Address, link_address: LinkAddress | None) -> None:
         if link_address is None:
             self._kernel.neighbors.awaited.add(address)
             return
+        await as_task()
         with self._reporting("add neighbor", address):
             await self._kernel.neighbors.pin(address, link_address)
 
     async def remove_neighbor(self, address: Address) -> None:
+        await as_task()
         with self._reporting("remove neighbor", address):
             await self._kernel.neighbors.unpin(address)
 

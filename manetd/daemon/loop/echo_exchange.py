@@ -41,6 +41,10 @@ class EchoExchange:
         self._outstanding: Recent[bytes, _Sent] = Recent(PATIENCE, MAX_OUTSTANDING)
         self.keys: Sequence[bytes] = ()
 
+    @property
+    def awaited(self) -> bool:
+        return len(self._outstanding) > 0
+
     def send(self, request: SendEcho) -> None:
         kernel = self._kernel
         link_address = kernel.neighbors.link_addresses.get(request.to)

@@ -1,6 +1,5 @@
 """Events waiting for the core, in four queues so that a flood in one cannot delay the others."""
 
-import asyncio
 from collections import Counter, deque
 
 from manetd.daemon.loop.message_backlog import Backlog
@@ -20,7 +19,6 @@ class Inbox:
         self.echoes: deque[EchoReturned] = deque()
         """No more than were sent."""
         self.others: deque[Event] = deque()
-        self.stirred = asyncio.Event()
 
     def __bool__(self) -> bool:
         return bool(self.datagrams or self.packets or self.others or self.echoes)
@@ -28,7 +26,6 @@ class Inbox:
     def post_datagram(self, received: Received) -> None:
         if not self.datagrams.add(received):
             self._counters["dropped.datagram_backlog"] += 1
-        self.stirred.set()
 
     def post(self, event: Event) -> None:
         if isinstance(event, Unrouted):
@@ -41,7 +38,6 @@ class Inbox:
         # Samples may be shed. The other events are few, and each of them matters.
         elif len(self.others) < MAX_OTHERS or not isinstance(event, Overheard):
             self.others.append(event)
-        self.stirred.set()
 
     def take_packets(self, destination: Address) -> list[Unrouted]:
         """Remove the packets for one destination, oldest first."""

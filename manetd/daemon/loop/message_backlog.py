@@ -44,6 +44,8 @@ class Backlog:
     def take_turn(self) -> list[Received]:
         """RREQs come last. Otherwise, lanes go in the order in which they began to wait."""
         taken: list[Received] = []
+        if self._total == 1:  # as it nearly always is
+            taken += self._lanes.popitem()[1]
         for _, lane in sorted(self._lanes.items(), key=lambda item: item[0][0]):
             taken += (lane.popleft() for _ in range(min(SHARE, len(lane))))
         self._lanes = {key: lane for key, lane in self._lanes.items() if lane}
