@@ -73,16 +73,16 @@ FORMAT = 1
     "programs",
     type=click.Choice(PROGRAMS),
     multiple=True,
-    help="On ns-3 and in the break benchmarks, run only this routing program's trials. Repeat it "
-    "to choose several. The others' figures are still shown if the journal has them.",
+    help="On ns-3, in burst and in the break benchmarks, run only this routing program's trials. "
+    "Repeat it to choose several. The others' figures are still shown if the journal has them.",
 )
 @click.option(
     "--case",
     "cases",
     metavar="TEXT",
     multiple=True,
-    help="On ns-3 and in the break benchmarks, run only the cases with this text in their names, "
-    "such as '5 m/s' or 'link cut'. Repeat it to choose several.",
+    help="On ns-3, in burst and in the break benchmarks, run only the cases with this text in "
+    "their names, such as '5 m/s' or 'link cut'. Repeat it to choose several.",
 )
 @click.option(
     "--journal",

@@ -4,7 +4,7 @@ import asyncio
 from collections.abc import Callable
 
 from manetd.linux.routing.nft_ruleset import Totals
-from manetd.monitoring.worker_threads import in_thread
+from manetd.monitoring.worker_threads import Worker
 from manetd.protocol.base.events import BatteryReading
 from manetd.sensors.battery import Sensor
 from manetd.sensors.emulated_battery import Drain, EmulatedCharge
@@ -23,7 +23,8 @@ class Gauge:
         self._sensor = sensor
         self._post = post
         self._report = report
-        self._reading: asyncio.Future[float | None] | None = None
+        self._worker: Worker | None = None
+        self._reading = False
         self._overdue: asyncio.TimerHandle | None = None
         self._failing = False
 
@@ -36,16 +37,16 @@ class Gauge:
             self._overdue = asyncio.get_running_loop().call_later(
                 PATIENCE, self._answer, None, f"no reading within {PATIENCE:g} s"
             )
-            if self._reading is None:  # a sensor that hangs costs one thread, not one a second
-                self._reading = in_thread(self._sensor)
-                self._reading.add_done_callback(self._finished)
+            if not self._reading:  # a sensor that hangs is not asked again
+                self._worker, self._reading = self._worker or Worker(), True
+                self._worker.submit(self._sensor, self._finished)
 
-    def _finished(self, reading: asyncio.Future[float | None]) -> None:
-        self._reading = None
-        if error := reading.exception():
-            self._answer(None, str(error) or repr(error))
+    def _finished(self, outcome: float | Exception | None) -> None:
+        self._reading = False
+        if isinstance(outcome, Exception):
+            self._answer(None, str(outcome) or repr(outcome))
         else:
-            self._answer(reading.result(), None)
+            self._answer(outcome, None)
 
     def _answer(self, percent: float | None, problem: str | None) -> None:
         if self._overdue:

@@ -88,7 +88,8 @@ class PacketCopies:
         copies = []
         for when, data in sorted(frames, key=lambda frame: frame[0]):
             source = int.from_bytes(data[12:16])
-            packet = Packet(name(source) or source, destination, len(data), data, tag_of(data))
+            ends = (name(source) or source, destination)
+            packet = Packet(*ends, len(data), data, tag_of(data), dscp=data[1] >> 2)
             copies.append(Copy(when, packet))
         return Copies(request.id, destination, copies, ring.kept_since)
 

@@ -1,9 +1,9 @@
 """Runs the driver's turns, one at a time, straight from the event loop's callbacks.
 
 A daemon wakes with cold caches, so each line of asyncio on the way to its work is dear. Waking a
-task takes a second pass of the event loop and a new timer, which was a fifth of all the CPU time
-of an idle node. So a turn begins in the callback that has work for it, and nearly always ends there.
-Only a turn that must wait for something goes on as a task, as Python 3.12's eager tasks do.
+task takes a second pass of the event loop and a new timer. So a turn begins in the callback that
+has work for it, and nearly always ends there. Only a turn that must wait for something goes on as a
+task, as Python 3.12's eager tasks do.
 """
 
 import asyncio
@@ -17,7 +17,7 @@ async def as_task() -> None:
 
 
 class TurnRunner:
-    """`turn` does some work, and returns the time for the next turn, or None if that was the last."""
+    """`turn` does some work, and returns the time for the next turn, or None after the last."""
 
     def __init__(self, turn: Callable[[], Awaitable[float | None]]) -> None:
         self._turn = turn

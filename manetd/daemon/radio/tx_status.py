@@ -84,4 +84,4 @@ def _is_worth_saving(packet: bytes) -> bool:
 
 def _packet(frame: DataFrame, data: bytes) -> Packet:
     summary = frame.summary(data)
-    return Packet(summary.source, summary.destination, len(data), data, tag_of(data))
+    return Packet(summary.source, summary.destination, len(data), data, tag_of(data), data[1] >> 2)

@@ -9,6 +9,7 @@ from typing import NamedTuple
 
 from manetd.lab.bench.bench_result import Result
 from manetd.lab.bench.breaks import air_breaks, breaks
+from manetd.lab.bench.burst import burst
 from manetd.lab.bench.contended_air import (
     FIRST_SEED,
     air_chain,
@@ -53,6 +54,7 @@ BENCHMARKS = {
     "cost": Benchmark(cost, 5),
     "copies": Benchmark(copies, 10),
     "scale": Benchmark(scale, 1),
+    "burst": Benchmark(burst, 3),
     "flood": Benchmark(flood, 1),
     "soak": Benchmark(soak, 1),
     "air-moving": Benchmark(air_moving, 5, FIRST_SEED, jobs=1),

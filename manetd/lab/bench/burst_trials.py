@@ -44,15 +44,13 @@ class Control:
 class Outcome:
     sent: int
     round_trips: list[float] = field(default_factory=list)
-    """Of the pings that were answered in time."""
+    """Of the pings that were answered in time. At a boot they count from the last `ready`."""
     floods: int = 0
     idle_before: float = 0.0
     idle_after: float = 0.0
     message_cost: float | None = None
     """All the daemons' CPU seconds, for each control message that they received."""
     flow_lost: int | None = None
-    all_reached: float | None = None
-    """Seconds from the last `ready` until every pair had had an answer."""
 
 
 def standard_burst(mesh: Mesh, program: Program, rng: Random, calm: float) -> Outcome:
@@ -115,7 +113,6 @@ def starved_boot(mesh: Mesh, program: Manetd, rng: Random, calm: float, share: f
                     first.setdefault(answer.pair, answer.arrived)
                 waiting = [pair for pair in waiting if pair not in first]
         outcome.floods, outcome.round_trips = control.floods, [t - ready for t in first.values()]
-        outcome.all_reached = None if waiting else max(outcome.round_trips)
         outcome.idle_after = _control_rate(mesh, at=ended + calm)
     return outcome
 

@@ -27,14 +27,14 @@ _LINKS = both_ways([*pairwise(_LINE), ("A", "K"), ("B", "K"), ("C", "K")])
 _IDLE_TIME, _LOAD_TIME = 20, 5
 _RADIO_KBPS = 54_000
 _RELATIVE = "of static routes"
-_ROUTE_LIFE = 8.0
-"""Seconds by which every route of a flow that has ended has expired."""
+_SETTLE = 8.0
+"""Seconds by which daemons have finished with their start, or with a flow that has ended."""
 
 
 def cost(plan: Plan) -> Result:
     result = figures()
+    _first_packet(plan, result)
     with _line(lambda *_: Manetd(cold=True)) as mesh:
-        _first_packet(mesh, plan, result)
         _throughput(mesh, plan, result)
         _throughput_at_radio_speed(plan, result)
         _processor(mesh, result)
@@ -57,11 +57,13 @@ def _static_routes(mesh: Mesh, name: str, table: int | None = None) -> StaticRou
     return StaticRoutes({mesh[to].address: mesh[hop].address for to, hop in toward.items()}, table)
 
 
-def _first_packet(mesh: Mesh, plan: Plan, result: Result) -> None:
+def _first_packet(plan: Plan, result: Result) -> None:
+    """Each on new daemons, since those that have carried a ping remember its path."""
     waits = []
     for _ in range(plan.runs):
-        time.sleep(_ROUTE_LIFE)
-        waits.append(round_trip(mesh["A"], mesh["F"]) or float("inf"))
+        with _line(lambda *_: Manetd(cold=True)) as mesh:
+            time.sleep(_SETTLE)
+            waits.append(round_trip(mesh["A"], mesh["F"]) or float("inf"))
     result.note(
         "round trip of the first ping, over five hops", 1000 * median(waits), "ms", at_most=50
     )
@@ -112,7 +114,7 @@ def _processor(mesh: Mesh, result: Result) -> None:
             result.note(
                 f"CPU of {role}, under {load}", 100 * usage.cpu[name], "% of a core", at_most=3
             )
-    time.sleep(_ROUTE_LIFE)
+    time.sleep(_SETTLE)
     with metered(mesh) as usage:
         time.sleep(_IDLE_TIME)
     result.note("CPU of an idle node", 100 * median(usage.cpu.values()), "% of a core", at_most=0.3)

@@ -7,9 +7,10 @@ from random import Random
 
 from manetd.lab.bench.bench_result import Result, figures
 from manetd.lab.bench.cost_meters import cpu_seconds, megabytes, metered, round_trip
+from manetd.lab.bench.large_maps import grid
 from manetd.lab.bench.scripted_neighbor import Voice
 from manetd.lab.bench.trial_harness import Plan
-from manetd.lab.mesh.medium_interface import Links, both_ways
+from manetd.lab.mesh.medium_interface import both_ways
 from manetd.lab.mesh.routing_programs import Manetd
 from manetd.lab.netns import Mesh, Stage
 from manetd.lab.report import make_report
@@ -30,13 +31,6 @@ def scale(plan: Plan) -> Result:
     return result
 
 
-def _grid(width: int, height: int) -> Links:
-    """Each node hears the four beside it."""
-    places = list(product(range(width), range(height)))
-    near = ((a, b) for a, b in combinations(places, 2) if abs(a[0] - b[0]) + abs(a[1] - b[1]) == 1)
-    return both_ways((f"n{places.index(a)}", f"n{places.index(b)}") for a, b in near)
-
-
 def _answered(mesh: Mesh, rng: Random) -> float:
     """The percentage of pings between random pairs, each sent once, that come back."""
     pairs = [rng.sample(list(mesh), 2) for _ in range(_PINGS)]
@@ -49,7 +43,7 @@ def _grids(rng: Random, result: Result) -> None:
     for width, height in ((5, 2), (10, 10)):
         count = width * height
         with Mesh(f"n{number}" for number in range(count)) as mesh:
-            mesh.set_links(_grid(width, height))
+            mesh.set_links(grid(width, height))
             mesh.start(Manetd())
             time.sleep(_SETTLE)
             with Air(mesh) as air, metered(mesh, air) as idle:
@@ -115,7 +109,8 @@ def _routes(_: Random, result: Result) -> None:
     with Mesh("AB") as mesh, Voice(mesh["B"]) as voice:
         mesh.set_links(both_ways([("A", "B")]))
         node, times, sizes, known = mesh["A"], {}, {}, 0
-        mesh.start({"A": Manetd(cold=True, protocol={"active_route_timeout": 600})})
+        every_route_in_kernel = {"active_route_timeout": 600, "shared_discovery": False}
+        mesh.start({"A": Manetd(cold=True, protocol=every_route_in_kernel)})
         node.wait_for("overhear_mode")
         for count in (100, 200, 900, 1000):
             began = cpu_seconds(node)

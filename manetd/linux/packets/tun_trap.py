@@ -79,5 +79,5 @@ class Trap:
         for data in read_batch(lambda: os.read(self._file, 65535), BATCH):
             if len(data) >= _ADDRESSES.size and data[0] >> 4 == 4:
                 source, destination = _ADDRESSES.unpack_from(data)
-                packets.append(Packet(source, destination, len(data), data))
+                packets.append(Packet(source, destination, len(data), data, dscp=data[1] >> 2))
         return packets
