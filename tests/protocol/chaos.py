@@ -17,6 +17,7 @@ from random import Random
 
 from manetd.lab.scenario import make_scenario
 from manetd.lab.sim import Simulation
+from manetd.lab.sim.loop_check import find_loop
 from manetd.protocol.base.actions import RemoveRoute
 from manetd.protocol.base.events import Datagram
 from manetd.protocol.base.schemes import SCHEMES
@@ -93,6 +94,9 @@ class Chaos:
         )
         self.sim.after_event.append(self._labels_never_worsen)
         self._labels = {}
+        self.sim.after_event.append(self._latent_routes_close_no_loop)
+        self._latent = {}
+        self._strays = Random(f"strays {seed}")
         self.sim.after_event.append(self._echo_old_adverts)
         self._heard = {}
         self.resends = ResendWatch(self.sim)
@@ -158,6 +162,19 @@ class Chaos:
                 assert not labels.get(route.destination, route.label).beats(route.label)
                 labels[route.destination] = route.label
 
+    def _latent_routes_close_no_loop(self, host, _event, _actions):
+        for route in host.core.routes if host.core and host.setup.scheme == "auto" else ():
+            key, way = (host.core, route.destination), (route.label, route.next_hop)
+            if route.latent and route.valid and self._latent.get(key) != way:
+                self._latent[key] = way
+                assert not find_loop(self.sim.by_address, host, route.destination)
+
+    def _stray_packet(self):
+        """Lone packets take the known paths and the idle routes that steady flows never do."""
+        source, destination = self._strays.sample(self.names, 2)
+        if self.scheme == "auto" and self.sim[source].core:
+            self.sim.send_packet(source, destination)
+
     def _restart(self, name):
         self.down.discard(name)
         self.sim.apply("restart", node=name, state=self.rng.choice(["kept", "kept", "lost"]))
@@ -195,6 +212,7 @@ class Chaos:
             pause = self.rng.choice([0, 0.01, 0.1, 0.5, 1, 2])
             self.sim.run_until(min(self.sim.now + pause, FAULTS_END))
             self._fault()
+            self._stray_packet()
             check_bounds(self.sim)
 
     def settle(self):

@@ -19,6 +19,7 @@ PREFIX = Prefix.parse("10.0.0.0/16")
 ME, A, B, C, D, S = (PREFIX.network + host for host in range(1, 7))
 VETH = {"delay": 0.0002}
 """A radio as quick as a link between namespaces. Probes are spaced by their round trip."""
+DIAMETER = settings_for().net_diameter
 SETTLED = 20.0
 """Past the caution of a node that has just started."""
 
@@ -58,9 +59,9 @@ class Bench:
             self.tell(Tick())
         self.now = until
 
-    def hear(self, sender, message, ttl=10, broadcast=False):
+    def hear(self, sender, message, ttl=10, broadcast=False, waited=0.0):
         payload = message if isinstance(message, bytes) else encode(message)
-        return self.tell(Datagram(sender, payload, ttl, broadcast))
+        return self.tell(Datagram(sender, payload, ttl, broadcast, waited=waited))
 
     def meet(self, *neighbors, hears=(), lifetime=500):
         """Neighbours that hear us and stay. They speak our messages if this node does."""
@@ -73,17 +74,18 @@ class Bench:
 
     def request(self, sender, originator=S, destination=D, *, sequence=10, ttl=10, **fields):
         hops = 0 if sender == originator else 2
+        waited = fields.pop("waited", 0.0)
         fields = {"id": sequence, "hops": hops, "destination_sequence": None} | fields
         message = Request(
             destination=destination, originator=originator, originator_sequence=sequence, **fields
         )
-        return self.hear(sender, message, ttl, broadcast=True)
+        return self.hear(sender, message, ttl, broadcast=not message.via, waited=waited)
 
     def reply(self, sender, sequence=10, hops=2, destination=D, originator=ME, **fields):
         return self.hear(sender, Reply(hops, destination, sequence, originator, 6, **fields))
 
-    def packet(self, source=ME, destination=D, data=None, size=100):
-        return self.tell(Unrouted(Packet(source, destination, size, data)))
+    def packet(self, source=ME, destination=D, data=None, size=100, dscp=0):
+        return self.tell(Unrouted(Packet(source, destination, size, data, dscp=dscp)))
 
     def of(self, kind):
         return [action for action in self.actions if isinstance(action, kind)]
@@ -133,6 +135,11 @@ def on_air(sim, *kinds, after=0.0, before=float("inf"), sender=None):
         and after <= message.time < before
         and sender in (None, message.sender)
     ]
+
+
+def floods(sim, **when):
+    """The RREQs that were broadcast by their originators."""
+    return [m for m in on_air(sim, "request", **when) if m.addressee is None and m.ttl == DIAMETER]
 
 
 def outcomes(sim, event="repair", node=None, outcome="repaired"):

@@ -27,7 +27,7 @@ def messages(addresses, small=False):
     label = st.builds(Label, number, st.sampled_from([0, 1, HOP, 3 * HOP, 2**32 - 1]))
     vitals = st.builds(m.Vitals, st.sampled_from([None, 0, 0.37, 1]), st.just(0.002), st.just(0.4))
     place = st.builds(m.Place, *[st.sampled_from([-3000.5, 0, 12.3])] * 4)
-    presence = st.builds(m.Presence, number, byte, st.none() | st.integers(0, 100), *[flag] * 6)
+    presence = st.builds(m.Presence, number, byte, st.none() | st.integers(0, 100), *[flag] * 7)
     cost = st.none() | st.sampled_from([0, CLEAN_HOP, 5000]) | number
     shares = st.dictionaries(addresses, byte, max_size=5)
     links = st.builds(m.Links, shares) | st.builds(_rated, shares, st.integers(0, 255))
@@ -50,7 +50,9 @@ def messages(addresses, small=False):
         *(st.none() | part for part in (presence, links, condition)),
         some(st.builds(m.Announcement, st.sampled_from([0, 2**31, 0xC0A80180]) | number, id_)),
     )
-    routed = st.builds(m.Request, *request, flag, flag, st.none() | byte, some(vitals), cost, cost)
+    routed = st.builds(
+        m.Request, *request, flag, flag, st.none() | byte, some(vitals), cost, cost, path(), path()
+    )
     return st.one_of(
         (routed | st.builds(m.Reply, *reply)).filter(lambda r: r.originator != r.destination),
         st.builds(m.Hello, *hello),

@@ -38,7 +38,7 @@ class Plan:
     """For the benchmarks that are one steady flow."""
     progress: Callable[[str], None] = lambda status: None
     programs: tuple[str, ...] = ()
-    """On ns-3, in `burst` and in the break benchmarks, play only the trials of these, or else all."""
+    """On ns-3, in `burst` and in the break benchmarks, play only these. By default, all."""
     journal: Path | None = None
     """On ns-3 and in `breaks`, a folder that keeps finished trials."""
     cases: tuple[str, ...] = ()

@@ -23,6 +23,12 @@ def find_loop(hosts: Mapping[Address, Host], start: Host, destination: Address) 
         if host in path:
             return [each.name for each in (*path, host)]
         path.append(host)
-        next_hop = host.kernel.routes.get(destination)
+        next_hop = host.kernel.routes.get(destination) or _latent_hop(host, destination)
         host = None if next_hop is None else hosts.get(next_hop)
     return []
+
+
+def _latent_hop(host: Host, destination: Address) -> Address | None:
+    """The first packet to come would put such a route into the kernel."""
+    route = host.core.routes.valid(destination) if host.core else None
+    return route.next_hop if route and route.latent else None

@@ -4,7 +4,7 @@ A plan is a list of attempts, each the TTL of an RREQ and the time to wait for a
 """
 
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
@@ -64,12 +64,13 @@ def brisk_plan(settings: Settings) -> list[Attempt]:
     ]
 
 
-def endless_plan(settings: Settings, overloaded: Callable[[], bool]) -> Iterator[Attempt]:
-    yield from brisk_plan(settings)
-    share = STEADY_WAIT
-    while True:
-        yield wide_attempt(settings, settings.net_traversal_time * share)
-        share = min(2 * share, _LONGEST_WAIT) if overloaded() else STEADY_WAIT
+def brisk_attempt(settings: Settings, tries: int, backs_off_from: Attempt | None) -> Attempt:
+    """The next of a plan that has no end, after so many attempts."""
+    if tries < len(_BRISK_WAITS):
+        return brisk_plan(settings)[tries]
+    unit = settings.net_traversal_time
+    doubled = min(2 * backs_off_from.wait, unit * _LONGEST_WAIT) if backs_off_from else 0.0
+    return wide_attempt(settings, max(unit * STEADY_WAIT, doubled))
 
 
 def rescue_plan(settings: Settings) -> list[Attempt]:

@@ -5,13 +5,11 @@ pace, as acknowledgements do in TCP. The others wait for room to flood (`flood_p
 a path from another node's flood.
 """
 
-from collections.abc import Callable
 from dataclasses import dataclass
 
 from manetd.protocol.aodv.discovery_plans import Search
 from manetd.protocol.aodv.flood_pace import FloodPace
 from manetd.protocol.base.context import Context
-from manetd.protocol.base.timers import Timer
 from manetd.wire.address import Address
 
 WINDOW = 4
@@ -22,46 +20,44 @@ WINDOW = 4
 class Turns:
     _ctx: Context
     _pace: FloodPace
-    _follow: Callable[[Search], None]
-    _flood: Callable[[Search], None]
 
     def __post_init__(self) -> None:
         self.waiting: dict[Address, Search] = {}
         self.following: set[Address] = set()
         self._wanting_since: float | None = None
-        self._timer = Timer()
 
     def enter(self, search: Search) -> None:
         self.following.discard(search.destination)
         self.waiting[search.destination] = search
-        self.serve()
 
     def leave(self, destination: Address) -> None:
         self.waiting.pop(destination, None)
         self.following.discard(destination)
 
-    def serve(self) -> None:
+    def take_followers(self) -> list[Search]:
+        """The searches that may now send an RREQ along their known paths."""
         guided = [search for search in self.waiting.values() if search.path]
-        for search in guided[: WINDOW - len(self.following)]:
+        del guided[WINDOW - len(self.following) :]
+        for search in guided:
             del self.waiting[search.destination]
             self.following.add(search.destination)
-            self._follow(search)
-        if not self._timer.pending:
-            self._serve_flood()
+        return guided
 
-    def _serve_flood(self) -> None:
-        """A node with more paths than it may follow floods too, once, to make itself known."""
-        ctx, announced = self._ctx, self._pace.announced
+    def take_flooder(self) -> Search | float | None:
+        """The search that may now flood, or the seconds after which to ask again, if any wants to.
+
+        First tries go before retries. A node with more paths than it may follow floods too, once,
+        to make itself known.
+        """
+        announced = self._pace.announced
         wanting = [search for search in self.waiting.values() if not (search.path and announced)]
         if not wanting:
             self._wanting_since = None
-            return
+            return None
         if self._wanting_since is None:
-            self._wanting_since = ctx.now
-        if not (wait := self._pace.wait(self._wanting_since)):
-            search = min(wanting, key=lambda search: (bool(search.path), search.floods))
-            del self.waiting[search.destination]
-            self._wanting_since = None
-            self._flood(search)
-        if self.waiting:
-            self._timer = ctx.after(wait, self._serve_flood)
+            self._wanting_since = self._ctx.now
+        if wait := self._pace.wait(self._wanting_since):
+            return wait
+        self._wanting_since = None
+        search = min(wanting, key=lambda search: (bool(search.path), search.floods))
+        return self.waiting.pop(search.destination)

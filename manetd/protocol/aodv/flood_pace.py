@@ -42,7 +42,8 @@ class FloodPace:
         self._level, self._others_at = min(self._leak() + 1, _FULL), self._ctx.now
 
     def note_sent(self) -> None:
-        self._level = min(self._leak() + 1, _FULL)
+        """A node that floods alone may do so at the whole of `request_rate`."""
+        self._level = min(self._leak() + (1 if self._has_rivals else _SHARE), _FULL)
         self._own, self._own_at = min(self._recent + 1, _MOST_DOUBLINGS), self._ctx.now
 
     @property
@@ -62,8 +63,13 @@ class FloodPace:
         left = waiting_since + patience - ctx.now
         if excess < 0.01 or left < 0.001:
             return 0.0
-        rivals = ctx.now < self._others_at + _RECENT
-        return min(excess / self._rate + ctx.rng.uniform(0, _SPREAD * rivals), float(left))
+        return min(
+            excess / self._rate + ctx.rng.uniform(0, _SPREAD * self._has_rivals), float(left)
+        )
+
+    @property
+    def _has_rivals(self) -> bool:
+        return self._ctx.now < self._others_at + _RECENT
 
     @property
     def _recent(self) -> int:

@@ -130,9 +130,10 @@ class HeldPackets:
 
     def _drop_realtime(self, destination: Address, age: float) -> None:
         ctx = self._ctx
-        late = self.queue.remove(
-            destination, lambda since, packet: since <= ctx.now - age and self._is_realtime(packet)
-        )
+        old = [
+            packet for since, packet in self.queue.held_for(destination) if since <= ctx.now - age
+        ]
+        late = self.queue.discard(destination, [each for each in old if self._is_realtime(each)])
         ctx.drop(Drop.TOO_LATE, len(late))
         ours = next((each for each in late if self._networks.is_local(each[1].source)), None)
         if ours and not self._to_refuse.get(destination, ctx.now):

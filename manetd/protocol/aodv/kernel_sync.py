@@ -35,7 +35,7 @@ class KernelSync:
 
     def on_installed(self, installed: RouteInstalled) -> None:
         route, old_next_hop = installed.route, installed.old_next_hop
-        if route.latent:
+        if installed.latent:
             return
         self._release(route)
         if old_next_hop is None:

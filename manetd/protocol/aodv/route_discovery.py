@@ -7,14 +7,15 @@ flood_pace         how often the mesh as a whole may be flooded
 
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
+from itertools import count
 
 from manetd.protocol.aodv.discovery_plans import (
     RESCUE_DELAY,
     STEADY_WAIT,
     Attempt,
     Search,
+    brisk_attempt,
     brisk_plan,
-    endless_plan,
     path_attempt,
     rescue_plan,
     ring_plan,
@@ -25,6 +26,7 @@ from manetd.protocol.aodv.held_packets import HeldPackets
 from manetd.protocol.base.context import Context, Notice
 from manetd.protocol.base.limits import Recent, TokenBucket
 from manetd.protocol.base.log_events import Drop
+from manetd.protocol.base.timers import Timer
 from manetd.protocol.tables.flow_table import FlowTable
 from manetd.protocol.tables.known_paths import KnownPaths
 from manetd.protocol.tables.network_table import Networks
@@ -73,7 +75,8 @@ class Discoveries:
         self._rate = TokenBucket(ctx.settings.request_rate, ctx.settings.request_rate)
         self._reminded: Recent[Address, bool] = Recent(_REMIND_GAP, 1024)
         self._pace = self._flooding.pace
-        self._turns = Turns(ctx, self._pace, self._follow, self._flood)
+        self._turns = Turns(ctx, self._pace)
+        self._next_turn = Timer()
 
     @property
     def searching(self) -> bool:
@@ -179,7 +182,7 @@ class Discoveries:
         for search in filter(None, map(self._searches.get, route.path + route.around)):
             if self._may_follow(search) and not search.path:
                 search.path = self._paths.along(route, search.destination)
-        self._turns.serve()
+        self._serve_turns()
 
     def on_reply(self, route: Route, old_sequence: int) -> None:
         """An RREP to one of our RREQs has been admitted."""
@@ -192,11 +195,13 @@ class Discoveries:
         ctx, held = self._ctx, self._held
         # With no packet to begin with, the search is for copies that are to be sent again.
         until = ctx.now + (0.0 if held.awaits(destination) else ctx.settings.copy_age / 2)
-        for attempt in endless_plan(ctx.settings, self._is_overloaded):
+        attempt = None
+        for tries in count():
             held.give_up(destination, held_since=ctx.now - ctx.settings.hold_time)
             if not held.awaits(destination) and ctx.now >= until:
                 return
-            yield attempt
+            backs_off_from = attempt if self._is_overloaded() else None
+            yield (attempt := brisk_attempt(ctx.settings, tries, backs_off_from))
 
     def _is_overloaded(self) -> bool:
         return self._ctx.settings.shares_discovery and self._pace.crowded
@@ -248,9 +253,19 @@ class Discoveries:
         urgent = search.purpose in _BY_CHOICE or (steady and search.floods < _URGENT_FLOODS)
         if self._ctx.settings.shares_discovery and (search.path or not (urgent or nearby)):
             self._turns.enter(search)
+            self._serve_turns()
         else:
             self._turns.leave(search.destination)
             self._flood(search)
+
+    def _serve_turns(self) -> None:
+        for search in self._turns.take_followers():
+            self._follow(search)
+        while not self._next_turn.pending and (turn := self._turns.take_flooder()):
+            if isinstance(turn, Search):
+                self._flood(turn)
+            else:
+                self._next_turn = self._ctx.after(turn, self._serve_turns)
 
     def _follow(self, search: Search) -> None:
         ctx, path = self._ctx, search.path
@@ -321,7 +336,7 @@ class Discoveries:
     def _end_in_failure(self, search: Search) -> None:
         self._finish(search, "failed")
         self._fail(search.destination, search.purpose, search.low_relay)
-        self._turns.serve()
+        self._serve_turns()
 
     def _fail(self, destination: Address, purpose: str, low_relay: Address | None) -> None:
         if low_relay is not None:

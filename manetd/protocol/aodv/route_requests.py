@@ -200,12 +200,11 @@ class Requests:
         """Whether this is a flood, and nothing here waits for a route to its originator."""
         if request.via or not self._ctx.settings.shares_discovery or (known and known.under_repair):
             return False
-        source = request.originator
-        return not (self._flows.in_use(source) or self._discoveries.seeks(source))
+        source, ends_here = request.originator, self._networks.number_for(request.destination)
+        return not (ends_here or self._flows.in_use(source) or self._discoveries.seeks(source))
 
     def _answer_as_destination(self, request: Request, back: Route, number: Number) -> None:
         ctx = self._ctx
-        self._routes.activate(back)
         number.raise_to(request.destination_sequence)
         if request.destination_only:  # A node on the way may have restarted: see `route_table`.
             number.increment()
@@ -213,6 +212,7 @@ class Requests:
         reply = Reply(0, request.destination, number.value, request.originator, lifetime)
         if request.via:
             self._replies.expect(request)
+        self._routes.activate(back)  # A later flood of the originator's may have overtaken this.
         self._replies.send(back.next_hop, reply)
 
     def _route_to_offer(self, request: Request, neighbor: Neighbor) -> Route | None:

@@ -168,6 +168,6 @@ class Resender:
 
     def _reconcile(self, recovery: Recovery) -> None:
         """Of the failed frames that are held, drop those that need not go."""
-        self._forwarding.queue.keep_only(
-            recovery.route.destination, lambda packet: recovery.leave_to_salvage(packet.tag)
-        )
+        queue, destination = self._forwarding.queue, recovery.route.destination
+        held = [packet for _, packet in queue.held_for(destination)]
+        queue.discard(destination, [p for p in held if not recovery.leave_to_salvage(p.tag)])

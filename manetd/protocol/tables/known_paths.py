@@ -41,6 +41,9 @@ class KnownPaths:
         recent = route.state is State.EXPIRED and self._ctx.now < route.expires + PATH_MEMORY
         if not ((route.valid or recent) and self.may_cross(route.next_hop)):
             return ()
+        neighbor = self._neighbors.get(route.next_hop)
+        if neighbor and neighbor.withdrawing and destination != neighbor.address:
+            return ()
         if destination in route.path:
             return route.path[: route.path.index(destination) + 1]
         if len(route.path) != route.hops:  # Part of it is unknown.

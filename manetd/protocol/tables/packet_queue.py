@@ -72,12 +72,16 @@ class PacketQueue:
         def chosen(since: float, packet: Packet) -> bool:
             return since <= held_since and (sources is None or packet.source in sources)
 
-        return [packet for _, packet in self.remove(destination, chosen)]
+        return [packet for _, packet in self._remove(destination, chosen)]
 
-    def keep_only(self, destination: Address, wanted: Callable[[Packet], bool]) -> None:
-        self.remove(destination, lambda _, packet: not wanted(packet))
+    def discard(
+        self, destination: Address, packets: Iterable[Packet]
+    ) -> list[tuple[float, Packet]]:
+        """Remove just these, and return each with the time at which it came."""
+        chosen = set(map(id, packets))
+        return self._remove(destination, lambda _, packet: id(packet) in chosen) if chosen else []
 
-    def remove(
+    def _remove(
         self, destination: Address, chosen: Callable[[float, Packet], bool]
     ) -> list[tuple[float, Packet]]:
         taken, kept = [], deque[tuple[float, Packet]]()

@@ -122,6 +122,8 @@ class RouteInstalled(Notice):
     old_next_hop: Address | None
     """None if the route was not valid before, or only latent."""
     old_path: Path = ()
+    latent: bool = False
+    """As it was admitted. `activate` posts a notice of its own."""
 
 
 @dataclass(slots=True)
@@ -246,7 +248,7 @@ class RouteTable:
         old_path = route.path
         self.set_path(route, neighbor, advert.hops, advert.path, advert.cost)
         self.keep_alive(route, advert.lifetime)
-        ctx.notify(RouteInstalled(route, old_next_hop, old_path))
+        ctx.notify(RouteInstalled(route, old_next_hop, old_path, route.latent))
         return route
 
     def activate(self, route: Route) -> None:

@@ -178,9 +178,9 @@ def test_plain_aodv_sends_nothing_but_the_rfc():
     assert sizes == {("hello", 20), ("request", 24), ("reply", 20), ("reply_ack", 2)}
 
 
-@pytest.mark.parametrize("scheme", ["aodv", "auto"])
-def test_a_route_in_use_lives_without_rediscovery_and_an_idle_one_expires(scheme):
-    sim = mesh("A-B-C-D", scheme=scheme, flows=[flow("A", "D", rate=0.4, stop=30)])
+@pytest.mark.parametrize(("scheme", "keys"), [("aodv", {}), ("auto", {"active_route_timeout": 3})])
+def test_a_route_in_use_lives_without_rediscovery_and_an_idle_one_expires(scheme, keys):
+    sim = mesh("A-B-C-D", scheme=scheme, protocol=keys, flows=[flow("A", "D", rate=0.4, stop=30)])
     assert finish(sim).totals.lost == 0
     assert not on_air(sim, "request", after=2)
     assert [name for name in "AB" if "D" in sim[name].routes] == []

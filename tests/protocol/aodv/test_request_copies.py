@@ -16,6 +16,11 @@ def relay(**clean_hops):
     return bench
 
 
+def way_back(bench, originator):
+    route = bench.node.routes.valid(originator)
+    return route.next_hop if route else None
+
+
 def passed_on(bench):
     bench.wait(3 * POOR_LINK_DELAY)
     return [(request.path[0], request.cost / CLEAN_HOP) for request in bench.sent("request")]
@@ -24,7 +29,7 @@ def passed_on(bench):
 def test_over_a_clean_link_nothing_waits():
     bench = relay()
     bench.request(A, cost=2 * CLEAN_HOP)
-    assert bench.kernel[S] == A and passed_on(bench) == [(A, 3)]
+    assert way_back(bench, S) == A and passed_on(bench) == [(A, 3)]
 
 
 @pytest.mark.parametrize(("cost_so_far", "taken"), [(3, (B, 4)), (9, (A, 6))])
@@ -33,7 +38,7 @@ def test_a_copy_over_a_dear_link_waits_and_the_cheapest_goes_on_alone(cost_so_fa
     bench.request(A, cost=2 * CLEAN_HOP)
     bench.wait(0.005)
     bench.request(B, cost=cost_so_far * CLEAN_HOP)
-    assert passed_on(bench) == [taken] and bench.kernel[S] == taken[0]
+    assert passed_on(bench) == [taken] and way_back(bench, S) == taken[0]
 
 
 @pytest.mark.parametrize(("ceiling", "passes"), [(3 * CLEAN_HOP, True), (3 * CLEAN_HOP - 1, False)])
@@ -42,7 +47,7 @@ def test_an_rreq_goes_no_further_than_its_ceiling(ceiling, passes):
     bench.request(A, cost=2 * CLEAN_HOP, ceiling=ceiling)
     bench.wait(0.2)
     assert [request.ceiling for request in bench.sent("request")] == [ceiling] * passes
-    assert (S in bench.kernel, bench.dropped("too_dear")) == (passes, not passes)
+    assert (way_back(bench, S) is not None, bench.dropped("too_dear")) == (passes, not passes)
 
 
 def test_a_copy_above_the_ceiling_does_not_shut_out_a_later_one_below_it():
@@ -59,7 +64,7 @@ def test_a_search_for_a_cheaper_route_spoils_none_in_use(cost_so_far, next_hop):
     bench.tell(Traffic([FlowCount(ME, S, None, 1)]))
     bench.request(B, sequence=11, cost=cost_so_far * CLEAN_HOP, ceiling=99 * CLEAN_HOP)
     bench.wait(POOR_LINK_DELAY)
-    assert bench.kernel[S] == next_hop
+    assert way_back(bench, S) == next_hop
 
 
 def test_the_copies_that_wait_are_bounded_and_a_clean_one_still_passes():
@@ -67,7 +72,7 @@ def test_the_copies_that_wait_are_bounded_and_a_clean_one_still_passes():
     for id_ in range(MAX_DEFERRED + 10):
         bench.request(A, id=id_, cost=2 * CLEAN_HOP)
     bench.request(B, originator=S + 1, cost=2 * CLEAN_HOP)
-    assert (bench.dropped("bad_link"), bench.kernel[S + 1]) == (10, B)
+    assert (bench.dropped("bad_link"), way_back(bench, S + 1)) == (10, B)
 
 
 def test_a_neighbour_that_never_got_a_hello_through_is_a_last_resort():
@@ -78,11 +83,11 @@ def test_a_neighbour_that_never_got_a_hello_through_is_a_last_resort():
 
     bench.request(stranger, originator=S + 1, cost=2 * CLEAN_HOP)
     bench.wait(3 * POOR_LINK_DELAY)
-    assert bench.kernel[S + 1] == stranger
+    assert way_back(bench, S + 1) == stranger
     assert bench.node.routes.cost(bench.node.routes.get(S + 1)) > 20 * CLEAN_HOP
 
 
 def test_a_search_for_a_cheaper_route_crosses_no_link_that_never_brought_a_hello():
     bench = relay()
     bench.request(C + 40, cost=2 * CLEAN_HOP, ceiling=200 * CLEAN_HOP)
-    assert passed_on(bench) == [] and S not in bench.kernel
+    assert passed_on(bench) == [] and way_back(bench, S) is None

@@ -40,7 +40,7 @@ def test_data_renews_its_route_and_the_way_back_only_if_it_came_that_way(previou
 def test_the_flows_over_one_link_are_added_up_and_their_sender_is_alive():
     ctx = Relay()
     ctx.count(FlowCount(S, D, B, 5), FlowCount(ME, D, None, 2))
-    ctx.liveness.on_carried.assert_called_once_with(A, 7)
+    ctx.liveness.on_carried.assert_called_once_with(A, 7, steady=True)
     assert ctx.neighbors.get(B).heard == ctx.now - TRAFFIC_INTERVAL
     assert (ctx.flows.upstream(D), ctx.flows.get(S, D).packets) == ([B], 5)
 

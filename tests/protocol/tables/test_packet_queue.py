@@ -34,3 +34,12 @@ def test_taking_some_leaves_the_rest_in_order():
     assert queue.take(D, sources=set()) == []
     assert (queue.sources(D), queue.oldest(D)) == ({ME}, 2)
     assert numbers(queue.take(D)) == [2, 4]
+
+
+def test_room_is_made_at_the_cost_of_the_oldest_whatever_its_destination():
+    queue = PacketQueue(packets_each=100, bytes_in_all=3000)
+    for n, destination in enumerate((C, D, C)):
+        queue.add(Packet(ME, destination, 1000, n), n)
+    assert queue.make_room(Packet(ME, S, 3001, 9)) == 0
+    assert queue.make_room(Packet(ME, S, 1500, 9)) == 2
+    assert (queue.destinations(), numbers(queue.take(C))) == ([C], [2])

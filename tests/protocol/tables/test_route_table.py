@@ -134,3 +134,14 @@ def test_a_full_table_gives_up_only_labels_that_nobody_can_be_relying_on():
 
 def test_a_path_that_leads_back_through_this_node_is_not_noted():
     assert Alone().routes.admit(advert(A, path=(ME, D))).path == (A,)
+
+
+def test_a_full_table_keeps_the_labels_that_neighbours_may_keep_routes_by():
+    ctx = Alone(max_routes=16)
+    routes = [ctx.routes.admit(advert(destination=D + n)) for n in range(16)]
+    routes[0].carried = ctx.now
+    for route in routes:
+        ctx.routes.withdraw(route, State.BROKEN, "error")
+    ctx.wait(100)
+    assert ctx.routes.admit(advert(destination=D + 99))
+    assert [route.destination for route in ctx.routes] == [D, D + 99]
