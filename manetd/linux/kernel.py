@@ -192,6 +192,7 @@ class Kernel:
             else:
                 await self._follow_uplinks()
                 self._configure()
+                self.ruleset.prune()
         except OSError as error:
             self._retry_later("repair", error)
 

@@ -18,7 +18,7 @@ import socket
 import struct
 import sys
 from collections.abc import Iterable, Iterator, Sequence
-from enum import IntEnum
+from enum import Enum, IntEnum, auto
 from typing import NamedTuple, TypeAlias
 
 from manetd.linux.netlink import netlink_framing as netlink
@@ -39,6 +39,8 @@ _NETLINK_NETFILTER = 12
 _SUBSYSTEM = 10
 _BATCH_BEGIN, _BATCH_END = 16, 17
 _NEW_TABLE, _DELETE_TABLE, _NEW_CHAIN, _NEW_RULE, _GET_RULE = 0, 2, 3, 6, 7
+_DELETE_RULE = 8
+_AT_HEAD = 1 << 16  # ours, beside a command's type: the rule goes first in its chain
 _GET_CHAIN, _NEW_SET, _NEW_ELEMENTS, _GET_ELEMENTS, _DELETE_ELEMENTS = 4, 9, 12, 13, 14
 _FAMILIES = {1: "inet", 2: "ip"}  # of the tables that see IPv4 on its way through the host
 _IPV4 = struct.pack("!BBH", socket.AF_INET, 0, 0)
@@ -75,6 +77,11 @@ class Header(IntEnum):
     LINK = 0
     NETWORK = 1
     TRANSPORT = 2
+
+
+class Place(Enum):
+    FIRST = auto()
+    LAST = auto()
 
 
 Field: TypeAlias = tuple[Header, int, int]
@@ -270,6 +277,24 @@ class Table:
         create, delete = (_NEW_TABLE, self._name), (_DELETE_TABLE, self._name)
         self._commit([create, delete, create, *contents])
 
+    def add_rules(self, rules: Iterable[tuple[str, bytes, Place]], comment: str) -> None:
+        """Put each into its chain, in one transaction."""
+        commands = []
+        for chain, expressions, place in rules:
+            kind, body = self.rule(chain, expressions, comment=comment)
+            commands.append((kind | _AT_HEAD if place is Place.FIRST else kind, body))
+        self._commit(commands)
+
+    def delete_rules(self, comment: str) -> None:
+        rules = map(attributes, self._dump(_GET_RULE, self._name))
+        self._commit(
+            [
+                (_DELETE_RULE, self._name + attribute(2, rule[2]) + attribute(3, rule[3]))
+                for rule in rules
+                if _comment(rule) == comment
+            ]
+        )
+
     def add_elements(self, set_name: str, keys: Iterable[bytes], seconds: float) -> None:
         """Put up to 1,000 keys into a `timed_set`, for so long from now.
 
@@ -316,7 +341,7 @@ class Table:
             for _, expression in split_attributes(rule.get(4, b"")):
                 if attributes(expression)[1] == b"counter\0":
                     counted = _read_counter(expression)
-            rules.append(Rule(_text(rule[2]), _text(rule.get(7, b"")[2:]), *counted))
+            rules.append(Rule(_text(rule[2]), _comment(rule), *counted))
         return rules
 
     def elements(self, set_name: str) -> Iterator[tuple[bytes, int, int]]:
@@ -335,10 +360,10 @@ class Table:
         edge = struct.pack("!BBH", 0, 0, _SUBSYSTEM)
         batch = [netlink.message(_BATCH_BEGIN, netlink.REQUEST, self._sequence, edge)]
         for kind, body in commands:
-            flags = (
-                0 if kind in (_DELETE_TABLE, _DELETE_ELEMENTS) else netlink.CREATE | netlink.APPEND
-            )
-            batch.append(self._request(kind, flags, body))
+            flags = netlink.CREATE if kind & _AT_HEAD else netlink.CREATE | netlink.APPEND
+            if kind in (_DELETE_TABLE, _DELETE_RULE, _DELETE_ELEMENTS):
+                flags = 0
+            batch.append(self._request(kind & ~_AT_HEAD, flags, body))
         batch.append(netlink.message(_BATCH_END, netlink.REQUEST, self._sequence, edge))
         self._socket.send(b"".join(batch))
         list(self._answers())  # only failures are answered, and they raise
@@ -371,6 +396,10 @@ class Table:
 def _read_counter(expression: bytes) -> tuple[int, int]:
     counter = attributes(attributes(expression)[2])
     return int.from_bytes(counter[2]), int.from_bytes(counter[1])
+
+
+def _comment(rule: dict[int, bytes]) -> str:
+    return _text(rule.get(7, b"")[2:])
 
 
 def _text(data: bytes) -> str:

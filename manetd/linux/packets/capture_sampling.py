@@ -71,8 +71,15 @@ class Sampler:
         return before != (self._odds, self._unlisted_odds)
 
     def program(self) -> bpf.Program:
-        """Pass the headers of unicast data frames for the mesh, each stream at its odds."""
-        program: list[Op | str] = [
+        """Pass the headers of unicast data frames for the mesh, each stream at its odds.
+
+        The draw comes first, so that most frames of a heavy flow are spared the other tests.
+        """
+        stream = [Op(bpf.LOAD_WORD, bpf.IP_SOURCE)]
+        for offset in (bpf.IP_DESTINATION, bpf.TRANSMITTER_TAIL):  # as `_stream` does
+            stream += [Op(bpf.MULTIPLY, MIX), Op(bpf.COPY_TO_X)]
+            stream += [Op(bpf.LOAD_WORD, offset), Op(bpf.XOR_X)]
+        keep_if_data: bpf.Program = [
             Op(bpf.LOAD_WORD, bpf.PACKET_TYPE),
             Op(bpf.IF_EQUAL, socket.PACKET_OTHERHOST, then="unicast"),
             Op(bpf.IF_EQUAL, socket.PACKET_HOST, otherwise="ignore"),
@@ -87,12 +94,9 @@ class Sampler:
             "ignore",
             Op(bpf.RETURN, 0),
             "data",
-            Op(bpf.LOAD_WORD, bpf.IP_SOURCE),
+            Op(bpf.RETURN, ETHERNET_SNAP),
         ]
-        for offset in (bpf.IP_DESTINATION, bpf.TRANSMITTER_TAIL):  # as `_stream` does
-            program += [Op(bpf.MULTIPLY, MIX), Op(bpf.COPY_TO_X)]
-            program += [Op(bpf.LOAD_WORD, offset), Op(bpf.XOR_X)]
-        return [*program, *self.lottery([Op(bpf.RETURN, ETHERNET_SNAP)])]
+        return [*stream, *self.lottery(keep_if_data)]
 
     def lottery(self, keep: bpf.Program) -> bpf.Program:
         """Given a stream's number in A, drop the frame or go on to `keep`, by the stream's odds."""

@@ -45,6 +45,8 @@ _TRANSMITTER, _SOURCE = slice(6, 12), slice(bpf.IP_SOURCE, bpf.IP_DESTINATION)
 _DONTROUTE = int(socket.MSG_DONTROUTE)
 
 _CONTROL_HEADERS: bpf.Program = [
+    Op(bpf.LOAD_BYTE, bpf.IP_PROTOCOL),  # first, since it rules out most data
+    Op(bpf.IF_EQUAL, socket.IPPROTO_UDP, otherwise="drop"),
     Op(bpf.LOAD_WORD, bpf.PACKET_TYPE),
     Op(bpf.IF_EQUAL, socket.PACKET_OUTGOING, then="drop"),
     Op(bpf.IF_EQUAL, socket.PACKET_OTHERHOST, then="drop"),

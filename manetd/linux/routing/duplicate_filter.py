@@ -25,7 +25,7 @@ _LATER_FRAGMENT = (
 )
 
 CHECK = _TAG + nft.is_in("awaited") + nft.jump("once")
-"""The rule for every packet that arrives."""
+"""The rule for every packet that arrives while any is awaited."""
 
 
 def contents(table: nft.Table) -> list[Command]:

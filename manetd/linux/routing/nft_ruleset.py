@@ -18,7 +18,7 @@ from typing import NamedTuple
 
 from manetd.linux.interface import ARPHRD_ETHER, Interface, netmask
 from manetd.linux.netlink import nftables as nft
-from manetd.linux.netlink.nftables import Command, Header, Hook, Meta
+from manetd.linux.netlink.nftables import Command, Header, Hook, Meta, Place
 from manetd.linux.packets.socket_buffers import (
     LAST_TOS_BELOW_VIDEO,
     PRIORITY_CONTROL,
@@ -27,6 +27,7 @@ from manetd.linux.packets.socket_buffers import (
 from manetd.linux.packets.tun_trap import trap_name
 from manetd.linux.routing import duplicate_filter
 from manetd.linux.routing.echo_route import ECHO_MARK
+from manetd.linux.routing.temporary_rules import TemporaryRules
 from manetd.wire.address import Address, Prefix
 from manetd.wire.captured_frames import ETHERTYPE_IPV4, LinkAddress
 from manetd.wire.echo_packet import PORTS, SENT_TTL
@@ -49,7 +50,8 @@ _SOURCE, _DESTINATION = (Header.NETWORK, 12, 4), (Header.NETWORK, 16, 4)
 _ACCEPT, _DROP = nft.verdict(accept=True), nft.verdict(accept=False)
 _ETHERNET = nft.load_meta(Meta.IIFTYPE) + nft.compare(ARPHRD_ETHER.to_bytes(2, sys.byteorder))
 _IPV4 = ETHERTYPE_IPV4.to_bytes(2)
-_UDP = nft.load_meta(Meta.L4PROTO) + nft.compare(bytes([socket.IPPROTO_UDP]))
+_UDP = nft.load(Header.NETWORK, 9, 1) + nft.compare(bytes([socket.IPPROTO_UDP]))
+"""The kernel loads a short field of the IP header inline, but calls a function for `meta`."""
 _SKIP_CONTROL = _UDP + nft.load(Header.TRANSPORT, 2, 2) + nft.compare(PORT.to_bytes(2)) + _ACCEPT
 _ECHO = _UDP + nft.load(Header.TRANSPORT, 0, 4) + nft.compare(PORTS)
 _URGENT = nft.set_meta(Meta.PRIORITY, PRIORITY_CONTROL)
@@ -118,6 +120,14 @@ class Ruleset:
         self._max_flows = max_flows
         self._table = nft.Table(TABLE_PREFIX + interface)
         self._rule_count: int | None = None
+        self._guarding = TemporaryRules(
+            self._table, "guarding", [("arrive", duplicate_filter.CHECK, Place.LAST)]
+        )
+        self._expediting = TemporaryRules(
+            self._table,
+            "expediting",
+            [("originate", _EXPEDITE, Place.LAST), ("forward", _EXPEDITE, Place.FIRST)],
+        )
         self._counts: dict[bytes, tuple[int, int]] = {}
         self._unseen_bytes = self._unseen_packets = 0
 
@@ -146,12 +156,20 @@ class Ruleset:
             note = f"{_NOTE_VERSION} {name} {value}"
             contents.append(table.rule("undo", _ACCEPT, comment=note))
         table.replace(contents)
+        self._guarding.forget()
+        self._expediting.forget()
         self._rule_count = table.count_rules()
         self._counts = {}
         self._unseen_bytes = self._unseen_packets = 0
 
     def is_intact(self) -> bool:
-        return self._table.count_rules() == self._rule_count
+        temporary = len(self._guarding) + len(self._expediting)
+        return self._table.count_rules() - temporary == self._rule_count
+
+    def prune(self) -> None:
+        """Take out the rules that `let_in_once` and `expedite` added, if their time is over."""
+        self._guarding.remove_if_over()
+        self._expediting.remove_if_over()
 
     def totals(self) -> Totals:
         """Since the last `install`."""
@@ -186,10 +204,13 @@ class Ruleset:
 
     def let_in_once(self, tags: Iterable[Tag], seconds: float) -> None:
         duplicate_filter.await_packets(self._table, tags, seconds)
+        self._guarding.keep_for(seconds)
 
     def expedite(self, next_hops: Sequence[Address], seconds: float) -> None:
         keys = [next_hop.to_bytes(4) for next_hop in next_hops[:_MAX_EXPEDITED]]
         self._table.add_elements("expedited", keys, seconds)
+        if keys:
+            self._expediting.keep_for(seconds)
 
     def echo_ages(self) -> EchoAges:
         """`FileNotFoundError` if the table is gone."""
@@ -248,11 +269,9 @@ class Ruleset:
             table.rule("arrive", _SKIP_CONTROL),
             table.rule("arrive", _ECHO, arrives, nft.jump("echo")),
             table.rule("arrive", arrives, *by_transmitter, nft.count_in("arriving")),
-            table.rule("arrive", duplicate_filter.CHECK),
             table.chain("originate", Hook.OUTPUT),
             table.rule("originate", _SKIP_CONTROL),
             table.rule("originate", leaves, _COUNT_LEAVING),
-            table.rule("originate", _EXPEDITE),
         ]
 
     def _metering(self, index: int) -> Iterator[Command]:
@@ -266,14 +285,13 @@ class Ruleset:
     def _forwarding(self, index: int, border: Border) -> Iterator[Command]:
         """The last chain of its hook, so it sees only what every firewall has passed.
 
-        A relayed packet leaves at the third rule. The drops go by name, so that they hold even
+        A relayed packet leaves at the second rule. The drops go by name, so that they hold even
         for an interface that has just come back with a new index.
         """
         rule = partial(self._table.rule, "forward")
         arrives, leaves = _on(Meta.IIF, index), _on(Meta.OIF, index)
         yield self._table.chain("forward", Hook.FORWARD, priority=nft.LAST)
         yield rule(_ECHO, arrives, _URGENT, _PAIR, nft.count_in("echoes_out"))
-        yield rule(_EXPEDITE)
         yield rule(arrives, leaves, _within(_DESTINATION, self._prefix), _ACCEPT)
         yield rule(_on(Meta.IIF, index, equal=False), leaves, _COUNT_LEAVING)
         if not border.fenced:
