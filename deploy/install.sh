@@ -143,8 +143,8 @@ END
 put other 755 $home/uninstall.sh <"$here/uninstall.sh"
 put other 644 $home/common.sh <"$here/common.sh"
 put restart 644 $unit <"$bundle/systemd/manetd@.service"
-put other 644 $modules <<<$'tun\nnf_tables\nnft_fib_ipv4'
-modprobe -a tun nf_tables nft_fib_ipv4 || true
+put other 644 $modules <<<$'tun\nnf_tables\nnft_fib_ipv4\nsch_ingress\ncls_u32\nact_mirred'
+modprobe -a tun nf_tables nft_fib_ipv4 sch_ingress cls_u32 act_mirred || true
 
 # New keys and passwords need only a reload, so rotating them interrupts nothing.
 for key in "${!files[@]}"; do put reload 640 "$etc/${key/key_file/key}" <"$work/${key/key_file/key}"; done

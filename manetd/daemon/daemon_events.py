@@ -45,6 +45,11 @@ DAEMON_EVENTS = {
         "The kernel refused, with this `error`, a ring for copies of packets. Routing continues, "
         "but what a break loses is not sent again.",
     ),
+    "bound_sockets_unavailable": EventType(
+        "warning",
+        "The kernel refused, with this `error`, the tc filters or the multipath route that sockets "
+        "bound to the interface need. Routing continues, but they start no route discovery.",
+    ),
     "forwarding_blocked": EventType(
         "warning",
         "This host's firewall drops the packets that it should relay, so the node does not offer "

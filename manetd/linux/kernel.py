@@ -1,7 +1,7 @@
 """The kernel's routing state for one node: set up on entry, kept in repair, and restored on exit.
 
-That covers our routes, rules, neighbour entries, sysctls, nftables table and TUN device (the trap).
-The IBSS and the interface's address are not handled here, and stay when the daemon exits.
+That covers our routes, rules, neighbour entries, sysctls, nftables table, tc filters and TUN device
+(the trap). The IBSS and the interface's address are not handled here, and stay on exit.
 
 Starting, recovering from a crash and recovering from someone's `ip route flush` are the same
 work: `_settle` makes the kernel hold what it should, whatever it holds now. Netlink notifications
@@ -31,6 +31,7 @@ from manetd.linux.packets.echo_socket import EchoSocket
 from manetd.linux.packets.packet_outlet import Outlet
 from manetd.linux.packets.tun_trap import Trap
 from manetd.linux.packets.udp_transport import Transport
+from manetd.linux.routing.bound_sockets import DUMMY_GATEWAY, BoundSockets
 from manetd.linux.routing.echo_route import EchoRoute
 from manetd.linux.routing.gateway_rules import Networks
 from manetd.linux.routing.kernel_changes import Watch
@@ -84,6 +85,7 @@ class Kernel:
         self.echoes: EchoSocket | None = None
         """There only while this kernel also returns its neighbours' echoes."""
         self._echoes_refused = False
+        self._bound_sockets_refused = False
         self.copies: CopyRing | None = None
         self._copies_wanted: tuple[int, float] | None = None
 
@@ -102,6 +104,7 @@ class Kernel:
             self.neighbors = NeighborTable(self._netlink, self.interface)
             self._networks = Networks(self._netlink, self.interface)
             self._echo_route = EchoRoute(self._netlink)
+            self._bound_sockets = BoundSockets(self._netlink)
             with explained("read the routing tables"):
                 await self.routes.check_unclaimed()
             with explained("open a packet socket"):
@@ -130,6 +133,7 @@ class Kernel:
         self._undo.push_async_callback(self.routes.clear, prefix)
         self._undo.push_async_callback(self._echo_route.clear, prefix)
         self._undo.push_async_callback(self._networks.clear)
+        self._undo.push_async_callback(lambda: self._bound_sockets.clear(self.interface.index))
         self._undo.callback(self._stop_reading)
         stale = {prefix}
         if self._inherited:
@@ -141,6 +145,7 @@ class Kernel:
                 await self.routes.clear(each)
                 await self._echo_route.clear(each)
                 await self.neighbors.clear(each)
+            await self._bound_sockets.clear(self.interface.index)
             await self._networks.recover(self._inherited)
             await self._settle()
         self._loop.add_reader(self._watch, self._read_notices)
@@ -171,6 +176,7 @@ class Kernel:
         try:
             self._configure()
             await self._networks.write(self.trap.index, self._trap_source)
+            await self._serve_bound_sockets()
         except OSError as error:
             self._retry_later("route to networks", error)
 
@@ -229,11 +235,31 @@ class Kernel:
         self._configure()
         await self.routes.divert(self.trap.index, self._trap_source)
         await self._networks.write(self.trap.index, self._trap_source)
+        await self._serve_bound_sockets()
         self.routes.doubted.update(self.routes.next_hops)
         self.neighbors.doubted.update(self.neighbors.link_addresses)
         if self.transport:
             await self._provide_echoes()
             self._provide_copies()
+
+    async def _serve_bound_sockets(self) -> None:
+        """A node can route without that, so a kernel that refuses is only reported."""
+        self.outlet.turns_inward = False
+        if not self.transport:
+            await self._bound_sockets.withdraw()
+            return
+        try:
+            await self._bound_sockets.write(self.interface, self.trap.index, self._networks.others)
+        except OSError as error:
+            if error.errno in (errno.ENETDOWN, errno.ENODEV):
+                raise
+            # The rest stays until exit: deleting it would raise a notification, and so a retry.
+            await self._bound_sockets.withdraw()
+            if not self._bound_sockets_refused:
+                self._bound_sockets_refused = True
+                self._report("bound_sockets_unavailable", error=error.strerror)
+        else:
+            self.outlet.turns_inward = True
 
     def _provide_copies(self) -> None:
         """A node can route without them, so a kernel that refuses is reported, and left alone."""
@@ -323,6 +349,7 @@ class Kernel:
         any_matters = self._offered or not self.transport
         if changes.everything or changes.links & ours or (changes.links and any_matters):
             self._unsettled = True
+        self._unsettled |= DUMMY_GATEWAY in changes.neighbors
         self.routes.doubted |= changes.routes & self.routes.next_hops.keys()
         self.neighbors.doubted |= changes.neighbors & self.neighbors.link_addresses.keys()
         if self.deadline < self._audit_at:

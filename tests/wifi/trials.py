@@ -8,7 +8,9 @@ software emulation a radio is costly. For the same reason this does not import p
         H
 """
 
+import errno
 import json
+import select
 import signal
 import socket
 import time
@@ -33,6 +35,7 @@ from tests.kernel.waiting import eventually, side_by_side
 
 LINKS = both_ways(["SY", "YD", "SH", "HD", "YH"])
 RATE = 20
+IP_RECVERR = 11
 
 
 def reaches(mesh, source, destination, timeout):
@@ -97,6 +100,26 @@ def a_sudden_cut_loses_no_full_size_packet(mesh):
         assert missing_and_repeated(stream) == (0, 0)
         status = mesh["S"].ask("status")
         assert status["feedback"] == "status" and status["counters"]["salvaged"] > 0
+
+
+def a_bound_socket_finds_its_route_or_is_told_that_there_is_none(mesh):
+    mesh.set_links(LINKS)
+    mesh.start(Manetd(overhear="off", protocol={"net_diameter": 3, "request_retries": 1}))
+    try:
+        with mesh["S"].namespace.socket(socket.AF_INET, socket.SOCK_DGRAM) as bound:
+            bound.setsockopt(socket.SOL_SOCKET, socket.SO_BINDTODEVICE, INTERFACE.encode())
+            bound.connect(("10.77.9.9", 9))
+            bound.setsockopt(socket.IPPROTO_IP, IP_RECVERR, 1)
+            bound.send(b"for nobody")
+            ping = mesh["S"].run(
+                "ping", "-I", INTERFACE, "-c1", "-W20", "-s4000", mesh["D"].address
+            )
+            assert "4008 bytes from" in ping.stdout, ping
+            assert select.select([bound], [], [], 30)[0], "no error came"
+            assert bound.getsockopt(socket.SOL_SOCKET, socket.SO_ERROR) == errno.EHOSTUNREACH
+    finally:
+        statuses = side_by_side({station.name: station.stop for station in mesh})
+    assert {status.result() for status in statuses.values()} == {0}
 
 
 def qlr_repairs_by_what_it_overheard(mesh):
@@ -231,6 +254,7 @@ def a_daemon_with_a_monitor_and_everything_on_stays_within_80_mb(mesh):
 IN_A_CELL = [
     a_handover_loses_nothing,
     a_sudden_cut_loses_no_full_size_packet,
+    a_bound_socket_finds_its_route_or_is_told_that_there_is_none,
     qlr_repairs_by_what_it_overheard,
     a_fading_link_is_replaced_before_it_breaks,
     without_a_monitor_handover_and_repair_still_work,

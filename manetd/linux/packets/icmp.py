@@ -28,6 +28,6 @@ def host_unreachable(packet: bytes, sender: Address) -> bytes | None:
     body = bytes(4) + packet[:_QUOTED]
     kind = bytes([_UNREACHABLE, _HOST])
     icmp = kind + checksum(kind + body).to_bytes(2) + body
-    # The kernel fills in the identifier and the header's checksum.
     header = struct.pack("!BBH4xBB2xI", 0x45, 0xC0, 20 + len(icmp), 64, socket.IPPROTO_ICMP, sender)
-    return header + packet[12:16] + icmp
+    header += packet[12:16]
+    return header[:10] + checksum(header).to_bytes(2) + header[12:] + icmp

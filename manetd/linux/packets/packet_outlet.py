@@ -5,7 +5,7 @@ link layer. Its TTL is not lowered again, and it needs no route.
 """
 
 import socket
-from contextlib import ExitStack
+from contextlib import ExitStack, suppress
 
 from manetd.linux.packets.icmp import host_unreachable
 from manetd.linux.packets.socket_buffers import LAST_TOS_BELOW_VIDEO, PRIORITY_VIDEO, set_buffer
@@ -14,6 +14,8 @@ from manetd.wire.captured_frames import ETHERTYPE_IPV4, LinkAddress
 
 AGAIN_MARK = 0x6D6E7402
 """On a packet that has left this node before. It is not kept in the ring a second time."""
+INWARD, INWARD_MARK = bytes.fromhex("026d6e740002"), 0x6D6E7403
+"""The link address and the mark of an ICMP error that is to arrive on our own interface."""
 
 
 class Outlet:
@@ -22,14 +24,18 @@ class Outlet:
     def __init__(self, interface: str, address: Address) -> None:
         self._interface = interface
         self._address = address
+        self.turns_inward = False
+        """Whether the filter for `INWARD` is in place: see `routing.bound_sockets`."""
         with ExitStack() as opened:
             self._link = opened.enter_context(socket.socket(socket.AF_PACKET, socket.SOCK_DGRAM))
             self._again = opened.enter_context(socket.socket(socket.AF_PACKET, socket.SOCK_DGRAM))
             self._again.setsockopt(socket.SOL_SOCKET, socket.SO_MARK, AGAIN_MARK)
+            self._inward = opened.enter_context(socket.socket(socket.AF_PACKET, socket.SOCK_DGRAM))
+            self._inward.setsockopt(socket.SOL_SOCKET, socket.SO_MARK, INWARD_MARK)
             self._ip = opened.enter_context(
                 socket.socket(socket.AF_INET, socket.SOCK_RAW, socket.IPPROTO_RAW)
             )
-            for sock in (self._link, self._again, self._ip):
+            for sock in (self._link, self._again, self._inward, self._ip):
                 sock.setblocking(False)
                 set_buffer(sock, socket.SO_SNDBUF, 4 << 20)  # a whole queue is released at once
             self._opened = opened.pop_all()
@@ -46,5 +52,11 @@ class Outlet:
         sock.sendto(packet, (self._interface, ETHERTYPE_IPV4, 0, 0, neighbor))
 
     def reject(self, packet: bytes) -> None:
-        if answer := host_unreachable(packet, self._address):
-            self._ip.sendto(answer, (socket.inet_ntoa(packet[12:16]), 0))
+        answer = host_unreachable(packet, self._address)
+        if not answer:
+            return
+        if self.turns_inward and int.from_bytes(packet[12:16]) == self._address:
+            with suppress(OSError):  # The interface has no carrier, or has just gone down.
+                self._inward.sendto(answer, (self._interface, ETHERTYPE_IPV4, 0, 0, INWARD))
+                return
+        self._ip.sendto(answer, (socket.inet_ntoa(packet[12:16]), 0))

@@ -15,18 +15,21 @@ import sys
 from dataclasses import dataclass, field
 
 from manetd.linux.netlink import netlink_framing as netlink
+from manetd.linux.netlink.traffic_control import CLSACT, EGRESS
 from manetd.linux.packets import bpf
 from manetd.linux.routing.echo_route import ECHO_TABLE
 from manetd.linux.routing.kernel_routes import NETWORK_METRIC, NETWORK_TABLE, TABLE
 from manetd.wire.address import Address, Prefix
 from manetd.wire.network_names import name_of
 
-_LINKS, _NEIGHBORS, _ADDRESSES, _ROUTES, _RULES = 0x01, 0x04, 0x10, 0x40, 0x80
+_LINKS, _NEIGHBORS, _TC, _ADDRESSES, _ROUTES, _RULES = 0x01, 0x04, 0x08, 0x10, 0x40, 0x80
 _NEW_LINK, _DELETE_LINK, _NEW_ADDRESS, _DELETE_ADDRESS = 16, 17, 20, 21
 _DELETE_ROUTE, _DELETE_NEIGHBOR, _DELETE_RULE = 25, 29, 33
+_DELETE_QDISC, _DELETE_FILTER = 37, 45
 _DESTINATION, _METRIC, _TABLE = 1, 6, 15
 _HEADER = 12  # rtmsg, ndmsg and fib_rule_hdr alike
 _INDEX = struct.Struct("=4xi")
+_PARENT = struct.Struct("=12xI")
 _BATCH = 256
 _NEW_ROUTE, _TYPE = 24, 4
 _NO_NEW_ROUTES: bpf.Program = [
@@ -43,7 +46,7 @@ _NO_NEW_ROUTES: bpf.Program = [
 class Changes:
     everything: bool = False
     links: set[int] = field(default_factory=set)
-    """Indexes of the interfaces whose state or addresses changed."""
+    """Indexes of the interfaces whose state, addresses or egress filters changed."""
     routes: set[Address] = field(default_factory=set)
     """Host routes deleted from our table, by us too."""
     neighbors: set[Address] = field(default_factory=set)
@@ -54,7 +57,7 @@ class Watch:
         self._socket = socket.socket(socket.AF_NETLINK, socket.SOCK_RAW, socket.NETLINK_ROUTE)
         self._socket.setblocking(False)
         bpf.attach(self._socket, _NO_NEW_ROUTES)
-        self._socket.bind((0, _LINKS | _NEIGHBORS | _ADDRESSES | _ROUTES | _RULES))
+        self._socket.bind((0, _LINKS | _NEIGHBORS | _TC | _ADDRESSES | _ROUTES | _RULES))
 
     def close(self) -> None:
         self._socket.close()
@@ -76,6 +79,9 @@ class Watch:
 def _note(changes: Changes, kind: int, body: bytes) -> None:
     if kind in (_NEW_LINK, _DELETE_LINK, _NEW_ADDRESS, _DELETE_ADDRESS):
         changes.links.add(_INDEX.unpack_from(body)[0])
+    elif kind in (_DELETE_QDISC, _DELETE_FILTER):
+        if _PARENT.unpack_from(body)[0] in (CLSACT, EGRESS):
+            changes.links.add(_INDEX.unpack_from(body)[0])
     elif kind in (_DELETE_NEIGHBOR, _DELETE_ROUTE, _DELETE_RULE) and body[0] == socket.AF_INET:
         details = netlink.attributes(body[_HEADER:])
         address, prefix_length = int.from_bytes(details.get(_DESTINATION, b"")), body[1]

@@ -19,6 +19,7 @@ from typing import NamedTuple
 from manetd.linux.interface import ARPHRD_ETHER, Interface, netmask
 from manetd.linux.netlink import nftables as nft
 from manetd.linux.netlink.nftables import Command, Header, Hook, Meta, Place
+from manetd.linux.packets.packet_outlet import INWARD_MARK
 from manetd.linux.packets.socket_buffers import (
     LAST_TOS_BELOW_VIDEO,
     PRIORITY_CONTROL,
@@ -26,6 +27,7 @@ from manetd.linux.packets.socket_buffers import (
 )
 from manetd.linux.packets.tun_trap import trap_name
 from manetd.linux.routing import duplicate_filter
+from manetd.linux.routing.bound_sockets import DUMMY_GATEWAY
 from manetd.linux.routing.echo_route import ECHO_MARK
 from manetd.linux.routing.temporary_rules import TemporaryRules
 from manetd.wire.address import Address, Prefix
@@ -59,6 +61,7 @@ _URGENT = nft.set_meta(Meta.PRIORITY, PRIORITY_CONTROL)
 _MARKED = nft.load_meta(Meta.MARK) + nft.compare(ECHO_MARK.to_bytes(4, sys.byteorder))
 _PAIR = nft.load(*_SOURCE) + nft.load(*_DESTINATION, word=1)
 _COUNT_LEAVING = _PAIR + nft.count_in("leaving")
+_NOT_TRAPPED = nft.load_next_hop() + nft.compare(DUMMY_GATEWAY.to_bytes(4), equal=False)
 _BELOW_VIDEO = nft.load(Header.NETWORK, 1, 1) + nft.at_most(bytes([LAST_TOS_BELOW_VIDEO]))
 _EXPEDITE = (
     nft.load_next_hop()
@@ -192,6 +195,7 @@ class Ruleset:
             key: (packets, life)
             for name in ("arriving", "leaving")
             for key, packets, life in self._table.elements(name)
+            if key[-8:-4] != key[-4:]  # not the ICMP errors that we send ourselves
         }
         flows = {}
         for key, (packets, life) in self._counts.items():
@@ -271,16 +275,16 @@ class Ruleset:
             table.rule("arrive", arrives, *by_transmitter, nft.count_in("arriving")),
             table.chain("originate", Hook.OUTPUT),
             table.rule("originate", _SKIP_CONTROL),
-            table.rule("originate", leaves, _COUNT_LEAVING),
+            table.rule("originate", leaves, _NOT_TRAPPED, _COUNT_LEAVING),
         ]
 
     def _metering(self, index: int) -> Iterator[Command]:
-        for name, hook, way in (
-            ("received", Hook.PREROUTING, Meta.IIF),
-            ("sent", Hook.POSTROUTING, Meta.OIF),
+        for name, hook, match in (
+            ("received", Hook.PREROUTING, _on(Meta.IIF, index)),
+            ("sent", Hook.POSTROUTING, _on(Meta.OIF, index) + _NOT_TRAPPED),
         ):
             yield self._table.chain(name, hook, priority=nft.AFTER_FILTERS - 1)  # before "echo"
-            yield self._table.rule(name, _on(way, index), nft.count(), comment=name)
+            yield self._table.rule(name, match, nft.count(), comment=name)
 
     def _forwarding(self, index: int, border: Border) -> Iterator[Command]:
         """The last chain of its hook, so it sees only what every firewall has passed.
@@ -306,8 +310,11 @@ class Ruleset:
 
     def _refusing_forgeries(self, index: int) -> Iterator[Command]:
         """Drop packets from the air that claim one of our addresses, which `accept_local` lets in.
-        Our own broadcasts are looped back too, but with no link header."""
+        Our own broadcasts are looped back too, but with no link header, and our own ICMP errors
+        have a mark, which nothing from the air has."""
         off_the_air = _ETHERNET + nft.load(Header.LINK, 12, 2) + nft.compare(_IPV4)
+        off_the_air += nft.load_meta(Meta.MARK)
+        off_the_air += nft.compare(INWARD_MARK.to_bytes(4, sys.byteorder), equal=False)
         yield self._table.chain("deliver", Hook.INPUT)
         yield self._table.rule(
             "deliver", _on(Meta.IIF, index), nft.source_is_ours(), off_the_air, nft.count(), _DROP
