@@ -27,7 +27,7 @@ pytestmark = pytest.mark.kernel
 
 IP_PKTINFO, IP_RECVERR = 8, 11
 NOBODY = "10.77.9.9"
-BRIEF_SEARCH = {"net_diameter": 3, "request_retries": 1, "hold_time": 3}
+BRIEF_SEARCH = {"net_diameter": 3, "request_retries": 1, "hold_time": 1}
 
 
 def bind(sock, interface=INTERFACE):

@@ -36,6 +36,7 @@ from tests.kernel.waiting import eventually, side_by_side
 LINKS = both_ways(["SY", "YD", "SH", "HD", "YH"])
 RATE = 20
 IP_RECVERR = 11
+BRIEF_SEARCH = {"net_diameter": 3, "request_retries": 1, "hold_time": 1}
 
 
 def reaches(mesh, source, destination, timeout):
@@ -104,7 +105,7 @@ def a_sudden_cut_loses_no_full_size_packet(mesh):
 
 def a_bound_socket_finds_its_route_or_is_told_that_there_is_none(mesh):
     mesh.set_links(LINKS)
-    mesh.start(Manetd(overhear="off", protocol={"net_diameter": 3, "request_retries": 1}))
+    mesh.start(Manetd(overhear="off", protocol=BRIEF_SEARCH))
     try:
         with mesh["S"].namespace.socket(socket.AF_INET, socket.SOCK_DGRAM) as bound:
             bound.setsockopt(socket.SOL_SOCKET, socket.SO_BINDTODEVICE, INTERFACE.encode())
