@@ -14,7 +14,7 @@ from collections import Counter
 from contextlib import closing, suppress
 from unittest.mock import Mock
 
-from pyroute2 import GenericNetlinkSocket, IPRoute
+from pyroute2 import AsyncIPRoute, GenericNetlinkSocket, IPRoute
 from pyroute2.netlink import CTRL_CMD_GETFAMILY, GENL_ID_CTRL, NLM_F_REQUEST, ctrlmsg
 from pyroute2.netlink.nfnetlink import nftsocket as nft
 from pyroute2.netlink.nl80211 import MarshalNl80211, nl80211cmd
@@ -109,13 +109,26 @@ async def ruleset(host, air):
         await compare("nftables: encode a rule", encode_our_rule, encode_library_rule, 20)
 
 
+async def route_writing(host):
+    route = {"table": 654, "dst": "10.9.0.9/32", "gateway": "10.9.0.2", "flags": ["onlink"]}
+    route |= {"oif": host.interface.index, "prefsrc": "10.9.0.1", "proto": 65}
+    with closing(AsyncIPRoute()) as library:
+        await compare(
+            "replace a route",
+            lambda: host.routes.install(FAR, B),
+            lambda: library.route("replace", **route),
+            20,
+        )
+
+
 async def notifications():
     def burst():
-        with suppress(OSError):
-            while raw.recv(65536):
-                pass
-        watch.receive()
-        sh("for n in $(seq 50); do echo route add 10.8.$n.0/24 dev wlan0; done | ip -batch -")
+        sh("for n in $(seq 100); do echo route add 10.8.$n.0/24 dev wlan0; done | ip -batch -")
+        for _ in range(2):  # An overflow is reported once, before what is left.
+            with suppress(OSError):
+                while raw.recv(65536):
+                    pass
+            watch.receive()
         sh("ip route flush root 10.8.0.0/16")
 
     def read_with_library():
@@ -193,6 +206,7 @@ async def main():
     await generic_netlink()
     async with Kernel("wlan0", 4096, Counter(), Mock()) as host:
         await host.start(Mock())
+        await route_writing(host)
         with Air() as air:
             await packets(air)
             await ruleset(host, air)

@@ -123,6 +123,24 @@ def mesh(*links, scheme="auto", flows=(), late="", duration=40, nodes=None, **ke
     )
 
 
+def ping(sim, source, destination, patience=8.0):
+    """Send a packet that is answered as it arrives. The list gets the round trip, if it ends."""
+    sent, round_trips = sim.now, []
+
+    def on_arrival(arrivals, then):
+        if arrivals:
+            then()
+        elif sim.now < sent + patience:
+            sim.clock.at(sim.now + 0.0005, on_arrival, arrivals, then)
+
+    def answer():
+        back = sim.send_packet(destination, source)
+        on_arrival(back, lambda: round_trips.append(sim.now - sent))
+
+    on_arrival(sim.send_packet(source, destination), answer)
+    return round_trips
+
+
 def finish(sim):
     return make_report(sim.run())
 

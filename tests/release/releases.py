@@ -13,6 +13,7 @@ RELEASES = [
     "cc7bfc0c5647103089f8c7ce10a6288ac382a400",
     "982d2ed8b84721230b4616a89d4283faed02a8e3",
     "0a4039ee93d83acec2b6a73c8c1b179752958a00",
+    "15c63e8a3a8cfabb92d0d1ddbe000e868bd2bb86",
 ]
 """Oldest first. Each is a whole commit hash, because a remote gives nothing for a short one."""
 

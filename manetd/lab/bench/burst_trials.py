@@ -60,7 +60,7 @@ def standard_burst(mesh: Mesh, program: Program, rng: Random, calm: float) -> Ou
         pings = PingPrograms(mesh, PATIENCE)
         outcome.idle_before = _control_rate(mesh)
         with _costed(mesh, program, outcome):
-            pings.send(_random_pairs(mesh, PINGS, rng), SPAN)
+            pings.send(random_pairs(mesh, PINGS, rng), SPAN)
             ended = time.monotonic()
             time.sleep(PATIENCE)
         outcome.round_trips = [each for each in pings.finish() if each <= PATIENCE]
@@ -79,7 +79,7 @@ def heavy_burst(mesh: Mesh, program: Program, rng: Random, calm: float, pings: i
                 raise MediumError("the flow across the mesh did not start")
             outcome.idle_before = _control_rate(mesh)
             with _costed(mesh, program, outcome):
-                sockets.send(_random_pairs(mesh, pings, rng), SPAN)
+                sockets.send(random_pairs(mesh, pings, rng), SPAN)
                 ended = time.monotonic()
                 time.sleep(PATIENCE)
             outcome.idle_after = _control_rate(mesh, at=ended + calm)
@@ -105,7 +105,7 @@ def starved_boot(mesh: Mesh, program: Manetd, rng: Random, calm: float, share: f
             station.start(program)
         ready = max(station.wait_ready().time for station in mesh)
         first: dict[Pair, float] = {}
-        with _control(mesh) as control:
+        with control_traffic(mesh) as control:
             while waiting and time.monotonic() < ready + BOOT_PATIENCE:
                 sockets.send(rng.sample(waiting, len(waiting)), SPAN)
                 ended = time.monotonic()
@@ -117,7 +117,7 @@ def starved_boot(mesh: Mesh, program: Manetd, rng: Random, calm: float, share: f
     return outcome
 
 
-def _random_pairs(mesh: Mesh, count: int, rng: Random) -> list[Pair]:
+def random_pairs(mesh: Mesh, count: int, rng: Random) -> list[Pair]:
     return [(a, b) for a, b in (rng.sample(list(mesh), 2) for _ in range(count))]
 
 
@@ -149,7 +149,7 @@ def _has_converged(mesh: Mesh) -> bool:
 
 
 @contextmanager
-def _control(mesh: Mesh) -> Iterator[Control]:
+def control_traffic(mesh: Mesh) -> Iterator[Control]:
     """The frames wait in the kernel until the block ends, so as not to compete for the CPU."""
     control, began = Control(), time.monotonic()
     with closing(mesh.medium.tap(everything=False)) as tap:
@@ -169,7 +169,7 @@ def _control(mesh: Mesh) -> Iterator[Control]:
 
 def _control_rate(mesh: Mesh, at: float = 0.0) -> float:
     time.sleep(max(at - time.monotonic(), 0))
-    with _control(mesh) as control:
+    with control_traffic(mesh) as control:
         time.sleep(WINDOW)
     return control.rate
 
@@ -178,7 +178,7 @@ def _control_rate(mesh: Mesh, at: float = 0.0) -> float:
 def _costed(mesh: Mesh, program: Program, outcome: Outcome) -> Iterator[None]:
     messages = _received(mesh) if isinstance(program, Manetd) else None
     before = sum(station.cpu_seconds() for station in mesh)
-    with _control(mesh) as control:
+    with control_traffic(mesh) as control:
         yield
         spent = sum(station.cpu_seconds() for station in mesh) - before
     outcome.floods = control.floods

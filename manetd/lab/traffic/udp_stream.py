@@ -40,6 +40,7 @@ class UdpStream:
         size: int = 64,
         count: float = math.inf,
         start: float | None = None,
+        dscp: int = 0,
     ) -> None:
         self.sent: list[float] = []
         """When each packet left, on the monotonic clock."""
@@ -52,6 +53,7 @@ class UdpStream:
         self._sender = source.namespace.socket(socket.AF_INET, socket.SOCK_DGRAM)
         self._sender.setblocking(False)
         self._sender.setsockopt(socket.IPPROTO_IP, socket.IP_TTL, INITIAL_TTL)
+        self._sender.setsockopt(socket.IPPROTO_IP, socket.IP_TOS, dscp << 2)
         self._interval = 1 / rate
         self._missed: int | None = None
         self._stopped, self._closed = threading.Event(), threading.Event()

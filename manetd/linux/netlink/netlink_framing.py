@@ -5,6 +5,7 @@ CPU time on x86-64 with pyroute2 0.9.8, from `python -m tests.linux.library_cost
                                        By hand    pyroute2    Used in
     Read 1,000 flow counters           3.5 ms     83 ms       `nftables`
     Read 100 route notifications       0.46 ms    4.4 ms      `routing.kernel_changes`
+    Replace a route                    0.013 ms   0.8 ms      `route_writer`
     Decode 20 stations' statistics     1.4 ms     3.6 ms      `wifi.nl80211`
 
 Each of those modules says why its figure matters. All other netlink goes through pyroute2.

@@ -1,8 +1,8 @@
 """Replaces and deletes IPv4 routes by hand-built rtnetlink messages.
 
-A relay writes a route for each end of every new flow, before it may pass the RREP on. pyroute2 takes
-ROUTE_LIB of CPU time for one, against ROUTE_OURS here (`tests.linux.library_costs`), which made it the
-larger part of a route discovery. The kernel answers within the system call, so nothing here waits.
+A relay writes a route for each end of every new flow, before it may pass the RREP on. pyroute2
+takes 0.8 ms of CPU time for one, against 0.013 ms here (`tests.linux.library_costs`), which is more
+than all the rest of the RREP's cost. The kernel answers within the system call, so nothing waits.
 """
 
 import os

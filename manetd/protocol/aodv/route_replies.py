@@ -138,15 +138,15 @@ class Replies:
 
     def on_ack(self, _: ReplyAck, neighbor: Neighbor) -> None:
         # An RREP-ACK names no RREP, so it is taken for the oldest.
-        if neighbor.address in self._unacknowledged:
-            self._oldest(neighbor.address).cancel()
+        if timers := self._unacknowledged.get(neighbor.address):
+            self._stop_waiting(neighbor.address, timers[0])
             self._neighbors.confirm(neighbor)
 
     def _send_acknowledged(self, neighbor: Neighbor, reply: Reply, attempts: int) -> None:
         ctx = self._ctx
 
         def unanswered() -> None:
-            self._oldest(neighbor.address)
+            self._stop_waiting(neighbor.address, timer)
             if self._neighbors.get(neighbor.address) is not neighbor:
                 return
             if attempts > 1:
@@ -158,8 +158,8 @@ class Replies:
         timer = ctx.after(self._wait + 4 * ctx.lag, unanswered)
         self._unacknowledged.setdefault(neighbor.address, deque()).append(timer)
 
-    def _oldest(self, address: Address) -> Timer:
-        timers = self._unacknowledged[address]
-        if len(timers) == 1:
+    def _stop_waiting(self, address: Address, timer: Timer) -> None:
+        timer.cancel()
+        self._unacknowledged[address].remove(timer)
+        if not self._unacknowledged[address]:
             del self._unacknowledged[address]
-        return timers.popleft()

@@ -21,6 +21,8 @@ MARGIN = 0.1
 """Seconds before the next hop's last sign of life, for the packets that were still inside it."""
 UNNOTICED = 0.35
 """Seconds for which a busy path may have been broken beyond a next hop that still answers."""
+_UNREPORTED = 3 * TRAFFIC_INTERVAL
+"""Seconds within which the kernel reports the first packet after a pause."""
 
 
 @dataclass(slots=True)
@@ -50,6 +52,10 @@ class BreakNotes:
             note.cause.jammed |= jammed
         elif cause := self._describe(route.destination, route.path):
             cause.jammed = jammed
+            self._notes.put(route.destination, _Note(cause, dead), now)
+        elif self._was_kept(route):  # A packet may have taken it since the kernel's last report.
+            witness = self._witness(route.destination, route.path)
+            cause = Break(route.next_hop, witness, now - _UNREPORTED, now, rate=0.0)
             self._notes.put(route.destination, _Note(cause, dead), now)
 
     def trust(self, route: Route) -> None:
@@ -118,5 +124,12 @@ class BreakNotes:
         # A slow flow is asked about as far back as one inquiry will hold.
         one_inquiry = last_seen - 0.75 * MAX_TAGS / max(rate, 1.0)
         since = min(silent_since - MARGIN, ctx.now - UNNOTICED, one_inquiry)
-        witness = destination if destination in ctx.prefix else path[-1]
-        return Break(path[0], witness, since, silent_since, rate)
+        return Break(path[0], self._witness(destination, path), since, silent_since, rate)
+
+    def _was_kept(self, route: Route) -> bool:
+        ctx = self._ctx
+        lately = ctx.now < route.carried + ctx.settings.idle_route_timeout
+        return lately and ctx.radio.copies and not route.latent
+
+    def _witness(self, destination: Address, path: Path) -> Address:
+        return destination if destination in self._ctx.prefix else path[-1]

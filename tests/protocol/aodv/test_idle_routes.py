@@ -5,7 +5,7 @@ import pytest
 from manetd.protocol.base.schemes import settings_for
 from manetd.protocol.base.settings import LONGEST_IDLE_ROUTE
 from manetd.protocol.tables.route_table import LABEL_MEMORY
-from tests.protocol.support import VETH, finish, floods, flow, mesh, on_air
+from tests.protocol.support import VETH, finish, floods, flow, mesh, on_air, ping
 
 LINE = "A-B-C-D-E"
 NEAR_DETOUR, FAR_DETOUR = ("B-K-D", "K-C", "A-L-B", "D-M-E"), ("A-K-L-M-N-O-P-E",)
@@ -69,15 +69,15 @@ FAULTS = [
 @pytest.mark.parametrize("detour", [NEAR_DETOUR, FAR_DETOUR], ids=["near", "far"])
 @pytest.mark.parametrize("fault", FAULTS, ids=lambda fault: " ".join(map(str, fault.values())))
 def test_a_stale_route_costs_delay_and_no_packet(fault, detour):
-    """The packet is sent before, while and after hellos would show the break."""
+    """A ping is sent before, while and after hellos would show the break."""
     for age in (0.01, 1.0, 3.1, 3.4, 3.7, 4.0, 7.0):
         sim = mesh(LINE, *detour, late="K L", radio=VETH, overhear="off")
         sim.run_until(1)
-        sim.send_packet("A", "E")
+        ping(sim, "A", "E")
         sim.run_until(9)
         assert sim.path("A", "E") == LINE
         sim.apply(**fault)
         sim.run_until(9 + age)
-        arrivals = sim.send_packet("A", "E")
-        sim.run_until(12.5 + age)
-        assert len(arrivals) == 1, age
+        answered = ping(sim, "A", "E")
+        sim.run_until(13 + age)
+        assert answered, age

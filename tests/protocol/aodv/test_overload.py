@@ -5,11 +5,12 @@ from itertools import pairwise
 import pytest
 
 from manetd.protocol.aodv.flood_pace import ROOM
+from manetd.protocol.aodv.route_replies import ATTEMPTS
 from manetd.protocol.aodv.route_requests import SHED_AFTER
 from manetd.protocol.base.actions import Forward, Send
 from manetd.protocol.base.events import FlowCount, Traffic
 from manetd.wire.codec import decode
-from manetd.wire.messages import Hello, Presence, ProbeAck
+from manetd.wire.messages import Hello, Presence, ProbeAck, ReplyAck
 from tests.protocol.support import ME, A, B, Bench, C, D, S
 
 FAR = S + 10
@@ -144,3 +145,15 @@ def test_an_rrep_is_not_repeated_for_an_ack_that_may_be_waiting_here(lag, repeat
     bench.request(A, destination=ME)
     bench.wait(0.3)
     assert len(bench.sent("reply")) == 1 + repeats
+
+
+def test_a_later_rrep_may_time_out_before_one_that_was_sent_while_behind():
+    bench = node()
+    fall_behind(bench, 0.5)
+    bench.request(A, destination=ME)
+    fall_behind(bench, 1e-6)
+    bench.request(A, destination=ME, sequence=11)
+    bench.wait(0.15)
+    bench.hear(A, ReplyAck())
+    bench.wait(5)
+    assert [reply.sequence for reply in bench.sent("reply")].count(1) == 1 + ATTEMPTS

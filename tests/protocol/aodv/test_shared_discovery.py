@@ -9,42 +9,20 @@ from manetd.protocol.aodv.discovery_turns import WINDOW
 from manetd.protocol.base.actions import Forward, InstallRoute, RemoveRoute, Report, Send
 from manetd.protocol.base.events import FlowCount, Traffic
 from manetd.wire.address import BROADCAST
-from tests.protocol.support import ME, VETH, A, B, Bench, C, D, S, floods, mesh, on_air
+from tests.protocol.support import ME, VETH, A, B, Bench, C, D, S, floods, mesh, on_air, ping
 
 FAR = S + 10
-
-
-def ping_burst(sim, pings, rng, span=2.0):
-    """The round trip of each ping between a random pair, or None."""
-    times = [None] * pings
-
-    def await_arrival(arrivals, then):
-        if arrivals:
-            then()
-        else:
-            sim.clock.at(sim.now + 0.005, await_arrival, arrivals, then)
-
-    def ping(number, a, b):
-        sent = sim.now
-
-        def answer():
-            await_arrival(sim.send_packet(b, a), lambda: times.__setitem__(number, sim.now - sent))
-
-        await_arrival(sim.send_packet(a, b), answer)
-
-    for number in range(pings):
-        pair = rng.sample(list(sim.hosts), 2)
-        sim.clock.at(sim.now + span * number / pings, ping, number, *pair)
-    sim.run_until(sim.now + span + 1)
-    return times
 
 
 @pytest.mark.parametrize("links", [grid(7, 7), line(20), random_map(50, Random(4))], ids=len)
 def test_200_cold_pings_need_no_more_than_49_floods_and_leave_the_mesh_quiet(links):
     sim = mesh(*(f"{a}-{b}" for a, b in links if a < b), radio=VETH, overhear="off")
-    sim.run_until(2)
-    times = ping_burst(sim, 200, Random(4))
-    assert None not in times and max(times) < 1
+    rng, pings = Random(4), []
+    for number in range(200):
+        sim.run_until(2 + number / 100)
+        pings.append(ping(sim, *rng.sample(list(sim.hosts), 2), patience=1))
+    sim.run_until(5)
+    assert all(pings)
     assert 0 < len(floods(sim)) <= 49
     sim.run_until(12)
     assert {message.kind for message in sim.log.control if message.time > 9} == {"hello"}
