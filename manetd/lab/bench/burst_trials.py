@@ -4,13 +4,13 @@ import time
 from collections.abc import Iterator
 from contextlib import closing, contextmanager
 from dataclasses import dataclass, field
-from itertools import permutations
+from itertools import combinations
 from pathlib import Path
 from random import Random
 
 from manetd.lab.bench.large_maps import by_distance
 from manetd.lab.media import MediumError
-from manetd.lab.mesh.cpu_quota import CpuQuota
+from manetd.lab.mesh.cpu_quota import cpu_quota
 from manetd.lab.mesh.live_mesh import Mesh
 from manetd.lab.mesh.routing_programs import Manetd, Program
 from manetd.lab.traffic.control_frames import control_in
@@ -23,7 +23,8 @@ PINGS, SPAN, PATIENCE = 200, 2.0, 1.0
 """So many pings are spread over so many seconds, and each has so long for its answer."""
 WINDOW = 3.0
 """Seconds over which control traffic is counted."""
-BOOT_PATIENCE = 30.0
+BOOT_ROUND, BOOT_PATIENCE = 5.0, 40.0
+"""Seconds over which a round of pings between all pairs is spread, and for which rounds go on."""
 _GREETINGS = 2.0
 """Seconds in which daemons that have just started meet their neighbours."""
 _CONVERGENCE = 180.0
@@ -92,22 +93,23 @@ def heavy_burst(mesh: Mesh, program: Program, rng: Random, calm: float, pings: i
 
 
 def starved_boot(mesh: Mesh, program: Manetd, rng: Random, calm: float, share: float) -> Outcome:
-    """All daemons start at once on a share of one core, and then every node pings every other.
+    """All daemons start at once on a share of one core, and then every pair pings.
 
-    A pair is pinged again in each round until it has had an answer, however late.
+    A pair pings again in each round until it has had an answer, however late.
     """
-    waiting = list(permutations(mesh, 2))
+    waiting = [(a, b) if rng.random() < 0.5 else (b, a) for a, b in combinations(mesh, 2)]
     outcome = Outcome(len(waiting))
     with _routing(mesh, program):
         outcome.idle_before = _control_rate(mesh)
-    with PingSockets(mesh) as sockets, _stopping(mesh), CpuQuota(mesh, share):
+    with PingSockets(mesh) as sockets, _stopping(mesh), cpu_quota(share) as quota:
         for station in mesh:
             station.start(program)
+            quota.include(station)
         ready = max(station.wait_ready().time for station in mesh)
         first: dict[Pair, float] = {}
         with control_traffic(mesh) as control:
             while waiting and time.monotonic() < ready + BOOT_PATIENCE:
-                sockets.send(rng.sample(waiting, len(waiting)), SPAN)
+                sockets.send(rng.sample(waiting, len(waiting)), BOOT_ROUND)
                 ended = time.monotonic()
                 for answer in sorted(sockets.answers(), key=lambda each: each.arrived):
                     first.setdefault(answer.pair, answer.arrived)

@@ -6,13 +6,16 @@ when many nodes want routes at once, most do better to wait a moment and learn f
 All floods fill one leaky bucket, and a node adds its own only while there is room. A node that has
 flooded lately needs more room, since its next flood teaches little. No node waits for ever, because
 older and foreign nodes keep no pace.
+
+When a burst begins, the bucket has yet to hear of it. So a node also waits for the answer to each
+flood before the next, until it has seen that it floods alone.
 """
 
 import math
 from dataclasses import dataclass
 
 from manetd.protocol.base.context import Context
-from manetd.protocol.base.lag import BEHIND
+from manetd.protocol.base.lag import BEHIND, ROUND_TRIP
 from manetd.protocol.tables.known_paths import PATH_MEMORY
 
 ROOM, ROOM_TO_REPEAT = 10, 6
@@ -24,6 +27,8 @@ _SPREAD = 0.15
 """Seconds over which the nodes that wait for room are spread."""
 _PATIENCE, _PATIENCE_PER_LAG = 0.3, 10
 """Seconds for which a node waits at most. That doubles with each of its recent floods."""
+_ANSWER_TIME = 0.25
+"""Seconds for which the answer to a flood is awaited."""
 _MOST_DOUBLINGS = 3
 _RECENT = 3.0
 """Seconds without a flood of its own, after which a node's count of them starts over."""
@@ -36,7 +41,8 @@ class FloodPace:
     def __post_init__(self) -> None:
         self._level = self._leaked = 0.0
         self._own = 0
-        self._own_at = self._others_at = -math.inf
+        self._own_at = self._others_at = self._series_began = -math.inf
+        self._answered = True
 
     def note_heard(self) -> None:
         self._level, self._others_at = min(self._leak() + 1, _FULL), self._ctx.now
@@ -44,7 +50,15 @@ class FloodPace:
     def note_sent(self) -> None:
         """A node that floods alone may do so at the whole of `request_rate`."""
         self._level = min(self._leak() + (1 if self._has_rivals else _SHARE), _FULL)
+        if not self._recent:
+            self._series_began = self._ctx.now
+        self._answered = False
         self._own, self._own_at = min(self._recent + 1, _MOST_DOUBLINGS), self._ctx.now
+
+    def note_answered(self) -> bool:
+        """Returns whether that is news."""
+        awaited, self._answered = not self._answered, True
+        return awaited
 
     @property
     def announced(self) -> bool:
@@ -53,11 +67,16 @@ class FloodPace:
 
     @property
     def crowded(self) -> bool:
-        return self._leak() >= ROOM_TO_REPEAT or self._ctx.lag > BEHIND
+        return self._leak() >= ROOM_TO_REPEAT or self._ctx.behind
 
     def wait(self, waiting_since: float) -> float:
         """Seconds after which to ask again. 0 if this node may flood now."""
         ctx, recent = self._ctx, self._recent
+        alone = not (self._has_rivals or ctx.behind)
+        asked = self._series_began if alone else self._own_at
+        unanswered = asked + _ANSWER_TIME + ROUND_TRIP * ctx.lag - ctx.now
+        if not self._answered and unanswered > 0.001:
+            return float(min(unanswered, _ANSWER_TIME))
         excess = self._leak() + 1 - (ROOM_TO_REPEAT if recent else ROOM)
         patience = (_PATIENCE + _PATIENCE_PER_LAG * ctx.lag) * 2**recent
         left = waiting_since + patience - ctx.now

@@ -19,6 +19,9 @@ from manetd.wire.messages import Reply, Request
 
 MAX_REMEMBERED = 8192
 """RREQs, in each table that remembers them."""
+SHED_AFTER = 2.0
+"""Seconds. An RREQ that has waited at one node for longer is dropped, since its originator has most
+likely asked again. To drop it sooner would waste what its flood has cost so far."""
 _BACKLOG_TIME = 0.15
 """Seconds after a stall for which RREQs may still be ones that arrived during it."""
 
@@ -92,10 +95,16 @@ class Flooding:
     def _relay(self, request: Request, ttl: int, heard: float) -> None:
         """An RREQ that waited out a stall could reach a node that passed it on and has restarted
         since. That node would take it for new, and route back along it in a loop."""
-        if heard < self._ctx.woke + _BACKLOG_TIME:
+        if heard < self._ctx.woke + _BACKLOG_TIME and not self._may_be_late(request, heard):
             self._ctx.drop(Drop.STALE)
         else:
             self.broadcast(request, ttl)
+
+    def _may_be_late(self, request: Request, heard: float) -> bool:
+        """An overloaded node stalls all the time. A restarted one would find itself in the path."""
+        traceable = len(request.path) == request.hops and all(n.presence for n in self._neighbors)
+        timely = self._ctx.now < heard + SHED_AFTER
+        return self._ctx.settings.shares_discovery and traceable and timely
 
     def _better_through_here(self, sender: Neighbor) -> set[Address]:
         neighbors, here = self._neighbors, sender.link.cost.value

@@ -24,6 +24,7 @@ from manetd.protocol.aodv.discovery_turns import Turns
 from manetd.protocol.aodv.flooding import Flooding
 from manetd.protocol.aodv.held_packets import HeldPackets
 from manetd.protocol.base.context import Context, Notice
+from manetd.protocol.base.lag import ROUND_TRIP
 from manetd.protocol.base.limits import Recent, TokenBucket
 from manetd.protocol.base.log_events import Drop
 from manetd.protocol.base.timers import Timer
@@ -43,8 +44,6 @@ _MOST_PATHS = 2
 """Known paths that one search tries."""
 _URGENT_FLOODS = 2
 """So many floods go out of turn, for a steady flow that has lost its route."""
-_FLOOD_HOPS = 10
-"""The hops that a flood is taken to cross, each of which may be as far behind as this node."""
 _EXPIRY_STEP = 0.05
 """Seconds. Held packets that are due to be refused within this time are refused together."""
 
@@ -179,6 +178,8 @@ class Discoveries:
         search = self._searches.get(route.destination)
         if search and search.purpose not in _BY_CHOICE:
             self._finish(search, "found")
+            if search.floods and self._pace.note_answered():
+                self._next_turn.cancel()
         for search in filter(None, map(self._searches.get, route.path + route.around)):
             if self._may_follow(search) and not search.path:
                 search.path = self._paths.along(route, search.destination)
@@ -280,7 +281,7 @@ class Discoveries:
             return
         # Two hidden nodes whose RREQs collided must not try again in step.
         spread = ctx.rng.uniform(0, ctx.settings.jitter) if ctx.settings.brisk_search else 0
-        wait = attempt.wait + spread + 2 * ctx.lag * min(attempt.ttl, _FLOOD_HOPS)
+        wait = attempt.wait + spread + ctx.lag * min(2 * attempt.ttl, ROUND_TRIP)
         search.timer = ctx.after(wait, lambda: self._next(search))
         search.floods += 1
         if search.floods == 1:
@@ -330,7 +331,7 @@ class Discoveries:
         if not settings.unknown_hold_time or self._paths.has_heard_of(search.destination):
             return longest
         unsought = search.first_flood - (self._held.oldest(search.destination) or ctx.now)
-        patience = settings.unknown_hold_time + 2 * ctx.lag * _FLOOD_HOPS
+        patience = settings.unknown_hold_time + ROUND_TRIP * ctx.lag
         return min(patience + max(unsought, 0.0), longest)
 
     def _end_in_failure(self, search: Search) -> None:

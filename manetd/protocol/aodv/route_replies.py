@@ -26,8 +26,6 @@ from manetd.wire.messages import Reply, ReplyAck, Request
 ATTEMPTS = 4
 MAX_UNACKNOWLEDGED = 64
 """For each neighbour. Further RREPs go without asking."""
-_GUIDED_TIME = 1.0
-"""Seconds within which an RREP is taken for the answer to an RREQ that followed a known path."""
 _TTL = 2
 """An RREP travels one hop, but ns-3 drops one that arrives with a TTL of 1."""
 
@@ -48,7 +46,8 @@ class Replies:
         self._unacknowledged: dict[Address, deque[Timer]] = {}
         self._wait = ctx.settings.node_traversal_time + 0.01  # NEXT_HOP_WAIT
         self._passed: Recent[tuple[Address, Reply], bool] = Recent(ATTEMPTS * self._wait, 256)
-        self._guided: Recent[tuple[Address, Address], bool] = Recent(_GUIDED_TIME, MAX_REMEMBERED)
+        memory = ctx.settings.path_discovery_time
+        self._guided: Recent[tuple[Address, Address], bool] = Recent(memory, MAX_REMEMBERED)
 
     @property
     def _careful(self) -> bool:
@@ -56,8 +55,12 @@ class Replies:
         return self._ctx.settings.link_quality and not self._ctx.radio.feedback
 
     def expect(self, request: Request) -> None:
-        """This RREQ follows a known path. Its RREP needs no RREP-ACK, having cost no flood."""
-        self._guided.put((request.originator, request.destination), True, self._ctx.now)
+        """The RREP to an RREQ that follows a known path needs no RREP-ACK: it cost no flood."""
+        ends = (request.originator, request.destination)
+        if request.via:
+            self._guided.put(ends, True, self._ctx.now)
+        else:
+            self._guided.pop(ends, self._ctx.now)
 
     def on_reply(self, reply: Reply, neighbor: Neighbor) -> None:
         ctx, destination = self._ctx, reply.destination
@@ -131,7 +134,8 @@ class Replies:
             return
         room = len(self._unacknowledged.get(to, ())) < MAX_UNACKNOWLEDGED
         guided = self._guided.pop((reply.originator, reply.destination), ctx.now)
-        if room and ((self._careful and not guided) or not neighbor.two_way):
+        careful = self._careful and not (guided or ctx.behind)
+        if room and (careful or not neighbor.two_way):
             self._send_acknowledged(neighbor, replace(reply, ack_required=True), ATTEMPTS)
         else:
             ctx.send(to, reply, _TTL)

@@ -11,12 +11,12 @@ dropped wherever a flood would have been delayed, and its originator then floods
 from dataclasses import dataclass, replace
 
 from manetd.protocol.aodv.abr_selection import Association, association
-from manetd.protocol.aodv.flooding import MAX_REMEMBERED, Flooding
+from manetd.protocol.aodv.flooding import MAX_REMEMBERED, SHED_AFTER, Flooding
 from manetd.protocol.aodv.request_copies import POOR_LINK_DELAY, Copy, WaitingCopies
 from manetd.protocol.aodv.route_discovery import Discoveries
 from manetd.protocol.aodv.route_replies import Replies
 from manetd.protocol.base.context import Context
-from manetd.protocol.base.lag import BEHIND
+from manetd.protocol.base.lag import ROUND_TRIP
 from manetd.protocol.base.limits import Recent
 from manetd.protocol.base.log_events import Drop
 from manetd.protocol.sensing.liveness import Liveness
@@ -33,8 +33,6 @@ from manetd.wire.label import HOP, Label, advance, is_newer, newest
 from manetd.wire.messages import MAX_PATH, Path, Reply, Request
 
 LOW_BATTERY_DELAY = 0.1
-SHED_AFTER = 0.5
-"""Seconds. A node that leaves an RREQ waiting for longer is overloaded, and drops it."""
 _WIDE_SEARCH = 16
 """An RREQ that set out with this TTL or more is past the first rings of an expanding search."""
 _OVERTAKING = 1.0
@@ -157,6 +155,7 @@ class Requests:
         back = self._learn_way_back(request, neighbor)
         if back is None:
             return
+        self._replies.expect(request)
         if number := self._networks.number_for(request.destination):
             self._answer_as_destination(request, back, number)
         elif neighbor.calls_us_dead_end:  # Our copy would shut out those that it could use.
@@ -170,9 +169,9 @@ class Requests:
         ctx, settings = self._ctx, self._ctx.settings
         known = self._routes.get(request.originator)
         behind = known and is_newer(known.label.sequence, request.originator_sequence)
-        if known and behind and ctx.now > known.renumbered + _OVERTAKING:
+        if known and behind and ctx.now > known.renumbered + _OVERTAKING + ROUND_TRIP * ctx.lag:
             ctx.drop(Drop.STALE)
-            if ctx.lag < BEHIND:  # Under overload it is more likely late than from a restart.
+            if not ctx.behind:  # Otherwise it is more likely late than from a restart.
                 self._discoveries.remind(known, ttl=request.hops + 3)
             return None
         lifetime = 2 * (settings.net_traversal_time - request.hops * settings.node_traversal_time)
@@ -182,7 +181,7 @@ class Requests:
             Label(request.originator_sequence, request.hops * HOP),
             request.hops,
             request.path,
-            max(lifetime, settings.active_route_timeout),
+            max(lifetime, settings.active_route_timeout) + ROUND_TRIP * ctx.lag,
             fresh=True,  # An originator makes a new sequence number for each RREQ.
             cost=request.cost,
             latent=self._only_passes(request, known),
@@ -210,8 +209,6 @@ class Requests:
             number.increment()
         lifetime = ctx.settings.my_route_timeout
         reply = Reply(0, request.destination, number.value, request.originator, lifetime)
-        if request.via:
-            self._replies.expect(request)
         self._routes.activate(back)  # A later flood of the originator's may have overtaken this.
         self._replies.send(back.next_hop, reply)
 
@@ -291,7 +288,6 @@ class Requests:
         elif not (rest and self._paths.may_cross(rest[0])):
             ctx.drop(Drop.BAD_LINK)
         else:
-            self._replies.expect(request)
             return rest
         return ()
 

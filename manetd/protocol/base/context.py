@@ -9,7 +9,7 @@ from random import Random
 
 from manetd.protocol.base.actions import Action, Report, Send
 from manetd.protocol.base.events import Radio
-from manetd.protocol.base.lag import Lag
+from manetd.protocol.base.lag import BEHIND, Lag
 from manetd.protocol.base.log_events import Drop
 from manetd.protocol.base.settings import Settings
 from manetd.protocol.base.timers import Timer, Timers
@@ -57,6 +57,11 @@ class Context:
     def lag(self) -> float:
         """Seconds by which the node has lately been behind its work."""
         return self.lateness.at(self.now)
+
+    @property
+    def behind(self) -> bool:
+        """The node is overloaded, and leaves undone what only improves on routes that work."""
+        return self.lag > BEHIND
 
     def notify(self, notice: Notice) -> None:
         self.outbox.append(notice)

@@ -9,6 +9,8 @@ import math
 
 BEHIND = 0.02
 """Seconds. With a greater lag, a node is overloaded."""
+ROUND_TRIP = 20
+"""The lags that a flood and its answer may meet, as each of ten hops can be as far behind."""
 _WEIGHT, _MEMORY = 0.125, 1.0
 """The weight of a new sample, and the seconds over which the lag fades if none comes."""
 _WORST = 1.0

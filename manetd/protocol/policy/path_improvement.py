@@ -85,14 +85,14 @@ class PathImprovement:
     def review(self) -> None:
         node, now = self._node, self._ctx.now
         self._ctx.on_beat(REVIEW_INTERVAL, self.review)
-        before, self._seen = self._seen, {}
+        before, self._seen, behind = self._seen, {}, self._ctx.behind
         for destination in node.flows.destinations():
             if route := node.routes.valid(destination):
                 packets = sum(flow.packets for flow in node.flows.toward(destination))
                 seen = before.get(destination) or Reviewed(route.next_hop)
                 seen.update(route.next_hop, packets, now)
                 self._seen[destination] = seen
-                if node.flows.is_steady(destination) and not route.under_repair:
+                if node.flows.is_steady(destination) and not (route.under_repair or behind):
                     self._review(route, seen)
 
     def on_timed(self, timed: LinkTimed) -> None:

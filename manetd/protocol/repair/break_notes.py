@@ -103,7 +103,13 @@ class BreakNotes:
         ]
 
     def _outlived(self, address: Address, destination: Address) -> bool:
-        """Whether the neighbour has been heard since the few packets that it was given."""
+        """Whether the neighbour has been heard since the few packets that it was given.
+
+        An overloaded node takes that for granted, as every RREQ moves routes and would otherwise
+        bring on inquiries.
+        """
+        if self._ctx.behind:
+            return True
         neighbor = self._neighbors.get(address)
         if neighbor is None or self._flows.is_steady(destination):
             return False

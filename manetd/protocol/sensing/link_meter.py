@@ -109,7 +109,7 @@ class LinkMeter:
         if ctx.radio.feedback:  # `Liveness` counts the failures.
             cost.note_frames(packets, 0, ctx.now)
         due = link.schedule.is_due(owes_large=link.put_off)
-        if due and not (link.timer.pending or neighbor.suspect):
+        if due and not (link.timer.pending or neighbor.suspect or ctx.behind):
             self._begin(link, small=1)
 
     def survey(self, address: Address, ceiling: int, move: Redirect) -> None:

@@ -5,8 +5,8 @@ from itertools import pairwise
 import pytest
 
 from manetd.protocol.aodv.flood_pace import ROOM
+from manetd.protocol.aodv.flooding import SHED_AFTER
 from manetd.protocol.aodv.route_replies import ATTEMPTS
-from manetd.protocol.aodv.route_requests import SHED_AFTER
 from manetd.protocol.base.actions import Forward, Send
 from manetd.protocol.base.events import FlowCount, Traffic
 from manetd.wire.codec import decode
