@@ -1,6 +1,6 @@
 """Control messages that are read but not yet handled.
 
-Each sender has a queue (a lane) for its RREQs and one for the rest, served round robin. So a probe
+Each sender has a queue (a lane) for its floods and one for the rest, served round robin. So a probe
 never waits behind another neighbour's flood, nor behind a flood that its own sender passes on.
 """
 
@@ -12,8 +12,8 @@ from manetd.wire.rfc3561_codec import Type
 
 MAX_LANE = 512
 MAX_TOTAL = 2048
-MAX_FOR_REQUESTS = 1536
-"""With so many messages waiting, RREQs are refused. The rest of the room is for the others."""
+MAX_FOR_FLOODS = 1536
+"""With so many messages waiting, floods are refused. The rest of the room is for the others."""
 SHARE = 16
 """Messages taken from each lane in a turn."""
 
@@ -31,10 +31,10 @@ class Backlog:
     def add(self, received: Received) -> bool:
         """False if there is no room."""
         datagram = received.datagram
-        is_request = datagram.payload.startswith(_REQUEST)
-        if self._total >= (MAX_FOR_REQUESTS if is_request else MAX_TOTAL):
+        is_flood = datagram.broadcast and datagram.payload.startswith(_REQUEST)
+        if self._total >= (MAX_FOR_FLOODS if is_flood else MAX_TOTAL):
             return False
-        lane = self._lanes.setdefault((is_request, datagram.sender), deque())
+        lane = self._lanes.setdefault((is_flood, datagram.sender), deque())
         if len(lane) >= MAX_LANE:
             return False
         lane.append(received)
@@ -42,7 +42,7 @@ class Backlog:
         return True
 
     def take_turn(self) -> list[Received]:
-        """RREQs come last. Otherwise, lanes go in the order in which they began to wait."""
+        """Floods come last. Otherwise, lanes go in the order in which they began to wait."""
         taken: list[Received] = []
         if self._total == 1:  # as it nearly always is
             taken += self._lanes.popitem()[1]

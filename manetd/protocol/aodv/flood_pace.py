@@ -29,6 +29,8 @@ _PATIENCE, _PATIENCE_PER_LAG = 0.3, 10
 """Seconds for which a node waits at most. That doubles with each of its recent floods."""
 _ANSWER_TIME = 0.25
 """Seconds for which the answer to a flood is awaited."""
+_DELAY_PER_FLOOD, _DELAY_MEMORY = 0.04, 1.0
+"""Seconds: what each flood adds to every wait for an answer, and the time in which that fades."""
 _MOST_DOUBLINGS = 3
 _RECENT = 3.0
 """Seconds without a flood of its own, after which a node's count of them starts over."""
@@ -41,10 +43,12 @@ class FloodPace:
     def __post_init__(self) -> None:
         self._level = self._leaked = 0.0
         self._own = 0
+        self._delay = 0.0
         self._own_at = self._others_at = self._series_began = -math.inf
         self._answered = True
 
     def note_heard(self) -> None:
+        self._delay = min(self.delay + _DELAY_PER_FLOOD, _FULL * _DELAY_PER_FLOOD)
         self._level, self._others_at = min(self._leak() + 1, _FULL), self._ctx.now
 
     def note_sent(self) -> None:
@@ -64,6 +68,11 @@ class FloodPace:
     def announced(self) -> bool:
         """This node has flooded so lately that the others should still know a path to it."""
         return self._ctx.now < self._own_at + PATH_MEMORY / 2
+
+    @property
+    def delay(self) -> float:
+        """Seconds by which the others' recent floods may hold an answer up, at busier nodes."""
+        return self._delay * math.exp((self._others_at - self._ctx.now) / _DELAY_MEMORY)
 
     @property
     def crowded(self) -> bool:

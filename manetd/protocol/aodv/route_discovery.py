@@ -273,7 +273,7 @@ class Discoveries:
         attempt = path_attempt(ctx.settings, path)
         if self._send(search, attempt, path):
             search.path, wait = (), attempt.wait + 2 * ctx.lag * (len(path) + 1)
-            search.timer = ctx.after(wait, lambda: self._try(search))
+            search.timer = ctx.after(wait + self._pace.delay, lambda: self._try(search))
 
     def _flood(self, search: Search) -> None:
         ctx, attempt = self._ctx, search.attempt
@@ -282,6 +282,7 @@ class Discoveries:
         # Two hidden nodes whose RREQs collided must not try again in step.
         spread = ctx.rng.uniform(0, ctx.settings.jitter) if ctx.settings.brisk_search else 0
         wait = attempt.wait + spread + ctx.lag * min(2 * attempt.ttl, ROUND_TRIP)
+        wait += self._pace.delay * ctx.settings.shares_discovery
         search.timer = ctx.after(wait, lambda: self._next(search))
         search.floods += 1
         if search.floods == 1:

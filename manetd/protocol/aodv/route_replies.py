@@ -7,6 +7,7 @@ around it.
 
 from collections import deque
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 from manetd.protocol.aodv.flooding import MAX_REMEMBERED, Flooding
 from manetd.protocol.aodv.route_discovery import Discoveries
@@ -30,6 +31,12 @@ _TTL = 2
 """An RREP travels one hop, but ns-3 drops one that arrives with a TTL of 1."""
 
 
+class _Asker(NamedTuple):
+    address: Address
+    guided: bool
+    """Its RREQ followed a known path. The RREP has cost no flood, and so needs no RREP-ACK."""
+
+
 @dataclass(eq=False)
 class Replies:
     _ctx: Context
@@ -47,20 +54,27 @@ class Replies:
         self._wait = ctx.settings.node_traversal_time + 0.01  # NEXT_HOP_WAIT
         self._passed: Recent[tuple[Address, Reply], bool] = Recent(ATTEMPTS * self._wait, 256)
         memory = ctx.settings.path_discovery_time
-        self._guided: Recent[tuple[Address, Address], bool] = Recent(memory, MAX_REMEMBERED)
+        self._askers: Recent[tuple[Address, Address], _Asker] = Recent(memory, MAX_REMEMBERED)
 
     @property
     def _careful(self) -> bool:
         """Where the radio does not retry, a lost RREP would cost a whole new flood."""
         return self._ctx.settings.link_quality and not self._ctx.radio.feedback
 
-    def expect(self, request: Request) -> None:
-        """The RREP to an RREQ that follows a known path needs no RREP-ACK: it cost no flood."""
-        ends = (request.originator, request.destination)
-        if request.via:
-            self._guided.put(ends, True, self._ctx.now)
-        else:
-            self._guided.pop(ends, self._ctx.now)
+    def expect(self, request: Request, sender: Neighbor) -> None:
+        """Note where an RREQ came from, so that its RREP can retrace its very steps.
+
+        In a burst, the originator's next RREQ may move the route back to it first. That route could
+        then lead through a node which has just started, and takes no RREP that it did not ask for.
+        """
+        if self._ctx.settings.shares_discovery:
+            asker = _Asker(sender.address, bool(request.via))
+            self._askers.put((request.originator, request.destination), asker, self._ctx.now)
+
+    def answer(self, reply: Reply, back: Route) -> None:
+        """Send the destination's own RREP."""
+        asker = self._take_asker(reply, back)
+        self.send(asker.address, reply, guided=asker.guided)
 
     def on_reply(self, reply: Reply, neighbor: Neighbor) -> None:
         ctx, destination = self._ctx, reply.destination
@@ -100,18 +114,20 @@ class Replies:
             return
         # Even an RREP that taught us nothing goes on, or its originator might never be answered.
         route, back = self._routes.valid(destination), self._routes.valid(reply.originator)
-        if route and back and back.next_hop not in (neighbor.address, route.next_hop):
-            self.advertise(route, toward=back)
+        asker = self._take_asker(reply, back) if back else None
+        if route and back and asker and asker.address not in (neighbor.address, route.next_hop):
+            self.advertise(route, toward=back, asker=asker)
             if reply.ack_required and self._careful:
                 self._passed.put((neighbor.address, reply), True, ctx.now)
         else:
             ctx.drop(Drop.NO_WAY_BACK if route else Drop.STALE)
 
-    def advertise(self, route: Route, *, toward: Route) -> None:
+    def advertise(self, route: Route, *, toward: Route, asker: _Asker | None = None) -> None:
         """Send an RREP for `route`, with the sequence number and distance that this node has."""
         ctx = self._ctx
-        for used, user in ((route, toward), (toward, route)):
-            used.precursors.add(user.next_hop)
+        to, guided = asker or (toward.next_hop, False)
+        for used, user in ((route, to), (toward, route.next_hop)):
+            used.precursors.add(user)
             self._routes.activate(used)
         self._routes.keep_alive(toward, ctx.settings.active_route_timeout)
         reply = Reply(
@@ -124,16 +140,15 @@ class Replies:
             vitals=self._vitals.along(route.path),
             cost=self._routes.advertised_cost(route),
         )
-        self.send(toward.next_hop, reply)
+        self.send(to, reply, guided=guided)
 
-    def send(self, to: Address, reply: Reply) -> None:
+    def send(self, to: Address, reply: Reply, *, guided: bool = False) -> None:
         ctx = self._ctx
         neighbor = self._neighbors.get(to)
         if neighbor is None:
             ctx.drop(Drop.NO_WAY_BACK)
             return
         room = len(self._unacknowledged.get(to, ())) < MAX_UNACKNOWLEDGED
-        guided = self._guided.pop((reply.originator, reply.destination), ctx.now)
         careful = self._careful and not (guided or ctx.behind)
         if room and (careful or not neighbor.two_way):
             self._send_acknowledged(neighbor, replace(reply, ack_required=True), ATTEMPTS)
@@ -145,6 +160,12 @@ class Replies:
         if timers := self._unacknowledged.get(neighbor.address):
             self._stop_waiting(neighbor.address, timers[0])
             self._neighbors.confirm(neighbor)
+
+    def _take_asker(self, reply: Reply, back: Route) -> _Asker:
+        """Each note serves once, so no RREP can go round in a circle of them."""
+        asker = self._askers.pop((reply.originator, reply.destination), self._ctx.now)
+        usable = asker and self._neighbors.usable(asker.address)
+        return asker if asker and usable else _Asker(back.next_hop, False)
 
     def _send_acknowledged(self, neighbor: Neighbor, reply: Reply, attempts: int) -> None:
         ctx = self._ctx

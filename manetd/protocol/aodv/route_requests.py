@@ -155,7 +155,7 @@ class Requests:
         back = self._learn_way_back(request, neighbor)
         if back is None:
             return
-        self._replies.expect(request)
+        self._replies.expect(request, neighbor)
         if number := self._networks.number_for(request.destination):
             self._answer_as_destination(request, back, number)
         elif neighbor.calls_us_dead_end:  # Our copy would shut out those that it could use.
@@ -210,7 +210,7 @@ class Requests:
         lifetime = ctx.settings.my_route_timeout
         reply = Reply(0, request.destination, number.value, request.originator, lifetime)
         self._routes.activate(back)  # A later flood of the originator's may have overtaken this.
-        self._replies.send(back.next_hop, reply)
+        self._replies.answer(reply, back)
 
     def _route_to_offer(self, request: Request, neighbor: Neighbor) -> Route | None:
         ctx, wanted = self._ctx, request.destination_sequence

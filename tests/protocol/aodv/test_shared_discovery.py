@@ -123,6 +123,16 @@ def test_a_relay_passes_an_rreq_along_its_path_and_asks_no_ack_for_the_answer():
     assert [reply.ack_required for reply in bench.sent("reply")] == [False]
 
 
+def test_an_rrep_retraces_its_rreq_although_a_later_one_has_moved_the_way_back():
+    bench = relay()
+    bench.meet(C)
+    bench.request(A, via=(ME, B, D))
+    bench.request(C, destination=FAR, sequence=11)
+    bench.reply(B, originator=S)
+    bench.reply(B, originator=S, sequence=11)
+    assert [send.to for send in bench.sends("reply")] == [A, C]
+
+
 @pytest.mark.parametrize("via", [(ME, C, D), (ME,)])
 def test_a_path_that_leads_nowhere_from_here_is_a_counted_drop(via):
     bench = relay()
