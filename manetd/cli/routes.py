@@ -26,9 +26,9 @@ COLUMNS = (
 def routes(socket: Path | None, as_json: bool) -> None:
     """List the daemon's routes.
 
-    Routes are found on demand, so a destination appears only once it has been needed or heard
-    from. Only a valid route is in the kernel; the others are kept for their sequence numbers.
-    COST is the sum of the path's link costs, which `manetd neighbors` explains. PATH lists the next
-    hop and the nodes after it, as far as they are known.
+    Routes are found on demand, so a destination appears only once it has been needed or heard from.
+    Only a valid route is in the kernel, and under auto only once data has needed it. The others are
+    kept for their sequence numbers. COST is the sum of the path's link costs, which `manetd
+    neighbors` explains. PATH lists the next hop and the nodes after it, as far as they are known.
     """
     show("routes", socket, as_json, lambda rows: table(rows, COLUMNS))

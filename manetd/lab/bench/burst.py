@@ -9,6 +9,7 @@ from manetd.lab.bench.bench_result import Column, Result, percentile
 from manetd.lab.bench.burst_trials import PINGS, Outcome, heavy_burst, standard_burst, starved_boot
 from manetd.lab.bench.large_maps import grid, line, names, random_map
 from manetd.lab.bench.trial_harness import Plan
+from manetd.lab.mesh.cpu_quota import NotRootError
 from manetd.lab.mesh.medium_interface import Links
 from manetd.lab.mesh.routing_programs import Babeld, Manetd, Program
 from manetd.lab.netns import Mesh
@@ -50,15 +51,23 @@ def burst(plan: Plan) -> Result:
     for name, load in plan.choose(cases | {f"{_GRID}, {_BOOT}": (_GRID, _BOOT)}):
         for program in ("auto",) if load == _BOOT else _PROGRAMS:
             if plan.plays(f"{name}, {load}", program):
-                outcomes = []
-                for run in range(plan.runs if program == "auto" else 1):
-                    plan.progress(f"{name}, {load}, {program}, run {run + 1}")
-                    outcomes.append(_play(name, load, program, Random(plan.seed + run)))
-                row = {"map": name, "load": load, "program": program} | _figures(outcomes)
-                result.rows.append(row)
-                if program == "auto":
-                    _judge(result, row, outcomes)
+                _measure(result, plan, name, load, program)
     return result
+
+
+def _measure(result: Result, plan: Plan, name: str, load: str, program: str) -> None:
+    outcomes = []
+    for run in range(plan.runs if program == "auto" else 1):
+        plan.progress(f"{name}, {load}, {program}, run {run + 1}")
+        try:
+            outcomes.append(_play(name, load, program, Random(plan.seed + run)))
+        except NotRootError:
+            result.require(f"{name}, {load}: not played, since it needs root", False)
+            return
+    row = {"map": name, "load": load, "program": program} | _figures(outcomes)
+    result.rows.append(row)
+    if program == "auto":
+        _judge(result, row, outcomes)
 
 
 def _play(name: str, load: str, program: str, rng: Random) -> Outcome:

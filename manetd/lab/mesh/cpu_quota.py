@@ -10,6 +10,7 @@ import sys
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 
+from manetd.lab.media import MediumError
 from manetd.lab.mesh.station import Station
 
 PERIOD = 0.1
@@ -22,6 +23,10 @@ while not select.select([sys.stdin], [], [], free)[0]:
         pass
 """
 """It ends when its standard input does, and so also if the lab is killed."""
+
+
+class NotRootError(MediumError):
+    """Only root may start a real-time process."""
 
 
 class CpuQuota:
@@ -37,10 +42,12 @@ class CpuQuota:
 
 @contextmanager
 def cpu_quota(share: float) -> Iterator[CpuQuota]:
-    """Raises `PermissionError` unless the lab runs as root."""
     core, times = max(os.sched_getaffinity(0)), ((1 - share) * PERIOD, share * PERIOD)
     command = [sys.executable, "-c", _OCCUPY, *map(str, times)]
     with subprocess.Popen(command, stdin=subprocess.PIPE) as occupier:
         os.sched_setaffinity(occupier.pid, {core})
-        os.sched_setscheduler(occupier.pid, os.SCHED_FIFO, os.sched_param(1))
+        try:
+            os.sched_setscheduler(occupier.pid, os.SCHED_FIFO, os.sched_param(1))
+        except PermissionError:
+            raise NotRootError("a limit on CPU time needs root: run this with sudo") from None
         yield CpuQuota(core)

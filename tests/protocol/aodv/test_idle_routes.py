@@ -2,10 +2,26 @@
 
 import pytest
 
+from manetd.protocol.base.actions import ReadCopies
+from manetd.protocol.base.events import FlowCount, Radio, Traffic
 from manetd.protocol.base.schemes import settings_for
 from manetd.protocol.base.settings import LONGEST_IDLE_ROUTE
 from manetd.protocol.tables.route_table import LABEL_MEMORY
-from tests.protocol.support import VETH, finish, floods, flow, mesh, on_air, ping
+from manetd.wire.messages import Error, Hello, Presence, ProbeAck
+from tests.protocol.support import (
+    ME,
+    VETH,
+    A,
+    B,
+    Bench,
+    D,
+    finish,
+    floods,
+    flow,
+    mesh,
+    on_air,
+    ping,
+)
 
 LINE = "A-B-C-D-E"
 NEAR_DETOUR, FAR_DETOUR = ("B-K-D", "K-C", "A-L-B", "D-M-E"), ("A-K-L-M-N-O-P-E",)
@@ -81,3 +97,19 @@ def test_a_stale_route_costs_delay_and_no_packet(fault, detour):
         answered = ping(sim, "A", "E")
         sim.run_until(13 + age)
         assert answered, age
+
+
+@pytest.mark.parametrize("carried", [True, False])
+def test_copies_are_read_when_a_kept_route_breaks_before_its_last_packet_is_reported(carried):
+    bench = Bench("auto")
+    bench.tell(Radio(False, False, copies=True))
+    bench.meet(A, B)
+    bench.hear(A, Hello(A, 1, 500, Presence(7, 1, keeps_routes=True)))
+    bench.reply(A)
+    bench.tell(Traffic([FlowCount(ME, D, None, 1)] * carried))
+    for _ in range(250):
+        bench.wait(0.02)
+        bench.hear(A, ProbeAck(bench.sent("probe")[-1].id))
+    bench.hear(A, Error(((D, 11),)))
+    bench.reply(B, sequence=12)
+    assert len(bench.of(ReadCopies)) == carried

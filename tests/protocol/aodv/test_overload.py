@@ -148,7 +148,8 @@ def test_an_rrep_is_not_repeated_for_an_ack_that_may_be_waiting_here(lag, repeat
 
 
 def test_a_later_rrep_may_time_out_before_one_that_was_sent_while_behind():
-    bench = node()
+    bench = node("aodv", extensions=True)
+    bench.node.neighbors.get(A).two_way = None
     fall_behind(bench, 0.5)
     bench.request(A, destination=ME)
     fall_behind(bench, 1e-6)

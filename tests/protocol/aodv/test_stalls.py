@@ -3,7 +3,7 @@
 import pytest
 
 from manetd.protocol.base.events import Tick
-from tests.protocol.support import A, Bench, flow, mesh
+from tests.protocol.support import A, Bench, C, S, flow, mesh
 
 
 @pytest.mark.parametrize("scheme", ["aodv", "auto"])
@@ -37,3 +37,15 @@ def test_a_stall_and_a_restart_make_no_loop_in_plain_aodv():
     sim.apply("restart", node="X")
     sim.run_until(3.5)
     assert (sim["Y"].routes["S"], sim["X"].routes.get("S")) == ("X", None)
+
+
+@pytest.mark.parametrize(
+    ("stall", "path", "passed_on"), [(1, (C, S), 1), (1, (), 0), (3, (C, S), 0)]
+)
+def test_under_auto_a_whole_path_lets_an_rreq_outlast_a_short_stall(stall, path, passed_on):
+    bench = Bench("auto")
+    bench.meet(A)
+    bench.request(A, path=path)
+    bench.now += stall
+    bench.tell(Tick())
+    assert len(bench.sent("request")) == passed_on
