@@ -91,9 +91,8 @@ class FloodPace:
         left = waiting_since + patience - ctx.now
         if excess < 0.01 or left < 0.001:
             return 0.0
-        return min(
-            excess / self._rate + ctx.rng.uniform(0, _SPREAD * self._has_rivals), float(left)
-        )
+        spread = ctx.rng.uniform(0, _SPREAD * self._has_rivals)
+        return min(excess / self._rate + spread, float(left))
 
     @property
     def _has_rivals(self) -> bool:

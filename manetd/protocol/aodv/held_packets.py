@@ -48,7 +48,7 @@ class HeldPackets:
         self._ageing: set[Address] = set()
         """The destinations whose voice and video packets have a timer."""
         self._to_refuse: Recent[Address, tuple[float, Packet]] = Recent(
-            settings.hold_time, settings.max_discoveries
+            settings.hold_time + settings.net_traversal_time, settings.max_discoveries
         )
         """One such packet of ours that was dropped. Its sender is told if no route is found."""
         self._released: Recent[Address, tuple[float, float]] = Recent(

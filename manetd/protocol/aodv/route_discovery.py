@@ -1,8 +1,11 @@
 """The route discoveries that this node originates (RFC 3561 6.3, 6.4).
 
-discovery_plans    the RREQs that each kind of discovery sends, and how long it waits
-discovery_turns    which goes next when there are many, and whether along a known path
-flood_pace         how often the mesh as a whole may be flooded
+A discovery, or *search*, sends RREQs until it has a route, or until nothing waits for one.
+
+    discovery_plans    the RREQs that each kind of search sends, and how long it waits
+    discovery_turns    which search goes next when there are many, and whether along a known path
+    flood_pace         how often the mesh as a whole may be flooded
+    own_requests       the making of an RREQ
 """
 
 from collections.abc import Iterable, Iterator
@@ -23,9 +26,9 @@ from manetd.protocol.aodv.discovery_plans import (
 from manetd.protocol.aodv.discovery_turns import Turns
 from manetd.protocol.aodv.flooding import Flooding
 from manetd.protocol.aodv.held_packets import HeldPackets
+from manetd.protocol.aodv.own_requests import OwnRequests
 from manetd.protocol.base.context import Context, Notice
 from manetd.protocol.base.lag import ROUND_TRIP
-from manetd.protocol.base.limits import Recent, TokenBucket
 from manetd.protocol.base.log_events import Drop
 from manetd.protocol.base.timers import Timer
 from manetd.protocol.tables.flow_table import FlowTable
@@ -34,10 +37,9 @@ from manetd.protocol.tables.network_table import Networks
 from manetd.protocol.tables.route_table import Route, RouteInstalled, RouteTable, State
 from manetd.protocol.tables.sequence_numbers import OwnNumber
 from manetd.wire.address import Address
-from manetd.wire.label import advance, is_newer
-from manetd.wire.messages import Path, Request
+from manetd.wire.label import is_newer
+from manetd.wire.messages import Path
 
-_REMIND_GAP = 0.25
 _BY_CHOICE = ("avoid", "improve")
 """Purposes for which the route that there is does not end the search."""
 _MOST_PATHS = 2
@@ -70,9 +72,8 @@ class Discoveries:
     def __post_init__(self) -> None:
         ctx = self._ctx
         self._searches: dict[Address, Search] = {}
-        self._id = ctx.rng.getrandbits(32)
-        self._rate = TokenBucket(ctx.settings.request_rate, ctx.settings.request_rate)
-        self._reminded: Recent[Address, bool] = Recent(_REMIND_GAP, 1024)
+        own = OwnRequests(ctx, self._number, self._routes, self._flooding)
+        self.request, self.remind = own.request, own.remind
         self._pace = self._flooding.pace
         self._turns = Turns(ctx, self._pace)
         self._next_turn = Timer()
@@ -126,50 +127,6 @@ class Discoveries:
         if destination not in self._searches and not self._is_overloaded():
             unpruned = brisk_plan(self._ctx.settings)[1]
             self._begin(destination, [unpruned._replace(ceiling=ceiling)], "improve")
-
-    def remind(self, route: Route, ttl: int) -> None:
-        """Ask a node that has lost its sequence number for one above the last that we knew."""
-        ctx = self._ctx
-        if ctx.ready and not self._reminded.get(route.destination, ctx.now):
-            self._reminded.put(route.destination, True, ctx.now)
-            self.request(route.destination, ttl, destination_only=True)
-
-    def request(
-        self,
-        destination: Address,
-        ttl: int,
-        *,
-        destination_only: bool = False,
-        avoid_low: bool = False,
-        prunable: bool = False,
-        ceiling: int | None = None,
-        via: Path = (),
-        around: Path = (),
-    ) -> bool:
-        """Send one RREQ for a newer sequence number than ours, if RREQ_RATELIMIT allows."""
-        ctx = self._ctx
-        if not self._rate.take(ctx.now):
-            return False
-        route = self._routes.get(destination)
-        self._id = advance(self._id)
-        request = Request(
-            id=self._id,
-            hops=0,
-            destination=destination,
-            destination_sequence=advance(route.label.sequence) if route else None,
-            originator=ctx.address,
-            originator_sequence=self._number.increment(),
-            gratuitous=True,
-            destination_only=destination_only or ctx.settings.base == "abr",
-            avoid_low=avoid_low and ctx.settings.extensions,
-            prunable=prunable and ctx.settings.pruning,
-            cost=0 if ctx.settings.link_quality else None,
-            ceiling=ceiling,
-            via=via,
-            around=around,
-        )
-        self._flooding.originate(request, ttl)
-        return True
 
     def on_installed(self, installed: RouteInstalled) -> None:
         if not self._searches:

@@ -78,6 +78,12 @@ def test_a_node_that_has_been_heard_of_keeps_hold_time(how):
     assert 20 <= refused_after(bench) < 22.3
 
 
+def test_a_sender_of_voice_is_told_too_when_a_known_node_stays_away():
+    bench = source()
+    bench.meet(B, hears=[D])
+    assert 20 <= refused_after(bench, dscp=VOICE) < 22.3
+
+
 def test_a_file_that_sets_hold_time_gets_just_that():
     bench = source(hold_time=8, queue_packets=2)
     assert 8 <= refused_after(bench, dscp=VOICE) < 10.3

@@ -68,6 +68,17 @@ def test_in_a_crowd_of_floods_a_node_waits_and_learns_from_them():
     assert own_floods(bench) == [] and bench.of(Forward)
 
 
+def test_a_second_flood_waits_for_the_answer_to_the_first_or_for_a_quarter_second():
+    bench = node()
+    began = bench.now
+    for destination in (FAR, FAR + 1, FAR + 2):
+        bench.packet(destination=destination)
+    bench.wait(0.1)
+    bench.reply(A, destination=FAR)
+    bench.wait(0.16)
+    assert [time - began for time in own_floods(bench)] == pytest.approx([0, 0.1, 0.25])
+
+
 def test_floods_that_keep_no_pace_delay_a_discovery_but_do_not_starve_it():
     bench = node()
     hear_floods(bench, 30)
