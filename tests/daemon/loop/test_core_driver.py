@@ -46,6 +46,16 @@ async def test_control_goes_straight_to_a_neighbour_at_high_priority(tmp_path: P
 
 
 @on_bench
+async def test_a_message_says_how_long_it_waited_in_the_socket(tmp_path: Path) -> None:
+    async with running(tmp_path) as (core, air):
+        before = time.monotonic()
+        air.transmit(B, US, udp_packet(B, US, port=654))
+        time.sleep(0.2)  # blocking, as a busy daemon is
+        waited = (await core.wait(events.Datagram, 3))[2].waited
+        assert 0.19 <= waited <= time.monotonic() - before + 0.01
+
+
+@on_bench
 async def test_control_from_an_unprivileged_port_is_counted(tmp_path: Path) -> None:
     async with running(tmp_path) as (core, air):
         packet = udp_packet(B, US, port=654)
@@ -72,6 +82,7 @@ async def test_packets_the_core_has_not_seen_are_not_overtaken(tmp_path: Path) -
             core.queue(actions.InstallRoute(FAR, B))
             for number in range(300):
                 sock.send(number.to_bytes(2))
+            core.driver.read_datagrams()  # a turn, before the event loop has had the trap read
             await until(lambda: core.deadline is None)
             await core.do()
             sock.send((300).to_bytes(2))

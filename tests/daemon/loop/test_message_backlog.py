@@ -1,4 +1,4 @@
-from manetd.daemon.loop.message_backlog import MAX_LANE, MAX_TOTAL, SHARE, Backlog
+from manetd.daemon.loop.message_backlog import MAX_FOR_FLOODS, MAX_LANE, MAX_TOTAL, SHARE, Backlog
 from manetd.linux.packets.udp_transport import Received
 from manetd.protocol.base.events import Datagram
 from manetd.wire.codec import encode
@@ -6,7 +6,8 @@ from manetd.wire.messages import Probe, Request
 
 
 def said(sender, message):
-    return Received(Datagram(sender, encode(message), 1, False), None)
+    flood = isinstance(message, Request) and not message.via
+    return Received(Datagram(sender, encode(message), 1, flood), None)
 
 
 def test_a_flood_fills_only_its_own_lane_and_probes_pass_it():
@@ -20,6 +21,13 @@ def test_a_flood_fills_only_its_own_lane_and_probes_pass_it():
     while backlog:
         rest += backlog.take_turn()
     assert rest == flood[SHARE:MAX_LANE]
+
+
+def test_floods_from_many_senders_leave_room_for_the_rest():
+    backlog, request = Backlog(), Request(1, 1, 9, None, 8, 1)
+    assert sum(backlog.add(said(sender, request)) for sender in range(5000)) == MAX_FOR_FLOODS
+    guided = said(1, Request(2, 1, 9, None, 8, 2, via=(3, 9)))
+    assert backlog.add(guided) and backlog.take_turn()[0] == guided
 
 
 def test_many_senders_share_one_bound():
