@@ -229,7 +229,7 @@ def test_a_handover_needs_no_pause():
 @pytest.mark.parametrize("expedite", [True, False])
 def test_newer_packets_pass_the_frames_that_the_radio_retries_for_the_dead_relay(expedite):
     flows = [flow("A", "E", 50, stop=7)]
-    sim, watch = broken(flows=flows, radio={"model": "80211g"}, duration=9, seed=2)
+    sim, watch = broken(flows=flows, radio={"model": "80211g"}, duration=9, seed=3)
     sim.run_until(FAULT - 0.01)
     assert sim.path("A", "E") == "A-B-C-D-E", "a chance collision has moved the route already"
     asked = []
