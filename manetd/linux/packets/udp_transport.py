@@ -41,7 +41,6 @@ _IP_PKTINFO, _IP_RECVTTL = 8, 12
 _SO_TIMESTAMPNS = 35
 _PKTINFO, _TIMESPEC = struct.Struct("=i4s4s"), struct.Struct("@ll")
 _REQUEST = bytes([Type.REQUEST])
-_TRANSMITTER, _SOURCE = slice(6, 12), slice(bpf.IP_SOURCE, bpf.IP_DESTINATION)
 _DONTROUTE = int(socket.MSG_DONTROUTE)
 
 _CONTROL_HEADERS: bpf.Program = [
@@ -70,6 +69,8 @@ class Transport:
         self._interface = interface
         self._counters = counters
         self._senders: dict[Address, LinkAddress] = {}
+        self._settled: set[Address] = set()
+        """The senders whose last two frames came from one link address."""
         self._unread = 0
         source = _PKTINFO.pack(interface.index, interface.address.to_bytes(4), bytes(4))
         self._from_our_address = (socket.IPPROTO_IP, _IP_PKTINFO, source)
@@ -120,18 +121,23 @@ class Transport:
         return received
 
     def _is_flood_from_known(self, datagram: tuple[bytes, object, int, Any]) -> bool:
-        """Headers are many times cheaper to read in bulk, so those of RREQs are left for later."""
+        """Headers are cheaper to read in bulk, so those of RREQs are left for later."""
         payload, _, _, (host, _) = datagram
-        return payload[:1] == _REQUEST and int.from_bytes(socket.inet_aton(host)) in self._senders
+        return payload[:1] == _REQUEST and int.from_bytes(socket.inet_aton(host)) in self._settled
 
     def _learn_senders(self) -> None:
         self._unread = 0
         if len(self._senders) > MAX_SENDERS:
             self._senders.clear()
-        headers = read_batch(lambda: self._headers.recv(ETHERNET_SNAP), MAX_SENDERS)
-        for data in {each[_TRANSMITTER] + each[_SOURCE]: each for each in headers}.values():
+            self._settled.clear()
+        for data in read_batch(lambda: self._headers.recv(ETHERNET_SNAP), MAX_SENDERS):
             frame = parse_ethernet(data)
-            if frame and not frame.transmitter[0] & 1:  # a group address cannot be a sender's
+            if frame is None or frame.transmitter[0] & 1:  # a group address cannot be a sender's
+                continue
+            if self._senders.get(frame.source) == frame.transmitter:
+                self._settled.add(frame.source)
+            else:
+                self._settled.discard(frame.source)
                 self._senders[frame.source] = frame.transmitter
 
     def _bind_headers(self) -> None:

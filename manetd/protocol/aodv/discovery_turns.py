@@ -14,6 +14,8 @@ from manetd.wire.address import Address
 
 WINDOW = 4
 """RREQs that may be out along known paths."""
+_FAR_BEHIND = 0.06
+"""With this lag, only one may. Floods are then the cheaper way to route many pairs."""
 
 
 @dataclass(eq=False)
@@ -37,7 +39,8 @@ class Turns:
     def take_followers(self) -> list[Search]:
         """The searches that may now send an RREQ along their known paths."""
         guided = [search for search in self.waiting.values() if search.path]
-        del guided[WINDOW - len(self.following) :]
+        window = 1 if self._ctx.lag > _FAR_BEHIND else WINDOW
+        del guided[max(window - len(self.following), 0) :]
         for search in guided:
             del self.waiting[search.destination]
             self.following.add(search.destination)

@@ -35,6 +35,8 @@ from manetd.wire.messages import MAX_PATH, Path, Reply, Request
 LOW_BATTERY_DELAY = 0.1
 _WIDE_SEARCH = 16
 """An RREQ that set out with this TTL or more is past the first rings of an expanding search."""
+_LINGERING = 3
+"""A node that is behind keeps the way back for so many times as long, since everything is slow."""
 _OVERTAKING = 1.0
 """Seconds within which an originator's later RREQ can arrive before its earlier one."""
 
@@ -181,7 +183,7 @@ class Requests:
             Label(request.originator_sequence, request.hops * HOP),
             request.hops,
             request.path,
-            max(lifetime, settings.active_route_timeout) + ROUND_TRIP * ctx.lag,
+            max(lifetime, settings.active_route_timeout) * (_LINGERING if ctx.behind else 1),
             fresh=True,  # An originator makes a new sequence number for each RREQ.
             cost=request.cost,
             latent=self._only_passes(request, known),

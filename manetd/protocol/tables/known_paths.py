@@ -17,6 +17,8 @@ from manetd.wire.messages import MAX_PATH, Path
 PATH_MEMORY = 60.0
 """Seconds for which the path of an expired route is still worth a try."""
 MAX_AROUND = 8
+_DEAR = 4
+"""In clean hops."""
 
 
 @dataclass(eq=False)
@@ -60,11 +62,15 @@ class KnownPaths:
         return tuple(sorted(near, key=self._neighbors.cost)[:MAX_AROUND])
 
     def may_cross(self, address: Address) -> bool:
-        """A link that is in any doubt is left to a flood, which weighs it against all others."""
+        """A link that is in doubt is left to a flood, which weighs it against all others.
+
+        In a burst, hellos collide with floods, and sound links look poor for a while.
+        """
         neighbor = self._neighbors.get(address)
         if not (neighbor and neighbor.two_way and self._neighbors.fit_for_detour(address)):
             return False
-        return neighbor.state(self._ctx.now) == "good"
+        cheap = neighbor.link.cost.value < _DEAR * self._neighbors.clean_hop
+        return cheap or neighbor.state(self._ctx.now) == "good"
 
     def has_heard_of(self, destination: Address) -> bool:
         """Whether any message has shown that a node has this address, or a gateway this network."""

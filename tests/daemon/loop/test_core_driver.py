@@ -130,6 +130,19 @@ async def test_a_pin_follows_a_new_radio_but_not_a_stray_frame(
 
 
 @on_bench
+async def test_floods_that_follow_a_stray_frame_are_not_taken_to_bear_it_out(
+    tmp_path: Path, monkeypatch: pytest.MonkeyPatch
+) -> None:
+    monkeypatch.setattr(neighbor_cache, "MOVE_AFTER", 0)
+    rreq = bytes([1]) + bytes(23)
+    async with running(tmp_path) as (core, air):
+        for heard, (radio, payload) in enumerate([(B, b"hi"), (FAR, b"hi"), (B, rreq)], 3):
+            air.transmit(radio, None, udp_packet(B, BROADCAST, payload, 654))
+            await core.wait(events.Datagram, heard)
+        assert mac(B).hex(":") in sh("ip neighbour show 10.9.0.2")
+
+
+@on_bench
 async def test_a_neighbour_whose_frame_was_missed_is_pinned_by_its_next(tmp_path: Path) -> None:
     async with running(tmp_path) as (core, air):
         await core.do(actions.RemoveNeighbor(B), actions.AddNeighbor(B))

@@ -79,6 +79,17 @@ def test_a_second_flood_waits_for_the_answer_to_the_first_or_for_a_quarter_secon
     assert [time - began for time in own_floods(bench)] == pytest.approx([0, 0.1, 0.25])
 
 
+def test_a_node_that_is_far_behind_tries_one_path_at_a_time_and_keeps_what_floods_bring():
+    bench, ends = node(), (FAR, FAR + 1, FAR + 2)
+    fall_behind(bench, 0.2)
+    bench.request(A, path=(C, S), around=ends, ttl=1)
+    for end in ends:
+        bench.packet(destination=end)
+    assert sum(bool(request.via) for request in bench.sent("request")) == 1
+    bench.wait(12)
+    assert bench.node.routes.valid(S)
+
+
 def test_floods_that_keep_no_pace_delay_a_discovery_but_do_not_starve_it():
     bench = node()
     hear_floods(bench, 30)

@@ -36,7 +36,10 @@ def test_a_path_outlives_its_route_for_a_while_but_not_a_break():
 
 def test_no_path_begins_with_a_link_that_is_in_doubt():
     ctx, paths, _ = knowing()
-    ctx.neighbors.get(A).link.poor = True
+    link = ctx.neighbors.get(A).link
+    link.poor = True
+    assert paths.toward(C) == (A, C)
+    link.cost.value *= 4
     assert paths.toward(C) == () and paths.around_here() == (B,)
 
 
