@@ -2,7 +2,7 @@
 
 import asyncio
 from collections import Counter
-from collections.abc import AsyncIterator
+from collections.abc import AsyncIterator, Iterable
 from contextlib import asynccontextmanager
 from pathlib import Path
 from typing import Any, TypeVar
@@ -29,7 +29,7 @@ class Puppet:
         self.counters: Counter[str] = Counter()
         self.driver: Any = None
         self.report = Mock()
-        self._script: list[actions.Action] = []
+        self._script: Iterable[actions.Action] = []
         self._known: set[int] = set()
 
     def handle(self, event: events.Event, now: float) -> list[actions.Action]:
@@ -40,13 +40,17 @@ class Puppet:
                 return [actions.AddNeighbor(sender)]
             case events.Tick():
                 script, self._script, self.deadline = self._script, [], None
-                return script
+                return list(script)
             case events.Stop():
                 return [actions.Stopped()]
         return []
 
     def queue(self, *script: actions.Action) -> None:
-        self._script, self.deadline = list(script), 0.0
+        self.queue_lazily(script)
+
+    def queue_lazily(self, script: Iterable[actions.Action]) -> None:
+        """A generator runs during the tick, when no socket can be read."""
+        self._script, self.deadline = script, 0.0
         self.driver.wake()
 
     async def do(self, *script: actions.Action) -> None:

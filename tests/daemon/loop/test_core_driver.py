@@ -79,10 +79,13 @@ async def test_a_full_size_packet_in_transit_loses_one_from_its_ttl(tmp_path: Pa
 async def test_packets_the_core_has_not_seen_are_not_overtaken(tmp_path: Path) -> None:
     async with running(tmp_path) as (core, air):
         with application() as sock:
-            core.queue(actions.InstallRoute(FAR, B))
-            for number in range(300):
-                sock.send(number.to_bytes(2))
-            core.driver.read_datagrams()  # a turn, before the event loop has had the trap read
+
+            def sending_meanwhile():
+                for number in range(300):
+                    sock.send(number.to_bytes(2))
+                yield actions.InstallRoute(FAR, B)
+
+            core.queue_lazily(sending_meanwhile())
             await until(lambda: core.deadline is None)
             await core.do()
             sock.send((300).to_bytes(2))

@@ -56,17 +56,11 @@ class RawRadios:
         for _ in range(frames):
             self._socket(sender).send(ethernet + packet.ljust(size, b"\0"))
 
-    def flush(self, sender, witness, *, unicast=False):
-        """Wait until the sender's queue is empty: a frame put behind it has reached the witness.
-
-        ns-3 queues each addressee's frames apart. A broadcast can thus pass unicasts that reached
-        the model at the same instant.
-        """
+    def flush(self, sender, witness):
+        """Wait until the sender's queue is empty: a frame put behind it has reached the witness."""
         number = next(self._markers)
         for _ in range(300):
-            self.send(
-                sender, witness if unicast else None, size=32, port=MARKER_PORT, number=number
-            )
+            self.send(sender, size=32, port=MARKER_PORT, number=number)
             while readable(self._sockets[witness], 0.2):
                 if number in self._read(witness):
                     return

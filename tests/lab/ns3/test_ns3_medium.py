@@ -61,7 +61,7 @@ def test_a_host_gets_what_is_in_range_and_meant_for_it(on_air):
     radios.flush("A", "B")
     assert radios.heard() == {"A": [], "B": [a] * 3, "C": []}
     radios.send("B", "C", frames=3)
-    radios.flush("B", "C", unicast=True)
+    radios.flush("B", "C")
     assert radios.heard() == {"A": [], "B": [], "C": [b] * 3}
 
 
