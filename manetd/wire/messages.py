@@ -107,6 +107,8 @@ class Request:
     """The nodes that it is to cross, beginning with its addressee. Empty for a flood."""
     around: Path = ()
     """Some of the originator's neighbours. Whoever learns a path to it has one to each of them."""
+    age: int | None = None
+    """Milliseconds that it has spent in nodes, given once a node has been late with it."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -144,7 +146,7 @@ class Presence:
     inquiries: bool = False
     """The sender understands `Inquiry` and `Receipt`."""
     keeps_routes: bool = False
-    """The sender's neighbours may keep idle routes through it."""
+    """The sender's neighbours may keep idle routes through it. It heeds an RREQ's `age`."""
 
 
 @dataclass(frozen=True)

@@ -58,6 +58,7 @@ class Extension(IntEnum):
     BROKEN = 78
     VIA = 79
     AROUND = 80
+    AGE = 81
 
 
 _GRATUITOUS, _DESTINATION_ONLY, _UNKNOWN_SEQUENCE = 0x20, 0x10, 0x08
@@ -115,6 +116,7 @@ def _encode_request(request: Request) -> bytes:
         body += extension(Extension.VIA, pack_path(request.via))
     if request.around:
         body += extension(Extension.AROUND, pack_path(request.around))
+    body += encode_cost(request.age, Extension.AGE)
     return body + encode_cost(request.ceiling, Extension.CEILING)
 
 
@@ -151,6 +153,7 @@ def _decode_request(reader: Reader) -> Request:
         ceiling=decode_cost(extensions, Extension.CEILING),
         via=_decode_path(extensions, Extension.VIA),
         around=_decode_path(extensions, Extension.AROUND),
+        age=decode_cost(extensions, Extension.AGE),
     )
 
 

@@ -46,7 +46,7 @@ EXAMPLES = [
     m.PathUpdate(D, 2, (C, D)),
     m.Challenge(bytes(12)),
     m.Request(4, 1, D, 10, S, 12, path=(S,), cost=900, ceiling=5000),
-    m.Request(5, 1, D, 10, S, 13, True, True, (S,), via=(ME, B, D), around=(C,)),
+    m.Request(5, 1, D, 10, S, 13, True, True, (S,), via=(ME, B, D), around=(C,), age=900),
     m.Reply(2, D, 12, S, 6, path=(C, D), cost=2**31),
     m.Hello(A, 2, 2, ECHOING, m.Links({ME: 255, D: 99}, {ME: RATINGS[200], D: RATINGS[1]})),
     m.Hello(B, 2, 2, m.Presence(7, 1, echoes=True, blocked=True)),

@@ -14,6 +14,10 @@ def test_no_loop_and_recovery(seed):
     assert chaos.run(seed).sim.reports("route_added")
 
 
+def test_an_rreq_that_waited_out_a_stall_closes_no_loop_at_a_node_that_restarted_meanwhile():
+    chaos.run(681, "auto")
+
+
 def ignores_rank(advert, route):
     return not is_newer(route.label.sequence, advert.label.sequence)
 

@@ -51,7 +51,17 @@ def messages(addresses, small=False):
         some(st.builds(m.Announcement, st.sampled_from([0, 2**31, 0xC0A80180]) | number, id_)),
     )
     routed = st.builds(
-        m.Request, *request, flag, flag, st.none() | byte, some(vitals), cost, cost, path(), path()
+        m.Request,
+        *request,
+        flag,
+        flag,
+        st.none() | byte,
+        some(vitals),
+        cost,
+        cost,
+        path(),
+        path(),
+        cost,
     )
     return st.one_of(
         (routed | st.builds(m.Reply, *reply)).filter(lambda r: r.originator != r.destination),

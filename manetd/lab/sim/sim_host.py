@@ -114,7 +114,7 @@ class Host(KernelOutput):
         self._blocked = self._told_blocked = False
         self._notices_firewall = True
         self._stalled_until = 0.0
-        self._backlog: list[events.Event] | None = None
+        self._backlog: list[tuple[float, events.Event]] | None = None
         """None unless the daemon is stalled."""
         self._clock = simulation.clock
         self._runs = 0
@@ -200,7 +200,7 @@ class Host(KernelOutput):
             return
         if self._backlog is not None:
             if len(self._backlog) < MAX_BACKLOG:
-                self._backlog.append(event)
+                self._backlog.append((self._clock.now, event))
             elif isinstance(event, events.Unrouted):
                 self.simulation.drops["queue"] += 1
             return
@@ -336,7 +336,9 @@ class Host(KernelOutput):
             return
         self._backlog, self.kernel.polled = None, True
         self._catch_up(core)
-        for event in backlog:
+        for came, event in backlog:
+            if isinstance(event, events.Datagram):
+                event.waited = self._clock.now - came
             self.tell(event)
         self._read_traffic(core)
 

@@ -6,6 +6,7 @@ quiet (self-pruning). A neighbour that is cheaper to reach through this node sta
 Lists can be stale, so the second RREQ of a route discovery is never pruned.
 """
 
+import math
 from dataclasses import dataclass, replace
 
 from manetd.protocol.aodv.flood_pace import FloodPace
@@ -22,6 +23,8 @@ MAX_REMEMBERED = 8192
 SHED_AFTER = 2.0
 """Seconds. An RREQ that has waited at one node for longer is dropped, since its originator has most
 likely asked again. To drop it sooner would waste what its flood has cost so far."""
+_LONGEST_WAIT, _OLDEST = 0.25, 20.0
+"""Seconds for which an RREQ may wait here and go on without an age, and the greatest age."""
 _BACKLOG_TIME = 0.15
 """Seconds after a stall for which RREQs may still be ones that arrived during it."""
 
@@ -60,17 +63,22 @@ class Flooding:
         """Whether this answers an RREQ that left here for the destination alone to answer."""
         return bool(self._demanded.get((reply.originator, reply.destination), self._ctx.now))
 
-    def rebroadcast(self, request: Request, ttl: int, sender: Neighbor, delay: float) -> None:
-        """Pass on an RREQ that came from `sender`, after `delay` and some jitter, unless pruned."""
+    def rebroadcast(
+        self, request: Request, ttl: int, sender: Neighbor, delay: float, born: float
+    ) -> None:
+        """Pass on an RREQ that came from `sender`, after `delay` and some jitter, unless pruned.
+
+        `born` is when it reached this node, less its age then.
+        """
         ctx = self._ctx
         if request.via:
-            self._relay(request, ttl, ctx.now)
+            self._relay(request, ttl, ctx.now, born)
             return
         # A node that is behind is out of step with the others as it is.
         jitter = ctx.rng.uniform(0, ctx.settings.jitter) * (ctx.lag < ctx.settings.jitter)
         key, heard = (request.originator, request.id), ctx.now
         if not (ctx.settings.pruning and request.prunable) or key in self._unreached:
-            ctx.after(delay + jitter, lambda: self._relay(request, ttl, heard))
+            ctx.after(delay + jitter, lambda: self._relay(request, ttl, heard, born))
             return
         unreached = self._unreached[key] = {neighbor.address for neighbor in self._neighbors}
         self.on_copy(key, sender)
@@ -78,7 +86,7 @@ class Flooding:
         def send_if_needed() -> None:
             del self._unreached[key]
             if unreached or self._neighbors.get(request.destination):
-                self._relay(request, ttl, heard)
+                self._relay(request, ttl, heard, born)
             else:
                 ctx.counters["requests_pruned"] += 1
 
@@ -92,19 +100,21 @@ class Flooding:
             unreached -= sender.hears - self._better_through_here(sender)
             unreached.discard(sender.address)
 
-    def _relay(self, request: Request, ttl: int, heard: float) -> None:
+    def _relay(self, request: Request, ttl: int, heard: float, born: float) -> None:
         """An RREQ that waited out a stall could reach a node that passed it on and has restarted
-        since. That node would take it for new, and route back along it in a loop."""
-        if heard < self._ctx.woke + _BACKLOG_TIME and not self._may_be_late(request, heard):
-            self._ctx.drop(Drop.STALE)
-        else:
-            self.broadcast(request, ttl)
+        since. That node would take it for new, and route back along it in a loop.
 
-    def _may_be_late(self, request: Request, heard: float) -> bool:
-        """An overloaded node stalls all the time. A restarted one would find itself in the path."""
-        traceable = len(request.path) == request.hops and all(n.presence for n in self._neighbors)
-        timely = self._ctx.now < heard + SHED_AFTER
-        return self._ctx.settings.shares_discovery and traceable and timely
+        An overloaded node stalls all the time, so it sends such an RREQ with its age, if every
+        neighbour will heed that.
+        """
+        ctx, age = self._ctx, self._ctx.now - born
+        queued = ctx.settings.shares_discovery and heard - born > _LONGEST_WAIT
+        if request.age is None and not (queued or heard < ctx.woke + _BACKLOG_TIME):
+            self.broadcast(request, ttl)
+        elif ctx.settings.keeps_routes and age < _OLDEST and all(map(_heeds_age, self._neighbors)):
+            self.broadcast(replace(request, age=math.ceil(1000 * age)), ttl)
+        else:
+            ctx.drop(Drop.STALE)
 
     def _better_through_here(self, sender: Neighbor) -> set[Address]:
         neighbors, here = self._neighbors, sender.link.cost.value
@@ -114,3 +124,7 @@ class Flooding:
             for address, rating in sender.ratings.items()
             if rating.cost > least and rating.cost > here + neighbors.cost(address)
         }
+
+
+def _heeds_age(neighbor: Neighbor) -> bool:
+    return neighbor.presence is not None and neighbor.presence.keeps_routes

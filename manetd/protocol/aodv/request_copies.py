@@ -34,6 +34,7 @@ class Copy:
     neighbor: Neighbor
     ttl: int
     cost: float
+    born: float
 
 
 @dataclass(eq=False)
@@ -47,7 +48,7 @@ class WaitingCopies:
         self._copies: dict[tuple[Address, int], list[Copy]] = {}
         self._count = 0
 
-    def price(self, request: Request, neighbor: Neighbor, ttl: int) -> Copy:
+    def price(self, request: Request, neighbor: Neighbor, ttl: int, born: float) -> Copy:
         if request.cost is not None:
             bounded = self._neighbors.path_cost(request.cost, request.hops)
             if bounded != request.cost:
@@ -56,7 +57,7 @@ class WaitingCopies:
             neighbor.link.cost.value = min(_UNHEARD * self._neighbors.clean_hop, WORST_HOP)
         route = self._route_in_use(request)
         loyalty = _LOYALTY if route and route.next_hop == neighbor.address else 1.0
-        return Copy(request, neighbor, ttl, loyalty * self.cost_here(request, neighbor))
+        return Copy(request, neighbor, ttl, loyalty * self.cost_here(request, neighbor), born)
 
     def cost_here(self, request: Request, neighbor: Neighbor) -> int:
         """The cost of the way back to the originator, if this copy is taken."""

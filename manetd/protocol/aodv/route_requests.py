@@ -71,7 +71,9 @@ class Requests:
         if request.via and not (request.via[0] == ctx.address and ctx.settings.shares_discovery):
             request = replace(request, via=())  # A node that knows no better has flooded it.
         gathering = ctx.settings.base == "abr" and self._networks.number_for(request.destination)
-        if ctx.address in request.path:  # We passed it on before a restart, so it is not fresh.
+        born = ctx.now - waited - (request.age or 0) / 1000
+        if ctx.address in request.path or (request.age and born < ctx.ready_at):
+            # We passed it on before a restart, or may have, so it is not fresh.
             ctx.drop(Drop.STALE)
         elif (request.hops == 0) != (request.originator == neighbor.address):
             ctx.drop(Drop.INCONSISTENT)
@@ -82,17 +84,17 @@ class Requests:
         elif request.hops and not neighbor.relays:
             ctx.drop(Drop.NOT_RELAYING)
         elif request.via and self._copies.is_sound(neighbor):
-            self._accept(request, neighbor, ttl)
+            self._accept(request, neighbor, ttl, born)
         elif request.via:
             ctx.drop(Drop.BAD_LINK)
         elif ctx.settings.link_quality and not (gathering and self._copies.is_sound(neighbor)):
-            self._weigh(self._copies.price(request, neighbor, ttl))
+            self._weigh(self._copies.price(request, neighbor, ttl, born))
         elif not self._neighbors.usable(neighbor.address):
             ctx.drop(Drop.BAD_LINK)
         elif gathering:
-            self._gather(request, neighbor, ttl)
+            self._gather(request, neighbor, ttl, born)
         else:
-            self._accept(request, neighbor, ttl)
+            self._accept(request, neighbor, ttl, born)
 
     def has_seen(self, key: tuple[Address, int]) -> bool:
         """Whether the RREQ with this originator and identifier has been dealt with."""
@@ -109,7 +111,7 @@ class Requests:
         if not self._copies.improves(copy):
             ctx.drop(Drop.TOO_DEAR)
         elif not wait and self._copies.is_alone(copy):
-            self._accept(copy.request, copy.neighbor, copy.ttl)
+            self._accept(copy.request, copy.neighbor, copy.ttl, copy.born)
         elif self._copies.add(copy):
             if wait:
                 ctx.after(wait, lambda: self._choose(copy, tested=False))
@@ -118,14 +120,14 @@ class Requests:
         elif wait:
             ctx.drop(Drop.BAD_LINK)
         else:
-            self._accept(copy.request, copy.neighbor, copy.ttl)
+            self._accept(copy.request, copy.neighbor, copy.ttl, copy.born)
 
     def _choose(self, copy: Copy, *, tested: bool) -> None:
         """If no copy has come over a link that is known to work, test this one's and use it."""
         ctx, neighbor, key = self._ctx, copy.neighbor, (copy.request.originator, copy.request.id)
         if not self.has_seen(key):
             if best := self._copies.cheapest(copy.request):
-                self._accept(best.request, best.neighbor, best.ttl)
+                self._accept(best.request, best.neighbor, best.ttl, best.born)
                 for other in self._copies.of(copy.request):
                     self._flooding.on_copy(key, other.neighbor)
             elif not tested and self._neighbors.get(neighbor.address) is neighbor:
@@ -136,17 +138,17 @@ class Requests:
                 ctx.drop(Drop.BAD_LINK)
         self._copies.remove(copy)
 
-    def _gather(self, request: Request, neighbor: Neighbor, ttl: int) -> None:
+    def _gather(self, request: Request, neighbor: Neighbor, ttl: int, born: float) -> None:
         """As an ABR destination, wait for more copies of this RREQ, and answer the best."""
         copies, wait = self._association, self._ctx.settings.gather_time
         if copies.add(request, neighbor):
             return
         if copies.begin(request, neighbor):
-            self._ctx.after(wait, lambda: self._accept(*copies.take_best(request), ttl))
+            self._ctx.after(wait, lambda: self._accept(*copies.take_best(request), ttl, born))
         else:
-            self._accept(request, neighbor, ttl)
+            self._accept(request, neighbor, ttl, born)
 
-    def _accept(self, request: Request, neighbor: Neighbor, ttl: int) -> None:
+    def _accept(self, request: Request, neighbor: Neighbor, ttl: int, born: float) -> None:
         ctx = self._ctx
         self._seen.put((request.originator, request.id), True, ctx.now)
         if not request.via and ttl + request.hops >= _WIDE_SEARCH:
@@ -165,7 +167,7 @@ class Requests:
         elif route := self._route_to_offer(request, neighbor):
             self._answer_from_table(request, back, route)
         elif ttl > 1 and request.hops + 1 < MAX_HOPS:
-            self._pass_on(request, neighbor, ttl)
+            self._pass_on(request, neighbor, ttl, born)
 
     def _learn_way_back(self, request: Request, neighbor: Neighbor) -> Route | None:
         ctx, settings = self._ctx, self._ctx.settings
@@ -232,7 +234,7 @@ class Requests:
         if request.gratuitous:
             self._replies.advertise(back, toward=route)
 
-    def _pass_on(self, request: Request, neighbor: Neighbor, ttl: int) -> None:
+    def _pass_on(self, request: Request, neighbor: Neighbor, ttl: int, born: float) -> None:
         ctx, settings = self._ctx, self._ctx.settings
         via = self._rest_of_path(request, neighbor) if request.via else ()
         if request.via and not via:
@@ -261,6 +263,7 @@ class Requests:
             destination_only=request.destination_only,
             path=path,
             via=via,
+            age=request.age,
             around=request.around if settings.shares_discovery else (),
             vitals=self._vitals.along(path),
             prunable=request.prunable and settings.extensions,
@@ -270,7 +273,7 @@ class Requests:
             ceiling=request.ceiling if settings.link_quality else None,
         )
         last_resort = self._energy.withdrawing or any(n.calls_us_dead_end for n in self._neighbors)
-        self._flooding.rebroadcast(onward, ttl - 1, neighbor, LOW_BATTERY_DELAY * last_resort)
+        self._flooding.rebroadcast(onward, ttl - 1, neighbor, LOW_BATTERY_DELAY * last_resort, born)
 
     def _rest_of_path(self, request: Request, neighbor: Neighbor) -> Path:
         """Where a steady flow already goes to the destination, the RREQ goes the same way.

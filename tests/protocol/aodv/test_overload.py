@@ -52,6 +52,8 @@ def test_an_rreq_that_waited_too_long_is_shed_unless_it_ends_here(scheme):
 
 def test_an_rreq_that_may_mend_a_steady_flow_is_not_shed():
     bench = node()
+    for neighbor in (A, B):
+        bench.hear(neighbor, Hello(neighbor, 1, 500, Presence(7, 1, keeps_routes=True)))
     bench.tell(Traffic([FlowCount(S, D, A, 50)]))
     bench.request(A, waited=SHED_AFTER + 0.1)
     bench.wait(0.04)

@@ -3,7 +3,8 @@
 import pytest
 
 from manetd.protocol.base.events import Tick
-from tests.protocol.support import A, Bench, C, S, flow, mesh
+from manetd.wire.messages import Hello, Presence
+from tests.protocol.support import ME, A, B, Bench, D, flow, mesh
 
 
 @pytest.mark.parametrize("scheme", ["aodv", "auto"])
@@ -39,13 +40,32 @@ def test_a_stall_and_a_restart_make_no_loop_in_plain_aodv():
     assert (sim["Y"].routes["S"], sim["X"].routes.get("S")) == ("X", None)
 
 
-@pytest.mark.parametrize(
-    ("stall", "path", "passed_on"), [(1, (C, S), 1), (1, (), 0), (3, (C, S), 0)]
-)
-def test_under_auto_a_whole_path_lets_an_rreq_outlast_a_short_stall(stall, path, passed_on):
-    bench = Bench("auto")
-    bench.meet(A)
-    bench.request(A, path=path)
-    bench.now += stall
+def among(*heeding, **keys):
+    bench = Bench("auto", **keys)
+    for address, heeds in zip((A, B), heeding, strict=True):
+        bench.meet(address)
+        bench.hear(address, Hello(address, 1, 500, Presence(7, 1, keeps_routes=heeds)))
+    return bench
+
+
+@pytest.mark.parametrize(("heeded", "ages"), [(True, [1500]), (False, [])])
+def test_under_auto_such_an_rreq_goes_on_with_its_age_if_all_will_heed_that(heeded, ages):
+    bench = among(True, heeded)
+    bench.request(A, waited=0.5)
+    bench.now += 1
     bench.tell(Tick())
-    assert len(bench.sent("request")) == passed_on
+    assert [request.age for request in bench.sent("request")] == pytest.approx(ages, abs=1)
+
+
+def test_an_rreq_on_a_known_path_gets_its_age_before_any_tick_has_shown_the_stall():
+    bench = among(True, True)
+    bench.request(A, via=(ME, B, D), waited=1.0)
+    assert [request.age for request in bench.sent("request")] == pytest.approx([1000], abs=1)
+
+
+@pytest.mark.parametrize(("age", "heeded", "passed_on"), [(1, 1, 1), (1, 0, 0), (3, 1, 0)])
+def test_an_rreq_with_an_age_is_taken_only_by_a_node_that_is_older(age, heeded, passed_on):
+    bench = among(True, bool(heeded), age=3)
+    bench.request(A, age=1000 * age)
+    bench.wait(0.1)
+    assert (len(bench.sent("request")), bench.dropped("stale")) == (passed_on, 1 - passed_on)
