@@ -29,7 +29,7 @@ _PATIENCE, _PATIENCE_PER_LAG = 0.3, 10
 """Seconds for which a node waits at most. That doubles with each of its recent floods."""
 _ANSWER_TIME = 0.25
 """Seconds for which the answer to a flood is awaited."""
-_DELAY_PER_FLOOD, _DELAY_MEMORY = 0.04, 1.0
+_DELAY_PER_FLOOD, _DELAY_MEMORY = 0.05, 2.0
 """Seconds: what each flood adds to every wait for an answer, and the time in which that fades."""
 _MOST_DOUBLINGS = 3
 _RECENT = 3.0
