@@ -20,7 +20,7 @@ def ours() -> str:
     return sh(
         """
         ip route show table all | grep 'table 65[34]' | sort
-        ip rule; ip neighbour show nud permanent
+        ip rule; ip neighbour show nud permanent | sort
         nft list chains; sysctl net.ipv4.conf.wlan0.forwarding net.ipv4.conf.all.send_redirects
         """
     )
