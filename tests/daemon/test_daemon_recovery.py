@@ -16,7 +16,7 @@ from manetd.lab.traffic.udp_stream import UdpStream
 pytestmark = pytest.mark.kernel
 
 SNAPSHOT = r"""
-    ip -4 route show table all; ip rule; ls /sys/class/net; ip neighbour show nud permanent
+    ip -4 route show table all; ip rule; ls /sys/class/net; ip neighbour show nud permanent | sort
     nft list ruleset; sysctl --all --pattern '^net\.ipv4\.conf'
 """
 
