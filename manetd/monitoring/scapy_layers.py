@@ -121,6 +121,7 @@ ReplyAck = _message("ReplyAck", rfc3561_codec.Type.REPLY_ACK, f.ByteField("reser
 _FIELDS: dict[str, Callable[[str], Fields]] = {
     "byte": lambda name: [f.ByteField(name, 0)],
     "short": lambda name: [f.ShortField(name, 0)],
+    "long": lambda name: [f.IntField(name, 0)],
     "address": _address,
     "label": lambda name: [f.IntField(f"{name}_sequence", 0), f.IntField(f"{name}_rank", 0)],
     "nonce": lambda name: [f.XStrFixedLenField(name, b"", manetd_codec.NONCE_BYTES)],

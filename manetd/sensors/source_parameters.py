@@ -10,7 +10,7 @@ def with_parameters(source: type[T], text: str) -> T:
     """An instance of the dataclass `source`. What is left out keeps its default."""
     schema: Any = source
     kinds = {field.name: field.type for field in fields(schema)}
-    values: dict[str, float] = {}
+    values: dict[str, float | str] = {}
     for item in filter(str.strip, text.split(",")):
         name, equals, value = (part.strip() for part in item.partition("="))
         if not equals:
@@ -19,6 +19,9 @@ def with_parameters(source: type[T], text: str) -> T:
             raise ValueError(f"unknown name {name!r}: use {', '.join(kinds)}")
         if name in values:
             raise ValueError(f"{name} is given twice")
+        if kinds[name] is str:
+            values[name] = value
+            continue
         try:
             values[name] = int(value, 0) if kinds[name] is int else float(value)
         except ValueError:

@@ -24,6 +24,7 @@ KINDS: dict[type[m.Message], str] = {
     m.Relieve: "relieve",
     m.Volunteer: "volunteer",
     m.LowWarning: "warning",
+    m.TurnOver: "turn_over",
     m.PathUpdate: "path_update",
     m.Inquiry: "inquiry",
     m.Receipt: "receipt",

@@ -15,7 +15,7 @@ from manetd.wire.label import Label
 from manetd.wire.packet_tags import TAG_BYTES
 from manetd.wire.payload_reader import U8, U32, Reader, extension, pack_path
 from manetd.wire.rfc3561_codec import Extension, decode_cost, encode_cost
-from manetd.wire.vitals_codec import pack_vitals, read_vitals
+from manetd.wire.vitals_codec import milliseconds_of, pack_vitals, read_vitals
 
 
 class Field(NamedTuple):
@@ -93,6 +93,7 @@ LABEL = Field(
 NONCE_BYTES = 12
 NONCE = Field("nonce", bytes, lambda reader: reader.take(NONCE_BYTES))
 SECONDS = Field("short", lambda s: _U16.pack(round(s * 1000)), lambda r: r.number(_U16) / 1000)
+LONG_SECONDS = Field("long", lambda s: U32.pack(milliseconds_of(s)), lambda r: r.number(U32) / 1000)
 TAGS = _list("tags", Field("tag", bytes, lambda reader: reader.take(TAG_BYTES)))
 _DETOUR = (ID, ADDRESS, LABEL, FLAG, ADDRESS_OR_0)
 
@@ -113,6 +114,7 @@ LAYOUTS: dict[type[m.OwnMessage], tuple[int, tuple[Field, ...]]] = {
     m.Proof: (44, (NONCE,)),
     m.Inquiry: (45, (ID, ADDRESS, ADDRESS, SECONDS, BYTE, _path(1), TAGS)),
     m.Receipt: (46, (ID, ADDRESS, SECONDS, _path(1), _list("counts", ID))),
+    m.TurnOver: (47, (ADDRESS, ADDRESS, LONG_SECONDS, FLAG, BYTE)),
 }
 _COSTED = (m.Spliced, m.Redirect, m.PathUpdate)
 """These end in a `cost`, which travels as an extension. So do a probe's `padding` and a

@@ -109,6 +109,10 @@ class Request:
     """Some of the originator's neighbours. Whoever learns a path to it has one to each of them."""
     age: int | None = None
     """Milliseconds that it has spent in nodes, given once a node has been late with it."""
+    lifetime: float | None = None
+    """Seconds for which the batteries of the relays so far will last, as `relay_tolls` has it."""
+    outlast: float | None = None
+    """A relay's turn is over. A new relay must have more seconds to empty than these."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -147,6 +151,12 @@ class Presence:
     """The sender understands `Inquiry` and `Receipt`."""
     keeps_routes: bool = False
     """The sender's neighbours may keep idle routes through it. It heeds an RREQ's `age`."""
+    takes_turns: bool = False
+    """The sender understands `TurnOver`, and heeds an RREQ's `age`."""
+    time_to_empty: float | None = None
+    """Seconds."""
+    rest_frames: float | None = None
+    """As in the sender's `Radio` event. The fewer, the more a probe costs it."""
 
 
 @dataclass(frozen=True)
@@ -331,6 +341,18 @@ class LowWarning:
 
 
 @dataclass(frozen=True, slots=True)
+class TurnOver:
+    """Travels upstream, to ask a flow's source for relays that outlast the one that asks."""
+
+    source: Address
+    destination: Address
+    time_to_empty: float
+    low: bool
+    """The relay is low, so another that is low may take its place."""
+    hops: int
+
+
+@dataclass(frozen=True, slots=True)
 class PathUpdate:
     """Tells the previous hop that the nodes after the sender have changed."""
 
@@ -395,6 +417,7 @@ OwnMessage: TypeAlias = (
     | Relieve
     | Volunteer
     | LowWarning
+    | TurnOver
     | PathUpdate
     | Inquiry
     | Receipt

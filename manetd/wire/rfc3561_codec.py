@@ -26,9 +26,12 @@ from manetd.wire.messages import (
 from manetd.wire.payload_reader import U8, U32, Reader, extension, pack_path
 from manetd.wire.vitals_codec import (
     VITALS,
+    milliseconds_of,
     pack_condition,
+    pack_magnitude,
     pack_vitals,
     read_condition,
+    read_magnitude,
     read_vitals,
 )
 
@@ -59,13 +62,15 @@ class Extension(IntEnum):
     VIA = 79
     AROUND = 80
     AGE = 81
+    LIFETIME = 82
+    OUTLAST = 83
 
 
 _GRATUITOUS, _DESTINATION_ONLY, _UNKNOWN_SEQUENCE = 0x20, 0x10, 0x08
 _ACK_REQUIRED = 0x40
 _NO_DELETE = 0x80
 _LOW, _GREETING, _LEAVING, _ECHOES, _BLOCKED = 0x01, 0x02, 0x04, 0x08, 0x10
-_INQUIRIES, _KEEPS_ROUTES = 0x20, 0x40
+_INQUIRIES, _KEEPS_ROUTES, _TAKES_TURNS = 0x20, 0x40, 0x80
 _AVOID_LOW, _PRUNABLE = 0x01, 0x02
 _UNKNOWN_BATTERY = 255
 
@@ -74,6 +79,7 @@ _REQUEST_TYPE, _REQUEST_KEY = Type.REQUEST.value, Struct("!4xI8xI")
 _REPLY = Struct("!BxBIIII")
 _ERROR = Struct("!BxB")
 _PRESENCE = Struct("!BIBB")
+_ENDURANCE = Struct("!BB")
 _LINK = Struct("!IB")
 _ANNOUNCEMENT = Struct("!IH")
 
@@ -117,6 +123,8 @@ def _encode_request(request: Request) -> bytes:
     if request.around:
         body += extension(Extension.AROUND, pack_path(request.around))
     body += encode_cost(request.age, Extension.AGE)
+    body += _encode_seconds(request.lifetime, Extension.LIFETIME)
+    body += _encode_seconds(request.outlast, Extension.OUTLAST)
     return body + encode_cost(request.ceiling, Extension.CEILING)
 
 
@@ -154,6 +162,8 @@ def _decode_request(reader: Reader) -> Request:
         via=_decode_path(extensions, Extension.VIA),
         around=_decode_path(extensions, Extension.AROUND),
         age=decode_cost(extensions, Extension.AGE),
+        lifetime=_decode_seconds(extensions, Extension.LIFETIME),
+        outlast=_decode_seconds(extensions, Extension.OUTLAST),
     )
 
 
@@ -172,13 +182,8 @@ def _encode_reply(reply: Reply) -> bytes:
 def _encode_hello(hello: Hello) -> bytes:
     milliseconds = round(hello.lifetime * 1000)
     body = _REPLY.pack(0, 0, hello.address, hello.sequence, hello.address, milliseconds)
-    if presence := hello.presence:
-        flags = _LOW * presence.low | _GREETING * presence.greeting | _LEAVING * presence.leaving
-        flags |= _ECHOES * presence.echoes | _BLOCKED * presence.blocked
-        flags |= _INQUIRIES * presence.inquiries | _KEEPS_ROUTES * presence.keeps_routes
-        battery = _UNKNOWN_BATTERY if presence.battery is None else presence.battery
-        data = _PRESENCE.pack(flags, presence.boot, presence.count, battery)
-        body += extension(Extension.PRESENCE, data)
+    if hello.presence:
+        body += extension(Extension.PRESENCE, _encode_presence(hello.presence))
     if hello.links:
         body += _encode_links(hello.links)
     if hello.condition:
@@ -242,8 +247,24 @@ def _decode_links(reader: Reader, extensions: dict[int, Reader]) -> Links:
     return Links(shares, ratings, frozenset(a for n, (a, _) in enumerate(listed) if bits >> n & 1))
 
 
+def _encode_presence(presence: Presence) -> bytes:
+    flags = _LOW * presence.low | _GREETING * presence.greeting | _LEAVING * presence.leaving
+    flags |= _ECHOES * presence.echoes | _BLOCKED * presence.blocked
+    flags |= _INQUIRIES * presence.inquiries | _KEEPS_ROUTES * presence.keeps_routes
+    flags |= _TAKES_TURNS * presence.takes_turns
+    battery = _UNKNOWN_BATTERY if presence.battery is None else presence.battery
+    data = _PRESENCE.pack(flags, presence.boot, presence.count, battery)
+    endurance = (presence.time_to_empty, presence.rest_frames)
+    if endurance == (None, None):
+        return data
+    return data + _ENDURANCE.pack(*map(pack_magnitude, endurance))
+
+
 def _decode_presence(reader: Reader) -> Presence:
     flags, boot, count, battery = reader.unpack(_PRESENCE)
+    time_to_empty = rest_frames = None
+    if reader.remaining >= _ENDURANCE.size:
+        time_to_empty, rest_frames = map(read_magnitude, reader.unpack(_ENDURANCE))
     return Presence(
         boot,
         count,
@@ -255,6 +276,9 @@ def _decode_presence(reader: Reader) -> Presence:
         blocked=bool(flags & _BLOCKED),
         inquiries=bool(flags & _INQUIRIES),
         keeps_routes=bool(flags & _KEEPS_ROUTES),
+        takes_turns=bool(flags & _TAKES_TURNS),
+        time_to_empty=time_to_empty,
+        rest_frames=rest_frames,
     )
 
 
@@ -276,6 +300,15 @@ def encode_cost(cost: int | None, kind: Extension = Extension.COST) -> bytes:
 def decode_cost(extensions: dict[int, Reader], kind: Extension = Extension.COST) -> int | None:
     reader = extensions.get(kind)
     return reader.number(U32) if reader else None
+
+
+def _encode_seconds(seconds: float | None, kind: Extension) -> bytes:
+    return encode_cost(None if seconds is None else milliseconds_of(seconds), kind)
+
+
+def _decode_seconds(extensions: dict[int, Reader], kind: Extension) -> float | None:
+    milliseconds = decode_cost(extensions, kind)
+    return None if milliseconds is None else milliseconds / 1000
 
 
 def _decode_vitals(extensions: dict[int, Reader]) -> tuple[Vitals, ...]:

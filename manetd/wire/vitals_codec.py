@@ -1,5 +1,6 @@
-"""The fixed-point encodings of LSNEC's figures: charge, drain, link stability and position."""
+"""The fixed-point encodings of charge, drain, time to empty, link stability and position."""
 
+import math
 from struct import Struct
 
 from manetd.wire.messages import Condition, Place, Vitals
@@ -11,10 +12,27 @@ _PLACE = Struct("!iihh")
 _UNKNOWN = 255
 _PER_MILLION = 1_000_000
 _PER_METRE = 10
+_STEPS_PER_DOUBLING = 12
 
 
 def _fit(value: float, lowest: int, highest: int) -> int:
     return round(min(max(value, lowest), highest))
+
+
+def pack_magnitude(value: float | None) -> int:
+    """One byte, on a logarithmic scale with steps of 6%. It ends at 27 days' worth of seconds."""
+    if value is None:
+        return _UNKNOWN
+    return _fit(_STEPS_PER_DOUBLING * math.log2(1 + value), 0, _UNKNOWN - 1)
+
+
+def read_magnitude(code: int) -> float | None:
+    return None if code == _UNKNOWN else math.pow(2, code / _STEPS_PER_DOUBLING) - 1
+
+
+def milliseconds_of(seconds: float) -> int:
+    """For a u32, which ends at 49 days."""
+    return _fit(seconds * 1000, 0, 0xFFFFFFFF)
 
 
 def pack_vitals(vitals: Vitals) -> bytes:

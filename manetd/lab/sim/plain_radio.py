@@ -86,9 +86,13 @@ class PlainRadio(Radio):
             self._drops["node_down"] += 1
 
     def _emit(self, sender: Host, addressee: Host | None, content: Content, size: int) -> None:
-        sender.battery.sent_packets += 1
-        sender.battery.sent_bytes += size
         data, unicast = isinstance(content, DataPacket), addressee is not None
+        airtime = sender.battery.costs.airtime(1, size)
+        sender.battery.send(size, airtime)
+        for hearer in sender.hearers:
+            hearer.battery.receiving += airtime
+            if unicast and hearer is not addressee:
+                hearer.battery.overhear(size)
         reached = [
             hearer
             for hearer, channel in sender.hearers.items()

@@ -4,7 +4,7 @@ The radio only adds to the counters. They are turned into joules when somebody a
 """
 
 from manetd.lab.record import Energy
-from manetd.sensors.emulated_battery import Drain, EmulatedCharge
+from manetd.sensors.emulated_battery import Drain, EmulatedCharge, Frames
 
 _BOTTOMLESS = Drain(capacity=1e9)
 
@@ -15,8 +15,28 @@ class Battery:
         self._charge = EmulatedCharge(spec if isinstance(spec, Drain) else _BOTTOMLESS)
         self._level = None if isinstance(spec, Drain) else spec
         self._used = self._idle = self._settled = 0.0
-        self._on = self._listening = False
+        self._on = False
+        self.listening = False
+        """The radio takes in others' frames, so those that reach it count as overheard."""
         self.sent_packets = self.sent_bytes = self.received_packets = self.received_bytes = 0
+        self.overheard_packets = self.overheard_bytes = 0
+        self.transmitting = self.receiving = 0.0
+        """Seconds."""
+
+    @property
+    def costs(self) -> Drain:
+        return self._charge.drain
+
+    def send(self, size: int, airtime: float) -> None:
+        self.sent_packets += 1
+        self.sent_bytes += size
+        self.transmitting += airtime
+
+    def overhear(self, size: int) -> None:
+        """A frame for another node has reached the radio intact."""
+        if self.listening:
+            self.overheard_packets += 1
+            self.overheard_bytes += size
 
     def percent(self, now: float) -> float | None:
         """None on mains power."""
@@ -41,21 +61,22 @@ class Battery:
 
     def switch(self, now: float, *, on: bool, listening: bool) -> None:
         self._settle(now)
-        self._on, self._listening = on, listening
+        self._on, self.listening = on, listening
 
     def _settle(self, now: float) -> None:
-        seconds = now - self._settled if self._on else 0.0
-        before = self._charge.joules
-        self._charge.spend(
-            seconds=seconds,
-            listening_seconds=seconds if self._listening else 0.0,
-            sent_bytes=self.sent_bytes,
-            received_bytes=self.received_bytes,
-            sent_packets=self.sent_packets,
-            received_packets=self.received_packets,
-        )
-        spent = before - self._charge.joules
-        self._used += spent
-        self._idle += min(spent, self._charge.drain.idle * seconds)
+        if self._on:
+            costs, seconds = self.costs, now - self._settled
+            frames = costs.per_frame(
+                Frames(self.sent_packets, self.sent_bytes),
+                Frames(self.received_packets, self.received_bytes),
+                Frames(self.overheard_packets, self.overheard_bytes),
+            )
+            watts = costs.rest + costs.listening * self.listening
+            on_air = costs.on_air(self.transmitting, self.receiving)
+            spent = self._charge.take(watts * seconds + on_air + frames)
+            self._used += spent
+            self._idle += min(spent, costs.rest * seconds)
         self._settled = now
         self.sent_packets = self.sent_bytes = self.received_packets = self.received_bytes = 0
+        self.overheard_packets = self.overheard_bytes = 0
+        self.transmitting = self.receiving = 0.0

@@ -103,6 +103,8 @@ class Host(KernelOutput):
         self.kernel = Kernel(self.address, simulation.clock, simulation.drops, self)
         self.battery = Battery(setup.battery)
         self.listening = False
+        self.feedback = False
+        """Whether its core is told of each unicast frame that failed."""
         self.saved_sequence: int | None = None
         self.hearers: dict[Host, Channel] = {}
         self.echoes = True
@@ -139,14 +141,19 @@ class Host(KernelOutput):
         rng = scenario.random(f"run {self._runs} of {self.name}")
         self.core = core = Node(self.address, scenario.prefix, self.setup.settings, rng)
         self._replace_kernel()
-        self.battery.switch(self._clock.now, on=True, listening=False)
+        radio, settings = simulation.radio, self.setup.settings
+        # Other schemes need only the kernel's count of failures, which takes no monitor interface.
+        self.feedback = radio.feedback and not (settings.fast_detection and self._saves_listening())
+        self._listen(False)
         simulation.log.power.append(PowerChange(self._clock.now, self.name, "start"))
         self.tell(events.Start(self.saved_sequence))
-        radio, settings = simulation.radio, self.setup.settings
         if settings.keeps_copies:
             self.kernel.copies = Ring(settings.copy_bytes, settings.copy_age, self._clock.now)
-        offers = (self._overhears(), radio.feedback, self.echoes)
-        self.tell(events.Radio(*offers, top_rate=radio.top_rate, copies=settings.keeps_copies))
+        offer = events.Radio(self._overhears(), self.feedback, self.echoes)
+        offer.top_rate, offer.copies = radio.top_rate, settings.keeps_copies
+        if self.battery.drains:
+            offer.rest_frames = self.battery.costs.rest_frames
+        self.tell(offer)
         if scenario.tracks:
             self._report_position(core)
         if self.battery.drains:
@@ -253,7 +260,20 @@ class Host(KernelOutput):
             self.kernel.receive_echo(echo, sender.address, size)
 
     def _overhears(self) -> bool:
-        return self.simulation.radio.overhearing and self.setup.overhear != "off"
+        able = self.simulation.radio.overhearing and self.setup.overhear != "off"
+        return able and not self._saves_listening()
+
+    def _saves_listening(self) -> bool:
+        """As the daemon decides, in `overhearing_modes`."""
+        setup, battery = self.setup, self.battery
+        free_to = setup.settings.thrift and setup.overhear in ("auto", "off")
+        return free_to and battery.drains and battery.costs.listening_is_dear
+
+    def _listen(self, on: bool) -> None:
+        """TX status comes from a monitor interface, which takes in all frames while it is up."""
+        self.listening = on and self._overhears()
+        monitors = self.feedback and self.setup.settings.fast_detection
+        self.battery.switch(self._clock.now, on=True, listening=self.listening or monitors)
 
     def _replace_kernel(self) -> None:
         self.kernel.polled = False
@@ -278,8 +298,7 @@ class Host(KernelOutput):
                 self.kernel.routes.pop(action.destination, None)
                 simulation.route_changed(self, action.destination, None)
             case actions.Listen():
-                self.listening = action.on and self._overhears()
-                self.battery.switch(now, on=True, listening=self.listening)
+                self._listen(action.on)
             case actions.AddNeighbor():
                 self.kernel.neighbors.add(action.address)
             case actions.RemoveNeighbor():

@@ -23,14 +23,10 @@ from manetd.lab.sim.sim_host import Host
 from manetd.lab.sim.virtual_clock import Clock
 from manetd.lab.topology import Channel
 from manetd.protocol.base.events import TransmitFailed
+from manetd.sensors.emulated_battery import ACK, EXTRA_HEADER, PREAMBLE
 
 SLOT = 20e-6
 DIFS = 50e-6
-PREAMBLE = 192e-6
-ACK = 10e-6 + PREAMBLE + 14 * 8 / 1e6
-"""SIFS, then 14 bytes at 1 Mbit/s."""
-EXTRA_HEADER = 22
-"""Bytes by which the 802.11 header, LLC and FCS exceed an Ethernet header."""
 MIN_WINDOW, MAX_WINDOW = 32, 1024
 
 EDGE_SIGNAL, BEST_SIGNAL = -82.0, -20.0
@@ -116,10 +112,10 @@ class WifiRadio(Radio):
             return
         self._links.follow_motion()
         host = station.host
-        host.battery.sent_packets += 1
-        host.battery.sent_bytes += frame.size
+        airtime, ack = self._airtime(host, frame), ACK if frame.addressee else 0.0
+        host.battery.send(frame.size, airtime - ack)
         frame.attempts += 1
-        end = now + self._airtime(host, frame)
+        end = now + airtime
         station.receiving = None
         station.busy_until = max(station.busy_until, end)
         audience = [(self._stations[hearer], channel) for hearer, channel in host.hearers.items()]
@@ -129,6 +125,7 @@ class WifiRadio(Radio):
             else:
                 other.receiving, other.busy_since = frame, now
             if end > other.busy_until:
+                other.host.battery.receiving += min(end - other.busy_until, airtime)
                 other.busy_until = end
         self._clock.at(end, self._end, station, frame, audience)
 
@@ -169,6 +166,8 @@ class WifiRadio(Radio):
         acknowledged = False
         for other, channel in audience:
             hearer = other.host
+            if hearer is not addressee and other.receiving is frame:
+                hearer.battery.overhear(frame.size)
             if not (hearer is addressee or (data and hearer.listening)):
                 continue
             if other.receiving is not frame or not hearer.core or not self._survives(channel, True):
@@ -176,6 +175,9 @@ class WifiRadio(Radio):
             if hearer is addressee:
                 back = hearer.hearers.get(sender)
                 acknowledged = back is not None and self._survives(back, False)
+                hearer.battery.receiving -= ACK  # It sends for that part of the exchange.
+                hearer.battery.transmitting += ACK
+                sender.battery.receiving += ACK
                 if frame.received:
                     continue
                 frame.received = True
@@ -188,7 +190,7 @@ class WifiRadio(Radio):
         if packet and not frame.received:
             self._drops["retries"] += 1
         self._take_next(station)
-        if self.feedback:
+        if station.host.feedback:
             station.host.tell(TransmitFailed(addressee.address, packet))
 
     def _signal(self, one: _Station, other: _Station) -> float | None:

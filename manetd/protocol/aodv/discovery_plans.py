@@ -35,6 +35,8 @@ class Attempt(NamedTuple):
     prunable: bool = False
     destination_only: bool = False
     ceiling: int | None = None
+    outlast: float | None = None
+    avoid_low: bool = False
 
 
 def ring_attempt(settings: Settings, ttl: int) -> Attempt:
@@ -79,6 +81,12 @@ def rescue_plan(settings: Settings) -> list[Attempt]:
     return [nearby, *(wide_attempt(settings, wait) for wait in later)]
 
 
+def turn_attempt(settings: Settings, ceiling: int, outlast: float, *, avoid_low: bool) -> Attempt:
+    """Its flood is slow, so that the best path wins and not the quickest."""
+    attempt = wide_attempt(settings, settings.net_traversal_time, prunable=False)
+    return attempt._replace(ceiling=ceiling, outlast=outlast, avoid_low=avoid_low)
+
+
 def path_attempt(settings: Settings, path: Path) -> Attempt:
     """Its TTL is that of a flood, which is what an older node on the path will make of it."""
     wait = _PATH_WAIT * settings.node_traversal_time * (len(path) + TIMEOUT_BUFFER)
@@ -92,7 +100,7 @@ class Search:
     started: float
     purpose: str
     """`route` for our own packets, `rescue` for others', `avoid` to get around a low relay, or
-    `improve` to replace a dear route."""
+    `improve` to replace a dear route, or relays whose turn is over."""
     rediscovery: bool
     low_relay: Address | None
     requests: int = 0

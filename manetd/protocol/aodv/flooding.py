@@ -109,9 +109,10 @@ class Flooding:
         """
         ctx, age = self._ctx, self._ctx.now - born
         queued = ctx.settings.shares_discovery and heard - born > _LONGEST_WAIT
+        gives_age = ctx.settings.keeps_routes or request.outlast is not None
         if request.age is None and not (queued or heard < ctx.woke + _BACKLOG_TIME):
             self.broadcast(request, ttl)
-        elif ctx.settings.keeps_routes and age < _OLDEST and all(map(_heeds_age, self._neighbors)):
+        elif gives_age and age < _OLDEST and all(map(_heeds_age, self._neighbors)):
             self.broadcast(replace(request, age=math.ceil(1000 * age)), ttl)
         else:
             ctx.drop(Drop.STALE)
@@ -127,4 +128,5 @@ class Flooding:
 
 
 def _heeds_age(neighbor: Neighbor) -> bool:
-    return neighbor.presence is not None and neighbor.presence.keeps_routes
+    presence = neighbor.presence
+    return presence is not None and (presence.keeps_routes or presence.takes_turns)

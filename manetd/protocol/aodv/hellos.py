@@ -64,12 +64,7 @@ class Hellos:
         presence, links = None, None
         greeting = settings.extensions and self._sent < GREETINGS
         if settings.extensions:
-            battery = None if self._energy.percent is None else round(self._energy.percent)
-            count = self._sent & 0xFF
-            flags = (self._energy.low, greeting, ctx.leaving, ctx.radio.echoes, ctx.blocked)
-            abilities = {"inquiries": True, "keeps_routes": settings.keeps_routes}
-            presence = Presence(self._boot, count, battery, *flags, **abilities)
-            links = self._links()
+            presence, links = self._presence(greeting), self._links()
         condition = self._vitals.own_condition()
         extras = (presence, links, condition, self._networks.announcements())
         ctx.send(BROADCAST, Hello(ctx.address, self._number.value, lifetime, *extras))
@@ -111,6 +106,24 @@ class Hellos:
         self._timer.cancel()
         self._due = self._ctx.now + delay
         self._timer = self._ctx.timers.at(self._due, self.send)
+
+    def _presence(self, greeting: bool) -> Presence:
+        ctx, settings, energy = self._ctx, self._ctx.settings, self._energy
+        return Presence(
+            self._boot,
+            self._sent & 0xFF,
+            None if energy.percent is None else round(energy.percent),
+            low=energy.low,
+            greeting=greeting,
+            leaving=ctx.leaving,
+            echoes=ctx.radio.echoes,
+            blocked=ctx.blocked,
+            inquiries=True,
+            keeps_routes=settings.keeps_routes,
+            takes_turns=settings.takes_turns,
+            time_to_empty=energy.time_to_empty if settings.takes_turns else None,
+            rest_frames=ctx.radio.rest_frames if settings.thrift else None,
+        )
 
     def _links(self) -> Links | None:
         now, last = self._ctx.now, self._listed

@@ -45,6 +45,7 @@ class OwnRequests:
         ceiling: int | None = None,
         via: Path = (),
         around: Path = (),
+        outlast: float | None = None,
     ) -> bool:
         """Send one RREQ for a newer sequence number than ours, if RREQ_RATELIMIT allows."""
         ctx = self._ctx
@@ -67,6 +68,8 @@ class OwnRequests:
             ceiling=ceiling,
             via=via,
             around=around,
+            outlast=outlast,
+            age=None if outlast is None else 0,  # It is slow enough to outlast a node's restart.
         )
         self._flooding.originate(request, ttl)
         return True

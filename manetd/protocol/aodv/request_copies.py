@@ -4,6 +4,9 @@ A node passes an RREQ on once, so it must choose among the copies without knowin
 come. Each waits in proportion to what its last link costs above a clean hop. Those waits add up
 along a path, so the copies reach a node roughly in order of cost, as in Dijkstra's algorithm. When
 the first wait ends, the cheapest copy so far is taken. Over clean links nothing waits.
+
+The batteries of the relays add a toll to a copy's cost, and each relay holds the RREQ back for its
+part of that. An RREQ that ends a relay's turn is in no hurry, so all its waits are much longer.
 """
 
 from dataclasses import dataclass, replace
@@ -11,6 +14,7 @@ from dataclasses import dataclass, replace
 from manetd.protocol.base.context import Context
 from manetd.protocol.tables.flow_table import FlowTable
 from manetd.protocol.tables.neighbor_table import Neighbor, NeighborTable
+from manetd.protocol.tables.relay_tolls import toll
 from manetd.protocol.tables.route_table import Route, RouteTable
 from manetd.wire.address import Address
 from manetd.wire.cost import WORST_HOP
@@ -22,6 +26,8 @@ POOR_LINK_DELAY = 0.05
 _UNHEARD = 64
 """Clean hops that a link counts for, if it has brought an RREQ and never a hello. Such a neighbour
 is most likely far out of range, and was heard by a freak of fading."""
+TURN_WAIT, _LONGEST_TURN_WAIT = 0.04, 0.3
+"""Seconds for each clean hop of a link's cost, and at most, for an RREQ that ends a turn."""
 _LOYALTY = 0.8
 """A copy from the present next hop of a route in use counts at this share of its cost."""
 _LOYAL_WAIT = 0.02
@@ -56,8 +62,11 @@ class WaitingCopies:
         if _is_unheard(request, neighbor):  # Its first hello will put that right.
             neighbor.link.cost.value = min(_UNHEARD * self._neighbors.clean_hop, WORST_HOP)
         route = self._route_in_use(request)
-        loyalty = _LOYALTY if route and route.next_hop == neighbor.address else 1.0
-        return Copy(request, neighbor, ttl, loyalty * self.cost_here(request, neighbor), born)
+        loyal = route and route.next_hop == neighbor.address and request.outlast is None
+        cost = self.cost_here(request, neighbor) * (_LOYALTY if loyal else 1.0)
+        if self._ctx.settings.take_turns:
+            cost += toll(request.lifetime) * self._neighbors.clean_hop
+        return Copy(request, neighbor, ttl, cost, born)
 
     def cost_here(self, request: Request, neighbor: Neighbor) -> int:
         """The cost of the way back to the originator, if this copy is taken."""
@@ -72,16 +81,20 @@ class WaitingCopies:
         if not self._is_trusted(copy):
             return False
         cost, route = self.cost_here(request, copy.neighbor), self._route_in_use(request)
-        spoils = (
-            route and route.next_hop != copy.neighbor.address and cost >= self._routes.cost(route)
-        )
-        return cost <= request.ceiling and not spoils
+        if route and route.next_hop != copy.neighbor.address:
+            limit = self._routes.cost if request.outlast is None else self._routes.detour_ceiling
+            if cost >= limit(route):
+                return False
+        return cost <= request.ceiling
 
     def handicap(self, copy: Copy) -> float:
         """Seconds for which the copy waits."""
         neighbor = copy.neighbor
         if not self._is_trusted(copy):
             return POOR_LINK_DELAY
+        if copy.request.outlast is not None:
+            hops = neighbor.link.cost.value / self._neighbors.clean_hop
+            return min(TURN_WAIT * hops, _LONGEST_TURN_WAIT)
         wait = self._neighbors.handicap(neighbor.address, at_most=POOR_LINK_DELAY)
         route = self._route_in_use(copy.request)
         return max(wait, _LOYAL_WAIT) if route and route.next_hop != neighbor.address else wait

@@ -22,6 +22,7 @@ from manetd.protocol.aodv.discovery_plans import (
     path_attempt,
     rescue_plan,
     ring_plan,
+    turn_attempt,
 )
 from manetd.protocol.aodv.discovery_turns import Turns
 from manetd.protocol.aodv.flooding import Flooding
@@ -127,6 +128,14 @@ class Discoveries:
         if destination not in self._searches and not self._is_overloaded():
             unpruned = brisk_plan(self._ctx.settings)[1]
             self._begin(destination, [unpruned._replace(ceiling=ceiling)], "improve")
+
+    def next_turn(self, route: Route, outlast: float, *, avoid_low: bool) -> None:
+        """Search once for relays with more seconds to empty, while the present ones stay in use."""
+        search = self._searches.get(route.destination)
+        if (search is None or search.purpose == "avoid") and not self._is_overloaded():
+            ceiling = self._routes.detour_ceiling(route)
+            attempt = turn_attempt(self._ctx.settings, ceiling, outlast, avoid_low=avoid_low)
+            self._begin(route.destination, [attempt], "improve")
 
     def on_installed(self, installed: RouteInstalled) -> None:
         if not self._searches:
@@ -256,9 +265,10 @@ class Discoveries:
             search.destination,
             attempt.ttl,
             destination_only=attempt.destination_only,
-            avoid_low=avoid,
+            avoid_low=avoid or attempt.avoid_low,
             prunable=attempt.prunable and not avoid,
             ceiling=attempt.ceiling,
+            outlast=attempt.outlast,
             via=via,
             around=self._paths.around_here() if introduces else (),
         )

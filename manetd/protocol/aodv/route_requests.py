@@ -12,10 +12,10 @@ from dataclasses import dataclass, replace
 
 from manetd.protocol.aodv.abr_selection import Association, association
 from manetd.protocol.aodv.flooding import MAX_REMEMBERED, SHED_AFTER, Flooding
-from manetd.protocol.aodv.request_copies import POOR_LINK_DELAY, Copy, WaitingCopies
+from manetd.protocol.aodv.request_copies import POOR_LINK_DELAY, TURN_WAIT, Copy, WaitingCopies
 from manetd.protocol.aodv.route_discovery import Discoveries
 from manetd.protocol.aodv.route_replies import Replies
-from manetd.protocol.base.context import Context
+from manetd.protocol.base.context import Context, Notice
 from manetd.protocol.base.lag import ROUND_TRIP
 from manetd.protocol.base.limits import Recent
 from manetd.protocol.base.log_events import Drop
@@ -25,6 +25,7 @@ from manetd.protocol.tables.flow_table import FlowTable
 from manetd.protocol.tables.known_paths import KnownPaths
 from manetd.protocol.tables.neighbor_table import Neighbor, NeighborTable
 from manetd.protocol.tables.network_table import Networks
+from manetd.protocol.tables.relay_tolls import TOLL_WAIT, toll, with_relay
 from manetd.protocol.tables.route_table import MAX_HOPS, Advert, Route, RouteTable
 from manetd.protocol.tables.sequence_numbers import Number
 from manetd.protocol.tables.vitals_table import VitalsTable
@@ -39,6 +40,17 @@ _LINGERING = 3
 """A node that is behind keeps the way back for so many times as long, since everything is slow."""
 _OVERTAKING = 1.0
 """Seconds within which an originator's later RREQ can arrive before its earlier one."""
+INCUMBENCY = 1.2
+"""When a turn is over, a relay that has the flow claims so many times its time to empty, so that
+the flow moves only for a clear gain."""
+
+
+@dataclass(slots=True)
+class TurnContested(Notice):
+    """This node has passed on an RREQ that chooses a flow's relays by their batteries."""
+
+    source: Address
+    destination: Address
 
 
 @dataclass(eq=False)
@@ -245,6 +257,10 @@ class Requests:
             if ctx.leaving or ctx.blocked or not willing:
                 ctx.drop(self._energy.refusal)
                 return
+        if not (stake := self._stake(request)):
+            ctx.drop(Drop.TOO_DEAR)
+            return
+        lifetime, delay = stake
         wanted = request.destination_sequence
         if known := self._routes.get(request.destination):
             # The answer must be one that this node can admit.
@@ -252,7 +268,7 @@ class Requests:
             wanted = needed if wanted is None else newest(wanted, needed)
         listed = settings.extensions and neighbor.address not in request.path
         path = (neighbor.address, *request.path)[:MAX_PATH] if listed else ()
-        onward = Request(  # in a third of the time that `replace` takes
+        onward = Request(
             id=request.id,
             hops=request.hops + 1,
             destination=request.destination,
@@ -271,9 +287,33 @@ class Requests:
             avoid_low=request.avoid_low and settings.extensions,
             cost=self._copies.cost_here(request, neighbor) if settings.link_quality else None,
             ceiling=request.ceiling if settings.link_quality else None,
+            lifetime=lifetime,
+            outlast=request.outlast if settings.link_quality else None,
         )
         last_resort = self._energy.withdrawing or any(n.calls_us_dead_end for n in self._neighbors)
-        self._flooding.rebroadcast(onward, ttl - 1, neighbor, LOW_BATTERY_DELAY * last_resort, born)
+        delay += LOW_BATTERY_DELAY * last_resort
+        self._flooding.rebroadcast(onward, ttl - 1, neighbor, delay, born)
+
+    def _stake(self, request: Request) -> tuple[float | None, float] | None:
+        """The path's lifetime with this node as a relay, and the seconds for which its toll holds
+        the RREQ back. None if the RREQ wants relays that last longer."""
+        ctx, outlast = self._ctx, request.outlast
+        if not ctx.settings.takes_turns:
+            return request.lifetime if ctx.settings.link_quality else None, 0.0
+        left, ends = self._energy.time_to_empty, (request.originator, request.destination)
+        if outlast is not None and left is not None:
+            if self._flows.get(*ends) or self._flows.get(*ends[::-1]):
+                left *= INCUMBENCY
+            elif left <= outlast:
+                return None
+        if outlast is not None and (left is None or left > outlast):
+            ctx.notify(TurnContested(*ends))
+        lifetime = with_relay(request.lifetime, left)
+        hops = toll(lifetime) - toll(request.lifetime)
+        if outlast is None:
+            return lifetime, TOLL_WAIT * hops
+        # Relays of equal strength may be hidden from each other, and must not send in step.
+        return lifetime, TURN_WAIT * (hops + ctx.rng.uniform(0, 0.5))
 
     def _rest_of_path(self, request: Request, neighbor: Neighbor) -> Path:
         """Where a steady flow already goes to the destination, the RREQ goes the same way.

@@ -47,6 +47,9 @@ class Radio:
     """Bits a second on a good link."""
     copies: bool = False
     """The driver keeps copies of data packets, and answers `ReadCopies` and `CountArrivals`."""
+    rest_frames: float | None = None
+    """On a battery whose costs are known: how many small frames a second would, if passed on,
+    double the power that the node draws at rest."""
 
 
 @dataclass(slots=True)
@@ -189,6 +192,8 @@ class BatteryReading:
     """The answer to `ReadBattery`: 0 to 100, or None when unknown."""
 
     percent: float | None
+    charging: bool = False
+    """The source says that it is on outside power."""
 
 
 @dataclass(slots=True)

@@ -73,7 +73,13 @@ EVENTS = {
         "The battery fell to `battery_low`, so this node hands over the flows that it relays.",
     ),
     "battery_recovered": EventType(
-        "info", "The battery is 5 points above `battery_low`, so this node relays again."
+        "info",
+        "The battery is charging, or 5 points above `battery_low`, so this node relays again.",
+    ),
+    "turn_over": EventType(
+        "info",
+        "This relay asked a flow's `source` to look for relays that will outlast its own "
+        "`time_to_empty`, in seconds.",
     ),
 }
 

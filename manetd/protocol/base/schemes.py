@@ -35,6 +35,8 @@ SCHEMES: dict[str, dict[str, Any]] = {
         "pruning": True,
         "shared_discovery": True,
         "drop_oldest": True,
+        "thrift": True,
+        "take_turns": True,
         "idle_route_timeout": 120.0,
         "unknown_hold_time": 3.0,
         "realtime_age": 1.0,

@@ -273,6 +273,16 @@ class Settings:
         "When the queue of held packets is full, drop the oldest instead of the newest. It is off "
         "by default where `hold_time` is set.",
     )
+    thrift: bool = _setting(
+        False,
+        "Overhear only while that spares probes. On a battery whose costs are known, do without "
+        "overhearing and TX status if they are dear, and probe as seldom as the costs call for.",
+    )
+    take_turns: bool = _setting(
+        False,
+        "Count each relay's time to empty in the cost of a path, choose a flow's path again as "
+        "its relays run down, and go on relaying while charging. It needs `link_quality`.",
+    )
 
     def __post_init__(self) -> None:
         for setting in fields(self):
@@ -304,6 +314,10 @@ class Settings:
     @property
     def keeps_routes(self) -> bool:
         return self.idle_route_timeout > 0 and self.shares_discovery and self.salvage
+
+    @property
+    def takes_turns(self) -> bool:
+        return self.take_turns and self.link_quality
 
     @property
     def path_depth(self) -> int:

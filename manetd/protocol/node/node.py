@@ -213,6 +213,7 @@ class Node(Parts):
         self.flows.sweep()
         self.gateways.sweep()
         self.overhearing.sweep()
+        self.turns.review()
         self._ctx.on_beat(SWEEP_INTERVAL, self._sweep)
         if self._firewalled:
             self._review_firewall()

@@ -16,6 +16,8 @@ def describe_node(node: Node, now: float) -> dict[str, object]:
         "sequence": node.number.value,
         "battery": node.energy.percent,
         "low": node.energy.low,
+        "charging": node.energy.charging,
+        "time_to_empty": _whole(node.energy.time_to_empty),
         "relaying_blocked": node.blocked,
         "position": _describe_place(node.vitals.place),
         "announces": [node.networks.describe(name) for name in node.networks.own],
@@ -42,6 +44,10 @@ def describe_neighbors(node: Node, now: float) -> list[dict[str, object]]:
 
 def _milliseconds(cost: int | None) -> float | None:
     return None if cost is None else round(cost / 1000, 2)
+
+
+def _whole(seconds: float | None) -> int | None:
+    return None if seconds is None else round(seconds)
 
 
 def _describe_place(place: Place | None) -> list[float] | None:
@@ -81,6 +87,7 @@ def _describe_neighbor(node: Node, neighbor: Neighbor, now: float) -> dict[str, 
         "rtt_ms": None if round_trip is None else round(round_trip * 1000, 2),
         "signal": None if link.signal is None else round(link.signal.level),
         "battery": presence.battery if presence else None,
+        "time_to_empty": _whole(neighbor.time_to_empty),
         "position": _describe_place(neighbor.condition.place if neighbor.condition else None),
         "low": bool(presence and presence.low),
         "extensions": presence is not None,

@@ -14,13 +14,14 @@ from manetd.protocol.aodv.kernel_sync import KernelSync
 from manetd.protocol.aodv.route_discovery import Discoveries, NoWayAround
 from manetd.protocol.aodv.route_errors import Errors, RoutesUnreachable
 from manetd.protocol.aodv.route_replies import Replies
-from manetd.protocol.aodv.route_requests import Requests
+from manetd.protocol.aodv.route_requests import Requests, TurnContested
 from manetd.protocol.base.context import Context
 from manetd.protocol.node.notice_dispatch import Subscribers
 from manetd.protocol.policy.gateways import Gateways
 from manetd.protocol.policy.handover import Handover
 from manetd.protocol.policy.low_battery_warnings import Warnings
 from manetd.protocol.policy.path_improvement import PathImprovement
+from manetd.protocol.policy.relay_turns import RelayTurns
 from manetd.protocol.policy.shortening import Shortening
 from manetd.protocol.repair.break_notes import BreakNotes
 from manetd.protocol.repair.help_answers import Assist
@@ -157,6 +158,7 @@ class Parts:
             ctx, networks, neighbors, routes, flows, discoveries, forwarding, repairs
         )
         self.handover = Handover(ctx, neighbors, routes, flows, energy, self.warnings)
+        self.turns = RelayTurns(ctx, networks, neighbors, routes, flows, energy, discoveries)
         self.shortening = Shortening(
             ctx, neighbors, routes, flows, energy, overhearing, trials, repairs
         )
@@ -182,6 +184,7 @@ class Parts:
             m.Relieve: self.handover.on_relieve,
             m.Volunteer: self.handover.on_volunteer,
             m.LowWarning: self.warnings.on_warning,
+            m.TurnOver: self.turns.on_turn_over,
         }
 
     def _notice_handlers(self) -> Subscribers:
@@ -216,6 +219,7 @@ class Parts:
             PacketWaited: (self.repairs.on_packet_waited, self.resender.on_packet_waited),
             RoutesUnreachable: (self.repairs.on_unreachable,),
             NoWayAround: (self.warnings.on_no_way_around,),
+            TurnContested: (self.turns.on_contested,),
             # From repair.
             DetourReady: (self.repairs.on_detour_ready,),
             RoundEnded: (self.resender.on_round_ended,),

@@ -18,6 +18,7 @@ from manetd.protocol.policy.low_battery_warnings import Warnings
 from manetd.protocol.tables.battery_state import Energy
 from manetd.protocol.tables.flow_table import Flow, FlowTable
 from manetd.protocol.tables.neighbor_table import Neighbor, NeighborTable
+from manetd.protocol.tables.relay_tolls import TOLL_WAIT, toll
 from manetd.protocol.tables.route_table import RouteTable
 from manetd.wire.address import BROADCAST, Address, format_address
 from manetd.wire.messages import Cause, Redirect, Relieve, Volunteer
@@ -105,9 +106,13 @@ class Handover:
         ctx = self._ctx
         others = {relieve.one, relieve.other} - {ctx.address}
         if not self._energy.withdrawing and all(map(self._neighbors.fit_for_detour, others)):
-            # The first volunteer wins, so one with dear links holds back.
+            # The first volunteer wins, so one with dear links or a weak battery holds back.
             answer = partial(ctx.send, neighbor.address, Volunteer(relieve.id))
-            if wait := self._neighbors.handicap(*others, at_most=ctx.settings.repair_timeout / 2):
+            longest = ctx.settings.repair_timeout / 2
+            wait = self._neighbors.handicap(*others, at_most=longest)
+            if ctx.settings.takes_turns:
+                wait += min(TOLL_WAIT * toll(self._energy.time_to_empty), longest)
+            if wait:
                 ctx.after(wait, answer)
             else:
                 answer()

@@ -150,6 +150,8 @@ class PathImprovement:
         found = bypasses(node, route, route.path, route.path)
         for bypass in sorted(found, key=lambda b: b.cost - b.replaces):
             splits = bypass.target == route.next_hop
+            if not splits and self._wears_weaker_relay(route, bypass):
+                continue
             evident = self._is_evident(bypass, hopeful=heavy and splits)
             timed = heavy and self._is_worth_timing(route, bypass)
             if not (evident or timed) or (splits and self._outruns_two_hops(route)):
@@ -168,6 +170,11 @@ class PathImprovement:
                 self._survey(route, path, bypass, timed)
             return True
         return False
+
+    def _wears_weaker_relay(self, route: Route, bypass: Bypass) -> bool:
+        """Such a move would undo the choice that the relays' last turn made (`relay_turns`)."""
+        extra = bypass.toll - self._node.neighbors.toll(route.next_hop)
+        return extra > 0 and 2 * extra > bypass.replaces - bypass.cost
 
     def _is_evident(self, bypass: Bypass, *, hopeful: bool) -> bool:
         """If `hopeful`, links that are heard well count as clean, whatever their estimates."""

@@ -22,6 +22,8 @@ class Bypass(NamedTuple):
     cost: int
     replaces: int
     """The cost of the route from this node to the target."""
+    toll: int = 0
+    """What the battery of `through` adds, if the bypass makes it a relay."""
 
 
 def try_known_helper(repair: Repair, targets: Path) -> bool:
@@ -56,7 +58,7 @@ def bypasses(node: NodeView, route: Route, path: Path, targets: Path) -> Iterato
             for target in targets:
                 if target in neighbor.hears or target in neighbor.ratings:
                     cost = first + neighbors.cost_beyond(neighbor, target)
-                    yield Bypass(neighbor, target, cost, replaced[target])
+                    yield Bypass(neighbor, target, cost, replaced[target], neighbors.toll(address))
 
 
 def _costs_along(node: NodeView, route: Route, path: Path) -> dict[Address, int]:
@@ -97,4 +99,5 @@ def _merit(bypass: Bypass) -> tuple[float, float, float, float]:
     neighbor = bypass.through
     battery = neighbor.presence.battery if neighbor.presence else None
     charge = 100 if battery is None else battery
-    return (bypass.replaces - bypass.cost, -round(neighbor.link.loss, 1), charge, -neighbor.since)
+    gain = bypass.replaces - bypass.cost - bypass.toll
+    return (gain, -round(neighbor.link.loss, 1), charge, -neighbor.since)

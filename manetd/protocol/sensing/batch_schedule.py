@@ -24,6 +24,8 @@ QUICK_BATCHES, QUICK_GAP, RETIME = 28, 0.03, 10.0
 RAMP_TIME = 1.5
 """Seconds in which a flow is left to show what its link can carry, unless the link looks slow."""
 _FEW_PACKETS = 4
+_BATCH_IN_PROBES = 16
+"""A batch takes about half the energy of so many small probes."""
 _SLOW_RADIO = airtime_at(2.5e6)
 """Where a clean hop costs more, two of them are hardly quicker than one at the lowest rate."""
 
@@ -63,7 +65,11 @@ class BatchSchedule:
         share, (least, most) = (BUSY_SHARE, BUSY_GAP) if busy else (LIGHT_SHARE, LIGHT_GAP)
         # The round trip of small probes grows as the channel fills.
         spent = 2e-6 * (link.cost.airtime or link.cost.value) + (link.round_trip.mean or 0.0)
-        return since >= min(max(spent / share, least) * self._stretch, most)
+        affordable = _BATCH_IN_PROBES * self._probes.affordable_gap(
+            self._neighbor, since / self._packets
+        )
+        gap = min(max(spent / share, least) * self._stretch, most)
+        return since >= max(gap, min(affordable, LIGHT_GAP[1]))
 
     @property
     def wants_timing(self) -> bool:

@@ -52,6 +52,9 @@ _RELAY_CHECK = 4.0
 """Seconds between routine echoes on a radio with TX status."""
 _LONE_CHECK = 0.75
 """The least seconds between probes of a link that carries only lone packets."""
+_THRIFTY_CHECK = 1.1
+"""The most seconds of silence that a link is allowed in order to save energy. That is long enough
+for hellos to stand in for most probes, and short enough for lost packets to be sent again."""
 _TRAFFIC_WAIT = 0.01
 """Seconds allowed for the answer to `ReadTraffic`."""
 
@@ -256,6 +259,8 @@ class Liveness:
             return
         shortest = max(ctx.settings.probe_interval, _RELAY_CHECK * ctx.radio.feedback)
         shortest = max(shortest, _LONE_CHECK * watch.lone)
+        affordable = self._probes.affordable_gap(neighbor, schedule.spacing)
+        shortest = max(shortest, min(affordable, _THRIFTY_CHECK))
         due = schedule.due(neighbor, shortest, ctx.now, echoes=echoes)
         # A daemon's first answers can be late, which slows every verdict until more have come.
         if not echoes and round_trip.young and round_trip.limit > 2 * ctx.settings.probe_timeout:

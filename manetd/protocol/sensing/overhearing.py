@@ -3,6 +3,9 @@
 A node listens for a moment. If it then hears a stretch of some flow long enough to bridge, it
 goes on; if not, it rests, and tries again. What it hears is a hint for repairs and a sign of
 life. No route is ever made from it.
+
+A scheme whose helpers volunteer, by what hellos tell them, has no need of those hints. With
+`thrift` it listens only while that spares it probes.
 """
 
 from collections.abc import Iterator
@@ -70,6 +73,9 @@ class Overhearing:
     def restart(self) -> None:
         """Begin a trial, or stop for good, as the radio now allows."""
         self._timer.cancel()
+        if self._is_thrifty:
+            self._set_listening(self._spares_probes())
+            return
         self._set_listening(self.enabled)
         if self.enabled:
             self._timer = self._ctx.on_beat(self._ctx.settings.listen_time, self._judge)
@@ -133,6 +139,20 @@ class Overhearing:
                     del flows[source]
             if not flows:
                 del self._sightings[destination]
+        if self._is_thrifty:
+            self.restart()
+
+    @property
+    def _is_thrifty(self) -> bool:
+        return self._ctx.settings.thrift and self._ctx.settings.volunteer
+
+    def _spares_probes(self) -> bool:
+        """Hearing the next hop forward a steady flow shows it alive, which TX status does too."""
+        ctx, flows = self._ctx, self._flows
+        if not (self.enabled and ctx.settings.fast_detection) or ctx.radio.feedback:
+            return False
+        routes = map(self._routes.valid, filter(flows.is_steady, flows.destinations()))
+        return any(route and route.hops > 1 for route in routes)
 
     def _add(self, frame: Overheard) -> None:
         ctx = self._ctx

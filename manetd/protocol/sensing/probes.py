@@ -16,6 +16,8 @@ from manetd.wire.messages import Probe
 
 _HEADERS_AND_TRAILER = 128
 """Bytes of the MTU that a padded message leaves for everything but its padding."""
+ENERGY_SHARE = 0.005
+"""The share of a node's power that the probes of one link may take, where its costs are known."""
 _PEAK_MEMORY = 2.0
 """Seconds over which the slowest recent echo is forgotten."""
 _BEHIND_A_BURST = 30
@@ -90,6 +92,15 @@ class Probes:
             usual = max(usual, _BEHIND_A_BURST * cost.quickest)
         ctx = self._ctx
         return max(ctx.settings.probe_timeout, usual, 2 * self._congestion, 4 * ctx.lag)
+
+    def affordable_gap(self, neighbor: Neighbor, spacing: float) -> float:
+        """The least seconds between small probes that the batteries at both ends can afford, with
+        data packets `spacing` seconds apart. Each of those costs at least what a probe does."""
+        ctx, theirs = self._ctx, neighbor.presence.rest_frames if neighbor.presence else None
+        known = [frames for frames in (ctx.radio.rest_frames, theirs) if frames is not None]
+        if not (known and spacing and ctx.settings.thrift):
+            return 0.0
+        return 1 / (ENERGY_SHARE * (min(known) + 1 / spacing))
 
     @property
     def can_time(self) -> bool:

@@ -1,4 +1,4 @@
-"""The charge of the battery, and whether it is too low for this node to relay.
+"""The charge of the battery, how long it will last, and whether it is too low to relay.
 
 An unknown reading changes nothing: a broken sensor is not an empty battery, nor a full one.
 """
@@ -8,6 +8,7 @@ from dataclasses import dataclass
 from manetd.protocol.base.context import Context, Notice
 from manetd.protocol.base.events import BatteryReading
 from manetd.protocol.base.log_events import Drop
+from manetd.protocol.tables.charge_trend import ChargeTrend
 
 WATCH_INTERVAL, CALM_INTERVAL = 1.0, 2.0
 """Seconds between readings, below and above `battery_watch`. The second is still short, because a
@@ -30,6 +31,16 @@ class Energy:
         self.drain = 0.0
         """The share of the battery used each second, since it was last at its fullest."""
         self._fullest: tuple[float, float] | None = None
+        self._trend = ChargeTrend()
+
+    @property
+    def charging(self) -> bool:
+        return self._trend.charging
+
+    @property
+    def time_to_empty(self) -> float | None:
+        """Seconds. None on mains power, while charging, and until the charge is seen to fall."""
+        return None if self.percent is None else self._trend.time_to_empty(self._ctx.now)
 
     @property
     def withdrawing(self) -> bool:
@@ -56,8 +67,10 @@ class Energy:
             self._fullest, self.drain = (percent, ctx.now), 0.0
         elif ctx.now > self._fullest[1]:
             self.drain = (self._fullest[0] - percent) / 100 / (ctx.now - self._fullest[1])
+        self._trend.add(percent, ctx.now, claims_charging=reading.charging)
         threshold = ctx.settings.battery_low
         low = percent < threshold + RECOVERY_MARGIN if self.low else percent <= threshold
+        low = low and not (self.charging and ctx.settings.take_turns)
         if ctx.settings.handover and low != self.low:
             self.low = low
             ctx.report("battery_low" if low else "battery_recovered", battery=round(percent, 1))

@@ -14,6 +14,7 @@ from manetd.protocol.base.actions import AddNeighbor, RemoveNeighbor
 from manetd.protocol.base.context import Context, Notice
 from manetd.protocol.base.limits import TokenBucket
 from manetd.protocol.base.log_events import Drop
+from manetd.protocol.tables import relay_tolls
 from manetd.protocol.tables.link_cost import airtime_at
 from manetd.protocol.tables.link_quality import Link
 from manetd.wire.address import Address, format_address
@@ -92,6 +93,10 @@ class Neighbor:
     def relays(self) -> bool:
         """Packets for other nodes may be sent to it. Its own may in any case."""
         return self.forwards and not (self.presence is not None and self.presence.blocked)
+
+    @property
+    def time_to_empty(self) -> float | None:
+        return self.presence.time_to_empty if self.presence else None
 
     def state(self, now: float) -> str:
         if now < self.barred_until:
@@ -231,6 +236,13 @@ class NeighborTable:
         if cost != advertised:
             self._ctx.counters["costs_bounded"] += 1
         return cost
+
+    def toll(self, address: Address) -> int:
+        """What a neighbour's battery adds to the cost of a path that it relays."""
+        neighbor = self._entries.get(address)
+        if not (neighbor and self._ctx.settings.takes_turns):
+            return 0
+        return round(relay_tolls.toll(neighbor.time_to_empty) * self.clean_hop)
 
     def handicap(self, *links: Address, at_most: float) -> float:
         """Seconds to hold back a message that would make a route over these links.

@@ -44,6 +44,8 @@ from manetd.wire.label import HOP, Label, is_newer, newest
 from manetd.wire.messages import MAX_PATH, Path
 
 MAX_HOPS = 254
+DETOUR = 2
+"""In clean hops."""
 LABEL_MEMORY = 300.0
 """Seconds for which the label of a dead route is kept, when the table has room."""
 
@@ -186,6 +188,10 @@ class RouteTable:
 
     def cost(self, route: Route) -> int:
         return self._neighbors.cost(route.next_hop) + route.onward_cost
+
+    def detour_ceiling(self, route: Route) -> int:
+        """The most that a path may cost in its place, for the sake of its relays' batteries."""
+        return self.cost(route) + DETOUR * self._neighbors.clean_hop
 
     def advertised_cost(self, route: Route) -> int | None:
         """For messages."""

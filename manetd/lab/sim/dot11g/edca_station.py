@@ -85,7 +85,7 @@ class Station(Receiver):
     def __init__(
         self, host: Host, air: Air, broadcast_rate: Rate, clock: Clock, random: Random
     ) -> None:
-        super().__init__(host.name, random)
+        super().__init__(host.name, host.battery, random)
         self.host = host
         self._air = air
         self._broadcast_rate = broadcast_rate
@@ -224,9 +224,7 @@ class Station(Receiver):
             signal.reserved_until = max(end, self._txop_until)
         if end > limit:
             return False
-        battery = self.host.battery
-        battery.sent_packets += 1
-        battery.sent_bytes += frame.size
+        self.battery.send(frame.size, 0.0)  # `transmits` counts the airtime.
         self._acknowledged = False
         self._air.send(self, signal, control=frame.control)
         self._clock.at(end + _INSTANT, self._conclude, queue, frame)

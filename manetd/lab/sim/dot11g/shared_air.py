@@ -11,6 +11,7 @@ from typing import Final
 
 from manetd.lab.path_loss import TRANSMIT_POWER, PathLoss
 from manetd.lab.sim.dot11g.bit_rates import Rate
+from manetd.lab.sim.sim_battery import Battery
 from manetd.lab.sim.virtual_clock import Clock
 
 NOISE_FLOOR: Final = -93.97
@@ -38,8 +39,9 @@ class Signal:
 
 
 class Receiver(ABC):
-    def __init__(self, name: str, random: Random) -> None:
+    def __init__(self, name: str, battery: Battery, random: Random) -> None:
         self.name = name
+        self.battery = battery
         self.sending_until = self.receiving_until = self.carrier_until = 0.0
         self._random = random.random
         self._energy = 0.0
@@ -57,9 +59,10 @@ class Receiver(ABC):
 
     def transmits(self, signal: Signal) -> None:
         self.channel_taken(signal.start)
+        self.battery.transmitting += signal.end - signal.start
         self.sending_until = signal.end
         self.receiving_until = min(self.receiving_until, signal.start)
-        self._locked = None
+        self._unlock(signal.start)
 
     def signal_begins(self, signal: Signal, power: float) -> None:
         now, locked = signal.start, self._locked
@@ -73,7 +76,8 @@ class Receiver(ABC):
             if now >= self.sending_until and self._sinr(power) >= 1:
                 self._lock(signal, power)
         elif now - locked.start < DETECTION and self._sinr(self._power) < 1:
-            self._locked, self.receiving_until = None, now
+            self._unlock(now)
+            self.receiving_until = now
             if self._sinr(power) >= 1:
                 self._lock(signal, power)
             self.reception_ended(None)
@@ -85,7 +89,7 @@ class Receiver(ABC):
         self._energy -= power
         if locked is not signal:
             return
-        self._locked = None
+        self._unlock(signal.end)
         if self._errors and self._random() >= math.exp(-self._errors):
             self.receiving_until += EIFS_EXTRA
             self.reception_ended(None)
@@ -100,6 +104,11 @@ class Receiver(ABC):
         self._locked, self._power, self._errors = signal, power, 0.0
         self._counted_until = signal.start + signal.rate.preamble
         self.receiving_until = signal.end
+
+    def _unlock(self, now: float) -> None:
+        if self._locked is not None:
+            self.battery.receiving += now - self._locked.start
+            self._locked = None
 
     def _count_errors(self, locked: Signal, now: float) -> None:
         if now > self._counted_until:

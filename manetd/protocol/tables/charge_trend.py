@@ -1,0 +1,121 @@
+"""How fast a battery's charge falls, and whether it rises, from the readings of a real gauge.
+
+Such readings come in whole percents, carry noise, jump when the gauge recalibrates, and sag while
+the load is high. So:
+
+- The *level* is the median of the last three readings, which takes out a lone wild one.
+- A *mark* is made each time that the level has fallen by another point. The rate is taken from
+  mark to mark, which is exact even for whole percents.
+- A change that is far quicker than the usual is a *jump*. The rate is that of the level, but kept
+  within what the changes between the jumps can explain. So a jump alters the charge that is left,
+  and not the rate at which it goes.
+- A very large jump is another pack, of which nothing is known yet.
+"""
+
+from collections import deque
+from statistics import median
+from typing import NamedTuple
+
+WINDOW = 50
+"""Marks over which the rate is taken. That spans several of a relay's turns, so the rate is the
+one that it can expect, whether or not it is relaying just now."""
+LEAST_FALL = 2.0
+"""Points, beyond the noise, that show a rate."""
+JUMP, SWAP = 3.0, 25.0
+"""Points from one reading to the next."""
+SURE_RISE, RISE_TIME = 3.0, 60.0
+"""A level that rises by so many points, beyond the noise, and goes on rising for so many seconds,
+is being charged. A cell that recovers from a sag is quicker."""
+LOSING = 1.5
+"""Points by which the level must fall, beyond the noise, to show that it is not being charged."""
+_USUAL_STEPS, _UNUSUAL = 15, 5
+
+
+class Mark(NamedTuple):
+    time: float
+    level: float
+    net: float
+    """Points fallen so far between jumps, less those risen."""
+    fallen: float
+    """The same, without the rises."""
+
+
+class ChargeTrend:
+    def __init__(self) -> None:
+        self.charging = False
+        self._readings: deque[float] = deque(maxlen=3)
+        self._steps: deque[float] = deque(maxlen=_USUAL_STEPS)
+        self._marks: deque[Mark] = deque(maxlen=WINDOW + 1)
+        self._latest: Mark | None = None
+        self._claimed = False
+        self._turn = Mark(0.0, 0.0, 0.0, 0.0)
+        """Where the level was highest while charging, or else lowest."""
+        self._rising_since: float | None = None
+        self._next_mark = 0.0
+        self._noise = 0.0
+
+    def add(self, percent: float, now: float, *, claims_charging: bool = False) -> None:
+        self._readings.append(percent)
+        readings, last = self._readings, self._latest
+        level = median(readings) if len(readings) == readings.maxlen else percent
+        if last is None or abs(level - last.level) >= SWAP:
+            self._start_over(Mark(now, level, 0.0, 0.0))
+        else:
+            self._advance(last, level, now)
+        self._judge_charging(claims_charging)
+
+    def time_to_empty(self, now: float) -> float | None:
+        """Seconds. None while the battery is charging, or has not been seen to fall."""
+        if self.charging or self._latest is None or len(self._marks) < 2:
+            return None
+        first, last = self._marks[0], self._marks[-1]
+        fall = min(max(first.level - last.level, last.net - first.net), last.fallen - first.fallen)
+        if fall < LEAST_FALL + 2 * self._noise or last.time <= first.time:
+            return None
+        # If the next mark is overdue, the rate has dropped.
+        seconds_a_point = max((last.time - first.time) / fall, (now - first.time) / (fall + 1))
+        return self._latest.level * seconds_a_point
+
+    def _start_over(self, mark: Mark) -> None:
+        self._marks.clear()
+        self._latest = self._turn = mark
+        self._rising_since, self._next_mark = None, mark.fallen + 1
+
+    def _advance(self, last: Mark, level: float, now: float) -> None:
+        step = last.level - level
+        usual = median(map(abs, self._steps)) if self._steps else JUMP
+        if abs(step) > max(JUMP, _UNUSUAL * usual):
+            gradual = 0.0
+        else:
+            gradual = step
+            self._noise = max(0.99 * self._noise, -step) if not self.charging else self._noise
+        self._steps.append(step)
+        mark = self._latest = Mark(now, level, last.net + gradual, last.fallen + max(gradual, 0.0))
+        marks = self._marks
+        fell = not marks or level <= marks[-1].level - 1 or mark.net >= marks[-1].net + 1
+        if fell and mark.fallen >= self._next_mark:
+            marks.append(mark)
+            self._next_mark = mark.fallen + 1
+
+    def _judge_charging(self, claimed: bool) -> None:
+        """A source's own word holds until the level belies it, as on too weak a charger."""
+        mark, changed = self._latest, claimed != self._claimed
+        assert mark is not None
+        self._claimed, gained = claimed, self._turn.net - mark.net
+        if changed:
+            charging = claimed
+        elif self.charging:
+            charging = -gained < LOSING + self._noise
+        else:
+            if gained < 1:
+                self._rising_since = None
+            elif self._rising_since is None:
+                self._rising_since = mark.time
+            lasts = self._rising_since is not None and mark.time >= self._rising_since + RISE_TIME
+            rising = self._steps and self._steps[-1] < 0 and gained >= SURE_RISE + 2 * self._noise
+            charging = gained >= LOSING if claimed else bool(lasts and rising)
+        if charging != self.charging:
+            self.charging = charging
+            self._start_over(mark)
+        elif (gained > 0) == charging:
+            self._turn = mark
