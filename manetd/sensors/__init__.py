@@ -7,3 +7,10 @@ class BatteryError(Exception):
 
 class PositionError(Exception):
     """The position source gave no position. The message says why."""
+
+
+class Charging(float):
+    """A percentage whose source says that it is on outside power.
+
+    It is a float so that a sensor that knows nothing of charging can return a plain one.
+    """
