@@ -11,16 +11,22 @@ import signal
 import socket
 import struct
 import subprocess
+import time
 from array import array
 from contextlib import suppress
 from dataclasses import dataclass
 from itertools import pairwise
 
 from manetd.files.file_error import quote
-from manetd.sensors import BatteryError
+from manetd.sensors import BatteryError, Charging
 from manetd.sensors.percentage import parse_percentage
 
 TIMEOUT = 1.5
+"""Seconds for a whole exchange with pisugar-server. The daemon waits for 2."""
+POWER_TIMEOUT = 0.3
+"""Seconds of those for each question about outside power, which a server may not know."""
+LINE_TIMEOUT = 0.2
+"""Seconds to wait for the rest of an answer that has no line ending."""
 COMMAND_TIMEOUT = 10
 MAX_OUTPUT = 4096
 
@@ -40,20 +46,56 @@ class PiSugar:
 
     def __call__(self) -> float:
         family = socket.AF_UNIX if isinstance(self.where, str) else socket.AF_INET
-        heard = ""
+        deadline = time.monotonic() + TIMEOUT
         try:
             with socket.socket(family) as server:
                 server.settimeout(TIMEOUT)
                 server.connect(self.where)
-                server.sendall(b"get battery\n")
-                # The server also reports button presses on this connection, so skip those.
-                while len(heard) < MAX_OUTPUT and (data := server.recv(MAX_OUTPUT)):
-                    heard += data.decode(errors="replace")
-                    if answer := re.search(r"battery: (.+)", heard):
-                        return parse_percentage(answer[1], "pisugar-server")
+                percent = parse_percentage(_ask(server, "battery", deadline), "pisugar-server")
+                return Charging(percent) if _is_powered(server, deadline) else percent
         except OSError as error:
             raise BatteryError(f"pisugar-server: {error.strerror or error}") from None
+
+
+def _is_powered(server: socket.socket, deadline: float) -> bool:
+    """Older servers know only the second question, which misses a plugged-in board at its limit."""
+    for name in ("battery_power_plugged", "battery_charging"):
+        with suppress(OSError, BatteryError):
+            answer = _ask(server, name, min(deadline, time.monotonic() + POWER_TIMEOUT))
+            if answer in ("true", "false"):
+                return answer == "true"
+    return False
+
+
+def _ask(server: socket.socket, name: str, deadline: float) -> str:
+    """One question at a time, because older servers take all that they read for one request."""
+    heard, answer = "", None
+    _limit(server, deadline)
+    server.sendall(f"get {name}\n".encode())
+    while len(heard) < MAX_OUTPUT and "Invalid request" not in heard:
+        try:
+            _limit(server, deadline)
+            data = server.recv(MAX_OUTPUT)
+        except TimeoutError:
+            if answer:
+                break
+            raise
+        heard += data.decode(errors="replace")
+        # The server also reports button presses on this connection, so skip those.
+        answer = re.search(rf"{name}: (.+)(\n?)", heard)
+        if not data or (answer and answer[2]):
+            break
+        if answer:
+            deadline = min(deadline, time.monotonic() + LINE_TIMEOUT)
+    if not answer:
         raise BatteryError(f"pisugar-server answers {quote(heard)}")
+    return answer[1].strip()
+
+
+def _limit(server: socket.socket, deadline: float) -> None:
+    if (left := deadline - time.monotonic()) <= 0:
+        raise TimeoutError("timed out")
+    server.settimeout(left)
 
 
 @dataclass(frozen=True)

@@ -6,11 +6,14 @@ import socket
 import struct
 import sys
 import threading
+import time
+from contextlib import suppress
 from io import BytesIO
 
 import pytest
 
-from manetd.sensors import BatteryError, ups_boards
+from manetd.daemon.loop.battery_gauge import PATIENCE
+from manetd.sensors import BatteryError, Charging, ups_boards
 from manetd.sensors.battery import parse_source
 
 
@@ -99,6 +102,59 @@ def test_pisugar(tmp_path):
         ask_pisugar(tmp_path / "c", b"Invalid request.\n")
     with pytest.raises(BatteryError, match="No such file"):
         parse_source(f"pisugar:{tmp_path}/d")()
+
+
+def converse_with_pisugar(path, **answers):
+    """As the first servers do, this takes each read for one request. It ignores unknown ones."""
+    answers = {"battery": [b"battery: 63.5\n"]} | answers
+    with socket.socket(socket.AF_UNIX) as server:
+        server.bind(str(path))
+        server.listen()
+
+        def serve():
+            with server.accept()[0] as client, suppress(ConnectionError):
+                while request := client.recv(99).decode().replace("\n", ""):
+                    for piece in answers.get(request.removeprefix("get "), ()):
+                        client.sendall(piece)
+
+        threading.Thread(target=serve).start()
+        return parse_source(f"pisugar:{path}")()
+
+
+def slowly(*pieces):
+    for piece in pieces:
+        yield piece
+        time.sleep(0.02)
+
+
+@pytest.mark.parametrize(
+    ("plugged", "charging", "expected"),
+    [
+        ([b"battery_power_plugged: true\n"], [b"battery_charging: false\n"], True),
+        ([b"battery_power_plugged: false\n"], [b"battery_charging: true\n"], False),
+        (slowly(b"single\n", b"doublebattery_power_plugged: tr", b"ue\n"), [], True),
+        ([b"Invalid request.\n"], [b"battery_charging: true\n"], True),
+        ([b"Invalid request.\n"], [b"battery_charging: false\n"], False),
+        ([b"battery_power_plugged: I2C not connected\n"], [b"battery_charging: true\n"], True),
+        ([], [b"battery_charging: true\n"], True),
+        ([b"Invalid request.\n"], [b"Invalid request.\n"], False),
+        ([], [], False),
+        (slowly(*[b"single\n"] * 500), [], False),
+        ([b"x" * 100_000], [], False),
+    ],
+)
+def test_pisugar_of_any_age_gives_its_percentage_in_time(tmp_path, plugged, charging, expected):
+    began = time.monotonic()
+    reading = converse_with_pisugar(
+        tmp_path / "s", battery_power_plugged=plugged, battery_charging=charging
+    )
+    assert (reading, isinstance(reading, Charging)) == (63.5, expected)
+    assert time.monotonic() - began < PATIENCE
+
+
+def test_a_pisugar_percentage_may_come_in_pieces_or_without_a_line_ending(tmp_path):
+    assert converse_with_pisugar(tmp_path / "bare", battery=[b"battery: 63"]) == 63
+    assert converse_with_pisugar(tmp_path / "s", battery=slowly(b"battery: 6", b"3\n")) == 63
 
 
 def test_a_command_is_run_without_a_shell(tmp_path):
