@@ -2,6 +2,7 @@
 
 A source returns a percentage, returns None if the machine has no battery, or raises `BatteryError`.
 It never returns 0 for a failure, because that would take a healthy relay out of service.
+The percentage is a `Charging` if the source says that it is on outside power.
 To add a source, write a function that reads it and give it a case in `parse_source`.
 """
 

@@ -16,7 +16,7 @@ from manetd.linux.kernel import check_privileges
 from manetd.linux.link_state import index_of
 from manetd.linux.netlink.rtnetlink import os_errors
 from manetd.linux.routing.nft_ruleset import MODULES, check_support
-from manetd.sensors import BatteryError
+from manetd.sensors import BatteryError, Charging
 from manetd.sensors.battery import parse_source
 from manetd.wire.address import format_address
 
@@ -75,7 +75,8 @@ def battery(text: str) -> Finding:
         return Finding("battery", "warn", str(error), fix)
     if percent is None:
         return Finding("battery", "warn", "no battery was found", fix)
-    return Finding("battery", "ok", f"{percent:.0f}%, from {text}")
+    charging = ", charging" if isinstance(percent, Charging) else ""
+    return Finding("battery", "ok", f"{percent:.0f}%{charging}, from {text}")
 
 
 def _read_rules() -> None:
