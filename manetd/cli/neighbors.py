@@ -7,6 +7,7 @@ import click
 
 from manetd.cli.daemon_query import cell, json_option, show, socket_option, table
 from manetd.cli.help_page import Command
+from manetd.monitoring.battery_wording import time_left
 from manetd.monitoring.link_wording import SHUNNED_BECAUSE
 
 COLUMNS = (
@@ -19,6 +20,7 @@ COLUMNS = (
     ("ROUND TRIP", "rtt_ms", "{:.1f} ms"),
     ("SIGNAL", "signal", "{:.0f} dBm"),
     ("BATTERY", "battery", "{:.0f}%"),
+    ("EMPTY IN", "time_to_empty", ""),
     ("LOW", "low", "{}"),
     ("EXTENSIONS", "extensions", "{}"),
     ("WHY SHUNNED", "shunned", ""),
@@ -33,8 +35,9 @@ def neighbors(socket: Path | None, as_json: bool) -> None:
 
     STATE is good, poor (lossy), fading (its signal is falling), suspect (it may be broken),
     one-way, or barred (blacklisted). QUALITY is the estimated share of round trips that succeed.
-    LOW marks a neighbour that is too low on battery to relay, and EXTENSIONS one that understands
-    manetd's additions to AODV.
+    EMPTY IN is the estimated time until the neighbour's battery is empty. LOW marks a neighbour
+    that is too low on battery to relay, and EXTENSIONS one that understands manetd's additions to
+    AODV.
 
     COST is the expected airtime of a full data frame plus a penalty for loss, and ~ marks an
     estimate from hellos. LOSS is the share of data frames that are lost despite the radio's
@@ -51,5 +54,6 @@ def _worded(neighbor: dict[str, Any]) -> dict[str, Any]:
     reason = neighbor.get("shunned")
     return neighbor | {
         "cost": cell(neighbor.get("cost_ms"), style),
+        "time_to_empty": time_left(neighbor.get("time_to_empty")),
         "shunned": SHUNNED_BECAUSE.get(str(reason), reason),
     }

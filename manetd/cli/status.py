@@ -7,6 +7,7 @@ import click
 
 from manetd.cli.daemon_query import aligned, cell, json_option, show, socket_option
 from manetd.cli.help_page import Command
+from manetd.monitoring.battery_wording import time_left
 
 _TX_STATUS = {
     "status": "reported for each frame",
@@ -21,8 +22,9 @@ _TX_STATUS = {
 def status(socket: Path | None, as_json: bool) -> None:
     """Show the daemon's state and counters.
 
-    The state includes the node's address, routing scheme and battery level, whether it overhears
-    its neighbours, and whether its radio gives TX status. Counters that are zero are left out.
+    The state includes the node's address, routing scheme, battery level and time to empty, whether
+    it overhears its neighbours, and whether its radio gives TX status. Counters that are zero are
+    left out.
     """
     show("status", socket, as_json, render)
 
@@ -31,7 +33,6 @@ def render(node: dict[str, Any]) -> str:
     state = "routing" if node["ready"] else "starting"
     if node.get("relaying_blocked"):
         state = "not relaying: the firewall blocks it, and manetd doctor has the fix"
-    battery = "unknown" if node["battery"] is None else f"{node['battery']:.0f}%"
     overhearing = f"{node['overhear']} ({node['overhear_reason']})"
     if node["overhear"] != "off":
         overhearing += f", listening {node['listening_share']:.0%} of the time"
@@ -41,7 +42,7 @@ def render(node: dict[str, Any]) -> str:
         "State": state if node["interface_up"] else "interface down",
         "Uptime": f"{minutes // 60}:{minutes % 60:02}:{seconds:02}",
         "Scheme": node["scheme"],
-        "Battery": f"{battery}{', low' if node['low'] else ''} ({node['battery_source']})",
+        "Battery": f"{_battery(node)} ({node['battery_source']})",
         "Overhearing": overhearing,
         "TX status": _TX_STATUS.get(node["feedback"], node["feedback"]),
         "Keys": node["keys"] or "none, so messages are not authenticated",
@@ -55,3 +56,15 @@ def render(node: dict[str, Any]) -> str:
     counters = {name: count for name, count in node["counters"].items() if count}
     parts = ([(name, cell(value)) for name, value in part.items()] for part in (lines, counters))
     return "\n\n".join(aligned(part) for part in parts if part)
+
+
+def _battery(node: dict[str, Any]) -> str:
+    """An older daemon gives neither `charging` nor `time_to_empty`."""
+    words = ["unknown" if node["battery"] is None else f"{node['battery']:.0f}%"]
+    if node["low"]:
+        words.append("low")
+    if node.get("charging") is True:
+        words.append("charging")
+    elif left := time_left(node.get("time_to_empty")):
+        words.append(f"empty in about {left}")
+    return ", ".join(words)
