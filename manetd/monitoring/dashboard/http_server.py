@@ -1,4 +1,4 @@
-"""The page, the state that it polls, and the metrics; and the subscription that feeds them."""
+"""The page, the state and history that it polls, the metrics, and the subscription behind them."""
 
 import asyncio
 import time
@@ -10,6 +10,7 @@ from pathlib import Path
 import aiomqtt
 from aiohttp import web
 
+from manetd.monitoring.dashboard.charge_history import SPANS
 from manetd.monitoring.dashboard.mesh_picture import MAX_NODES, Picture
 from manetd.monitoring.dashboard.metrics import as_metrics
 from manetd.monitoring.mqtt_broker import Broker
@@ -38,7 +39,7 @@ async def serve(broker: Broker, host: str, port: int, say: Callable[[str], None]
         def on_failure(problem: str) -> None:
             if problem != picture.problem:
                 say(f"no broker at {broker.url}: {problem}")
-            picture.problem = problem
+            picture.lose_broker(problem)
 
         session = partial(_listen, picture, say)
         await stay_connected(
@@ -82,13 +83,19 @@ def _application(picture: Picture, private: bool, say: Callable[[str], None]) ->
         known = {"nodes": list(picture.nodes.values()), "events": list(picture.events)}
         return web.json_response({"now": time.time(), "problem": picture.problem, **known})
 
+    async def history(request: web.Request) -> web.StreamResponse:
+        span, spans = request.query.get("span"), [str(each) for each in SPANS]
+        if span and span not in spans:
+            raise web.HTTPBadRequest(text=f"span must be one of {', '.join(spans)}")
+        return web.json_response(picture.charges.describe(time.time(), int(span) if span else None))
+
     async def metrics(_: web.Request) -> web.StreamResponse:
         kind = {"Content-Type": "text/plain; version=0.0.4; charset=utf-8"}
         return web.Response(body=as_metrics(picture).encode(), headers=kind)
 
     application = web.Application(middlewares=[guard])
     pages = [web.get("/", index), web.get("/state.json", state), web.get("/metrics", metrics)]
-    application.add_routes([*pages, web.static("/page", PAGE)])
+    application.add_routes([*pages, web.get("/history.json", history), web.static("/page", PAGE)])
     return application
 
 

@@ -5,6 +5,8 @@ import re
 from collections import deque
 from typing import Any, NamedTuple
 
+from manetd.monitoring.battery_wording import MAX_TIME_TO_EMPTY, time_left
+from manetd.monitoring.dashboard.charge_history import ChargeHistory
 from manetd.monitoring.event_records import Record
 from manetd.monitoring.link_wording import SHUNNED_BECAUSE
 
@@ -37,10 +39,11 @@ _ROUTE = {
     "cost_ms": _COST_MS,
 }
 _STATUS = {
-    **dict.fromkeys(("online", "low", "relaying_blocked"), bool),
+    **dict.fromkeys(("online", "low", "charging", "relaying_blocked"), bool),
     **dict.fromkeys(("address", "scheme", "overhear"), str),
     **dict.fromkeys(("battery", "listening_share", "cpu_percent", "memory_bytes"), float),
     **dict.fromkeys(("uptime", "queued_packets"), float),
+    "time_to_empty": _UpTo(MAX_TIME_TO_EMPTY),
     "position": [float],
     "announces": [str],
     "neighbors": [_NEIGHBOR],
@@ -52,6 +55,7 @@ class Picture:
     def __init__(self) -> None:
         self.nodes: dict[str, Record] = {}
         self.events: deque[Record] = deque(maxlen=MAX_EVENTS)
+        self.charges = ChargeHistory()
         self.dropped = 0
         self.problem: str | None = "not yet connected"
         """Why the broker cannot be reached, if it cannot."""
@@ -61,6 +65,7 @@ class Picture:
         found = _TOPIC.fullmatch(topic)
         if found and found[2] == "status" and not payload:  # its retained status was deleted
             self.nodes.pop(found[1], None)
+            self.charges.forget(found[1])
             return
         message = _parse(payload)
         if not found or message is None:
@@ -72,6 +77,10 @@ class Picture:
         else:
             self.dropped += 1
 
+    def lose_broker(self, problem: str) -> None:
+        self.problem = problem
+        self.charges.interrupt()
+
     def _take_status(self, name: str, message: Record, now: float) -> None:
         if name not in self.nodes and len(self.nodes) >= MAX_NODES:
             self.dropped += 1
@@ -81,6 +90,8 @@ class Picture:
             gone: Record = {
                 "online": False,
                 "relaying_blocked": None,
+                "time_to_empty": None,
+                "charging": None,
                 "neighbors": [],
                 "routes": [],
             }
@@ -89,7 +100,9 @@ class Picture:
             neighbor |= _shunning(neighbor["shunned"])
         counters = _scalars(message.get("counters"))
         status["counters"] = {k: v for k, v in counters.items() if _shaped(v, float) is not None}
+        status["empty_in"] = time_left(status["time_to_empty"])
         self.nodes[name] = status | {"name": name, "seen": now}
+        self.charges.record(name, status["battery"] if status["online"] else None, now)
 
 
 def _shunning(reason: str | None) -> Record:

@@ -15,6 +15,11 @@ Sample = tuple[dict[str, str], float | None]
 GAUGES: dict[str, tuple[str, Callable[[Record], float | None]]] = {
     "battery_percent": ("The battery's charge.", lambda node: node["battery"]),
     "battery_low": ("1 if the node has stopped relaying.", lambda node: node["low"]),
+    "battery_time_to_empty_seconds": (
+        "The estimated time until the battery is empty.",
+        lambda node: node["time_to_empty"],
+    ),
+    "battery_charging": ("1 if the battery is on outside power.", lambda node: node["charging"]),
     "relaying_blocked": (
         "1 if its firewall stops relaying.",
         lambda node: node["relaying_blocked"],

@@ -28,7 +28,8 @@ def test_what_is_unreadable_or_too_much_is_counted():
 
 
 LINK_KEYS = ["quality", "cost_ms", "loss", "measured", "shunned"]
-keys = st.sampled_from([*STATUS, *LINK_KEYS, "routes", "position", "event", "path", "low"])
+NODE_KEYS = ["routes", "position", "low", "time_to_empty", "charging"]
+keys = st.sampled_from([*STATUS, *LINK_KEYS, *NODE_KEYS, "event", "path"])
 leaves = st.none() | st.booleans() | st.floats() | st.integers() | st.just("\ud800<b>")
 values = st.recursive(
     leaves, lambda inner: st.lists(inner) | st.dictionaries(keys, inner), max_leaves=8

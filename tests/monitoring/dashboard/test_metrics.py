@@ -41,6 +41,24 @@ def test_each_figure_of_a_status_is_a_series_and_an_unknown_one_is_left_out():
     }
 
 
+def battery_series(**status):
+    found = series(("a/status", {"online": True, **status}))
+    return {name: value for name, value in found.items() if name.startswith("manetd_battery")}
+
+
+def test_the_time_to_empty_and_charging_are_series():
+    assert battery_series(time_to_empty=11_400.5, charging=False) == {
+        'manetd_battery_time_to_empty_seconds{node="a"}': 11_400.5,
+        'manetd_battery_charging{node="a"}': 0,
+    }
+    assert battery_series(charging=True) == {'manetd_battery_charging{node="a"}': 1}
+
+
+@pytest.mark.parametrize("value", [None, -1, 1e12, 10**400, math.nan, math.inf, "1", [1], {}])
+def test_a_battery_figure_that_cannot_be_true_has_no_series(value):
+    assert battery_series(time_to_empty=value, charging=value) == {}
+
+
 def test_only_the_totals_are_counters():
     types = re.findall(r"# TYPE (\w+) (\w+)", as_metrics(published()))
     others = {name: kind for name, kind in types if kind != "gauge"}

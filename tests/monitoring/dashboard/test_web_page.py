@@ -1,18 +1,24 @@
 """`manetd lab run --dashboard` in headless Chromium: real daemons, a real mosquitto, the page."""
 
+import asyncio
 import json
 import os
 import shutil
 import signal
 import subprocess
 import sys
+import time
 from http.client import HTTPConnection
 from pathlib import Path
 from urllib.parse import urlsplit
 
 import pytest
+from aiohttp.test_utils import TestServer
 from selenium import webdriver
+from selenium.webdriver.support.select import Select
 
+from manetd.monitoring.dashboard.http_server import _application
+from manetd.monitoring.dashboard.mesh_picture import Picture
 from tests.kernel.waiting import eventually
 
 pytestmark = pytest.mark.kernel
@@ -41,6 +47,11 @@ def browser():
 def shown(browser, selector):
     script = "return [...document.querySelectorAll(arguments[0])].map((each) => each.textContent)"
     return browser.execute_script(script, selector)
+
+
+def choose(browser, selector):
+    press = "new PointerEvent('pointerdown', {bubbles: true})"
+    browser.execute_script(f"document.querySelector('{selector}').dispatchEvent({press})")
 
 
 def get(url, path, **headers):
@@ -82,18 +93,14 @@ def check_costs_and_reasons(browser, lab):
     assert len(shown(browser, "#map .link.shunned")) == 2
     assert shown(browser, "#map [data-node=Y] .blocked") == ["relaying blocked"]
 
-    def choose(selector):
-        press = "new PointerEvent('pointerdown', {bubbles: true})"
-        browser.execute_script(f"document.querySelector('{selector}').dispatchEvent({press})")
-
-    choose("#map [data-node=X] circle")
+    choose(browser, "#map [data-node=X] circle")
     cells = ["Y", "41.3 ms", "12.5%", "loses data", "Z", "~1.5 ms", DASH, MARKUP]
     assert eventually(lambda: shown(browser, "#links td") == cells)
     assert shown(browser, "#routes td") == ["Z", "3.0 ms", "Y"]
     assert shown(browser, "#blocked[hidden]")
-    choose("#nodes [data-node=Y] td")
+    choose(browser, "#nodes [data-node=Y] td")
     assert eventually(lambda: not shown(browser, "#blocked[hidden]"))
-    choose("#nodes [data-node=Z] td")
+    choose(browser, "#nodes [data-node=Z] td")
     assert eventually(lambda: shown(browser, "#links td") == ["X", DASH, DASH, DASH])
 
 
@@ -119,6 +126,8 @@ def test_a_handover_is_shown_live_and_names_stay_text(browser):
             assert shown(browser, "#summary") == ["8 of 9 nodes online"]
             assert len(shown(browser, "#map .link")) == 7
 
+            assert eventually(lambda: shown(browser, "#chart-keys span") == list("ABCDEFGHK"))
+
             status, metrics = get(url, "/metrics")
             assert status == 200 and 'manetd_up{node="F"} 0' in metrics
             assert get(url, "/state.json", Host="example.org")[0] == 403
@@ -138,3 +147,57 @@ def test_a_handover_is_shown_live_and_names_stay_text(browser):
         finally:
             lab.kill()
     assert eventually(lambda: shown(browser, "#summary") == ["The dashboard does not answer"])
+
+
+def nine_hours_of_batteries():
+    """A drains, B is away for an hour, C is plugged in, D has died, and E talks nonsense."""
+    picture, now = Picture(), time.time()
+    for minute in range(541):
+        charging = minute > 400
+        statuses = {
+            "A": {"battery": 100 - minute * 58 / 540, "time_to_empty": 11_400, "charging": False},
+            "B": {"battery": 70 - minute / 10, "online": not 200 < minute < 260},
+            "C": {"battery": 8 + abs(minute - 400) / 5, "charging": charging},
+            "D": {"battery": 60 - minute / 5, "time_to_empty": 60, "online": minute < 300},
+            "E": {"battery": MARKUP, "time_to_empty": -5, "charging": MARKUP},
+            MARKUP: {"battery": 75, "time_to_empty": MARKUP},
+        }
+        for name, status in statuses.items():
+            payload = json.dumps({"online": True} | status).encode()
+            picture.take(f"manetd/{name}/status", payload, now - 60 * (540 - minute))
+    picture.problem = None
+    return picture
+
+
+def check_batteries(browser, url):
+    def pieces(name):
+        script = f"return document.querySelector('#chart [data-node={name}]').getAttribute('d')"
+        return browser.execute_script(script).count("M")
+
+    browser.set_window_size(1440, 1000)
+    browser.get(url)
+    assert eventually(lambda: shown(browser, "#chart-keys span") == [MARKUP, *"ABCD"])
+    times = [DASH, "3 h 10 min", DASH, "charging", DASH, DASH]
+    assert shown(browser, "#nodes td:nth-child(4)") == times
+    assert [pieces(name) for name in "ABCD"] == [1, 2, 1, 1]
+    assert len(shown(browser, "#chart .time")) >= 3
+    assert shown(browser, "#chart text.chosen") == [f"{MARKUP} 75%"] and not shown(browser, "img")
+
+    choose(browser, "#chart-keys [data-node=A]")
+    assert eventually(lambda: shown(browser, "#chart .chosen") == ["A", "A 42%"])
+    if picture := os.environ.get("CHART_PICTURE"):
+        browser.save_screenshot(picture)
+
+    Select(browser.find_element("id", "span")).select_by_visible_text("1 hour")
+    assert eventually(lambda: shown(browser, "#chart-keys span") == [MARKUP, *"ABC"])
+    assert pieces("B") == 1
+    for option in Select(browser.find_element("id", "span")).options:
+        assert get(url, f"/history.json?span={option.get_attribute('value')}")[0] == 200
+    assert get(url, "/history.json?span=7")[0] == 400
+    assert len(get(url, "/state.json")[1]) < 4000, "the history must stay out of the frequent poll"
+    assert browser.title == "manetd" and browser.get_log("browser") == []
+
+
+async def test_a_page_opened_late_shows_each_batterys_past_and_time_to_empty(browser):
+    async with TestServer(_application(nine_hours_of_batteries(), True, print)) as server:
+        await asyncio.to_thread(check_batteries, browser, str(server.make_url("/")))

@@ -1,5 +1,6 @@
 // Polls the dashboard's state, and redraws the page from it.
 
+import { drawChart, followHistory } from "./charge_chart.js";
 import { html } from "./elements.js";
 import { drawMap } from "./map.js";
 import { chosenNode, drawPanel } from "./node_panel.js";
@@ -16,6 +17,7 @@ function draw({ now, problem, nodes, events }) {
   summarise(problem && `No broker: ${problem}`, `${online} of ${nodes.length} nodes online`);
   const chosen = chosenNode(nodes);
   drawMap(byId("map"), nodes, byAddress, chosen);
+  drawChart(nodes, chosen);
   drawPanel(chosen, nameOf);
   byId("nodes").replaceChildren(...nodes.map((node) => row(node, now)));
   byId("paths").replaceChildren(
@@ -56,6 +58,7 @@ function row(node, now) {
     node.name,
     node.address ?? "–",
     percent(node.battery),
+    node.charging ? "charging" : (node.empty_in ?? "–"),
     percent(node.listening_share === null ? null : 100 * node.listening_share),
     percent(node.cpu_percent, 1),
     node.online ? `${Math.round(now - node.seen)} s ago` : "offline",
@@ -81,6 +84,7 @@ function entry(event, nameOf) {
   return html("li", { class: colour }, html("time", {}, clock), html("b", {}, node), ` ${text}`);
 }
 
+followHistory();
 for (;;) {
   const state = await fetch("state.json").then((response) => response.json()).catch(() => null);
   if (state) draw(state);
