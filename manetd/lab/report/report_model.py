@@ -81,6 +81,11 @@ class Totals:
     all_control_packets: int | None = None
     """With hellos, and so fair to a peer, whose hellos are not told from its other messages."""
     all_control_bytes: int | None = None
+    first_partition: float | None = None
+    """When empty batteries first left two nodes that were up with no path between them."""
+    energy_per_packet: float | None = None
+    """Joules per data packet delivered."""
+    active_energy_per_packet: float | None = None
 
 
 @dataclass(frozen=True)
@@ -117,6 +122,8 @@ class Report:
     problems: list[str]
     deadline: float = DEADLINE
     air: AirUse | None = None
+    nodes: int | None = None
+    """How many the scenario has."""
 
     @property
     def void(self) -> bool:

@@ -119,12 +119,19 @@ def _airtime(report: Report) -> list[str]:
 
 def _energy(report: Report) -> list[str]:
     totals = report.totals
-    lines = _cut([f"{name} ran out at {time:.3f} s" for name, time in report.deaths.items()])
+    lines = []
     if totals.energy is not None:
-        lines.insert(
-            0, f"{totals.energy:.1f} J, of which {totals.active_energy:.1f} J above idling"
+        lines.append(f"{totals.energy:.1f} J, of which {totals.active_energy:.1f} J above idling")
+    if totals.energy_per_packet is not None and totals.active_energy_per_packet is not None:
+        lines.append(
+            f"{totals.energy_per_packet * 1000:.2f} mJ per packet delivered, "
+            f"of which {totals.active_energy_per_packet * 1000:.2f} mJ above idling"
         )
-    return lines
+    if report.deaths:
+        split = totals.first_partition
+        outcome = "never split the mesh" if split is None else f"split the mesh at {split:.3f} s"
+        lines.append(f"{len(report.deaths)} of {figure(report.nodes)} nodes died, which {outcome}")
+    return lines + _cut([f"{name} ran out at {time:.3f} s" for name, time in report.deaths.items()])
 
 
 def _verdicts(verdicts: list[Verdict]) -> list[str]:

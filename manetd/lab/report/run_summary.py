@@ -5,6 +5,7 @@ from statistics import median
 
 from manetd.lab.record import REROUTING_EVENTS, AirUse, Record
 from manetd.lab.report.flow_figures import mean, measure_flow
+from manetd.lab.report.partitions import first_partition
 from manetd.lab.report.path_history import trace_paths
 from manetd.lab.report.report_model import FlowReport, Report, Totals, Volume
 from manetd.lab.report.verdicts import judge
@@ -38,7 +39,7 @@ def make_report(record: Record) -> Report:
         seed=scenario.seed,
         duration=scenario.duration,
         passed=not problems and all(verdict.passed for verdict in verdicts),
-        totals=_totals(record, flows, control, hellos, deaths),
+        totals=_totals(record, flows, control, hellos, deaths, first_partition(record, links)),
         flows=flows,
         control=control,
         repairs=_repairs(record),
@@ -50,6 +51,7 @@ def make_report(record: Record) -> Report:
         problems=problems,
         deadline=scenario.deadline,
         air=record.air,
+        nodes=len(scenario.names),
     )
 
 
@@ -96,6 +98,7 @@ def _totals(
     control: dict[str, Volume],
     hellos: Volume,
     deaths: dict[str, float],
+    partition: float | None,
 ) -> Totals:
     sent = sum(flow.sent for flow in flows)
     delivered = sum(flow.delivered for flow in flows)
@@ -103,7 +106,9 @@ def _totals(
     control_packets = sum(volume.packets for volume in control.values())
     control_bytes = sum(volume.bytes for volume in control.values())
     repair_delays = [delay for flow in flows for delay in flow.repair_delays]
-    energy = record.energy.values()
+    spent = record.energy.values()
+    energy = sum(each.joules for each in spent)
+    active_energy = sum(each.joules - each.idle_joules for each in spent)
     return Totals(
         sent=sent,
         delivered=delivered,
@@ -122,14 +127,17 @@ def _totals(
         breaks=sum(change.path is None for flow in flows for change in flow.paths),
         repair_delay=mean(repair_delays),
         repair_delay_median=median(repair_delays) if repair_delays else None,
-        energy=sum(each.joules for each in energy) if energy else None,
-        active_energy=sum(each.joules - each.idle_joules for each in energy) if energy else None,
+        energy=energy if spent else None,
+        active_energy=active_energy if spent else None,
         first_death=min(deaths.values(), default=None),
         on_time=on_time,
         on_time_delivery=on_time / sent if sent else None,
         airtime=record.air.airtime if record.air else None,
         all_control_packets=control_packets + hellos.packets,
         all_control_bytes=control_bytes + hellos.bytes,
+        first_partition=partition,
+        energy_per_packet=energy / delivered if spent and delivered else None,
+        active_energy_per_packet=active_energy / delivered if spent and delivered else None,
     )
 
 

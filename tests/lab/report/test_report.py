@@ -8,6 +8,7 @@ from manetd.lab.record import (
     AirUse,
     Arrival,
     ControlMessage,
+    Energy,
     NodeEvent,
     PowerChange,
     Record,
@@ -190,3 +191,28 @@ def test_repairs_are_shown_with_names():
     text = format_report(make_report(record))
     assert "5.500 s  B to C" in text
     assert "C -> K, 0.020 s" in text
+
+
+def test_energy_is_shared_among_the_packets_delivered():
+    def per_packet():
+        totals = make_report(record).totals
+        return totals.energy_per_packet, totals.active_energy_per_packet
+
+    record = repaired()
+    assert per_packet() == (None, None)
+    record.energy = {"A": Energy(10, 8), "B": Energy(4, 2.5)}
+    assert per_packet() == (2, 0.5)
+    text = format_report(make_report(record))
+    assert "2000.00 mJ per packet delivered, of which 500.00 mJ above idling" in text
+    record.streams[0].arrivals.clear()
+    assert per_packet() == (None, None)
+    assert "per packet" not in format_report(make_report(record))
+
+
+@pytest.mark.parametrize(
+    ("node", "outcome"), [("K", "split the mesh at 3.500 s"), ("A", "never split the mesh")]
+)
+def test_the_text_says_whether_the_deaths_split_the_mesh(node, outcome):
+    record = repaired()
+    record.power.append(PowerChange(2, node, "battery"))
+    assert f"1 of 4 nodes died, which {outcome}" in format_report(make_report(record))
