@@ -202,7 +202,7 @@ def _conduct(experiment: Experiment, flags: _Flags) -> None:
     )
     if out:
         sweep_results.write_files(out, document)
-        _plot(out, experiment.path.stem, summaries)
+        _plot(out, experiment.path.stem, summaries, jobs, outcomes)
         click.echo(f"Results are in {out}", err=True)
     _show_problems(jobs, outcomes)
     if not all(outcome["passed"] for outcome in outcomes):
@@ -228,13 +228,20 @@ def _watcher(progress: Progress, total: int) -> Callable[[int, Job | None], None
     return watch
 
 
-def _plot(folder: Path, title: str, summaries: list[sweep_results.Summary]) -> None:
+def _plot(
+    folder: Path,
+    title: str,
+    summaries: list[sweep_results.Summary],
+    jobs: list[Job],
+    outcomes: list[Result],
+) -> None:
     if find_spec("matplotlib") is None:
         click.echo("For plots, pip install 'manetd[plots]' and repeat the command.", err=True)
         return
-    from manetd.lab.sweep.sweep_plots import write_plots
+    from manetd.lab.sweep.sweep_plots import write_alive_plots, write_plots
 
     write_plots(folder, title, summaries)
+    write_alive_plots(folder, title, jobs, outcomes)
 
 
 def _show_problems(jobs: list[Job], outcomes: list[Result]) -> None:

@@ -194,7 +194,8 @@ def test_shipped_experiments_run_when_made_small(no_plots, name):
 
 
 def test_compare_sets_schemes_side_by_side():
-    rows = call("compare handover --scheme aodv,auto --jobs 1").stdout.splitlines()[1:]
+    table, _lifetimes = call("compare handover --scheme aodv,auto --jobs 1").stdout.split("\n\n")
+    rows = table.splitlines()[1:]
     (_, _, _, aodv_lost, *_), (name, _, _, auto_lost, *_) = map(str.split, rows)
     assert int(aodv_lost) > 100
     assert (name, auto_lost) == ("auto", "0")

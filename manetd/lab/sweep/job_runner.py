@@ -16,7 +16,10 @@ from manetd.lab.sweep.experiment_file import Job
 from manetd.lab.sweep.run_journal import Journal, source_digest
 
 Result: TypeAlias = dict[str, Any]
-"""A report's totals, with `passed` and `problems`. A crashed or void run has only those two."""
+"""A report's totals, with its `deaths`, `nodes`, `passed` and `problems`.
+
+A crashed or void run has only the last two. A result from an older journal may lack others.
+"""
 
 DASK_TIMEOUT = 10
 
@@ -59,8 +62,10 @@ def play(job: Job, source: str) -> Result:
     except Exception:
         # A bug that one seed finds must not cost the hours that the other runs took.
         return {"passed": False, "problems": [traceback.format_exc(limit=-4).strip()]}
-    figures = {} if report.void else asdict(report.totals)
-    return figures | {"passed": report.passed, "problems": report.problems}
+    verdict = {"passed": report.passed, "problems": report.problems}
+    if report.void:
+        return verdict
+    return asdict(report.totals) | {"deaths": report.deaths, "nodes": report.nodes} | verdict
 
 
 def _completed(jobs: dict[int, Job], workers: Workers) -> Generator[tuple[int, Result], None, None]:

@@ -1,7 +1,8 @@
 """Plots of a sweep: eight figures to a sheet, each mean with its 95% interval.
 
 The first key that varies runs along the x axis, and each combination of the other keys gets a
-sheet. With nothing varied, schemes stand side by side. Needs the `plots` extra.
+sheet. With nothing varied, schemes stand side by side. If any node died, the nodes alive over
+time get sheets of their own. Needs the `plots` extra.
 """
 
 import math
@@ -12,7 +13,9 @@ from typing import Any
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from manetd.lab.sweep.experiment_file import describe, value_text
+from manetd.lab.report.alive_plot import draw_alive
+from manetd.lab.sweep.experiment_file import Job, describe, value_text
+from manetd.lab.sweep.job_runner import Result
 from manetd.lab.sweep.sweep_results import Summary
 
 PANELS = {
@@ -25,6 +28,8 @@ PANELS = {
     "hops": "Hops",
     "first_death": "Time to the first node's death (s)",
 }
+MAX_ALIVE_PANELS = 12
+"""On one sheet. Further points go on further sheets."""
 _MARKERS = "osD^vPX*<>"
 
 
@@ -37,6 +42,31 @@ def write_plots(folder: Path, title: str, summaries: list[Summary]) -> list[Path
         words = re.sub(r"[^A-Za-z0-9.]+", "-", fixed).strip("-")[:100]
         paths.append(folder / (f"plot-{number}-{words}.png" if fixed else "plot.png"))
         draw_sheet(f"{title}: {fixed}" if fixed else title, rows).savefig(paths[-1], dpi=110)
+    return paths
+
+
+def write_alive_plots(
+    folder: Path, title: str, jobs: list[Job], results: list[Result]
+) -> list[Path]:
+    """A panel for each point, from the runs that have their death times. None if no node died."""
+    if not any(result.get("deaths") for result in results):
+        return []
+    panels: dict[str, dict[str, list[list[float]]]] = {}
+    nodes: dict[str, int] = {}
+    for job, result in zip(jobs, results, strict=True):
+        point = ", ".join(describe(job.point))
+        runs = panels.setdefault(point, {}).setdefault(job.scheme, [])
+        if "deaths" in result:
+            runs.append(list(result["deaths"].values()))
+            nodes[point] = result["nodes"]
+    seeds = len({job.seed for job in jobs})
+    note = f"means of {seeds} seeds" if seeds > 1 else "one seed"
+    points = [point for point in panels if point in nodes]
+    paths = []
+    for number, first in enumerate(range(0, len(points), MAX_ALIVE_PANELS), 1):
+        shown = {point: panels[point] for point in points[first : first + MAX_ALIVE_PANELS]}
+        paths.append(folder / (f"alive-{number}.png" if first else "alive.png"))
+        draw_alive(f"{title}: nodes alive ({note})", shown, nodes).savefig(paths[-1], dpi=110)
     return paths
 
 

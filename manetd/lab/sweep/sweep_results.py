@@ -32,6 +32,13 @@ _COLUMNS = {
     "active_energy": ("active J", 1, ".1f"),
     "airtime": ("airtime s", 1, ".2f"),
 }
+# The same for those that are shown if any node died.
+_LIFETIME_COLUMNS = {
+    "first_death": ("first death s", 1, ".1f"),
+    "first_partition": ("first partition s", 1, ".1f"),
+    "delivered": ("delivered", 1, ".0f"),
+    "energy_per_packet": ("mJ/packet", 1000, ".2f"),
+}
 _STUDENT = (12.706, 4.303, 3.182, 2.776, 2.571, 2.447, 2.365, 2.306, 2.262)
 
 
@@ -131,17 +138,43 @@ def _write_csv(path: Path, rows: list[dict[str, object]]) -> None:
 
 
 def format_summaries(summaries: list[Summary]) -> str:
-    """One table for each point, one row for each scheme."""
+    """One table for each point, one row for each scheme.
+
+    The columns of lifetime go beneath the others, which already fill a terminal's width.
+    """
     columns = dict(_COLUMNS)
     if not any(summary.figures["airtime"].n for summary in summaries):
         del columns["airtime"]  # Few media measure it.
-    heading = ["scheme", *(title for title, _, _ in columns.values()), "passed"]
-    tables: dict[str, list[list[str]]] = {}
+    died = any(summary.figures["first_death"].n for summary in summaries)
+    points: dict[str, list[Summary]] = {}
+    for summary in summaries:
+        points.setdefault(", ".join(describe(summary.point)), []).append(summary)
+    blocks = []
+    for title, rows in points.items():
+        blocks.append([title, *_main_table(rows, columns)])
+        if died:
+            blocks.append(_lifetime_table(rows))
+    return "\n\n".join("\n".join(lines).strip() for lines in blocks)
+
+
+def _main_table(summaries: list[Summary], columns: dict[str, tuple[str, int, str]]) -> list[str]:
+    rows = [["scheme", *(title for title, _, _ in columns.values()), "passed"]]
     for summary in summaries:
         cells = [_cell(summary.figures[name], *form[1:]) for name, form in columns.items()]
-        rows = tables.setdefault(", ".join(describe(summary.point)), [heading])
         rows.append([summary.scheme, *cells, f"{summary.passed}/{summary.runs}"])
-    return "\n\n".join("\n".join([title, *table(rows)]).strip() for title, rows in tables.items())
+    return table(rows)
+
+
+def _lifetime_table(summaries: list[Summary]) -> list[str]:
+    """A mean time says little without its count: the runs left out are those that lasted best."""
+    rows = [["scheme", *(title for title, _, _ in _LIFETIME_COLUMNS.values())]]
+    for summary in summaries:
+        rows.append([summary.scheme])
+        for name, (_, scale, form) in _LIFETIME_COLUMNS.items():
+            value = summary.figures[name]
+            count = f" ({value.n} of {summary.runs})" if 0 < value.n < summary.runs else ""
+            rows[-1].append(_cell(value, scale, form) + count)
+    return table(rows)
 
 
 def _cell(value: Estimate, scale: float, form: str) -> str:
