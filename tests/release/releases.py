@@ -14,6 +14,7 @@ RELEASES = [
     "982d2ed8b84721230b4616a89d4283faed02a8e3",
     "0a4039ee93d83acec2b6a73c8c1b179752958a00",
     "15c63e8a3a8cfabb92d0d1ddbe000e868bd2bb86",
+    "4c7c539201e990c5b1572973f10bf5e6b8b31fb2",
 ]
 """Oldest first. Each is a whole commit hash, because a remote gives nothing for a short one."""
 
