@@ -13,7 +13,8 @@ from manetd.sensors.emulated_battery import Drain, Frames
 
 _COSTS = {"idle": 0.01, "listening": 0}
 _PLAIN_HELLO = Frames(1, HEADER_BYTES + 20)
-_START = 1.0
+_START, _OFFSET = 1.0, 0.027
+"""Seconds. Sources that are hidden from each other must not send in step."""
 
 
 class Crossing(NamedTuple):
@@ -50,9 +51,9 @@ class RelayCase:
             "links": ["-".join(link) for link in self.links],
             "nodes": {relay: {"battery": self.battery(relay)} for relay in self.joules},
             "flows": [
-                {"from": flow.nodes[0][0], "to": flow.nodes[-1][0], "start": _START}
+                {"from": flow.nodes[0][0], "to": flow.nodes[-1][0], "start": _START + n * _OFFSET}
                 | {"rate": flow.rate, "size": flow.size}
-                for flow in self.flows
+                for n, flow in enumerate(self.flows)
             ],
         }
 
@@ -109,6 +110,6 @@ RELAY_CASES = {
     ),
     "three flows": RelayCase(
         _packs("ABCE", 12, 26, 16, 20),
-        (Crossing("S A,B D"), Crossing("T B,C U", 8, 512), Crossing("V C,E W", 10, 1200)),
+        (Crossing("S A,B D"), Crossing("T B,C U", 6, 512), Crossing("V C,E W", 12, 1000)),
     ),
 }

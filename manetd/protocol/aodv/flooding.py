@@ -25,6 +25,9 @@ SHED_AFTER = 2.0
 likely asked again. To drop it sooner would waste what its flood has cost so far."""
 _LONGEST_WAIT, _OLDEST = 0.25, 20.0
 """Seconds for which an RREQ may wait here and go on without an age, and the greatest age."""
+_REPEAT_AFTER = (0.008, 0.024)
+"""Seconds after which an RREQ that ends a turn is sent once more. It crosses the very flow that it
+is to move, and each copy lost to a collision would hide a relay for a whole turn."""
 _BACKLOG_TIME = 0.15
 """Seconds after a stall for which RREQs may still be ones that arrived during it."""
 
@@ -58,6 +61,14 @@ class Flooding:
             if not request.destination_only:
                 request = replace(request, destination_only=True)
         ctx.send(request.via[0] if request.via else BROADCAST, request, ttl)
+        if request.outlast is not None:
+            pause = ctx.rng.uniform(*_REPEAT_AFTER)
+            again = replace(request, age=(request.age or 0) + math.ceil(1000 * pause))
+            ctx.after(pause, lambda: self._repeat(again, ttl))
+
+    def _repeat(self, request: Request, ttl: int) -> None:
+        if self._ctx.now > self._ctx.woke + _BACKLOG_TIME:  # After a stall, its age is wrong.
+            self._ctx.send(BROADCAST, request, ttl)
 
     def demanded_fresh(self, reply: Reply) -> bool:
         """Whether this answers an RREQ that left here for the destination alone to answer."""

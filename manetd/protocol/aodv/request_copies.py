@@ -9,6 +9,7 @@ The batteries of the relays add a toll to a copy's cost, and each relay holds th
 part of that. An RREQ that ends a relay's turn is in no hurry, so all its waits are much longer.
 """
 
+import math
 from dataclasses import dataclass, replace
 
 from manetd.protocol.base.context import Context
@@ -27,7 +28,9 @@ _UNHEARD = 64
 """Clean hops that a link counts for, if it has brought an RREQ and never a hello. Such a neighbour
 is most likely far out of range, and was heard by a freak of fading."""
 TURN_WAIT, _LONGEST_TURN_WAIT = 0.04, 0.3
-"""Seconds for each clean hop of a link's cost, and at most, for an RREQ that ends a turn."""
+"""Seconds for which a copy of an RREQ that ends a turn waits: over a clean link, and at most."""
+_TURN_WEIGHT = 2
+"""Such an RREQ counts its toll so many times."""
 _LOYALTY = 0.8
 """A copy from the present next hop of a route in use counts at this share of its cost."""
 _LOYAL_WAIT = 0.02
@@ -65,12 +68,14 @@ class WaitingCopies:
         loyal = route and route.next_hop == neighbor.address and request.outlast is None
         cost = self.cost_here(request, neighbor) * (_LOYALTY if loyal else 1.0)
         if self._ctx.settings.take_turns:
-            cost += toll(request.lifetime) * self._neighbors.clean_hop
+            weight = 1 if request.outlast is None else _TURN_WEIGHT
+            cost += weight * toll(request.lifetime) * self._neighbors.clean_hop
         return Copy(request, neighbor, ttl, cost, born)
 
     def cost_here(self, request: Request, neighbor: Neighbor) -> int:
         """The cost of the way back to the originator, if this copy is taken."""
-        return neighbor.link.cost.value + self._neighbors.path_cost(request.cost, request.hops)
+        before = self._neighbors.path_cost(request.cost, request.hops)
+        return before + self._link_cost(request, neighbor)
 
     def improves(self, copy: Copy) -> bool:
         """An RREQ that seeks a cheaper route must stay under its ceiling, cross only links that are
@@ -93,8 +98,8 @@ class WaitingCopies:
         if not self._is_trusted(copy):
             return POOR_LINK_DELAY
         if copy.request.outlast is not None:
-            hops = neighbor.link.cost.value / self._neighbors.clean_hop
-            return min(TURN_WAIT * hops, _LONGEST_TURN_WAIT)
+            extra = self._link_cost(copy.request, neighbor) / self._neighbors.clean_hop - 1
+            return min(TURN_WAIT * (1 + extra / _TURN_WEIGHT), _LONGEST_TURN_WAIT)
         wait = self._neighbors.handicap(neighbor.address, at_most=POOR_LINK_DELAY)
         route = self._route_in_use(copy.request)
         return max(wait, _LOYAL_WAIT) if route and route.next_hop != neighbor.address else wait
@@ -131,6 +136,14 @@ class WaitingCopies:
         """Of those whose link may carry a route. A failing link comes after every other."""
         able = [copy for copy in self.of(request) if self._works(copy.neighbor)]
         return min(able, key=lambda copy: (not self._is_trusted(copy), copy.cost), default=None)
+
+    def _link_cost(self, request: Request, neighbor: Neighbor) -> int:
+        """The flow that a turn is to move collides with the hellos of the idle links beside it. So
+        for that RREQ an estimate counts only halfway, on a logarithmic scale."""
+        cost = neighbor.link.cost
+        if request.outlast is None or cost.measured:
+            return cost.value
+        return math.isqrt(cost.value * self._neighbors.clean_hop)
 
     def _is_trusted(self, copy: Copy) -> bool:
         return self.is_sound(copy.neighbor) and not _is_unheard(copy.request, copy.neighbor)

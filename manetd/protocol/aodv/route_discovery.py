@@ -47,6 +47,7 @@ _MOST_PATHS = 2
 """Known paths that one search tries."""
 _URGENT_FLOODS = 2
 """So many floods go out of turn, for a steady flow that has lost its route."""
+_TURN_SPREAD = 0.1
 _EXPIRY_STEP = 0.05
 """Seconds. Held packets that are due to be refused within this time are refused together."""
 
@@ -57,6 +58,17 @@ class NoWayAround(Notice):
 
     destination: Address
     relay: Address
+
+
+@dataclass(slots=True)
+class TurnContested(Notice):
+    """An RREQ is choosing a flow's relays by their batteries, and may move either direction."""
+
+    source: Address
+    destination: Address
+    outlast: float
+    routes: list[tuple[Route, Path]]
+    """This node's routes in use toward either end, each with its path until now."""
 
 
 @dataclass(eq=False)
@@ -131,11 +143,19 @@ class Discoveries:
 
     def next_turn(self, route: Route, outlast: float, *, avoid_low: bool) -> None:
         """Search once for relays with more seconds to empty, while the present ones stay in use."""
-        search = self._searches.get(route.destination)
+        ctx, search = self._ctx, self._searches.get(route.destination)
         if (search is None or search.purpose == "avoid") and not self._is_overloaded():
+            self.note_contest(ctx.address, route.destination, outlast)
             ceiling = self._routes.detour_ceiling(route)
-            attempt = turn_attempt(self._ctx.settings, ceiling, outlast, avoid_low=avoid_low)
-            self._begin(route.destination, [attempt], "improve")
+            attempt = turn_attempt(ctx.settings, ceiling, outlast, avoid_low=avoid_low)
+            # Periodic timers can keep in step with a periodic flow, and collide with it each time.
+            delay = ctx.rng.uniform(0, _TURN_SPREAD)
+            self._begin(route.destination, [attempt], "improve", delay=delay)
+
+    def note_contest(self, source: Address, destination: Address, outlast: float) -> None:
+        in_use = map(self._routes.valid, filter(self._flows.in_use, (source, destination)))
+        routes = [(route, route.path) for route in in_use if route]
+        self._ctx.notify(TurnContested(source, destination, outlast, routes))
 
     def on_installed(self, installed: RouteInstalled) -> None:
         if not self._searches:

@@ -15,7 +15,7 @@ from manetd.protocol.aodv.flooding import MAX_REMEMBERED, SHED_AFTER, Flooding
 from manetd.protocol.aodv.request_copies import POOR_LINK_DELAY, TURN_WAIT, Copy, WaitingCopies
 from manetd.protocol.aodv.route_discovery import Discoveries
 from manetd.protocol.aodv.route_replies import Replies
-from manetd.protocol.base.context import Context, Notice
+from manetd.protocol.base.context import Context
 from manetd.protocol.base.lag import ROUND_TRIP
 from manetd.protocol.base.limits import Recent
 from manetd.protocol.base.log_events import Drop
@@ -43,14 +43,6 @@ _OVERTAKING = 1.0
 INCUMBENCY = 1.2
 """When a turn is over, a relay that has the flow claims so many times its time to empty, so that
 the flow moves only for a clear gain."""
-
-
-@dataclass(slots=True)
-class TurnContested(Notice):
-    """This node has passed on an RREQ that chooses a flow's relays by their batteries."""
-
-    source: Address
-    destination: Address
 
 
 @dataclass(eq=False)
@@ -167,6 +159,8 @@ class Requests:
             self._flooding.pace.note_heard()
         if self._neighbors.get(neighbor.address) is not neighbor:  # It went while we waited.
             return
+        if request.outlast is not None:
+            self._discoveries.note_contest(request.originator, request.destination, request.outlast)
         self._vitals.learn(neighbor.address, request.path, request.vitals)
         back = self._learn_way_back(request, neighbor)
         if back is None:
@@ -306,14 +300,12 @@ class Requests:
                 left *= INCUMBENCY
             elif left <= outlast:
                 return None
-        if outlast is not None and (left is None or left > outlast):
-            ctx.notify(TurnContested(*ends))
         lifetime = with_relay(request.lifetime, left)
         hops = toll(lifetime) - toll(request.lifetime)
         if outlast is None:
             return lifetime, TOLL_WAIT * hops
         # Relays of equal strength may be hidden from each other, and must not send in step.
-        return lifetime, TURN_WAIT * (hops + ctx.rng.uniform(0, 0.5))
+        return lifetime, TURN_WAIT * (hops + ctx.rng.uniform(0, 0.9))
 
     def _rest_of_path(self, request: Request, neighbor: Neighbor) -> Path:
         """Where a steady flow already goes to the destination, the RREQ goes the same way.

@@ -11,10 +11,10 @@ from manetd.protocol.aodv.forwarding import Forwarding
 from manetd.protocol.aodv.held_packets import HeldPackets, PacketWaited
 from manetd.protocol.aodv.hellos import Hellos
 from manetd.protocol.aodv.kernel_sync import KernelSync
-from manetd.protocol.aodv.route_discovery import Discoveries, NoWayAround
+from manetd.protocol.aodv.route_discovery import Discoveries, NoWayAround, TurnContested
 from manetd.protocol.aodv.route_errors import Errors, RoutesUnreachable
 from manetd.protocol.aodv.route_replies import Replies
-from manetd.protocol.aodv.route_requests import Requests, TurnContested
+from manetd.protocol.aodv.route_requests import Requests
 from manetd.protocol.base.context import Context
 from manetd.protocol.node.notice_dispatch import Subscribers
 from manetd.protocol.policy.gateways import Gateways
@@ -219,7 +219,7 @@ class Parts:
             PacketWaited: (self.repairs.on_packet_waited, self.resender.on_packet_waited),
             RoutesUnreachable: (self.repairs.on_unreachable,),
             NoWayAround: (self.warnings.on_no_way_around,),
-            TurnContested: (self.turns.on_contested,),
+            TurnContested: (self.turns.on_contested, self.resender.on_turn_contested),
             # From repair.
             DetourReady: (self.repairs.on_detour_ready,),
             RoundEnded: (self.resender.on_round_ended,),

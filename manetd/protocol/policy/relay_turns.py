@@ -10,8 +10,8 @@ Turns shorten as the charge runs down, so a whole discharge takes a few dozen, h
 
 from dataclasses import dataclass, replace
 
-from manetd.protocol.aodv.route_discovery import Discoveries
-from manetd.protocol.aodv.route_requests import TurnContested
+from manetd.protocol.aodv.route_discovery import Discoveries, TurnContested
+from manetd.protocol.aodv.route_requests import INCUMBENCY
 from manetd.protocol.base.context import Context
 from manetd.protocol.base.limits import Backoff, Recent
 from manetd.protocol.base.log_events import Drop
@@ -79,9 +79,11 @@ class RelayTurns:
                 return
 
     def on_contested(self, contest: TurnContested) -> None:
-        """Whichever way that RREQ decides, it moves both directions, and a new turn begins."""
-        self._turns.pop((contest.source, contest.destination), self._ctx.now)
-        self._turns.pop((contest.destination, contest.source), self._ctx.now)
+        """A new turn begins in both directions, unless the RREQ shuts out this relay's equals."""
+        left = self._energy.time_to_empty
+        if left is None or INCUMBENCY * left > contest.outlast:
+            self._turns.pop((contest.source, contest.destination), self._ctx.now)
+            self._turns.pop((contest.destination, contest.source), self._ctx.now)
 
     def on_turn_over(self, over: TurnOver, neighbor: Neighbor) -> None:
         ctx, route = self._ctx, self._routes.valid(over.destination)

@@ -50,7 +50,7 @@ class BreakNotes:
         if note and note.cause:
             note.dead |= dead
             note.cause.jammed |= jammed
-        elif cause := self._describe(route.destination, route.path):
+        elif cause := self.describe(route.destination, route.path):
             cause.jammed = jammed
             self._notes.put(route.destination, _Note(cause, dead), now)
         elif self._was_kept(route):  # A packet may have taken it since the kernel's last report.
@@ -62,6 +62,11 @@ class BreakNotes:
         """The route is about to be moved by choice."""
         if self._ctx.radio.copies:
             self._notes.put(route.destination, _Note(None), self._ctx.now)
+
+    def expect_move(self, route: Route) -> None:
+        """As `trust`, for a move that may not come. A doubt that there is already stands."""
+        if not self._notes.get(route.destination, self._ctx.now):
+            self.trust(route)
 
     def doubts_lone_packets(self, route: Route) -> bool:
         """Whether this node has just sent packets of its own that way, but no steady flow."""
@@ -93,7 +98,7 @@ class BreakNotes:
             if note is None and not silent and self._outlived(old_next_hop, route.destination):
                 return None
             if note is None or (silent and not note.cause):  # None: another node has moved it.
-                note = _Note(self._describe(route.destination, installed.old_path), silent)
+                note = _Note(self.describe(route.destination, installed.old_path), silent)
         return (note.cause, note.dead) if note and note.cause else None
 
     def others_than(self, lost: Address) -> list[Address]:
@@ -119,7 +124,7 @@ class BreakNotes:
         neighbor = self._neighbors.get(address)
         return neighbor is not None and self._neighbors.usable(address) and not neighbor.suspect
 
-    def _describe(self, destination: Address, path: Path) -> Break | None:
+    def describe(self, destination: Address, path: Path) -> Break | None:
         ctx, flows = self._ctx, self._flows.toward(destination)
         if not (ctx.radio.copies and flows and path):
             return None

@@ -18,10 +18,12 @@ that waits for the receipt is dropped if only its acknowledgement was lost.
 """
 
 from dataclasses import dataclass
+from functools import partial
 
 from manetd.protocol.aodv.forwarding import Forwarding
 from manetd.protocol.aodv.held_packets import PacketWaited
 from manetd.protocol.aodv.kernel_sync import KernelSync
+from manetd.protocol.aodv.route_discovery import TurnContested
 from manetd.protocol.base.actions import Expedite
 from manetd.protocol.base.context import Context
 from manetd.protocol.repair.break_notes import BreakNotes
@@ -34,6 +36,7 @@ from manetd.protocol.sensing.traffic_accounting import SentIntoBreak
 from manetd.protocol.tables.network_table import Networks
 from manetd.protocol.tables.route_table import Route, RouteInstalled, RouteWithdrawn
 from manetd.wire.address import Address
+from manetd.wire.messages import Path
 
 HOLD = 0.18
 """Seconds. That leaves a late timer room within 0.2."""
@@ -42,6 +45,8 @@ _HELD_SHARE = 0.75
 JAM = 0.6
 """Seconds for which a radio may go on retrying the frames that it had queued for a dead link."""
 ROUND_GAP = 0.35
+TURN_SETTLED = 2.0
+"""Seconds from the end of a relay's turn until the new links have had their first probes."""
 
 
 @dataclass(eq=False)
@@ -82,6 +87,23 @@ class Resender:
     def on_sent_into_break(self, sent: SentIntoBreak) -> None:
         self._breaks.doubt(sent.route, dead=True, jammed=False)
         self.on_given_up(sent.route)
+
+    def on_turn_contested(self, contest: TurnContested) -> None:
+        """A move by choice loses nothing itself, but its flood and the new links' first probes can
+        collide with the flow. Without TX status, the source asks about that once it is over."""
+        ctx = self._ctx
+        for route, path in contest.routes:
+            self._breaks.expect_move(route)
+            if not ctx.radio.feedback and ctx.address in (contest.source, contest.destination):
+                ctx.after(TURN_SETTLED, partial(self._ask_after_turn, route, path, ctx.now))
+
+    def _ask_after_turn(self, route: Route, old_path: Path, began: float) -> None:
+        recovery = self._recoveries.get(route.destination)
+        busy = route.under_repair or (recovery and recovery.urgent and not recovery.finished)
+        moved = route.valid and route.path != old_path
+        if moved and not busy and (cause := self._breaks.describe(route.destination, route.path)):
+            cause.since = began
+            self._begin(route, cause, urgent=False)
 
     def _begin(self, route: Route, cause: Break, urgent: bool) -> None:
         ctx, was_paused, hold = self._ctx, route.paused, urgent

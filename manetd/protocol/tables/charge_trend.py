@@ -40,6 +40,11 @@ class Mark(NamedTuple):
     """The same, without the rises."""
 
 
+def _is_a_point_on(mark: Mark, before: Mark) -> bool:
+    fell = mark.level <= before.level - 1 or mark.net >= before.net + 1
+    return fell and mark.fallen >= before.fallen + 1
+
+
 class ChargeTrend:
     def __init__(self) -> None:
         self.charging = False
@@ -51,7 +56,6 @@ class ChargeTrend:
         self._turn = Mark(0.0, 0.0, 0.0, 0.0)
         """Where the level was highest while charging, or else lowest."""
         self._rising_since: float | None = None
-        self._next_mark = 0.0
         self._noise = 0.0
 
     def add(self, percent: float, now: float, *, claims_charging: bool = False) -> None:
@@ -79,7 +83,7 @@ class ChargeTrend:
     def _start_over(self, mark: Mark) -> None:
         self._marks.clear()
         self._latest = self._turn = mark
-        self._rising_since, self._next_mark = None, mark.fallen + 1
+        self._rising_since = None
 
     def _advance(self, last: Mark, level: float, now: float) -> None:
         step = last.level - level
@@ -91,11 +95,8 @@ class ChargeTrend:
             self._noise = max(0.99 * self._noise, -step) if not self.charging else self._noise
         self._steps.append(step)
         mark = self._latest = Mark(now, level, last.net + gradual, last.fallen + max(gradual, 0.0))
-        marks = self._marks
-        fell = not marks or level <= marks[-1].level - 1 or mark.net >= marks[-1].net + 1
-        if fell and mark.fallen >= self._next_mark:
-            marks.append(mark)
-            self._next_mark = mark.fallen + 1
+        if gradual > 0 and (not self._marks or _is_a_point_on(mark, self._marks[-1])):
+            self._marks.append(mark)
 
     def _judge_charging(self, claimed: bool) -> None:
         """A source's own word holds until the level belies it, as on too weak a charger."""
