@@ -14,6 +14,7 @@ from collections import Counter, deque
 from dataclasses import dataclass, field
 from typing import TypeAlias
 
+from manetd.daemon.radio.station_statistics import FAILING, RUN_OF_FAILURES
 from manetd.lab.scenario import Scenario
 from manetd.lab.sim.host_links import HostLinks
 from manetd.lab.sim.plain_radio import Radio
@@ -55,6 +56,8 @@ class _Station:
     busy_until: float = 0.0
     receiving: _Frame | None = None
     """The frame on the air here, as long as it is the only one."""
+    failures: Counter[Host] = field(default_factory=Counter)
+    """The frames in a row that have failed, for each addressee."""
     place: tuple[float, float] = (0.0, 0.0)
     place_until: float = -1.0
 
@@ -142,6 +145,7 @@ class WifiRadio(Radio):
             self._spread(station, frame, audience)
             self._take_next(station)
         elif self._hand_over(station, frame, audience):
+            station.failures.pop(frame.addressee, None)
             self._take_next(station)
         elif frame.attempts <= self._spec.retries:
             self._back_off(station, frame)
@@ -192,6 +196,12 @@ class WifiRadio(Radio):
         self._take_next(station)
         if station.host.feedback:
             station.host.tell(TransmitFailed(addressee.address, packet))
+        elif self.feedback:  # It has given up TX status, and polls the kernel's counters instead.
+            station.failures[addressee] += 1
+            if station.failures[addressee] >= RUN_OF_FAILURES:
+                del station.failures[addressee]
+                polled = self._clock.now + FAILING
+                self._clock.at(polled, station.host.tell, TransmitFailed(addressee.address))
 
     def _signal(self, one: _Station, other: _Station) -> float | None:
         reach, now = self._spec.range, self._clock.now

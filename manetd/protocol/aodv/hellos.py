@@ -14,6 +14,7 @@ from manetd.protocol.base.context import Context
 from manetd.protocol.base.timers import Timer
 from manetd.protocol.sensing.link_rating import LinkRating
 from manetd.protocol.sensing.liveness import Liveness
+from manetd.protocol.sensing.probes import ENERGY_SHARE
 from manetd.protocol.tables.battery_state import Energy
 from manetd.protocol.tables.flow_table import FlowTable
 from manetd.protocol.tables.neighbor_table import Neighbor, NeighborTable
@@ -59,8 +60,9 @@ class Hellos:
 
     def send(self, lifetime: float | None = None) -> None:
         ctx, settings = self._ctx, self._ctx.settings
+        interval = self._interval()
         if lifetime is None:
-            lifetime = settings.allowed_hello_loss * settings.hello_interval
+            lifetime = settings.allowed_hello_loss * interval
         presence, links = None, None
         greeting = settings.extensions and self._sent < GREETINGS
         if settings.extensions:
@@ -70,8 +72,8 @@ class Hellos:
         ctx.send(BROADCAST, Hello(ctx.address, self._number.value, lifetime, *extras))
         self._sent += 1
         # Never later than the interval, which is what the neighbours count on.
-        gap = GREETING_GAP if greeting else settings.hello_interval
-        self._schedule(min(gap, settings.hello_interval) * ctx.rng.uniform(0.9, 1.0))
+        gap = min(GREETING_GAP, interval) if greeting else interval
+        self._schedule(gap * ctx.rng.uniform(0.9, 1.0))
 
     def hurry(self) -> None:
         """Send the next hello soon, with the list: the neighbours are waiting for the news."""
@@ -106,6 +108,15 @@ class Hellos:
         self._timer.cancel()
         self._due = self._ctx.now + delay
         self._timer = self._ctx.timers.at(self._due, self.send)
+
+    def _interval(self) -> float:
+        """A node in a crowd hears many hellos for each that it sends. Each is half a frame passed
+        on, so on some batteries they are most of what an idle node spends on its radio."""
+        ctx, settings, frames = self._ctx, self._ctx.settings, self._ctx.radio.rest_frames
+        if frames is None or not settings.thrift or len(self._flows) or self._routes.just_started:
+            return settings.hello_interval
+        affordable = (1 + len(self._neighbors)) / 2 / (ENERGY_SHARE * max(frames, 1.0))
+        return max(settings.hello_interval, min(affordable, settings.idle_hello_interval))
 
     def _presence(self, greeting: bool) -> Presence:
         ctx, settings, energy = self._ctx, self._ctx.settings, self._energy

@@ -278,6 +278,12 @@ class Settings:
         "Overhear only while that spares probes. On a battery whose costs are known, do without "
         "overhearing and TX status if they are dear, and probe as seldom as the costs call for.",
     )
+    idle_hello_interval: float = _setting(
+        0.0,
+        "With `thrift`, the seconds between hellos of a node that carries no data, if hellos are "
+        "dear on its battery. 0 keeps to `hello_interval`, and is the default where that is set.",
+        (0, 30),
+    )
     take_turns: bool = _setting(
         False,
         "Count each relay's time to empty in the cost of a path, choose a flow's path again as "

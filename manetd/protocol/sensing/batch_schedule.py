@@ -39,12 +39,15 @@ class BatchSchedule:
     began: float = -math.inf
     """When the last batch did."""
     _packets: int = 0
+    _counting_since: float = 0.0
     _stretch: float = 1.0
     """A random factor on the next gap, or the links of a route would all be probed at once."""
     _quick_batches: int = 0
     _quick_since: float = -math.inf
 
     def note_carried(self, packets: int) -> None:
+        if not self._packets:
+            self._counting_since = self._ctx.now
         self._packets += packets
         if self._ctx.now > self._quick_since + RETIME:
             self._quick_batches, self._quick_since = 0, self._ctx.now
@@ -65,11 +68,15 @@ class BatchSchedule:
         share, (least, most) = (BUSY_SHARE, BUSY_GAP) if busy else (LIGHT_SHARE, LIGHT_GAP)
         # The round trip of small probes grows as the channel fills.
         spent = 2e-6 * (link.cost.airtime or link.cost.value) + (link.round_trip.mean or 0.0)
-        affordable = _BATCH_IN_PROBES * self._probes.affordable_gap(
-            self._neighbor, since / self._packets
-        )
-        gap = min(max(spent / share, least) * self._stretch, most)
-        return since >= max(gap, min(affordable, LIGHT_GAP[1]))
+        return since >= min(max(spent / share, least) * self._stretch, most) and self._is_affordable
+
+    @property
+    def _is_affordable(self) -> bool:
+        """Where probes are dear, a link of which the signal tells must earn even its first batch."""
+        ctx, neighbor = self._ctx, self._neighbor
+        since = ctx.now - (self._counting_since if neighbor.link.signal else self.began)
+        gap = self._probes.affordable_gap(neighbor, self._packets / max(since, BUSY_GAP[0]))
+        return gap <= ctx.settings.probe_interval or since >= min(_BATCH_IN_PROBES * gap, LIGHT_GAP[1])
 
     @property
     def wants_timing(self) -> bool:

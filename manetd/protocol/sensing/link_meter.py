@@ -126,9 +126,10 @@ class LinkMeter:
         if self._probes.jammed and not survey.timed:
             return
         recent = link.doubted_until < self._ctx.now < neighbor.link.cost.tested + MEMORY
-        # With a sound signal and TX status, a wrong move costs less than the probes would.
+        # With a sound signal, and TX status or dear probes, a wrong move costs less than they would.
         heard_well = neighbor.link.signal and self._neighbors.fit_for_detour(address)
-        safe = self._ctx.radio.feedback and heard_well and link.doubted_until < self._ctx.now
+        dear = self._probes.affordable_gap(neighbor, 0.0) > self._ctx.settings.probe_interval
+        safe = (self._ctx.radio.feedback or dear) and heard_well and link.doubted_until < self._ctx.now
         if (recent or safe) and _passes(neighbor, survey):
             self._ctx.notify(LinkSurveyed(move))
         elif link.survey is None and (survey.timed or neighbor.link.cost.value <= ceiling):

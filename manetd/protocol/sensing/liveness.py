@@ -259,7 +259,7 @@ class Liveness:
             return
         shortest = max(ctx.settings.probe_interval, _RELAY_CHECK * ctx.radio.feedback)
         shortest = max(shortest, _LONE_CHECK * watch.lone)
-        affordable = self._probes.affordable_gap(neighbor, schedule.spacing)
+        affordable = self._probes.affordable_gap(neighbor, 1 / (schedule.spacing or math.inf))
         shortest = max(shortest, min(affordable, _THRIFTY_CHECK))
         due = schedule.due(neighbor, shortest, ctx.now, echoes=echoes)
         # A daemon's first answers can be late, which slows every verdict until more have come.

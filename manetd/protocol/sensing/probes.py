@@ -93,14 +93,14 @@ class Probes:
         ctx = self._ctx
         return max(ctx.settings.probe_timeout, usual, 2 * self._congestion, 4 * ctx.lag)
 
-    def affordable_gap(self, neighbor: Neighbor, spacing: float) -> float:
+    def affordable_gap(self, neighbor: Neighbor, rate: float) -> float:
         """The least seconds between small probes that the batteries at both ends can afford, with
-        data packets `spacing` seconds apart. Each of those costs at least what a probe does."""
+        so many data packets a second. Each of those costs at least what a probe does."""
         ctx, theirs = self._ctx, neighbor.presence.rest_frames if neighbor.presence else None
         known = [frames for frames in (ctx.radio.rest_frames, theirs) if frames is not None]
-        if not (known and spacing and ctx.settings.thrift):
+        if not (known and ctx.settings.thrift):
             return 0.0
-        return 1 / (ENERGY_SHARE * (min(known) + 1 / spacing))
+        return 1 / (ENERGY_SHARE * max(min(known) + rate, 1.0))
 
     @property
     def can_time(self) -> bool:
