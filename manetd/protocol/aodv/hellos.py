@@ -113,7 +113,9 @@ class Hellos:
         """A node in a crowd hears many hellos for each that it sends. Each is half a frame passed
         on, so on some batteries they are most of what an idle node spends on its radio."""
         ctx, settings, frames = self._ctx, self._ctx.settings, self._ctx.radio.rest_frames
-        if frames is None or not settings.thrift or len(self._flows) or self._routes.just_started:
+        if frames is None or not settings.thrift or self._routes.just_started:
+            return settings.hello_interval
+        if any(flow.previous_hop for flow in self._flows):  # Its hellos spare that node probes.
             return settings.hello_interval
         affordable = (1 + len(self._neighbors)) / 2 / (ENERGY_SHARE * max(frames, 1.0))
         return max(settings.hello_interval, min(affordable, settings.idle_hello_interval))

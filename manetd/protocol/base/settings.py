@@ -280,7 +280,7 @@ class Settings:
     )
     idle_hello_interval: float = _setting(
         0.0,
-        "With `thrift`, the seconds between hellos of a node that carries no data, if hellos are "
+        "With `thrift`, the seconds between hellos of a node that is sent no data, if hellos are "
         "dear on its battery. 0 keeps to `hello_interval`, and is the default where that is set.",
         (0, 30),
     )

@@ -128,8 +128,8 @@ class LinkMeter:
         recent = link.doubted_until < self._ctx.now < neighbor.link.cost.tested + MEMORY
         # With a sound signal, and TX status or dear probes, a wrong move costs less than they would.
         heard_well = neighbor.link.signal and self._neighbors.fit_for_detour(address)
-        dear = self._probes.affordable_gap(neighbor, 0.0) > self._ctx.settings.probe_interval
-        safe = (self._ctx.radio.feedback or dear) and heard_well and link.doubted_until < self._ctx.now
+        frugal = self._ctx.radio.feedback or self._probes.are_dear(neighbor)
+        safe = frugal and heard_well and link.doubted_until < self._ctx.now
         if (recent or safe) and _passes(neighbor, survey):
             self._ctx.notify(LinkSurveyed(move))
         elif link.survey is None and (survey.timed or neighbor.link.cost.value <= ceiling):

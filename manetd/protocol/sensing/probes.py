@@ -18,6 +18,8 @@ _HEADERS_AND_TRAILER = 128
 """Bytes of the MTU that a padded message leaves for everything but its padding."""
 ENERGY_SHARE = 0.005
 """The share of a node's power that the probes of one link may take, where its costs are known."""
+DEAR_PATIENCE = 0.1
+"""Seconds. Where probes are dear, so is a false alarm, and a probe may sit out a few collisions."""
 _PEAK_MEMORY = 2.0
 """Seconds over which the slowest recent echo is forgotten."""
 _BEHIND_A_BURST = 30
@@ -90,6 +92,8 @@ class Probes:
         usual, cost = neighbor.link.round_trip.limit_at(self._ctx.now), neighbor.link.cost
         if cost.load.starting and cost.quickest < math.inf:
             usual = max(usual, _BEHIND_A_BURST * cost.quickest)
+        if self.are_dear(neighbor):
+            usual = max(usual, DEAR_PATIENCE)
         ctx = self._ctx
         return max(ctx.settings.probe_timeout, usual, 2 * self._congestion, 4 * ctx.lag)
 
@@ -101,6 +105,9 @@ class Probes:
         if not (known and ctx.settings.thrift):
             return 0.0
         return 1 / (ENERGY_SHARE * max(min(known) + rate, 1.0))
+
+    def are_dear(self, neighbor: Neighbor) -> bool:
+        return self.affordable_gap(neighbor, 0.0) > self._ctx.settings.probe_interval
 
     @property
     def can_time(self) -> bool:
