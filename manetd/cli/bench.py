@@ -29,7 +29,7 @@ FORMAT = 1
     help=f"""Measure real daemons against the project's performance targets.
 
     Each NAME is one of these benchmarks: {", ".join(BENCHMARKS)}. Those named air-* run on
-    ns-3's model of 802.11g. With no NAME they all run, which takes about six hours. The exit
+    ns-3's model of 802.11g. With no NAME they all run, which takes about seven hours. The exit
     status is 1 if a target is missed.
     """,
     examples=[
@@ -50,7 +50,7 @@ FORMAT = 1
     "--duration",
     type=click.IntRange(5, 86_400),
     metavar="SECONDS",
-    help="Run lossy, saturation, flood and soak for this many seconds.",
+    help="Run lossy, saturation, flood, soak and lifetime's 100 nodes for this many seconds.",
 )
 @click.option(
     "--jobs",
@@ -81,8 +81,8 @@ FORMAT = 1
     "cases",
     metavar="TEXT",
     multiple=True,
-    help="On ns-3, in burst and in the break benchmarks, run only the cases with this text in "
-    "their names, such as '5 m/s' or 'link cut'. Repeat it to choose several.",
+    help="On ns-3, in burst, lifetime and the break benchmarks, run only the cases with this text "
+    "in their names, such as '5 m/s' or 'link cut'. Repeat it to choose several.",
 )
 @click.option(
     "--journal",

@@ -3,11 +3,13 @@
 import asyncio
 from collections.abc import Callable
 
+from manetd.linux.interface_counters import ETHERNET_HEADER, Counters
 from manetd.linux.routing.nft_ruleset import Totals
 from manetd.monitoring.worker_threads import Worker
 from manetd.protocol.base.events import BatteryReading
+from manetd.sensors import Charging
 from manetd.sensors.battery import Sensor
-from manetd.sensors.emulated_battery import Drain, EmulatedCharge
+from manetd.sensors.emulated_battery import Drain, EmulatedCharge, Frames
 
 PATIENCE = 2.0
 """Seconds after which a reading that has not come is reported as unknown."""
@@ -57,7 +59,8 @@ class Gauge:
         elif self._failing and not problem:
             self._report("battery_readable", percent=percent)
         self._failing = problem is not None
-        self._post(BatteryReading(percent))
+        plain = None if percent is None else float(percent)
+        self._post(BatteryReading(plain, charging=isinstance(percent, Charging)))
 
 
 class EmulatedBattery:
@@ -69,18 +72,26 @@ class EmulatedBattery:
         clock: Callable[[], float],
         listened: Callable[[], float],
         totals: Callable[[], Totals],
+        heard: Callable[[], Counters] = Counters,
+        so_far: Totals | None = None,
     ) -> None:
+        """`heard` counts every frame that the radio has passed up, whoever it was for."""
         self._charge = EmulatedCharge(drain)
         self._clock = clock
         self._listened = listened
         self._totals = totals
-        self._last = (clock(), 0.0, Totals())
+        self._heard = heard
+        self._last = (clock(), listened(), so_far or Totals(), heard())
 
     def __call__(self) -> float:
-        then, had_listened, old = self._last
-        now, listened, new = self._last = (self._clock(), self._listened(), self._totals())
+        then, had_listened, old, had_heard = self._last
+        self._last = (self._clock(), self._listened(), self._totals(), self._heard())
+        now, listened, new, heard = self._last
         if any(after < before for after, before in zip(new, old, strict=True)):
             old = Totals()  # the kernel's counters began again
-        traffic = (after - before for after, before in zip(new, old, strict=True))
-        self._charge.spend(now - then, listened - had_listened, *traffic)
+        own = Totals(*(after - before for after, before in zip(new, old, strict=True)))
+        packets = heard.received_packets - had_heard.received_packets - own.received_packets
+        size = heard.received_bytes - had_heard.received_bytes - own.received_bytes
+        others = Frames(max(packets, 0), max(size - ETHERNET_HEADER * own.received_packets, 0))
+        self._charge.spend(now - then, listened - had_listened, *own, others=others)
         return self._charge.percent

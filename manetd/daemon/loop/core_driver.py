@@ -98,8 +98,10 @@ class Driver:
     def use_battery(self, text: str) -> None:
         source = parse_source(text)
         self._kernel.meter(isinstance(source, Drain))
+        self.radio.use_costs(source if isinstance(source, Drain) else None)
         if isinstance(source, Drain):
-            meters = (self._loop.time, self.radio.overhearing.listened, self._kernel.ruleset.totals)
+            overhearing, totals = self.radio.overhearing, self._kernel.ruleset.totals
+            meters = (self._loop.time, overhearing.listened, totals, overhearing.heard)
             source = EmulatedBattery(source, *meters)
         self._gauge = Gauge(source, self.post, self._report)
 

@@ -11,10 +11,11 @@ from functools import partial
 from typing import TypeAlias
 
 from manetd.linux.interface import Interface, is_wireless
+from manetd.linux.interface_counters import Counters, read_counters
 from manetd.linux.packets.capture_sampling import WINDOW
 from manetd.linux.packets.packet_capture import Capture, SampledCapture
 from manetd.linux.routing.neighbor_cache import NeighborTable
-from manetd.linux.wifi.monitor_interface import Monitor
+from manetd.linux.wifi.monitor_interface import Monitor, monitor_name
 from manetd.monitoring.worker_threads import in_thread
 from manetd.protocol.base.events import Event, Overheard
 from manetd.protocol.base.settings import Settings
@@ -25,8 +26,10 @@ REST = 0.04
 _Opener: TypeAlias = Callable[[], SampledCapture]
 
 
-def choose_mode(asked: str, settings: Settings, wireless: bool) -> tuple[str, str]:
-    """The mode to try, and the reason."""
+def choose_mode(
+    asked: str, settings: Settings, wireless: bool, dear: bool = False
+) -> tuple[str, str]:
+    """The mode to try, and the reason. `dear` says that listening would drain the battery."""
     if asked == "off":
         return "off", "as configured"
     if not (settings.overhearing or (wireless and settings.fast_detection)):
@@ -35,6 +38,8 @@ def choose_mode(asked: str, settings: Settings, wireless: bool) -> tuple[str, st
         return "off", "only Wi-Fi has monitor interfaces"
     if asked != "auto":
         return asked, "as configured"
+    if dear and settings.thrift:
+        return "off", "listening is dear on this battery"
     if wireless:
         return "monitor", "the driver allows a monitor interface"
     return "promiscuous", "the interface is not Wi-Fi"
@@ -66,11 +71,15 @@ class Overhearing:
         self._opening = False
         self._capture: SampledCapture | None = None
         self._timer: asyncio.TimerHandle | None = None
-        self._listening_since = self._listened = 0.0
+        self._interface: Interface | None = None
+        self._dear = False
+        self._taking_in_since: float | None = None
+        self._listened = 0.0
         self.mode, self.reason = "off", "the interface is down"
 
     def attach(self, interface: Interface) -> None:
-        self.mode, self.reason = self._choose(is_wireless(interface))
+        self._interface = interface
+        self.mode, self.reason = self._choose(is_wireless(interface), self._dear)
         if self.mode == "off":
             self._announce()
         else:
@@ -79,30 +88,52 @@ class Overhearing:
 
     def detach(self) -> None:
         self.listen(False)
-        self._wanted = None
+        self._wanted = self._interface = None
         self.mode, self.reason = "off", "the interface is down"
         if self._capture:
             self._on_capture(None)
             self._capture.close()
             self._capture = None
+            self._meter()
+
+    def use_costs(self, *, dear: bool) -> None:
+        changed, self._dear = dear != self._dear, dear
+        if changed and (interface := self._interface):
+            self.detach()
+            self.attach(interface)
 
     def listen(self, on: bool) -> None:
         capture = self._capture
         if capture is None or on == capture.listening:
             return
         if on:
-            self._listening_since = self._loop.time()
-            capture.start(self._listening_since)
+            capture.start(self._loop.time())
             self._wait(capture)
         else:
-            self._listened = self.listened()
             self._stop_waiting(capture)
             capture.stop()
+        self._meter()
 
     def listened(self) -> float:
-        """Seconds, since the daemon started."""
-        listening = self._capture is not None and self._capture.listening
-        return self._listened + listening * (self._loop.time() - self._listening_since)
+        """Seconds for which the radio has taken in others' frames, since the daemon started."""
+        since = self._taking_in_since
+        return self._listened + (0.0 if since is None else self._loop.time() - since)
+
+    def heard(self) -> Counters:
+        """The frames that the radio has passed up, whoever they were for."""
+        interface, counters = self._neighbors.interface, read_counters()
+        own = counters.get(interface.name, Counters())
+        if monitor := counters.get(monitor_name(interface.index)):  # It shows ours as well.
+            size, packets = monitor.received_bytes, monitor.received_packets
+            return Counters(size - own.sent_bytes, packets - own.sent_packets)
+        return own
+
+    def _meter(self) -> None:
+        """A monitor interface that gives TX status stays up, whether or not the core listens."""
+        capture, self._listened = self._capture, self.listened()
+        reports = isinstance(capture, Monitor) and capture.reports is not None
+        taking_in = capture is not None and (capture.listening or reports)
+        self._taking_in_since = self._loop.time() if taking_in else None
 
     def _open_wanted(self) -> None:
         """One at a time, or two would contend for the name of the monitor interface."""
@@ -122,6 +153,7 @@ class Overhearing:
             self.mode, self.reason = "off", f"no {self.mode} mode: {error}"
         else:
             self._capture = opening.result()
+            self._meter()
         self._announce()
 
     def _announce(self) -> None:

@@ -20,6 +20,7 @@ from manetd.linux.routing.neighbor_cache import NeighborTable
 from manetd.linux.wifi.monitor_interface import Monitor
 from manetd.protocol.base import events
 from manetd.protocol.base.settings import Settings
+from manetd.sensors.emulated_battery import Drain
 from manetd.wire.captured_frames import LinkAddress
 
 AUDIT_INTERVAL = 2.0
@@ -44,6 +45,7 @@ class Radio:
         self.feedback = "none"
         self._told: events.Radio | None = None
         self._capturing = self._echoes = self._copies = False
+        self._rest_frames: float | None = None
         self._reader: ReportReader | None = None
         self._peers: PeerWatch | None = None
         self._audit: asyncio.TimerHandle | None = None
@@ -69,6 +71,13 @@ class Radio:
     def offer_copies(self, kept: bool) -> None:
         self._copies = kept
         self._review()
+
+    def use_costs(self, drain: Drain | None) -> None:
+        """Say what the radio's work costs the battery, or that this is not known."""
+        self._rest_frames = drain.rest_frames if drain else None
+        self.overhearing.use_costs(dear=drain is not None and drain.listening_is_dear)
+        if self._told:
+            self._review()
 
     def describe(self) -> dict[str, object]:
         """Its part of the daemon's status."""
@@ -117,6 +126,7 @@ class Radio:
         offer = events.Radio(
             self._capturing, feedback == "status", self._echoes, mtu, copies=self._copies
         )
+        offer.rest_frames = self._rest_frames
         if offer != self._told:
             self._told = offer
             self._post(offer)

@@ -22,6 +22,7 @@ from manetd.lab.bench.cost import cost
 from manetd.lab.bench.flood import flood
 from manetd.lab.bench.handover import handover
 from manetd.lab.bench.hwsim_breaks import breaks_hwsim
+from manetd.lab.bench.lifetime import lifetime
 from manetd.lab.bench.outage import outage
 from manetd.lab.bench.peers import peers
 from manetd.lab.bench.rescue import rescue
@@ -57,6 +58,7 @@ BENCHMARKS = {
     "burst": Benchmark(burst, 3),
     "flood": Benchmark(flood, 1),
     "soak": Benchmark(soak, 1),
+    "lifetime": Benchmark(lifetime, 3),
     "air-moving": Benchmark(air_moving, 5, FIRST_SEED, jobs=1),
     "air-weak-link": Benchmark(air_weak_link, 1, FIRST_SEED, jobs=1),
     "air-chain": Benchmark(air_chain, 3, FIRST_SEED, jobs=1),

@@ -1,10 +1,12 @@
 """A benchmark's table as bars, a panel to each column of figures. Needs the `plots` extra."""
 
 import math
+from typing import Any
 
 from matplotlib.figure import Figure
 
 from manetd.lab.bench.bench_result import INTERVAL, Result
+from manetd.lab.report.alive_plot import draw_alive
 
 _ACROSS = 4
 
@@ -12,6 +14,8 @@ _ACROSS = 4
 def draw(result: Result) -> Figure | None:
     """None for a list of unlike figures, which has nothing to compare."""
     rows = result.rows
+    if "deaths" in rows[0]:
+        return _draw_deaths(rows)
     naming = [each for each in result.columns if isinstance(rows[0][each.key], str)]
     figures = [each for each in result.columns if each not in naming and each.heading != INTERVAL]
     panels = [each for each in figures if each.key not in ("runs", "void_runs")]
@@ -33,3 +37,14 @@ def draw(result: Result) -> Figure | None:
         axes.set(xticks=[], xlim=span, ylim=(len(rows) - 0.5, -0.5))
         axes.spines[["top", "right", "bottom"]].set_visible(False)
     return sheet
+
+
+def _draw_deaths(rows: list[dict[str, Any]]) -> Figure | None:
+    """The nodes alive over time, for each case in which any died."""
+    panels: dict[str, dict[str, list[list[float]]]] = {}
+    nodes = {}
+    for row in rows:
+        panel = f"{row['case']}, {row['radio']}"
+        panels.setdefault(panel, {})[row["routing"]], nodes[panel] = row["deaths"], row["nodes"]
+    mortal = {name: runs for name, runs in panels.items() if any(map(any, runs.values()))}
+    return draw_alive("Nodes alive", mortal, nodes) if mortal else None

@@ -11,7 +11,6 @@ from typing import Any, NamedTuple
 from manetd.lab.record import HEADER_BYTES
 from manetd.sensors.emulated_battery import Drain, Frames
 
-_COSTS = {"idle": 0.01, "listening": 0}
 _PLAIN_HELLO = Frames(1, HEADER_BYTES + 20)
 _START, _OFFSET = 1.0, 0.027
 """Seconds. Sources that are hidden from each other must not send in step."""
@@ -43,7 +42,7 @@ class RelayCase:
         return sorted({(one, other) for one, other in found})
 
     def battery(self, relay: str) -> Drain:
-        return Drain(self.joules[relay] / self.speed_up, **_COSTS)
+        return Drain(self.joules[relay] / self.speed_up, idle=0.01, listening=0)
 
     def scenario_keys(self) -> dict[str, Any]:
         return {
@@ -83,7 +82,9 @@ class RelayCase:
 
     def _lasts(self, seconds: float) -> bool:
         """By Hall's theorem: if no set of loads is more than all its relays have to spare."""
-        spare = {relay: pack / seconds - self._upkeep(relay) for relay, pack in self._packs().items()}
+        spare = {
+            relay: pack / seconds - self._upkeep(relay) for relay, pack in self._packs().items()
+        }
         loads = list(self._loads())
         subsets = (some for n in range(len(loads)) for some in combinations(loads, n + 1))
         return all(

@@ -1,20 +1,29 @@
-"""Batteries that drain. Each daemon emulates its own, and the lab asks how much is left."""
+"""Batteries that drain. Each daemon emulates its own, and the lab asks how much is left.
+
+The lab keeps the batteries of nodes that run another routing program.
+"""
 
 import contextlib
 import time
+from collections.abc import Collection
 
 from manetd.daemon.control.control_client import ControlError
+from manetd.daemon.loop.battery_gauge import EmulatedBattery
 from manetd.lab.mesh.live_mesh import Mesh
 from manetd.lab.record import Energy
 from manetd.lab.scenario import Scenario
+from manetd.lab.stage.peer_battery import peer_battery
 from manetd.sensors.emulated_battery import Drain
 
 _ASK_EVERY = 0.5
 
 
 class Batteries:
-    def __init__(self, scenario: Scenario, mesh: Mesh) -> None:
+    def __init__(self, scenario: Scenario, mesh: Mesh, peers: Collection[str] = ()) -> None:
         self._mesh = mesh
+        self._peers = peers
+        self._kept: dict[str, tuple[float, EmulatedBattery]] = {}
+        """Each with the time at which its node's program started."""
         self._drains = {
             name: setup.battery
             for name, setup in scenario.setups.items()
@@ -35,7 +44,7 @@ class Batteries:
             station = self._mesh[name]
             # A node that is off, or is still starting, does not answer.
             with contextlib.suppress(ControlError):
-                percent = station.ask("status")["battery"]
+                percent = self._read(name)
                 if percent is not None:
                     joules = drain.capacity * (drain.percent - percent) / 100
                     idle = min(joules, drain.idle * (now - station.started))
@@ -43,3 +52,15 @@ class Batteries:
                 if percent == 0:
                     empty.append(name)
         return empty
+
+    def _read(self, name: str) -> float | None:
+        station = self._mesh[name]
+        if name not in self._peers:
+            percent: float | None = station.ask("status")["battery"]
+            return percent
+        if not station.pid:
+            return None
+        if name not in self._kept or self._kept[name][0] != station.started:
+            battery = peer_battery(self._drains[name], station.namespace.pid)
+            self._kept[name] = (station.started, battery)
+        return self._kept[name][1]()

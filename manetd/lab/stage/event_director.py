@@ -6,7 +6,7 @@ from collections.abc import Callable, Mapping
 from concurrent.futures import Future, ThreadPoolExecutor
 
 from manetd.lab.mesh.live_mesh import Mesh
-from manetd.lab.mesh.routing_programs import Program
+from manetd.lab.mesh.routing_programs import Manetd, Program
 from manetd.lab.mobility.track import Point
 from manetd.lab.path_loss import PathLoss
 from manetd.lab.record import PowerCause, PowerChange
@@ -23,7 +23,8 @@ class Director:
     def __init__(self, scenario: Scenario, mesh: Mesh, programs: Mapping[str, Program]) -> None:
         self.links: list[LinkChange] = []
         self.power: list[PowerChange] = []
-        self.batteries = Batteries(scenario, mesh)
+        peers = {name for name, program in programs.items() if not isinstance(program, Manetd)}
+        self.batteries = Batteries(scenario, mesh, peers)
         self._scenario = scenario
         self._mesh = mesh
         self._programs = programs

@@ -73,14 +73,15 @@ def _completed(jobs: dict[int, Job], workers: Workers) -> Generator[tuple[int, R
         for place, job in jobs.items():
             yield place, play(job, source_digest())
         return
-    with _cluster(workers) if workers.dask else _pool(min(workers.count, len(jobs))) as executor:
+    count = min(workers.count, len(jobs))
+    with _cluster(workers) if workers.dask else process_pool(count) as executor:
         places = {executor.submit(play, job, source_digest()): place for place, job in jobs.items()}
         for future in as_completed(places):
             yield places[future], future.result()
 
 
 @contextmanager
-def _pool(count: int) -> Iterator[Executor]:
+def process_pool(count: int) -> Iterator[Executor]:
     others = set(multiprocessing.active_children())
     pool = ProcessPoolExecutor(
         count, initializer=signal.signal, initargs=(signal.SIGINT, signal.SIG_IGN)

@@ -112,7 +112,7 @@ class Hellos:
     def _interval(self) -> float:
         """A node in a crowd hears many hellos for each that it sends. Each is half a frame passed
         on, so on some batteries they are most of what an idle node spends on its radio."""
-        ctx, settings, frames = self._ctx, self._ctx.settings, self._ctx.radio.rest_frames
+        settings, frames = self._ctx.settings, self._ctx.radio.rest_frames
         if frames is None or not settings.thrift or self._routes.just_started:
             return settings.hello_interval
         if any(flow.previous_hop for flow in self._flows):  # Its hellos spare that node probes.

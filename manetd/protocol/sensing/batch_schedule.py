@@ -72,11 +72,13 @@ class BatchSchedule:
 
     @property
     def _is_affordable(self) -> bool:
-        """Where probes are dear, a link of which the signal tells must earn even its first batch."""
+        """Where probes are dear, a link with a known signal must earn even its first batch."""
         ctx, neighbor = self._ctx, self._neighbor
         since = ctx.now - (self._counting_since if neighbor.link.signal else self.began)
         gap = self._probes.affordable_gap(neighbor, self._packets / max(since, BUSY_GAP[0]))
-        return gap <= ctx.settings.probe_interval or since >= min(_BATCH_IN_PROBES * gap, LIGHT_GAP[1])
+        return gap <= ctx.settings.probe_interval or since >= min(
+            _BATCH_IN_PROBES * gap, LIGHT_GAP[1]
+        )
 
     @property
     def wants_timing(self) -> bool:

@@ -126,7 +126,7 @@ class LinkMeter:
         if self._probes.jammed and not survey.timed:
             return
         recent = link.doubted_until < self._ctx.now < neighbor.link.cost.tested + MEMORY
-        # With a sound signal, and TX status or dear probes, a wrong move costs less than they would.
+        # With a sound signal, and TX status or dear probes, a wrong move costs less than a survey.
         heard_well = neighbor.link.signal and self._neighbors.fit_for_detour(address)
         frugal = self._ctx.radio.feedback or self._probes.are_dear(neighbor)
         safe = frugal and heard_well and link.doubted_until < self._ctx.now
