@@ -5,7 +5,8 @@ It tells the flow's source, which floods one RREQ through those nodes that will 
 this relay. Each adds its time to empty to the RREQ's cost (`relay_tolls`), and the cheapest copy
 makes the route. The old path carries the traffic until the RREP has laid the new one.
 
-Turns shorten as the charge runs down, so a whole discharge takes a few dozen, however long it is.
+A relay on which the flow makes no difference, as its expected end has not come forward, goes on
+until it has used half. Turns shorten as the charge runs down, so a whole discharge takes a few dozen, however long it is.
 """
 
 from dataclasses import dataclass, replace
@@ -24,9 +25,11 @@ from manetd.protocol.tables.route_table import MAX_HOPS, RouteTable
 from manetd.wire.address import Address
 from manetd.wire.messages import TurnOver
 
-TURN_SHARE = 0.1
+TURN_SHARE, EASY_TURN_SHARE = 0.1, 0.5
 LEAST_POINTS = 1.0
 """Of the charge, for a turn."""
+WEAR = 0.025
+"""A turn is easy unless it brings the relay's end forward by this share of its time to empty."""
 SHORTEST_TURN, LONGEST_TURN = 3.0, 600.0
 """Seconds. The second is how long a better relay that has come since may go unnoticed."""
 _RETRY = (2.0, 64.0)
@@ -36,9 +39,18 @@ _RETRY = (2.0, 64.0)
 @dataclass(slots=True)
 class Turn:
     began: float
-    ends_below: float
-    """A percentage."""
+    percent: float
+    time_to_empty: float | None
+    """Both as it began."""
     told: bool = False
+
+    def is_over(self, percent: float, time_to_empty: float, now: float) -> bool:
+        """A relay that was chosen before it knew its time to empty stands again once it does."""
+        if self.told or self.time_to_empty is None or now >= self.began + LONGEST_TURN:
+            return True
+        wears = now - self.began + time_to_empty < (1 - WEAR) * self.time_to_empty
+        share = TURN_SHARE if wears else EASY_TURN_SHARE
+        return self.percent - percent >= max(share * self.percent, LEAST_POINTS)
 
 
 @dataclass(eq=False)
@@ -67,9 +79,9 @@ class RelayTurns:
         for flow in self._flows:
             if flow.packets >= STEADY and self._flows.is_relayed(flow):
                 key = (flow.source, flow.destination)
-                turn = self._turns.get(key, ctx.now) or self._new_turn(percent, blind=left is None)
+                turn = self._turns.get(key, ctx.now) or Turn(ctx.now, percent, left)
                 self._turns.put(key, turn, ctx.now)
-                if percent <= turn.ends_below or ctx.now >= turn.began + LONGEST_TURN:
+                if left is not None and turn.is_over(percent, left, ctx.now):
                     due.append((flow, turn))
         if left is None or ctx.behind:
             return
@@ -97,11 +109,6 @@ class RelayTurns:
         elif ctx.settings.takes_turns and not self._heeded.get(over.destination, ctx.now):
             self._heeded.put(over.destination, True, ctx.now)
             self._discoveries.next_turn(route, over.time_to_empty, avoid_low=not over.low)
-
-    def _new_turn(self, percent: float, *, blind: bool) -> Turn:
-        """A relay that was chosen before it knew its time to empty stands again once it does."""
-        used = 0.0 if blind else max(TURN_SHARE * percent, LEAST_POINTS)
-        return Turn(self._ctx.now, percent - used)
 
     def _end(self, flow: Flow, turn: Turn, left: float) -> bool:
         if not self._pass_up(TurnOver(flow.source, flow.destination, left, self._energy.low, 0)):

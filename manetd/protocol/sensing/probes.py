@@ -16,7 +16,7 @@ from manetd.wire.messages import Probe
 
 _HEADERS_AND_TRAILER = 128
 """Bytes of the MTU that a padded message leaves for everything but its padding."""
-ENERGY_SHARE = 0.005
+ENERGY_SHARE = 0.001
 """The share of a node's power that the probes of one link may take, where its costs are known."""
 DEAR_PATIENCE = 0.1
 """Seconds. Where probes are dear, so is a false alarm, and a probe may sit out a few collisions."""
