@@ -13,6 +13,7 @@ from manetd.protocol.aodv.route_errors import Errors
 from manetd.protocol.base.actions import Forward
 from manetd.protocol.base.context import Context
 from manetd.protocol.base.events import Packet, Unrouted
+from manetd.protocol.base.limits import Recent
 from manetd.protocol.base.log_events import Drop
 from manetd.protocol.sensing.link_verdicts import PacketUndelivered
 from manetd.protocol.tables.flow_table import FlowTable
@@ -20,6 +21,10 @@ from manetd.protocol.tables.network_table import Networks
 from manetd.protocol.tables.packet_queue import PacketQueue
 from manetd.protocol.tables.route_table import Route, RouteTable, State
 from manetd.wire.address import Address
+from manetd.wire.packet_tags import Tag
+
+_SAME_PACKET, _MAX_FAILED = 2.0, 1024
+"""Seconds for which a failed packet is remembered, and how many are."""
 
 
 @dataclass(eq=False)
@@ -31,6 +36,9 @@ class Forwarding:
     _held: HeldPackets
     _discoveries: Discoveries
     _errors: Errors
+
+    def __post_init__(self) -> None:
+        self._failed: Recent[tuple[Address, Tag], bool] = Recent(_SAME_PACKET, _MAX_FAILED)
 
     @property
     def queue(self) -> PacketQueue:
@@ -65,13 +73,27 @@ class Forwarding:
         if not ctx.settings.salvage:
             ctx.drop(Drop.TRANSMIT_FAILED)
             return
-        ctx.counters["salvaged"] += 1
         route = self._routes.valid(packet.destination)
-        if route and route.next_hop == undelivered.neighbor:
+        same_link = route is not None and route.next_hop == undelivered.neighbor
+        if same_link and self._is_worn_out(undelivered):
+            ctx.drop(Drop.TRANSMIT_FAILED)
+            return
+        ctx.counters["salvaged"] += 1
+        if same_link:
             self._flows.note(packet.source, packet.destination)
             self._held.hold(packet)  # It waits until the link answers a probe, or is replaced.
         else:
             self.on_unrouted(Unrouted(packet))
+
+    def _is_worn_out(self, undelivered: PacketUndelivered) -> bool:
+        """Hidden stations that keep sending the same frames again keep colliding. A battery whose
+        costs are known pays for one more series of retries on a link, and no further."""
+        ctx, key = self._ctx, (undelivered.neighbor, undelivered.packet.tag)
+        if not (ctx.settings.thrift and ctx.radio.rest_frames is not None and key[1]):
+            return False
+        again = self._failed.get(key, ctx.now) is not None
+        self._failed.put(key, True, ctx.now)
+        return again
 
     def break_route(self, route: Route, reason: str) -> int:
         """Give a route up, with an RERR to its users. Returns how many held packets it cost."""
