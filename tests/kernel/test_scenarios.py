@@ -104,8 +104,17 @@ def troubles() -> Reports:
                     "K": {"start": 1.5},
                     "R": {"battery": {"capacity": 100, "percent": 14, "idle": 1.0}},
                 },
+                protocol={"take_turns": False},
                 flows=[{"from": "S", "to": "D", "start": 0.5}],
                 expect=[{"first_path": "S-R-D", "final_path": "S-K-D", "max_lost": 0}],
+            ),
+            "turns": make_scenario(
+                duration=14,
+                overhear="off",
+                links=["S-R-D", "S-K-L-D"],
+                nodes={"R": {"battery": {"capacity": 20, "profile": "ns-2"}}},
+                flows=[{"from": "S", "to": "D", "size": 900, "start": 0.5}],
+                expect=[{"first_path": "S-R-D", "final_path": "S-K-L-D", "max_lost": 0}],
             ),
         }
     )
@@ -140,3 +149,9 @@ def test_a_battery_that_drains_hands_over_and_then_dies(troubles: Reports) -> No
     assert_passed(troubles["draining"])
     assert list(troubles["draining"].deaths) == ["R"]
     assert troubles["draining"].energy == {"R": pytest.approx(14)}
+
+
+def test_a_flow_leaves_a_battery_long_before_it_is_low(troubles: Reports) -> None:
+    assert_passed(troubles["turns"])
+    events = troubles["turns"].events
+    assert "turn_over" in events and "battery_low" not in events

@@ -22,7 +22,7 @@ from manetd.protocol.base.actions import RemoveRoute
 from manetd.protocol.base.events import Datagram
 from manetd.protocol.base.schemes import SCHEMES
 from manetd.wire.codec import decode, encode
-from manetd.wire.messages import Reply, Request
+from manetd.wire.messages import Reply, Request, TurnOver
 from tests.protocol.chaos_costs import CostFaults, check_bounds
 from tests.protocol.resend_watch import ResendWatch
 
@@ -97,6 +97,7 @@ class Chaos:
         self.sim.after_event.append(self._latent_routes_close_no_loop)
         self._latent = {}
         self._strays = Random(f"strays {seed}")
+        self._turns, self._takes_turns = Random(f"turns {seed}"), seed % 2 == 0
         self.sim.after_event.append(self._echo_old_adverts)
         self._heard = {}
         self.resends = ResendWatch(self.sim)
@@ -175,6 +176,19 @@ class Chaos:
         if self.scheme == "auto" and self.sim[source].core:
             self.sim.send_packet(source, destination)
 
+    def _end_a_turn(self):
+        """The batteries here do not drain, so make up the times to empty that a turn goes by."""
+        rng, (source, destination) = self._turns, self._turns.choice(self.pairs)
+        for host in self.sim.hosts.values():
+            if host.core and host.setup.scheme == "auto":
+                left = rng.choice([None, 2, 50, 60, 9000])
+                host.core.energy._trend.time_to_empty = lambda _, left=left: left
+        host = self.sim[source]
+        route = host.core and host.core.routes.valid(self.sim[destination].address)
+        if route and host.setup.scheme == "auto" and rng.random() < 0.5:
+            over = TurnOver(host.address, route.destination, 1, rng.random() < 0.5, 0)
+            self.sim.inject(self.sim.name(route.next_hop), source, encode(over))
+
     def _restart(self, name):
         self.down.discard(name)
         self.sim.apply("restart", node=name, state=self.rng.choice(["kept", "kept", "lost"]))
@@ -213,6 +227,8 @@ class Chaos:
             self.sim.run_until(min(self.sim.now + pause, FAULTS_END))
             self._fault()
             self._stray_packet()
+            if self._takes_turns:
+                self._end_a_turn()
             check_bounds(self.sim)
 
     def settle(self):

@@ -5,6 +5,7 @@ from hypothesis import strategies as st
 from manetd.wire import messages as m
 from manetd.wire.cost import CLEAN_HOP, RATINGS
 from manetd.wire.label import HOP, Label
+from manetd.wire.vitals_codec import read_magnitude
 
 
 def _rated(shares, code):
@@ -27,7 +28,8 @@ def messages(addresses, small=False):
     label = st.builds(Label, number, st.sampled_from([0, 1, HOP, 3 * HOP, 2**32 - 1]))
     vitals = st.builds(m.Vitals, st.sampled_from([None, 0, 0.37, 1]), st.just(0.002), st.just(0.4))
     place = st.builds(m.Place, *[st.sampled_from([-3000.5, 0, 12.3])] * 4)
-    presence = st.builds(m.Presence, number, byte, st.none() | st.integers(0, 100), *[flag] * 7)
+    charge, magnitude = st.none() | st.integers(0, 100), byte.map(read_magnitude)
+    presence = st.builds(m.Presence, number, byte, charge, *[flag] * 8, magnitude, magnitude)
     cost = st.none() | st.sampled_from([0, CLEAN_HOP, 5000]) | number
     shares = st.dictionaries(addresses, byte, max_size=5)
     links = st.builds(m.Links, shares) | st.builds(_rated, shares, st.integers(0, 255))
@@ -62,6 +64,8 @@ def messages(addresses, small=False):
         path(),
         path(),
         cost,
+        st.none() | seconds,
+        st.none() | seconds,
     )
     return st.one_of(
         (routed | st.builds(m.Reply, *reply)).filter(lambda r: r.originator != r.destination),
@@ -80,6 +84,7 @@ def messages(addresses, small=False):
         st.builds(m.Relieve, id_, addresses, addresses),
         st.builds(m.Volunteer, id_),
         st.builds(m.LowWarning, addresses, addresses, addresses, byte),
+        st.builds(m.TurnOver, addresses, addresses, seconds, flag, byte),
         st.builds(m.PathUpdate, addresses, byte, path(), cost),
         *(st.builds(kind, st.binary(min_size=12, max_size=12)) for kind in (m.Challenge, m.Proof)),
     )

@@ -83,6 +83,15 @@ FROZEN = [
         m.Hello(A, 9, 2, links=m.Links({B: 255, C: 9}, dead_ends=frozenset([C]))),
         f"02000000 {a} 00000009 {a} 000007d0 410b 02 {b} ff {c} 09 4d01 02",
     ),
+    (m.TurnOver(A, C, 1.5, True, 2), f"2f {a} {c} 000005dc 01 02"),
+    (
+        m.Request(7, 2, A, None, B, 9, lifetime=1.5, outlast=1),
+        f"01 08 00 02 00000007 {a} 00000000 {b} 00000009 5204 000005dc 5304 000003e8",
+    ),
+    (
+        m.Hello(A, 9, 2, m.Presence(1, 3, 50, takes_turns=True, time_to_empty=1023)),
+        f"02000000 {a} 00000009 {a} 000007d0 4009 80 00000001 03 32 78 ff",
+    ),
     (m.Probe(258, padding=3), "20 0102 4b03 000000"),
     (
         m.Spliced(1, C, LABEL, LABEL, 2, (A, B), (C,), 2100),

@@ -5,8 +5,8 @@ It tells the flow's source, which floods one RREQ through those nodes that will 
 this relay. Each adds its time to empty to the RREQ's cost (`relay_tolls`), and the cheapest copy
 makes the route. The old path carries the traffic until the RREP has laid the new one.
 
-A relay on which the flow makes no difference, as its expected end has not come forward, goes on
-until it has used half. Turns shorten as the charge runs down, so a whole discharge takes a few dozen, however long it is.
+Turns shorten as the charge runs down, so a whole discharge takes a few dozen, however long it is.
+A relay whose expected end the flow does not bring forward goes on until it has used half.
 """
 
 from dataclasses import dataclass, replace

@@ -9,6 +9,7 @@ the load is high. So:
 - A change that is far quicker than the usual is a *jump*. The rate is that of the level, but kept
   within what the changes between the jumps can explain. So a jump alters the charge that is left,
   and not the rate at which it goes.
+- Equal jumps in a row are the steps of a coarse gauge, and count as gradual.
 - A very large jump is another pack, of which nothing is known yet.
 """
 
@@ -24,11 +25,13 @@ LEAST_FALL = 2.0
 JUMP, SWAP = 3.0, 25.0
 """Points from one reading to the next."""
 SURE_RISE, RISE_TIME = 3.0, 60.0
-"""A level that rises by so many points, beyond the noise, and goes on rising for so many seconds,
-is being charged. A cell that recovers from a sag is quicker."""
+"""A level that rises by so many points, and goes on rising for so many seconds, is being charged.
+That is beyond the noise, and beyond what a recent sag took."""
+SAG_TIME = 1800.0
+"""Seconds for which a jump down may prove to be a sag."""
 LOSING = 1.5
 """Points by which the level must fall, beyond the noise, to show that it is not being charged."""
-_USUAL_STEPS, _UNUSUAL = 15, 5
+_USUAL_STEPS, _UNUSUAL, _NOISE_KEPT = 15, 5, 0.99
 
 
 class Mark(NamedTuple):
@@ -54,18 +57,24 @@ class ChargeTrend:
         self._latest: Mark | None = None
         self._claimed = False
         self._turn = Mark(0.0, 0.0, 0.0, 0.0)
-        """Where the level was highest while charging, or else lowest."""
+        """Where the level was highest while charging, or else lowest, since the last jump."""
         self._rising_since: float | None = None
-        self._noise = 0.0
+        self._noise = self._last_step = 0.0
+        self._sag = (0.0, 0.0)
+        """The time and size of the last jump. One upward has no size."""
 
     def add(self, percent: float, now: float, *, claims_charging: bool = False) -> None:
         self._readings.append(percent)
         readings, last = self._readings, self._latest
         level = median(readings) if len(readings) == readings.maxlen else percent
-        if last is None or abs(level - last.level) >= SWAP:
+        step = last.level - level if last else 0.0
+        coarse = step > JUMP and abs(step - self._last_step) <= 1
+        self._last_step = step or self._last_step
+        if last is None or (abs(step) >= SWAP and not coarse):
             self._start_over(Mark(now, level, 0.0, 0.0))
         else:
-            self._advance(last, level, now)
+            gradual = step if coarse else self._gradual_part(step, now)
+            self._advance(Mark(now, level, last.net + gradual, last.fallen + max(gradual, 0.0)))
         self._judge_charging(claims_charging)
 
     def time_to_empty(self, now: float) -> float | None:
@@ -77,7 +86,8 @@ class ChargeTrend:
         if fall < LEAST_FALL + 2 * self._noise or last.time <= first.time:
             return None
         # If the next mark is overdue, the rate has dropped.
-        seconds_a_point = max((last.time - first.time) / fall, (now - first.time) / (fall + 1))
+        with_next = fall + max(last.fallen - self._marks[-2].fallen, 1)
+        seconds_a_point = max((last.time - first.time) / fall, (now - first.time) / with_next)
         return self._latest.level * seconds_a_point
 
     def _start_over(self, mark: Mark) -> None:
@@ -85,38 +95,45 @@ class ChargeTrend:
         self._latest = self._turn = mark
         self._rising_since = None
 
-    def _advance(self, last: Mark, level: float, now: float) -> None:
-        step = last.level - level
-        usual = median(map(abs, self._steps)) if self._steps else JUMP
+    def _gradual_part(self, step: float, now: float) -> float:
+        """All of a fall from one reading to the next, or none of it if it is a jump."""
+        steps = self._steps
+        usual = median(map(abs, steps)) if steps else JUMP
+        steps.append(step)
         if abs(step) > max(JUMP, _UNUSUAL * usual):
-            gradual = 0.0
-        else:
-            gradual = step
-            self._noise = max(0.99 * self._noise, -step) if not self.charging else self._noise
-        self._steps.append(step)
-        mark = self._latest = Mark(now, level, last.net + gradual, last.fallen + max(gradual, 0.0))
-        if gradual > 0 and (not self._marks or _is_a_point_on(mark, self._marks[-1])):
+            self._sag = (now, max(step, 0.0))
+            return 0.0
+        both_ways = min(max(steps), -min(steps), JUMP)
+        self._noise = max(_NOISE_KEPT * self._noise, both_ways)
+        return step
+
+    def _advance(self, mark: Mark) -> None:
+        assert self._latest
+        fell, self._latest = mark.fallen > self._latest.fallen, mark
+        if fell and (not self._marks or _is_a_point_on(mark, self._marks[-1])):
             self._marks.append(mark)
 
     def _judge_charging(self, claimed: bool) -> None:
         """A source's own word holds until the level belies it, as on too weak a charger."""
         mark, changed = self._latest, claimed != self._claimed
-        assert mark is not None
+        assert mark
         self._claimed, gained = claimed, self._turn.net - mark.net
         if changed:
             charging = claimed
         elif self.charging:
             charging = -gained < LOSING + self._noise
         else:
-            if gained < 1:
-                self._rising_since = None
-            elif self._rising_since is None:
-                self._rising_since = mark.time
-            lasts = self._rising_since is not None and mark.time >= self._rising_since + RISE_TIME
-            rising = self._steps and self._steps[-1] < 0 and gained >= SURE_RISE + 2 * self._noise
-            charging = gained >= LOSING if claimed else bool(lasts and rising)
+            charging = gained >= LOSING if claimed else self._keeps_rising(gained, mark.time)
         if charging != self.charging:
             self.charging = charging
             self._start_over(mark)
-        elif (gained > 0) == charging:
+        elif (gained > 0) == charging or mark.time == self._sag[0]:
             self._turn = mark
+
+    def _keeps_rising(self, gained: float, now: float) -> bool:
+        if gained < 1 or self._rising_since is None:
+            self._rising_since = now if gained >= 1 else None
+            return False
+        sagged = self._sag[1] if now < self._sag[0] + SAG_TIME else 0.0
+        lasts = now >= self._rising_since + RISE_TIME and self._steps[-1] < 0
+        return lasts and gained >= SURE_RISE + 2 * self._noise + sagged

@@ -7,7 +7,11 @@ from unittest.mock import Mock
 import pytest
 
 from manetd.daemon.loop import battery_gauge
+from manetd.linux.interface_counters import Counters
+from manetd.linux.routing.nft_ruleset import Totals
 from manetd.protocol.base.events import BatteryReading
+from manetd.sensors import Charging
+from manetd.sensors.emulated_battery import Drain
 
 
 async def test_a_hung_sensor_reads_as_unknown_and_costs_one_thread(
@@ -27,3 +31,16 @@ async def test_a_hung_sensor_reads_as_unknown_and_costs_one_thread(
         "battery_unreadable",
         "battery_readable",
     ]
+
+
+async def test_a_sensor_that_is_charging_says_so_to_the_core() -> None:
+    readings = asyncio.Queue[BatteryReading]()
+    battery_gauge.Gauge(lambda: Charging(8), readings.put_nowait, Mock()).read()
+    assert await readings.get() == BatteryReading(8, charging=True)
+
+
+def test_an_emulated_battery_charges_others_frames_apart_from_its_own() -> None:
+    drain = Drain(100, profile="ns-2", receive=0, overhear_packet=1, overhear_byte=0.01)
+    times, own = iter([0, 0, 2, 2]).__next__, Totals(0, 500, 0, 5)
+    heard = iter([Counters(9000, 90), Counters(9000 + 570 + 300, 90 + 5 + 3)]).__next__
+    assert battery_gauge.EmulatedBattery(drain, times, times, lambda: own, heard)() == 94

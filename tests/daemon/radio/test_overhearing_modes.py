@@ -26,6 +26,32 @@ def test_the_mode_of_overhearing(asked: str, scheme: str, wireless: bool, mode: 
     assert choose_mode(asked, settings_for(scheme), wireless)[0] == mode
 
 
+@pytest.mark.parametrize(
+    ("asked", "scheme", "mode"),
+    [("auto", "auto", "off"), ("monitor", "auto", "monitor"), ("auto", "qlr", "monitor")],
+)
+def test_the_mode_where_listening_is_dear(asked: str, scheme: str, mode: str) -> None:
+    assert choose_mode(asked, settings_for(scheme), True, dear=True)[0] == mode
+
+
+async def test_a_monitor_with_tx_status_is_paid_for_until_a_reload_makes_it_dear(monkeypatch):
+    class Reporting(overhearing_modes.Monitor):
+        def __init__(self, *_, **__):
+            self.reports, self.listening, self.close = Mock(), False, Mock()
+
+    monkeypatch.setattr(overhearing_modes, "Monitor", Reporting)
+    monkeypatch.setattr(overhearing_modes, "is_wireless", lambda _: True)
+    announced = []
+    overhearing = Overhearing(
+        "auto", settings_for("auto"), Mock(), Mock(), Mock(), announced.append
+    )
+    overhearing.attach("wlan0")
+    await until(lambda: overhearing.listened() > 0)
+    overhearing.use_costs(dear=True)
+    assert (overhearing.mode, announced[-1]) == ("off", None)
+    assert overhearing.listened() == overhearing.listened() > 0
+
+
 async def test_an_interface_that_flaps_while_a_capture_opens_gets_one_at_a_time(monkeypatch):
     """Two at once would both create the monitor interface, and one would remove the other's."""
     released, steps, announced = threading.Event(), [], []

@@ -48,3 +48,19 @@ def test_the_drain_is_measured_from_the_fullest_reading():
 
 def test_a_battery_that_is_low_or_unknown_is_read_more_often():
     assert [after(percent)[1].reading_interval for percent in (20, 19, None)] == [2, 1, 1]
+
+
+@pytest.mark.parametrize(("scheme", "low"), [("auto", False), ("qlr-energy", True)])
+def test_a_charging_battery_is_not_low_but_in_the_papers_scheme(scheme, low):
+    ctx, energy = after(8, scheme=scheme)
+    assert energy.low
+    energy.on_reading(BatteryReading(8, charging=True))
+    assert (energy.low, energy.charging, energy.time_to_empty) == (low, True, None)
+    assert len(ctx.reports("battery_recovered")) == (not low)
+
+
+def test_an_unknown_reading_has_no_time_to_empty_and_loses_no_history():
+    _, energy = after(*range(90, 80, -1), None)
+    assert energy.time_to_empty is None
+    energy.on_reading(BatteryReading(80))
+    assert energy.time_to_empty == pytest.approx(80, rel=0.2)
