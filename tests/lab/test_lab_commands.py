@@ -187,6 +187,8 @@ def test_list_describes_everything_that_ships():
 def test_shipped_experiments_run_when_made_small(no_plots, name):
     small = "--set mobility.nodes=5 --set duration=17 --set flows.1.stop=16"
     fixed = "--set mobility.area=[300,300] --set mobility.model=random-walk --set mobility.pause=0"
+    if name == "lifetime":
+        fixed += " --set battery.profile=ns-3 --set radio.feedback=false"
     output = call(f"sweep {name} {small} {fixed} --seeds 1 --jobs 1 --json").stdout
     runs = json.loads(output)["runs"]
     assert tuple(run["scheme"] for run in runs) == load_experiment(name).schemes

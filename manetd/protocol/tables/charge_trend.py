@@ -66,7 +66,7 @@ class ChargeTrend:
     def add(self, percent: float, now: float, *, claims_charging: bool = False) -> None:
         self._readings.append(percent)
         readings, last = self._readings, self._latest
-        level = median(readings) if len(readings) == readings.maxlen else percent
+        level = median(readings) if len(readings) == readings.maxlen else readings[0]
         step = last.level - level if last else 0.0
         coarse = step > JUMP and abs(step - self._last_step) <= 1
         self._last_step = step or self._last_step

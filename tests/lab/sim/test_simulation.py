@@ -77,7 +77,7 @@ def test_a_relay_is_told_of_its_traffic_on_a_beat():
 
 @pytest.mark.parametrize("overhear", ["auto", "off"])
 def test_a_bystander_overhears_a_sample_unless_it_cannot(overhear):
-    simulation = line(links=["A-B-C", "K-B"], flows=[FLOW], overhear=overhear)
+    simulation = line(links=["A-B-C", "K-B"], flows=[FLOW], overhear=overhear, scheme="qlr")
     frames = told(simulation, "K", events.Overheard)
     simulation.run()
     if overhear == "off":

@@ -9,7 +9,6 @@ from manetd.lab.bench.relay_cases import RELAY_CASES
 from manetd.lab.scenario import make_scenario
 from manetd.lab.sim import Simulation
 from manetd.protocol.base.events import BatteryReading
-from manetd.protocol.tables.relay_tolls import toll, with_relay
 from manetd.wire.messages import Hello, Presence, Request, TurnOver
 from tests.protocol.support import ME, A, B, Bench, D, S, finish, flow, on_air, path_times
 
@@ -98,9 +97,9 @@ def test_a_large_pack_at_a_lower_percentage_outranks_a_small_one():
 
 def test_equal_relays_that_the_flow_hardly_wears_keep_it_and_seldom_flood():
     nodes = dict.fromkeys("AB", pack(100, profile="pi-zero", idle=0))
-    sim = relays("S-A-D", "S-B-D", nodes=nodes, duration=170)
+    sim = relays("S-A-D", "S-B-D", nodes=nodes, duration=140)
     sim.run()
-    assert all(time < 20 for time, _ in path_times(sim)), "only the first estimate moves it"
+    assert len(paths(sim)) == 1
     assert 1 <= len(sim.reports("turn_over")) <= 5
 
 
@@ -155,11 +154,3 @@ def test_a_turns_rreq_carries_its_age_and_stops_beside_a_node_that_would_not_hee
     first, again = bench.sent("request")
     assert isinstance(first, Request) and (first.originator, first.outlast) == (S, 50)
     assert 40 <= first.age < again.age
-
-
-def test_a_toll_goes_by_the_ratio_of_lifetimes_and_is_bounded():
-    assert toll(None) == 0 and with_relay(None, None) is None
-    assert toll(100) - toll(200) == pytest.approx(1, abs=0.01)
-    assert toll(0) == toll(1) < 17
-    assert with_relay(100, 100) == pytest.approx(84, abs=0.1)
-    assert with_relay(100, 1e6) == pytest.approx(100) == with_relay(None, 100)

@@ -50,7 +50,7 @@ def test_a_scheme_without_overhearing_never_listens():
 
 
 def test_listening_stops_when_the_radio_can_no_longer():
-    bench = Bench("auto")
+    bench = Bench("qlr")
     bench.tell(Radio(overhearing=True, feedback=False))
     bench.tell(Radio(overhearing=False, feedback=False))
     bench.wait(5)

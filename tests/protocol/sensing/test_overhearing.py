@@ -16,7 +16,7 @@ from tests.protocol.support import A, B, C, D, S
 
 class Ear(Alone):
     def __init__(self, **keys):
-        super().__init__(**keys)
+        super().__init__(thrift=False, **keys)
         for address in (A, B, C):
             self.meet(address)
         self.flows, self.energy = FlowTable(self, self.networks), Energy(self)
