@@ -131,6 +131,9 @@ class Liveness:
 
     # Reasons to probe.
 
+    def probes_are_dear(self, neighbor: Neighbor) -> bool:
+        return self._probes.are_dear(neighbor)
+
     def on_transmit_failed(self, event: TransmitFailed) -> None:
         ctx = self._ctx
         neighbor = self._neighbors.get(event.neighbor)

@@ -103,7 +103,7 @@ class NeighborSensing:
         if neighbor.link.poor != was_poor:
             self._neighbors.report_link(neighbor)
         self._rating.rate(neighbor)
-        if hello.links and ctx.address in hello.links.shares and self._must_prove_unicast:
+        if hello.links and ctx.address in hello.links.shares and self._must_prove_unicast(neighbor):
             self._prove_unicast(neighbor)
         if presence.blocked and not (before and before.blocked):
             ctx.notify(RelayFailed(neighbor.address))
@@ -112,10 +112,14 @@ class NeighborSensing:
         if presence.leaving:
             ctx.notify(LinkDoubted(neighbor.address, "leaving"))
 
-    @property
-    def _must_prove_unicast(self) -> bool:
-        """Hellos are broadcasts. If no TX status will tell of lost unicasts, try one first."""
+    def _must_prove_unicast(self, neighbor: Neighbor) -> bool:
+        """Hellos are broadcasts. If no TX status will tell of lost unicasts, try one first.
+
+        Most links are never used. So where probes are dear, a known signal is proof enough.
+        """
         settings = self._ctx.settings
+        if neighbor.link.signal and self._liveness.probes_are_dear(neighbor):
+            return False
         return settings.link_quality and settings.fast_detection and not self._ctx.radio.feedback
 
     def _prove_unicast(self, neighbor: Neighbor) -> None:
@@ -135,7 +139,7 @@ class NeighborSensing:
         share = links.shares.get(ctx.address)
         if share is not None:
             neighbor.link.outbound = share / 255
-            if not self._must_prove_unicast:
+            if not self._must_prove_unicast(neighbor):
                 neighbor.two_way = True
             return
         if ctx.settings.link_quality and neighbor.newcomer and len(links.shares) < MAX_LINKS:
