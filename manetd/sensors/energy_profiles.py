@@ -19,8 +19,8 @@ _NS3 = {state: round(amperes * _NS3_VOLTS, 3) for state, amperes in _NS3_AMPERES
 
 
 def _pi(idle_amperes: float) -> dict[str, float]:
-    """The board's idle current covers a radio at rest. Raspberry Pi gives no figures for one at
-    work, so sending and receiving add what they add in ns-3."""
+    """The board's idle current is taken to cover a radio at rest. Raspberry Pi gives no figures
+    for one at work, so sending and receiving add what they add in ns-3."""
     radio = {state: round(_NS3[state] - _NS3["idle"], 3) for state in ("transmit", "receive")}
     return {"host": idle_amperes * _PI_VOLTS, **radio}
 

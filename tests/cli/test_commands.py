@@ -21,6 +21,7 @@ from manetd.protocol.base.log_events import EVENTS
 from manetd.protocol.base.schemes import SCHEMES, settings_for
 from manetd.protocol.base.settings import Settings
 from manetd.sensors.emulated_battery import Drain
+from manetd.sensors.energy_profiles import PROFILES
 from manetd.wire.codec import KINDS
 from manetd.wire.manetd_codec import LAYOUTS
 from manetd.wire.rfc3561_codec import Extension
@@ -128,7 +129,16 @@ def test_the_docs_give_every_event_and_drain_parameter() -> None:
     events = {name: list(event) for name, event in (EVENTS | DAEMON_EVENTS).items()}
     assert documented("commands.md", "Events") == events
     drain = documented("batteries.md", "An emulated battery")
-    assert {name: float(row[0]) for name, row in drain.items()} == asdict(Drain())
+    given = {name: row[0] if name == "profile" else float(row[0]) for name, row in drain.items()}
+    assert given == asdict(Drain())
+
+
+def test_the_docs_give_every_profile() -> None:
+    documented_costs = {
+        name: {key: float(value) for key, value in re.findall(r"`?(\w+)` ([\d.e-]+)", row[0])}
+        for name, row in documented("energy.md", "Profiles").items()
+    }
+    assert documented_costs == PROFILES
 
 
 def test_the_docs_give_every_topic_metric_and_reloadable_key() -> None:

@@ -11,7 +11,7 @@ from functools import partial
 from typing import TypeAlias
 
 from manetd.linux.interface import Interface, is_wireless
-from manetd.linux.interface_counters import Counters, read_counters
+from manetd.linux.interface_counters import Counters, HeardFrames
 from manetd.linux.packets.capture_sampling import WINDOW
 from manetd.linux.packets.packet_capture import Capture, SampledCapture
 from manetd.linux.routing.neighbor_cache import NeighborTable
@@ -73,6 +73,7 @@ class Overhearing:
         self._timer: asyncio.TimerHandle | None = None
         self._interface: Interface | None = None
         self._dear = False
+        self._heard = HeardFrames()
         self._taking_in_since: float | None = None
         self._listened = 0.0
         self.mode, self.reason = "off", "the interface is down"
@@ -121,12 +122,8 @@ class Overhearing:
 
     def heard(self) -> Counters:
         """The frames that the radio has passed up, whoever they were for."""
-        interface, counters = self._neighbors.interface, read_counters()
-        own = counters.get(interface.name, Counters())
-        if monitor := counters.get(monitor_name(interface.index)):  # It shows ours as well.
-            size, packets = monitor.received_bytes, monitor.received_packets
-            return Counters(size - own.sent_bytes, packets - own.sent_packets)
-        return own
+        interface = self._neighbors.interface
+        return self._heard.count(interface.name, monitor_name(interface.index))
 
     def _meter(self) -> None:
         """A monitor interface that gives TX status stays up, whether or not the core listens."""

@@ -106,7 +106,8 @@ def _race(base: Mesh, others: Sequence[Mesh], rounds: int) -> tuple[float, list[
 
 def _processor(mesh: Mesh, result: Result) -> None:
     round_trip(mesh["A"], mesh["D"])
-    mesh.start({"K": Manetd(cold=True)})  # only now, so that it stays off the route
+    # It starts only now, so that it stays off the route. With thrift it would not listen there.
+    mesh.start({"K": Manetd(cold=True, protocol={"thrift": False})})
     loads = {
         f"{rate:,} packets/s": ("--udp", "-l100", f"-b{800 * rate}") for rate in (1000, 10_000)
     }
