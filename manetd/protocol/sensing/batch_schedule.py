@@ -76,9 +76,8 @@ class BatchSchedule:
         ctx, neighbor = self._ctx, self._neighbor
         since = ctx.now - (self._counting_since if neighbor.link.signal else self.began)
         gap = self._probes.affordable_gap(neighbor, self._packets / max(since, BUSY_GAP[0]))
-        return gap <= ctx.settings.probe_interval or since >= min(
-            _BATCH_IN_PROBES * gap, LIGHT_GAP[1]
-        )
+        earned = since >= min(_BATCH_IN_PROBES * gap, LIGHT_GAP[1])
+        return earned or gap <= ctx.settings.probe_interval
 
     @property
     def wants_timing(self) -> bool:

@@ -27,10 +27,8 @@ class LinkRating:
         """The share of its hellos that arrive, counting those that are overdue as lost."""
         ctx, share = self._ctx, neighbor.link.inbound.value
         if ctx.now > neighbor.hello_due and ctx.settings.link_quality:
-            interval = max(
-                ctx.settings.hello_interval, neighbor.timeout / ctx.settings.allowed_hello_loss
-            )
-            overdue = 1 + (ctx.now - neighbor.hello_due) / interval
+            theirs = neighbor.timeout / ctx.settings.allowed_hello_loss
+            overdue = 1 + (ctx.now - neighbor.hello_due) / max(theirs, ctx.settings.hello_interval)
             share *= _PER_OVERDUE_HELLO**overdue
         return share
 

@@ -75,7 +75,7 @@ class ChargeTrend:
         else:
             gradual = step if coarse else self._gradual_part(step, now)
             self._advance(Mark(now, level, last.net + gradual, last.fallen + max(gradual, 0.0)))
-        self._judge_charging(claims_charging)
+        self._judge_charging(claims_charging, step)
 
     def time_to_empty(self, now: float) -> float | None:
         """Seconds. None while the battery is charging, or has not been seen to fall."""
@@ -113,7 +113,7 @@ class ChargeTrend:
         if fell and (not self._marks or _is_a_point_on(mark, self._marks[-1])):
             self._marks.append(mark)
 
-    def _judge_charging(self, claimed: bool) -> None:
+    def _judge_charging(self, claimed: bool, step: float) -> None:
         """A source's own word holds until the level belies it, as on too weak a charger."""
         mark, changed = self._latest, claimed != self._claimed
         assert mark
@@ -121,7 +121,7 @@ class ChargeTrend:
         if changed:
             charging = claimed
         elif self.charging:
-            charging = -gained < LOSING + self._noise
+            charging = max(-gained, step) < LOSING + self._noise
         else:
             charging = gained >= LOSING if claimed else self._keeps_rising(gained, mark.time)
         if charging != self.charging:

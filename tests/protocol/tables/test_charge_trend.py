@@ -114,3 +114,11 @@ def test_a_claim_to_be_charging_holds_only_while_the_charge_does_not_fall():
     assert not follow(lambda _: 6, 620, trend, 604, claims=True).charging
     assert follow(lambda _: 8, 640, trend, 624, claims=True).charging
     assert not follow(lambda _: 8, 644, trend, 644).charging
+
+
+@pytest.mark.parametrize("claims", [False, True])
+@pytest.mark.parametrize("level", [5, 50])
+def test_a_cell_that_collapses_is_no_longer_charging(claims, level):
+    trend = follow(lambda t: min(50 + t / 60, 60), 1200, claims=claims)
+    assert trend.charging
+    assert not follow(lambda _: level, 1212, trend, 1204, claims=claims).charging
