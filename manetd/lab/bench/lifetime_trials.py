@@ -20,6 +20,8 @@ _RADIOS: dict[str, dict[str, Any]] = {
     "no TX status": {"radio.model": "wifi", "radio.feedback": False, "overhear": "off"},
     CONTENDED: {"radio.model": "80211g", "radio.fading": 3, "overhear": "off"},
 }
+_ALSO_CONTENDED = ("default", "pi-zero")
+"""That radio is slow to simulate."""
 _NO_REST_SECONDS = 2000
 _LAST_MOMENT = 1.0
 """Seconds before the first death. Packets that leave then may die with the relay."""
@@ -49,7 +51,7 @@ def cases(drsr_seconds: float) -> Iterator[Case]:
             if size == MESH and not Drain(profile=profile).rest:
                 costs["duration"] = _NO_REST_SECONDS
             for radio, changes in _RADIOS.items():
-                if radio != CONTENDED or (size, profile) == (MESH, "default"):
+                if radio != CONTENDED or (size == MESH and profile in _ALSO_CONTENDED):
                     yield Case(f"{size}, {profile}", radio, with_values(table, costs | changes))
 
 
