@@ -79,12 +79,13 @@ def test_a_new_route_takes_the_relay_that_will_last(seed):
 
 @pytest.mark.parametrize("seed", range(4))
 def test_a_repair_takes_the_helper_that_will_last(seed):
-    nodes = {"A": pack(3) | {"start": 1.5}, "B": pack(40, idle=0.1, percent=30) | {"start": 1.5}}
+    nodes = {"A": pack(8, percent=50) | {"start": 1.5}, "B": pack(1.5) | {"start": 1.5}}
     sim = relays("S-M-D", "S-A-D", "S-B-D", nodes=nodes, seed=seed, overhear="off")
     sim.run_until(25)
     sim.apply("power-off", node="M")
     sim.run_until(27)
-    assert sim["B"].core.energy.time_to_empty < sim["A"].core.energy.time_to_empty
+    strong, weak = (sim[name].core.energy for name in "AB")
+    assert weak.time_to_empty < strong.time_to_empty and weak.percent > strong.percent
     assert paths(sim) == ["S-M-D", "S-A-D"]
 
 
@@ -134,9 +135,10 @@ def test_a_source_floods_for_its_next_hop_alone_and_at_a_bounded_rate():
     bench.reply(A)
     bench.hear(B, TurnOver(ME, D, 100, False, 0))
     assert bench.dropped("stale") == 1
-    for _ in range(50):
+    for sequence in range(11, 21):
         bench.hear(A, TurnOver(ME, D, 100, False, 0))
-        bench.wait(0.05)
+        bench.wait(0.25)
+        bench.reply(A, sequence)
     assert {(r.outlast, r.avoid_low) for r in bench.sent("request")} == {(100, True)}
     assert len({request.id for request in bench.sent("request")}) == 1
 
