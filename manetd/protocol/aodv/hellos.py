@@ -31,6 +31,8 @@ GREETINGS = 3
 GREETING_GAP = 0.08
 """A starting node sends its first hellos in quick succession, and its neighbours answer."""
 LIST_EVERY = 5
+IDLE_STRETCH = 3
+"""The most hello intervals between the hellos of a node that saves energy on them."""
 _FAILING = Rating(WORST_HOP, measured=False)
 """A link about to be lost must not be counted on by those who plan two hops ahead."""
 
@@ -118,7 +120,7 @@ class Hellos:
         if any(flow.previous_hop for flow in self._flows):  # Its hellos spare that node probes.
             return settings.hello_interval
         affordable = (1 + len(self._neighbors)) / 2 / (ENERGY_SHARE * max(frames, 1.0))
-        return max(settings.hello_interval, min(affordable, settings.idle_hello_interval))
+        return min(max(affordable, settings.hello_interval), IDLE_STRETCH * settings.hello_interval)
 
     def _presence(self, greeting: bool) -> Presence:
         ctx, settings, energy = self._ctx, self._ctx.settings, self._energy

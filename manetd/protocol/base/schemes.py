@@ -36,7 +36,6 @@ SCHEMES: dict[str, dict[str, Any]] = {
         "shared_discovery": True,
         "drop_oldest": True,
         "thrift": True,
-        "idle_hello_interval": 3.0,
         "take_turns": True,
         "idle_route_timeout": 120.0,
         "unknown_hold_time": 3.0,
@@ -49,7 +48,6 @@ SCHEMES: dict[str, dict[str, Any]] = {
 
 _OVERRULED_BY = {
     "active_route_timeout": {"idle_route_timeout"},
-    "hello_interval": {"idle_hello_interval"},
     "hold_time": {"unknown_hold_time", "realtime_age", "drop_oldest"},
 }
 """Whoever sets one of these keys gets just what it says, without a scheme's exceptions to it."""

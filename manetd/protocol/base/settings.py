@@ -276,13 +276,7 @@ class Settings:
     thrift: bool = _setting(
         False,
         "Overhear only while that spares probes. On a battery whose costs are known, do without "
-        "overhearing and TX status if they are dear, and probe as seldom as the costs call for.",
-    )
-    idle_hello_interval: float = _setting(
-        0.0,
-        "With `thrift`, the seconds between hellos of a node that is sent no data, if hellos are "
-        "dear on its battery. 0 keeps to `hello_interval`, and is the default where that is set.",
-        (0, 30),
+        "overhearing and TX status if they are dear, and send fewer probes and hellos.",
     )
     take_turns: bool = _setting(
         False,

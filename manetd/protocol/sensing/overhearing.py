@@ -75,6 +75,8 @@ class Overhearing:
         self._timer.cancel()
         if self._is_thrifty:
             self._set_listening(self._spares_probes())
+            if self.enabled and not self.listening:  # A driver that offers it is told either way.
+                self._ctx.act(Listen(False))
             return
         self._set_listening(self.enabled)
         if self.enabled:
@@ -140,7 +142,7 @@ class Overhearing:
             if not flows:
                 del self._sightings[destination]
         if self._is_thrifty:
-            self.restart()
+            self._set_listening(self._spares_probes())
 
     @property
     def _is_thrifty(self) -> bool:

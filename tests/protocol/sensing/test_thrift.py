@@ -83,7 +83,7 @@ def test_a_source_on_mains_spares_its_next_hops_battery_most_probes_and_loses_no
         ({}, 1, 1, 1),
         ({"battery": PACK}, 3, 1, 3),
         ({"battery": PACK | {"profile": "pi-4b"}}, 1, 1, 1),
-        ({"battery": PACK, "protocol": {"hello_interval": 0.5}}, 0.5, 0.5, 0.5),
+        ({"battery": PACK, "protocol": {"hello_interval": 0.5}}, 1.5, 0.5, 1.5),
         ({"battery": PACK, "scheme": "qlr-energy"}, 1, 1, 1),
     ],
 )
