@@ -92,7 +92,7 @@ class PathImprovement:
                 seen = before.get(destination) or Reviewed(route.next_hop)
                 seen.update(route.next_hop, packets, now)
                 self._seen[destination] = seen
-                if node.flows.is_steady(destination) and not (route.under_repair or behind):
+                if self._is_worth_moving(route) and not (route.under_repair or behind):
                     self._review(route, seen)
 
     def on_timed(self, timed: LinkTimed) -> None:
@@ -121,6 +121,12 @@ class PathImprovement:
             ctx.send(second, replace(move, cost=max(left, 1)))
         elif route := self._node.routes.get(move.destination):
             self._repairs.redirect(route, move.path, improvement_trigger(route, move.path))
+
+    def _is_worth_moving(self, route: Route) -> bool:
+        """A link that drops large frames makes TCP back off, until its flow is no longer steady."""
+        next_hop = self._node.neighbors.get(route.next_hop)
+        stalled = next_hop is not None and next_hop.link.cost.drops_large
+        return stalled or self._node.flows.is_steady(route.destination)
 
     def _review(self, route: Route, seen: Reviewed) -> None:
         node, now, was_dear = self._node, self._ctx.now, seen.dear

@@ -159,3 +159,14 @@ def test_a_stalled_daemon_costs_no_packet_and_no_delay(radio, node, seconds):
         delays = [each.time - stream.sent[each.number] for each in stream.arrivals]
         assert len(delays) == len(stream.sent) and max(delays[40:]) < 0.1
     assert not outcomes(sim) and not outcomes(sim, outcome="failed")
+
+
+def test_a_flow_that_backs_off_as_tcp_does_still_leaves_a_link_that_drops_large_frames():
+    sim = mesh("A-D", "A-B-D", overhear="off")
+    sim.limit_size("A-D", 1000)
+    for time in (1, 5.5, 10, 14.5, 19):  # Each is a flow of its own, and never a steady one.
+        sim.run_until(time)
+        sim.send_packet("A", "D", 1400)
+    sim.run_until(21)
+    assert any(e.fields.get("reason") == "large_frames" for e in sim.reports("link_changed"))
+    assert sim.path("A", "D") == "A-B-D"
