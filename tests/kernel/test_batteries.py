@@ -35,7 +35,9 @@ def test_a_peers_battery_pays_for_its_own_frames_and_for_those_in_range():
         mesh.start(StaticRoutes({}))
         assert ping(mesh, "A", "B", "-c1")
         drain = Drain(100, profile="ns-2", send_packet=0.1, receive_packet=0.01)
-        batteries = [peer_battery(drain, mesh[name].namespace.pid) for name in "BH"]
+        # At those prices, one frame that H's kernel sends unasked would outweigh all that it hears.
+        drains = {"B": drain, "H": Drain(100, profile="ns-2")}
+        batteries = [peer_battery(drains[name], mesh[name].namespace.pid) for name in "BH"]
         assert ping(mesh, "A", "B", "-c100", "-i0.002", "-s1000")
         frames = 100 * drain.airtime(1, 1028)
         addressee, bystander = (100 - battery() for battery in batteries)
