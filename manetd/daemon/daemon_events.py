@@ -1,5 +1,6 @@
 """The events that the daemon reports itself. The protocol's are in `protocol.base.log_events`."""
 
+from manetd.daemon.radio.radio_events import RADIO_EVENTS
 from manetd.protocol.base.log_events import EventType
 
 DAEMON_EVENTS = {
@@ -16,25 +17,7 @@ DAEMON_EVENTS = {
         "warning", "The interface cannot be used, for this `reason`. The daemon waits for it."
     ),
     "interface_up": EventType("info", "The interface can be used again."),
-    "cell_joined": EventType(
-        "info", "The interface joined the IBSS with this SSID (`cell`), `channel` and `bssid`."
-    ),
-    "cell_differs": EventType(
-        "warning",
-        "The interface is already in an IBSS with another SSID (`cell`) or `frequency`, and "
-        "stays in it.",
-    ),
-    "broadcast_rate_refused": EventType(
-        "warning",
-        "The driver refused the broadcast `rate`, with this `error`. It keeps its own rate, and "
-        "routing continues.",
-    ),
-    "overhear_mode": EventType("info", "The node overhears in this `mode`, for this `reason`."),
-    "feedback_mode": EventType(
-        "info",
-        "The radio now reports failed frames in this `mode`: status (TX status for each frame), "
-        "counters (a total for each station) or none.",
-    ),
+    **RADIO_EVENTS,
     "echoes_unavailable": EventType(
         "warning",
         "The kernel refused, with this `error`, what echo probes need. Links are tested with "

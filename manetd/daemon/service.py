@@ -18,7 +18,6 @@ from typing import Any
 
 from manetd import __version__
 from manetd.daemon import systemd
-from manetd.daemon.config.ibss_keys import parse_membership
 from manetd.daemon.config.loaded_config import Setup
 from manetd.daemon.control.control_client import default_socket
 from manetd.daemon.control.control_server import ControlServer
@@ -95,9 +94,7 @@ class Service:
         config, settings = self._setup.config, self._setup.settings
         counters, report, loop = self._counters, self._report, asyncio.get_running_loop()
         async with AsyncExitStack() as stack:
-            wanted = parse_membership(config.cell, config.channel, config.bssid, config.address)
-            membership = Membership(interface_name, *wanted, report, config.broadcast_rate)
-            await stack.enter_async_context(membership)
+            await stack.enter_async_context(Membership.configured(interface_name, config, report))
             kernel = Kernel(interface_name, settings.max_flows, counters, report)
             self._kernel = await stack.enter_async_context(kernel)
             interface = kernel.interface

@@ -70,9 +70,7 @@ class Driver:
             kernel.keep_copies(node.settings.copy_bytes, node.settings.copy_age)
         self._relay_check = RelayCheck(kernel, self.post, report)
         self._state = SavedState(config.state_dir, kernel.interface.address, report)
-        self.radio = Radio(
-            config.overhear, config.settings(), kernel.neighbors, self.post, counters, report
-        )
+        self.radio = Radio.configured(config, kernel.neighbors, self.post, counters, report)
         self.use_battery(config.battery)
         self._traffic_at = self._traffic_by = 0.0
         self._exit_at = math.inf

@@ -10,7 +10,10 @@ import socket
 from collections.abc import Callable
 from contextlib import suppress
 from ipaddress import IPv4Interface
+from typing import Self
 
+from manetd.daemon.config.config_file import Config
+from manetd.daemon.config.ibss_keys import parse_membership
 from manetd.linux import SetupError
 from manetd.linux.kernel import check_privileges
 from manetd.linux.link_state import index_of
@@ -39,6 +42,11 @@ class Membership:
         self._broadcast_rate = broadcast_rate
         self._index = 0
         self._task: asyncio.Task[None] | None = None
+
+    @classmethod
+    def configured(cls, interface: str, config: Config, report: Callable[..., None]) -> Self:
+        wanted = parse_membership(config.cell, config.channel, config.bssid, config.address)
+        return cls(interface, *wanted, report, config.broadcast_rate)
 
     async def __aenter__(self) -> None:
         if self._cell or self._address:

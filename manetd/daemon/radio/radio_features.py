@@ -10,7 +10,9 @@ Overhearing is one thing that it may offer. The other is feedback on broken link
 import asyncio
 from collections import Counter
 from collections.abc import Callable
+from typing import Self
 
+from manetd.daemon.config.config_file import Config
 from manetd.daemon.radio.overhearing_modes import Overhearing
 from manetd.daemon.radio.station_statistics import PeerWatch, Rate
 from manetd.daemon.radio.tx_status import ReportReader
@@ -49,6 +51,17 @@ class Radio:
         self._reader: ReportReader | None = None
         self._peers: PeerWatch | None = None
         self._audit: asyncio.TimerHandle | None = None
+
+    @classmethod
+    def configured(
+        cls,
+        config: Config,
+        neighbors: NeighborTable,
+        post: Callable[[events.Event], None],
+        counters: Counter[str],
+        report: Callable[..., None],
+    ) -> Self:
+        return cls(config.overhear, config.settings(), neighbors, post, counters, report)
 
     def attach(self, interface: Interface) -> None:
         self.overhearing.attach(interface)
