@@ -36,8 +36,8 @@ install_packages() {
     [ ${#missing[@]} -gt 0 ] || return 0
 
     say "Installing ${missing[*]}"
-    # Debian starts and enables a daemon when it installs one, and nobody asked for babeld on this
-    # machine's own interfaces. A policy-rc.d that answers 101 is Debian's way to forbid the start.
+    # Debian starts and enables a daemon when it installs one, and nobody asked for babeld or sshd on
+    # this machine's own interfaces. A policy-rc.d that answers 101 is Debian's way to forbid the start.
     as_root bash -euc '
         policy=/usr/sbin/policy-rc.d
         if [ ! -e $policy ]; then
@@ -49,9 +49,15 @@ install_packages() {
         apt-get -qq update || echo "Some package lists are out of date; trying anyway." >&2
         apt-get -qq -o DPkg::Lock::Timeout=120 install -y --no-install-recommends "$@" >/dev/null
         for package in "$@"; do
-            case $package in babeld | batmand | gpsd | mosquitto)
-                update-rc.d "$package" disable >/dev/null 2>&1 || true
+            case $package in
+                babeld | batmand | gpsd | mosquitto) service=$package ;;
+                openssh-server) service=ssh ;;
+                *) continue ;;
             esac
+            update-rc.d "$service" disable >/dev/null 2>&1 || true
+            for unit in "$service".{service,socket}; do
+                systemctl disable "$unit" >/dev/null 2>&1 || true
+            done
         done
     ' install "${missing[@]}"
 }
