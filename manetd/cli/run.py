@@ -86,6 +86,13 @@ from manetd.protocol.base.schemes import SCHEMES
     "which suits the mode to the interface.  [default: auto]",
 )
 @click.option(
+    "--imposed-links/--no-imposed-links",
+    default=None,
+    help="Say that an ingress filter decides which nodes this one hears, as on a desk testbed. "
+    "The node then uses no overhearing, TX status or signal strength, and a filtered frame does "
+    "not count as received.",
+)
+@click.option(
     "--socket",
     metavar="PATH",
     help="Create the control socket at this path. By default it is in /run/manetd.",

@@ -87,6 +87,10 @@ class Kernel:
         self._echoes_refused = False
         self._bound_sockets_refused = False
         self.copies: CopyRing | None = None
+        self.arrivals: CopyRing | None = None
+        """The ring that tells which packets have arrived. Usually it is `copies`."""
+        self.behind_filters = False
+        """Set this before `start`, for a frame that an ingress filter drops not to count."""
         self._copies_wanted: tuple[int, float] | None = None
 
     async def __aenter__(self) -> Self:
@@ -158,6 +162,10 @@ class Kernel:
         if self.transport and (self.routes.doubted or self.neighbors.doubted):
             return 0.0
         return self._audit_at
+
+    @property
+    def rings(self) -> set[CopyRing]:
+        return {ring for ring in (self.copies, self.arrivals) if ring}
 
     def offer(self, networks: tuple[Prefix, ...], *, masquerade: bool) -> None:
         """Act as a gateway to each of these networks, for as long as this machine can reach it."""
@@ -266,8 +274,11 @@ class Kernel:
         if self.copies or not self._copies_wanted:
             return
         try:
-            self.copies = CopyRing(self.interface, *self._copies_wanted)
+            self.copies = self.arrivals = CopyRing(self.interface, *self._copies_wanted)
+            if self.behind_filters:
+                self.arrivals = CopyRing(self.interface, *self._copies_wanted, behind_filters=True)
         except OSError as error:
+            self._close_rings()
             if error.errno in (errno.ENETDOWN, errno.ENODEV):
                 raise
             self._copies_wanted = None
@@ -275,12 +286,17 @@ class Kernel:
         else:
             self._listener.copies_changed(True)
 
+    def _close_rings(self) -> None:
+        for ring in self.rings:
+            ring.close()
+        self.copies = self.arrivals = None
+
     async def _provide_echoes(self) -> None:
         """A node can route without them, so a kernel that refuses is only reported."""
         try:
             await self._echo_route.write(self.interface)
             if self.echoes is None:
-                self.echoes = EchoSocket(self.interface)
+                self.echoes = EchoSocket(self.interface, behind_filters=self.behind_filters)
                 self._loop.add_reader(self.echoes, self._listener.read_echoes)
                 self._listener.echoes_changed(True)
         except OSError as error:
@@ -358,8 +374,7 @@ class Kernel:
     def _detach(self) -> None:
         self._close_echoes()
         if self.copies:
-            self.copies.close()
-            self.copies = None
+            self._close_rings()
             self._listener.copies_changed(False)
         if self.transport:
             self._loop.remove_reader(self.transport)

@@ -62,6 +62,7 @@ class Config:
     mqtt_interval: float = option(2.0, (0.2, 3600))
     protocol: dict[str, Any] = field(default_factory=dict)
     broadcast_rate: float | None = None
+    imposed_links: bool = False
 
     def __post_init__(self) -> None:
         if self.interface is not None and not _INTERFACE.fullmatch(self.interface):

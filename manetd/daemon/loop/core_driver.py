@@ -66,6 +66,7 @@ class Driver:
         self._plane = DataPlane(kernel, inbox, counters, report)
         self._echoes = EchoExchange(kernel, counters)
         self._copies = PacketCopies(kernel, self._plane.destinations, counters)
+        kernel.behind_filters = config.imposed_links
         if node.settings.keeps_copies:
             kernel.keep_copies(node.settings.copy_bytes, node.settings.copy_age)
         self._relay_check = RelayCheck(kernel, self.post, report)
@@ -99,7 +100,7 @@ class Driver:
         self.radio.use_costs(source if isinstance(source, Drain) else None)
         if isinstance(source, Drain):
             overhearing, totals = self.radio.overhearing, self._kernel.ruleset.totals
-            meters = (self._loop.time, overhearing.listened, totals, overhearing.heard)
+            meters = (self._loop.time, overhearing.listened, totals, self.radio.heard)
             source = EmulatedBattery(source, *meters)
         self._gauge = Gauge(source, self.post, self._report)
 

@@ -58,7 +58,7 @@ class PacketCopies:
 
     def make_room(self) -> None:
         """To be called at least twice a second."""
-        if self._kernel.copies and (missed := self._kernel.copies.make_room()):
+        if missed := sum(ring.make_room() for ring in self._kernel.rings):
             self._counters["copies.missed"] += missed
         if time.monotonic() > self._used + FORGET_AFTER:
             self.forget()
@@ -94,7 +94,7 @@ class PacketCopies:
         return Copies(request.id, destination, copies, ring.kept_since)
 
     def _arrivals(self, request: CountArrivals) -> Arrivals:
-        ring = self._kernel.copies
+        ring = self._kernel.arrivals
         if ring is None:
             return Arrivals(request.id, (), math.inf)
         counts = self._count(ring, request)

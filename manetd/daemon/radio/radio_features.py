@@ -5,6 +5,9 @@ Overhearing is one thing that it may offer. The other is feedback on broken link
 - `status`: the TX status of each frame, from the monitor interface. It holds the lost packet.
 - `counters`: the kernel's count of failed frames for each station. The core still probes.
 - `none`: the core has only its own probes and hellos.
+
+Where a filter imposes the links, none of this is used. The radio acknowledges, overhears and
+measures a frame before the filter drops it, and so would vouch for links that do not exist.
 """
 
 import asyncio
@@ -17,6 +20,7 @@ from manetd.daemon.radio.overhearing_modes import Overhearing
 from manetd.daemon.radio.station_statistics import PeerWatch, Rate
 from manetd.daemon.radio.tx_status import ReportReader
 from manetd.linux.interface import Interface, is_wireless
+from manetd.linux.interface_counters import Counters
 from manetd.linux.packets.packet_capture import SampledCapture
 from manetd.linux.routing.neighbor_cache import NeighborTable
 from manetd.linux.wifi.monitor_interface import Monitor
@@ -38,7 +42,10 @@ class Radio:
         post: Callable[[events.Event], None],
         counters: Counter[str],
         report: Callable[..., None],
+        *,
+        imposed_links: bool = False,
     ) -> None:
+        self._imposed_links = imposed_links
         self._neighbors = neighbors
         self._post = post
         self._counters = counters
@@ -61,11 +68,13 @@ class Radio:
         counters: Counter[str],
         report: Callable[..., None],
     ) -> Self:
-        return cls(config.overhear, config.settings(), neighbors, post, counters, report)
+        imposed = config.imposed_links
+        parts = (config.settings(), neighbors, post, counters, report)
+        return cls("off" if imposed else config.overhear, *parts, imposed_links=imposed)
 
     def attach(self, interface: Interface) -> None:
         self.overhearing.attach(interface)
-        if is_wireless(interface):
+        if is_wireless(interface) and not self._imposed_links:
             self._peers = PeerWatch(
                 interface.index, self._review, self._on_run_of_failures, self._on_rate
             )
@@ -96,6 +105,10 @@ class Radio:
         """Its part of the daemon's status."""
         mode, reason = self.overhearing.mode, self.overhearing.reason
         return {"overhear": mode, "overhear_reason": reason, "feedback": self.feedback}
+
+    def heard(self) -> Counters:
+        """The driver's counts of frames, unless they include those that a filter then drops."""
+        return Counters() if self._imposed_links else self.overhearing.heard()
 
     def signal(self, station: LinkAddress | None) -> int | None:
         return self._peers.signal(station) if self._peers and station else None

@@ -55,9 +55,14 @@ class Block(NamedTuple):
 
 
 class CopyRing:
-    """Raises `OSError` if the kernel will not give one."""
+    """Raises `OSError` if the kernel will not give one.
 
-    def __init__(self, interface: Interface, size: int, max_age: float) -> None:
+    A ring `behind_filters` has only the arrivals that the interface's ingress filters let in.
+    """
+
+    def __init__(
+        self, interface: Interface, size: int, max_age: float, *, behind_filters: bool = False
+    ) -> None:
         self._blocks, self._max_age = size // BLOCK, max_age
         self._link_address = interface.link_address
         with ExitStack() as opened:
@@ -69,7 +74,7 @@ class CopyRing:
             sock.setsockopt(_SOL_PACKET, _RX_RING, struct.pack("=7I", *layout))
             self._ring = opened.enter_context(mmap.mmap(sock.fileno(), self._blocks * BLOCK))
             self._ring.madvise(mmap.MADV_DONTDUMP)
-            sock.bind((interface.name, ETH_P_ALL))
+            sock.bind((interface.name, ETHERTYPE_IPV4 if behind_filters else ETH_P_ALL))
             self._opened = opened.pop_all()
         self._socket = sock
         self._closed: deque[tuple[int, float]] = deque()

@@ -40,7 +40,7 @@ class Arrival(NamedTuple):
 
 
 class EchoSocket:
-    def __init__(self, interface: Interface) -> None:
+    def __init__(self, interface: Interface, *, behind_filters: bool = False) -> None:
         self._interface = interface
         with ExitStack() as opened:
             sock = opened.enter_context(socket.socket(socket.AF_PACKET, socket.SOCK_RAW))
@@ -50,8 +50,8 @@ class EchoSocket:
             sock.setsockopt(socket.SOL_SOCKET, socket.SO_PRIORITY, PRIORITY_CONTROL)
             stamps = _RX_SOFTWARE | _SOFTWARE | _TX_SCHED | _OPT_TSONLY
             sock.setsockopt(socket.SOL_SOCKET, _SO_TIMESTAMPING, stamps)
-            # Bound to IPv4 alone, it would be served after IP, which would then copy each packet.
-            sock.bind((interface.name, ETH_P_ALL))
+            # Bound to IPv4 alone, it is served after IP, which must then copy each packet.
+            sock.bind((interface.name, ETHERTYPE_IPV4 if behind_filters else ETH_P_ALL))
             opened.pop_all()
         self._socket = sock
         self._from_us = interface.link_address + ETHERTYPE_IPV4.to_bytes(2)

@@ -6,6 +6,8 @@ from contextlib import suppress
 from typing import TypeVar
 
 ETH_P_ALL = 3
+"""A packet socket that is bound to this sees a frame before the interface's ingress filters do.
+One that is bound to a single protocol sees only what they let in, and nothing that is sent."""
 PRIORITY_CONTROL = 7
 PRIORITY_VIDEO = 256 + 4
 """Wi-Fi drivers take a priority from 256 on as the 802.11 user priority, whatever the DSCP.
