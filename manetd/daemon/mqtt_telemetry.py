@@ -26,6 +26,7 @@ async def publish_status(
                 **queries["status"](),
                 "online": True,
                 "time": round(time.time(), 3),
+                "mqtt_interval": interval,
                 "cpu_percent": round(100 * used / elapsed, 2) if elapsed > interval / 2 else None,
                 "memory_bytes": resident_bytes(),
                 "neighbors": queries["neighbors"]()[:MAX_LISTED],

@@ -34,7 +34,12 @@ class Broker:
         if (ca or certificate) and not secure:
             raise FileError("must begin mqtts:// for certificates to be of use", "mqtt")
         login = _read_credentials(credentials) if credentials else None
-        return cls(url, host, port, login, _tls(ca, certificate) if secure else None)
+        if not secure:
+            return cls(url, host, port, login)
+
+        from manetd.monitoring.mqtt_tls import client_context
+
+        return cls(url, host, port, login, client_context(host, ca, certificate))
 
     @property
     def client_options(self) -> dict[str, Any]:
@@ -68,19 +73,3 @@ def _read_credentials(path: Path) -> tuple[str, str]:
     if not (user and colon) or "\n" in text:
         raise FileError("must hold one line, USER:PASSWORD", file=str(path))
     return user, password
-
-
-def _tls(ca: Path | None, certificate: Path | None) -> "ssl.SSLContext":
-    import ssl
-
-    try:
-        context = ssl.create_default_context(cafile=ca)
-    except OSError as error:
-        raise FileError(f"gives no PEM certificate: {error.strerror}", file=str(ca)) from None
-    try:
-        if certificate:
-            context.load_cert_chain(certificate, password="")
-    except OSError as error:
-        problem = f"gives no PEM certificate with its unencrypted key: {error.strerror}"
-        raise FileError(problem, file=str(certificate)) from None
-    return context

@@ -17,6 +17,14 @@ from manetd.monitoring.mqtt_broker import Broker
 from manetd.monitoring.mqtt_connection import stay_connected
 
 PAGE = Path(__file__).with_name("page")
+TOPICS = ("manetd/+/status", "manetd/+/event")
+QUIET = 10.0
+"""Seconds without a first message, after which the dashboard says what may be wrong."""
+_NOTHING_COMES = (
+    "no node's status has come. Either none publishes, or this user may not read manetd/#: "
+    "with an acl_file, mosquitto grants every subscription and then withholds the messages"
+)
+_FIRST_REFUSAL_CODE = 0x80
 _HEADERS = {
     "Content-Security-Policy": "default-src 'self'; img-src data:; frame-ancestors 'none'",
     "X-Content-Type-Options": "nosniff",
@@ -31,6 +39,7 @@ async def serve(broker: Broker, host: str, port: int, say: Callable[[str], None]
     picture = Picture()
     runner = web.AppRunner(_application(picture, _is_loopback(host), say), access_log=None)
     await runner.setup()
+    expiry = asyncio.create_task(_expire(picture))
     try:
         await web.TCPSite(runner, host, port).start()
         bound, port = runner.addresses[0][:2]
@@ -38,7 +47,7 @@ async def serve(broker: Broker, host: str, port: int, say: Callable[[str], None]
 
         def on_failure(problem: str) -> None:
             if problem != picture.problem:
-                say(f"no broker at {broker.url}: {problem}")
+                say(f"error: cannot use the broker at {broker.url}: {problem}")
             picture.lose_broker(problem)
 
         session = partial(_listen, picture, say)
@@ -46,17 +55,32 @@ async def serve(broker: Broker, host: str, port: int, say: Callable[[str], None]
             broker, session, on_failure, max_queued_incoming_messages=4 * MAX_NODES
         )
     finally:
+        expiry.cancel()
         await runner.cleanup()
 
 
+async def _expire(picture: Picture) -> None:
+    while True:
+        await asyncio.sleep(1)
+        picture.expire()
+
+
 async def _listen(picture: Picture, say: Callable[[str], None], client: aiomqtt.Client) -> None:
-    await client.subscribe([("manetd/+/status", 0), ("manetd/+/event", 0)])
+    for topic in TOPICS:
+        (answer,) = await client.subscribe(topic)
+        if (answer if isinstance(answer, int) else answer.value) >= _FIRST_REFUSAL_CODE:
+            raise aiomqtt.MqttError(f"it refused the subscription to {topic}; check its ACL")
     picture.problem = None
     say("connected to the broker")
-    async for message in client.messages:
-        payload = message.payload if isinstance(message.payload, bytes) else b""
-        picture.take(message.topic.value, payload, time.time())
-        await asyncio.sleep(0)
+    hint = asyncio.get_running_loop().call_later(QUIET, say, _NOTHING_COMES)
+    try:
+        async for message in client.messages:
+            hint.cancel()
+            payload = message.payload if isinstance(message.payload, bytes) else b""
+            picture.take(message.topic.value, payload, time.time(), retained=message.retain)
+            await asyncio.sleep(0)
+    finally:
+        hint.cancel()
 
 
 def _application(picture: Picture, private: bool, say: Callable[[str], None]) -> web.Application:

@@ -2,11 +2,14 @@
 
 import json
 import re
+import time
 from collections import deque
+from collections.abc import Callable
 from typing import Any, NamedTuple
 
 from manetd.monitoring.battery_wording import MAX_TIME_TO_EMPTY, time_left
 from manetd.monitoring.dashboard.charge_history import ChargeHistory
+from manetd.monitoring.dashboard.status_deadlines import MAX_INTERVAL, StatusDeadlines
 from manetd.monitoring.event_records import Record
 from manetd.monitoring.link_wording import SHUNNED_BECAUSE
 
@@ -44,6 +47,7 @@ _STATUS = {
     **dict.fromkeys(("battery", "listening_share", "cpu_percent", "memory_bytes"), float),
     **dict.fromkeys(("uptime", "queued_packets"), float),
     "time_to_empty": _UpTo(MAX_TIME_TO_EMPTY),
+    "mqtt_interval": _UpTo(MAX_INTERVAL),
     "position": [float],
     "announces": [str],
     "neighbors": [_NEIGHBOR],
@@ -52,26 +56,31 @@ _STATUS = {
 
 
 class Picture:
-    def __init__(self) -> None:
+    def __init__(self, clock: Callable[[], float] = time.monotonic) -> None:
         self.nodes: dict[str, Record] = {}
         self.events: deque[Record] = deque(maxlen=MAX_EVENTS)
         self.charges = ChargeHistory()
         self.dropped = 0
         self.problem: str | None = "not yet connected"
-        """Why the broker cannot be reached, if it cannot."""
+        """Why the broker cannot be used, if it cannot."""
+        self._deadlines = StatusDeadlines(clock)
 
-    def take(self, topic: str, payload: bytes, now: float) -> None:
-        """`now` is this machine's time. That of a node without a clock means little."""
+    def take(self, topic: str, payload: bytes, now: float, *, retained: bool = False) -> None:
+        """`now` is this machine's time. That of a node without a clock means little.
+
+        A `retained` message comes from the broker's store, and may be of any age.
+        """
         found = _TOPIC.fullmatch(topic)
         if found and found[2] == "status" and not payload:  # its retained status was deleted
             self.nodes.pop(found[1], None)
             self.charges.forget(found[1])
+            self._deadlines.forget(found[1])
             return
         message = _parse(payload)
         if not found or message is None:
             self.dropped += 1
         elif found[2] == "status":
-            self._take_status(found[1], message, now)
+            self._take_status(found[1], message, now, retained)
         elif isinstance(message.get("event"), str):
             self.events.append(_scalars(message) | {"node": found[1], "time": now})
         else:
@@ -81,28 +90,37 @@ class Picture:
         self.problem = problem
         self.charges.interrupt()
 
-    def _take_status(self, name: str, message: Record, now: float) -> None:
+    def expire(self) -> None:
+        """Mark as offline each node whose next status is overdue."""
+        for name, node in self.nodes.items():
+            if node["online"] and self._deadlines.is_overdue(name):
+                self.nodes[name] = _offline(node)
+                self.charges.record(name, None, node["seen"])
+
+    def _take_status(self, name: str, message: Record, now: float, retained: bool) -> None:
         if name not in self.nodes and len(self.nodes) >= MAX_NODES:
             self.dropped += 1
             return
         status: Record = _shaped(message, _STATUS)
         if not status["online"]:  # The last will says no more, so the rest is as it was.
-            gone: Record = {
-                "online": False,
-                "relaying_blocked": None,
-                "time_to_empty": None,
-                "charging": None,
-                "neighbors": [],
-                "routes": [],
-            }
-            status = self.nodes.get(name, status) | gone
+            status = _offline(self.nodes.get(name, status))
+        elif retained and self._deadlines.has_seen(name, status["uptime"]):
+            return  # The broker repeats it to each new subscription.
+        else:
+            self._deadlines.renew(name, status["uptime"], status["mqtt_interval"])
         for neighbor in status["neighbors"]:
             neighbor |= _shunning(neighbor["shunned"])
         counters = _scalars(message.get("counters"))
         status["counters"] = {k: v for k, v in counters.items() if _shaped(v, float) is not None}
         status["empty_in"] = time_left(status["time_to_empty"])
         self.nodes[name] = status | {"name": name, "seen": now}
-        self.charges.record(name, status["battery"] if status["online"] else None, now)
+        current = status["online"] and not retained
+        self.charges.record(name, status["battery"] if current else None, now)
+
+
+def _offline(status: Record) -> Record:
+    unknown = dict.fromkeys(("relaying_blocked", "time_to_empty", "empty_in", "charging"))
+    return status | unknown | {"online": False, "neighbors": [], "routes": []}
 
 
 def _shunning(reason: str | None) -> Record:

@@ -87,7 +87,8 @@ def check_costs_and_reasons(browser, lab):
     }
     browser.set_window_size(1800, 1400)  # to leave room for every label
     for name, status in nodes.items():
-        publish(lab, f"{name}/status", status | {"online": True, "address": name.lower()})
+        status |= {"online": True, "address": name.lower(), "mqtt_interval": 3600}
+        publish(lab, f"{name}/status", status)
     labels = ["41.3 ms", "12.5% lost", "loses data", "~1.5 ms", MARKUP]
     assert eventually(lambda: shown(browser, "#map .cost.shunned tspan") == labels)
     assert len(shown(browser, "#map .link.shunned")) == 2

@@ -14,7 +14,7 @@ function draw({ now, problem, nodes, events }) {
   const byAddress = new Map(nodes.filter((node) => node.address).map((node) => [node.address, node]));
   const nameOf = (address) => byAddress.get(address)?.name ?? address;
   const online = nodes.filter((node) => node.online).length;
-  summarise(problem && `No broker: ${problem}`, `${online} of ${nodes.length} nodes online`);
+  summarise(problem && `No data from the broker: ${problem}`, `${online} of ${nodes.length} nodes online`);
   const chosen = chosenNode(nodes);
   drawMap(byId("map"), nodes, byAddress, chosen);
   drawChart(nodes, chosen);
