@@ -9,6 +9,13 @@ export PATH=$PATH:/usr/sbin:/sbin
 
 # What `manetd lab run` needs for real daemons.
 lab_packages=(ethtool iproute2 mount nftables python3 python3-venv util-linux)
+test_libraries=() venv_options=()
+# Few compiled libraries have 32-bit wheels, so a 32-bit system uses Debian's builds of them.
+if [ "$(getconf LONG_BIT)" = 32 ]; then
+    lab_packages+=(python3-psutil)
+    test_libraries=(python3-{aiohttp,distributed,hypothesis,matplotlib,mypy})
+    venv_options=(--system-site-packages)
+fi
 
 say() { printf '%s\n' "$*" >&2; }
 fail() { say "${0##*/}: $*"; exit 1; }
@@ -78,7 +85,7 @@ install_project() {
     # A venv holds absolute paths, so a checkout that has moved needs a new one.
     if [ "$(cat "$venv/checkout" 2>/dev/null)" != "$root" ] || ! "$venv/bin/python" -c '' 2>/dev/null; then
         python=$(find_python)
-        "$python" -m venv --clear "$venv"
+        "$python" -m venv --clear "${venv_options[@]}" "$venv"
         echo "$root" >"$venv/checkout"
     fi
     wanted=$(cksum <"$root/pyproject.toml")
