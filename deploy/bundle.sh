@@ -19,12 +19,21 @@ fi
 bundle=$work/manetd-bundle
 mkdir "$work/source" "$bundle"
 cp -r "$source"/{manetd,pyproject.toml,README.md} "$work/source"
-"$python" -m pip install --quiet --disable-pip-version-check --no-compile \
-    --target "$bundle/lib" "$work/source" >&2
-# psutil is compiled, and serves only laptops. The rest names the folder that we built in.
-rm -rf "$bundle"/lib/{psutil*,bin,share} "$bundle"/lib/*.dist-info/{RECORD,direct_url.json}
+install=("$python" -m pip install --quiet --disable-pip-version-check --no-compile --target "$bundle/lib")
+"${install[@]}" --no-deps "$work/source" >&2
+
+# psutil is compiled, and serves only laptops. Of the others, pip may take only what runs on any
+# processor under the oldest Python that a node may have, whatever this machine has.
+sed -n '/extra ==/d; /^Requires-Dist: psutil/d; s/^Requires-Dist: //p' \
+    "$bundle"/lib/manetd-*.dist-info/METADATA >"$work/requirements.txt"
+rm -r "${bundle:?}/lib/bin"
+"${install[@]}" --only-binary :all: --platform any --abi none --python-version 3.11 \
+    --requirement "$work/requirements.txt" >&2
+
+# These name the folder that we built in.
+rm -rf "$bundle"/lib/{bin,share} "$bundle"/lib/*.dist-info/{RECORD,direct_url.json}
 mkdir "$bundle/deploy"
-cp "$source"/deploy/{install.sh,uninstall.sh,common.sh} "$bundle/deploy"
+cp "$source"/deploy/{install,uninstall,common,interface_names}.sh "$bundle/deploy"
 cp -r "$source/systemd" "$bundle"
 tar -C "$work" --sort=name --mtime=@946684800 --owner=0 --group=0 --mode=a+rX,go-w -c manetd-bundle |
     gzip -n >"$1"

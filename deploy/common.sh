@@ -10,7 +10,8 @@ regulatory=/etc/modprobe.d/manetd.conf
 modules=/etc/modules-load.d/manetd.conf
 export PATH=$PATH:/usr/sbin:/sbin
 
-fail() { echo "${0##*/}: $1" >&2; exit "${2:-1}"; }
+note() { echo "${0##*/}: $*" >&2; }
+fail() { note "$1"; exit "${2:-1}"; }
 
 need_root() { [ "$(id -u)" = 0 ] || fail "run this with sudo"; }
 

@@ -4,9 +4,12 @@
 #
 # usage: sudo install.sh --address 10.0.0.7/24 [OPTION...]
 #
-#   --interface IF           default wlan0
+#   --interface IF           its name, or its permanent link address; default wlan0
+#   --stable-name NAME       what to call it from now on, since wlan0 and wlan1 can swap at boot;
+#                            by default the node keeps its own, or takes mesh0; "" for the kernel's
 #   --cell NAME              the SSID of the IBSS, default manet; "" if the interface is not Wi-Fi
 #   --channel N              default 1
+#   --bssid MAC              by default the nodes agree on one
 #   --country CODE           such as GB; a Pi keeps Wi-Fi blocked until it has one
 #   --key-file FILE          the mesh's key; by default the node keeps its own, or makes one
 #   --no-key                 run without authentication
@@ -19,9 +22,11 @@ umask 022
 here=$(cd "$(dirname "$0")" && pwd)
 # shellcheck source=deploy/common.sh
 source "$here/common.sh"
+# shellcheck source=deploy/interface_names.sh
+source "$here/interface_names.sh"
 
 declare -A text=([interface]=wlan0 [cell]=manet) files=()
-channel=1 country='' extra='' force='' keyless='' announced=()
+channel=1 country='' extra='' force='' keyless='' announced=() stable=()
 while [ $# -gt 0 ]; do
     option=${1#--}
     case $1 in
@@ -31,19 +36,25 @@ while [ $# -gt 0 ]; do
     esac
     [ $# -ge 2 ] || fail "$1 needs a value; see --help" 2
     case $1 in
-        --interface | --address | --cell | --name | --scheme | --battery | --position | --mqtt)
+        --interface | --address | --cell | --bssid | --name | --scheme | --battery | --position | --mqtt)
             text[$option]=$2 ;;
         --key-file | --mqtt-credentials | --mqtt-ca | --mqtt-certificate | --extra-config)
             [ -f "$2" ] || fail "$1: there is no file $2" 2
             if [ "$1" = --extra-config ]; then extra=$2; else files[${option//-/_}]=$2; fi ;;
         --announce) announced+=("$2") ;;
+        --stable-name)
+            [[ $2 =~ ^([a-z][a-z0-9_]{0,14})?$ && ! $2 =~ ^(wlan|wwan|eth|usb)[0-9]+$ ]] ||
+                fail "--stable-name must be a short name that the kernel never gives, such as mesh0" 2
+            stable=("$2") ;;
         --channel) [[ $2 =~ ^[1-9][0-9]*$ ]] || fail "--channel must be a number" 2; channel=$2 ;;
         --country) [[ $2 =~ ^[A-Za-z]{2}$ ]] || fail "--country must be two letters" 2; country=${2^^} ;;
         *) fail "unknown option $1; see --help" 2 ;;
     esac
     shift 2
 done
-interface=${text[interface]}
+countries=/usr/share/zoneinfo/iso3166.tab # raspi-config takes no others, and does not say so.
+[ -z "$country" ] || [ ! -e $countries ] || grep -q "^${country}[[:space:]]" $countries ||
+    fail "--country must be an ISO 3166 code, such as GB, and $country is none" 2
 [ -n "${text[address]:-}" ] || fail "give this node's --address, such as 10.0.0.7/24" 2
 [ -n "${text[cell]}" ] || unset 'text[cell]'
 
@@ -51,9 +62,11 @@ need_root
 [ -d /run/systemd/system ] || fail "this needs systemd"
 /usr/bin/python3 -c 'import sys; sys.exit(sys.version_info < (3, 11))' ||
     fail "this needs Python 3.11 or later as /usr/bin/python3"
-ip link show dev "$interface" >/dev/null 2>&1 || fail "there is no interface $interface"
-previous=$(installed_interface)
-[ -n "$force" ] || [ "$previous" = "$interface" ] || refuse_if_logged_in_through "$interface"
+choose_interface "${text[interface]}" "${stable[@]}"
+text[interface]=$interface
+previous=$(installed_interface) held=$(mesh_device) moving=''
+[[ $previous = "$interface" && $held = "$device" && $device = "$interface" ]] || moving=yes
+[ -n "$force" ] || [ -z "$moving" ] || refuse_if_logged_in_through "$device"
 
 work=$(mktemp -d)
 trap 'rm -rf "$work"' EXIT
@@ -71,7 +84,7 @@ quoted() { local value=${1//\\/\\\\}; printf '"%s"' "${value//\"/\\\"}"; }
 config() {
     local key network
     echo "# Written by install.sh, which replaces it each time that it runs."
-    for key in interface address cell name scheme battery position mqtt; do
+    for key in interface address cell bssid name scheme battery position mqtt; do
         [ -z "${text[$key]:-}" ] || echo "$key = $(quoted "${text[$key]}")"
     done
     [ -z "${text[cell]:-}" ] || echo "channel = $channel"
@@ -121,7 +134,9 @@ if getent group i2c >/dev/null && [[ " $(id -nG manetd) " != *" i2c "* ]]; then
     changed restart "the user manetd may use I2C"
 fi
 
-if ! diff -rq -x __pycache__ "$bundle/lib" $home/lib >/dev/null 2>&1; then
+# An upgrade of the system brings a Python that cannot use what the last one compiled.
+compiled=$home/lib/manetd/__pycache__/__init__.$(/usr/bin/python3 -c 'import sys; print(sys.implementation.cache_tag)').pyc
+if [ ! -e "$compiled" ] || ! diff -rq -x __pycache__ "$bundle/lib" $home/lib >/dev/null 2>&1; then
     rm -rf $home/new
     mkdir -p $home
     cp -r "$bundle/lib" $home/new
@@ -141,10 +156,27 @@ from manetd.cli import main
 main(prog_name="manetd")
 END
 put other 755 $home/uninstall.sh <"$here/uninstall.sh"
-put other 644 $home/common.sh <"$here/common.sh"
+for script in common.sh interface_names.sh; do put other 644 $home/$script <"$here/$script"; done
 put restart 644 $unit <"$bundle/systemd/manetd@.service"
 put other 644 $modules <<<$'tun\nnf_tables\nnft_fib_ipv4\nsch_ingress\ncls_u32\nact_mirred'
 modprobe -a tun nf_tables nft_fib_ipv4 sch_ingress cls_u32 act_mirred || true
+
+if [ -n "$moving" ] && has_taken_an_interface; then
+    [ -z "$previous" ] || systemctl disable --quiet --now "manetd@$previous"
+    [ "$held" = "$device" ] || give_back
+    rm -f $home/joined
+fi
+if [ -n "$link" ]; then
+    put other 644 $link_file <<<"$link"
+elif [ -e $link_file ]; then
+    rm $link_file
+    changed other $link_file
+fi
+if [ "$device" != "$interface" ]; then
+    tell_network_manager "$device" no
+    rename "$device" "$interface"
+    changed restart "$device, $(permanent_address_of "$interface"), is now $interface"
+fi
 
 # New keys and passwords need only a reload, so rotating them interrupts nothing.
 for key in "${!files[@]}"; do put reload 640 "$etc/${key/key_file/key}" <"$work/${key/key_file/key}"; done
@@ -166,10 +198,6 @@ if [ -n "$country" ]; then
 fi
 
 service=manetd@$interface
-if [ -n "$previous" ] && [ "$previous" != "$interface" ]; then
-    systemctl disable --quiet --now "manetd@$previous"
-    tell_network_manager "$previous" yes
-fi
 if ! systemctl is-enabled --quiet "$service" || ! systemctl is-active --quiet "$service"; then
     systemctl enable --quiet "$service"
     changed restart "$service is enabled"
@@ -178,11 +206,12 @@ if [ -n "$restart" ]; then
     systemctl daemon-reload
     systemctl stop "$service"
     # The daemon leaves alone the IBSS and address that it finds, which may be the old ones.
-    if [ "$(grep -sE '^(address|cell|channel) ' $etc/manetd.toml)" != "$(cat $home/joined 2>/dev/null)" ]; then
+    membership=$(grep -E '^(address|cell|bssid|channel) ' $etc/manetd.toml)
+    if [ "$membership" != "$(cat $home/joined 2>/dev/null)" ]; then
         ip link set dev "$interface" down
         ip -4 address flush dev "$interface"
         [ -n "${text[cell]:-}" ] || ip link set dev "$interface" up
-        grep -E '^(address|cell|channel) ' $etc/manetd.toml >$home/joined
+        echo "$membership" >$home/joined
     fi
     if ! systemctl start "$service"; then
         journalctl --no-pager --lines 5 --output cat --unit "$service" >&2
@@ -196,7 +225,7 @@ fi
 if [ -z "$restart$reload$other" ]; then
     echo "Nothing changed."
 elif [ -e "$work/new-key" ]; then
-    echo "This node routes, with a new key. Copy $etc/key, and give it to the others as --key-file."
+    echo "This node routes on $interface, with a new key. Copy $etc/key, and give it to the others as --key-file."
 else
-    echo "This node routes. Try: sudo manetd neighbors"
+    echo "This node routes on $interface. Try: sudo manetd neighbors"
 fi

@@ -5,6 +5,8 @@
 set -euo pipefail
 # shellcheck source=deploy/common.sh
 source "$(dirname "$0")/common.sh"
+# shellcheck source=deploy/interface_names.sh
+source "$(dirname "$0")/interface_names.sh"
 
 keep='' force=''
 for option in "$@"; do
@@ -15,18 +17,14 @@ for option in "$@"; do
     esac
 done
 need_root
-interface=$(installed_interface)
+interface=$(mesh_device)
 [ -n "$force" ] || [ -z "$interface" ] || refuse_if_logged_in_through "$interface"
 
 systemctl stop 'manetd@*'
 systemctl reset-failed 'manetd@*' 2>/dev/null || true
 rm -f /etc/systemd/system/*.wants/manetd@*.service $unit $launcher $unmanaged $regulatory $modules
 systemctl daemon-reload
-if [ -e $home/joined ] && ip link set dev "$interface" down 2>/dev/null; then
-    ip -4 address flush dev "$interface"
-    ! command -v iw >/dev/null || iw dev "$interface" set type managed 2>/dev/null || true
-    tell_network_manager "$interface" yes
-fi
+! has_taken_an_interface || give_back
 rm -rf $home /var/lib/manetd /var/cache/manetd /run/manetd
 if [ -z "$keep" ]; then
     rm -rf $etc

@@ -1,6 +1,8 @@
 # Copy this to inventory.yml. Reach the nodes by something other than the mesh's own interface.
 mesh:
   vars:
+    # The user that you named when you wrote the cards. Its password, which sudo asks for, is not
+    # kept here: run the playbook with --ask-become-pass.
     ansible_user: pi
     manetd_cell: ridge
     manetd_channel: 6
@@ -23,4 +25,5 @@ mesh:
       ansible_host: 192.168.1.23
       manetd_address: 10.0.0.3/24
       manetd_battery: ina219:address=0x42,cells=2
-      manetd_interface: wlan1
+      # A USB adapter, by the address that `ip link` shows: it may be wlan0 or wlan1 today.
+      manetd_interface: "00:c0:ca:12:34:56"

@@ -1,0 +1,61 @@
+"""The playbook on the example inventory's kind of node, whose sudo asks for a password."""
+
+import json
+import shutil
+
+import pytest
+
+from tests.deploy.blank_machine import ROOT
+
+pytestmark = pytest.mark.kernel
+
+# As much of sudo as Ansible sees: -n forbids asking, and -p gives the prompt.
+SUDO = """
+    while getopts HSnp:u: option; do
+        case $option in
+            n) echo 'sudo: a password is required' >&2; exit 1 ;;
+            p) printf %s "$OPTARG" >&2; read -r typed; [ "$typed" = "it's secret" ] || exit 1 ;;
+        esac
+    done
+    shift $((OPTIND - 1))
+    exec "$@"
+"""
+
+
+@pytest.fixture
+def play(pi, tmp_path):
+    pi.plug_in(wlan0="b8:27:eb:00:00:01", wlan1="00:c0:ca:00:00:02")
+    pi.stand_in("sudo", SUDO)
+    node = {
+        "ansible_connection": "local",
+        "ansible_python_interpreter": "/usr/bin/python3",
+        "manetd_bundle": shutil.make_archive(tmp_path / "bundle", "tar", tmp_path, pi.bundle.name),
+        "manetd_address": "10.0.0.7/24",
+        "manetd_interface": "00:c0:ca:00:00:02",
+        "manetd_stable_name": "ridge0",
+        "manetd_bssid": "02:ca:fe:00:00:01",
+    }
+    inventory = tmp_path / "inventory.json"
+    inventory.write_text(json.dumps({"mesh": {"hosts": {"ridge-3": node}}}))
+    playbook = shutil.copy(ROOT / "deploy/ansible/mesh.yml", tmp_path)
+    return lambda *options, status=0: pi.run(
+        *("/usr/bin/ansible-playbook", "-i", inventory, playbook, *options),
+        status=status,
+        PATH=f"{tmp_path}/bin:/usr/bin:/bin",
+        ANSIBLE_BECOME_ALLOW_SAME_USER="1",
+    )
+
+
+def test_without_the_password_it_says_how_to_give_it_and_changes_nothing(play, pi, tmp_path):
+    output = play(status=2)
+    assert "add --ask-become-pass" in output and "changed=0" in output
+    assert not pi.file("/etc/manetd").exists() and not (tmp_path / "mesh.key").exists()
+
+
+def test_with_the_password_it_installs(play, pi, tmp_path):
+    (tmp_path / "password").write_text("it's secret\n")
+    play("--become-password-file", tmp_path / "password")
+    config = pi.config()
+    assert (config["name"], config["interface"]) == ("ridge-3", "ridge0")
+    assert (config["bssid"], pi.radios()["ridge0"]) == ("02:ca:fe:00:00:01", "00:c0:ca:00:00:02")
+    assert pi.file("/etc/manetd/key").read_text() == (tmp_path / "mesh.key").read_text()
