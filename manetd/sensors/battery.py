@@ -13,8 +13,9 @@ from pathlib import Path
 from typing import TypeAlias
 
 from manetd.files import FileError, read_text
-from manetd.files.file_error import quote
+from manetd.files.file_error import quote, suggest
 from manetd.sensors import BatteryError
+from manetd.sensors.board_presets import PRESETS
 from manetd.sensors.emulated_battery import Drain
 from manetd.sensors.percentage import parse_percentage
 from manetd.sensors.power_supplies import read_supplies
@@ -46,8 +47,14 @@ def parse_source(text: str) -> Sensor | Drain | None:
             return with_parameters(Ina219, parameters)
         case ("emulated", _, parameters):
             return Drain.parse(parameters)
+        case (name, _, parameters) if chip := PRESETS.get(name):
+            return with_parameters(type(chip), parameters, **vars(chip))
+        case (name, _, _) if name.casefold().startswith(("waveshare", "geekworm")):
+            maker = (known for known in PRESETS if known[0] == name[0].casefold())
+            raise ValueError(f"there is no board {quote(name)}; {suggest(name, maker)}")
     raise ValueError(
-        "must be auto, none, file:PATH, command:PROGRAM, pisugar, max17040, max17048, ina219 "
+        "must be auto, none, file:PATH, command:PROGRAM, pisugar, max17040, max17048, ina219, "
+        "a board such as waveshare-ups-hat-b or geekworm-x728, "
         f"or emulated:NAME=NUMBER,..., not {quote(text)}"
     )
 

@@ -6,8 +6,8 @@ from typing import Any, TypeVar
 T = TypeVar("T")
 
 
-def with_parameters(source: type[T], text: str) -> T:
-    """An instance of the dataclass `source`. What is left out keeps its default."""
+def with_parameters(source: type[T], text: str, **preset: float) -> T:
+    """An instance of the dataclass `source`. What is left out is as preset, or default."""
     schema: Any = source
     kinds = {field.name: field.type for field in fields(schema)}
     values: dict[str, float | str] = {}
@@ -26,4 +26,4 @@ def with_parameters(source: type[T], text: str) -> T:
             values[name] = int(value, 0) if kinds[name] is int else float(value)
         except ValueError:
             raise ValueError(f"{name} must be a number, not {value!r}") from None
-    return source(**values)
+    return source(**preset | values)

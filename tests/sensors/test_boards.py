@@ -1,47 +1,16 @@
 """UPS boards, as their register maps and protocols are documented. None is a real board."""
 
-import ctypes
-import errno
 import socket
-import struct
-import sys
 import threading
 import time
 from contextlib import suppress
-from io import BytesIO
 
 import pytest
 
 from manetd.daemon.loop.battery_gauge import PATIENCE
 from manetd.sensors import BatteryError, Charging, ups_boards
 from manetd.sensors.battery import parse_source
-
-
-@pytest.fixture
-def chips(monkeypatch):
-    """By bus and address, each register's two bytes as they come down the wire."""
-    chips, chosen = {}, []
-
-    def open_bus(device, *_, **__):
-        chosen[:] = [int(device.removeprefix("/dev/i2c-"))]
-        if all(bus != chosen[0] for bus, _ in chips):
-            raise OSError(errno.ENOENT, "No such file or directory")
-        return BytesIO()
-
-    def ioctl(_, request, argument):
-        if request == 0x0703:
-            chosen.append(argument)
-            if chips.get(tuple(chosen)) == "bound":
-                raise OSError(errno.EBUSY, "Device or resource busy")
-            return
-        reading, register, size, address = struct.unpack("BBIP", argument)
-        assert (request, reading, size) == (0x0720, 1, 3)
-        word = int.from_bytes(chips[tuple(chosen)][register], "little")  # as SMBus has it
-        ctypes.memmove(address, word.to_bytes(2, sys.byteorder), 2)
-
-    monkeypatch.setattr(ups_boards, "open", open_bus, raising=False)
-    monkeypatch.setattr(ups_boards.fcntl, "ioctl", ioctl)
-    return chips
+from tests.sensors.fake_buses import Claimed, bus_voltage
 
 
 @pytest.mark.parametrize(
@@ -50,10 +19,6 @@ def chips(monkeypatch):
 def test_a_fuel_gauge(chips, charge, percent):
     chips[1, 0x36] = {0x04: charge, 0x02: b"\xa0\x00"}
     assert parse_source("max17048")() == percent
-
-
-def bus_voltage(volts):
-    return {0x02: (round(volts / 0.004) << 3 | 0b10).to_bytes(2)}
 
 
 @pytest.mark.parametrize(("volts", "percent"), [(8.4, 100), (7.6, 50), (7.1, 10), (6.0, 0)])
@@ -67,7 +32,7 @@ def test_an_ina219_on_two_cells(chips, volts, percent):
     [
         ("max17040", {0x04: b"\xff\xff"}, "no reading"),
         ("max17040", {0x04: b"\0\0", 0x02: b"\0\0"}, "no cell"),
-        ("max17040", "bound", "use --battery auto"),
+        ("max17040", Claimed("max17040", is_a_supply=True), "use --battery auto"),
         ("max17040:bus=2", {}, "is I2C turned on"),
         ("ina219:address=0x36", bus_voltage(0), "0.00 V cannot be 1 lithium"),
         ("ina219:address=0x36", bus_voltage(8), "set cells=N"),
@@ -175,7 +140,16 @@ def test_a_command_that_fails_hangs_or_babbles(monkeypatch, command, cause):
 
 
 @pytest.mark.parametrize(
-    "source", ["command:", "command:'", "ina219:cells=0", "ina219:address=300", "max17040:bus=1.5"]
+    "source",
+    [
+        "command:",
+        "command:'",
+        "ina219:cells=0",
+        "ina219:address=300",
+        "max17040:bus=1.5",
+        "ina219:shunt=nan",
+        "geekworm-x728:cells=2",
+    ],
 )
 def test_a_bad_source_is_refused(source):
     with pytest.raises(ValueError):

@@ -9,6 +9,7 @@ from contextlib import closing
 from pyroute2 import AsyncIPRoute, IPRoute
 
 from manetd.daemon.config.config_file import Config
+from manetd.daemon.doctor.battery_check import battery as battery
 from manetd.daemon.doctor.finding import Finding
 from manetd.linux import SetupError
 from manetd.linux.interface import Interface, read_interface
@@ -16,8 +17,6 @@ from manetd.linux.kernel import check_privileges
 from manetd.linux.link_state import index_of
 from manetd.linux.netlink.rtnetlink import os_errors
 from manetd.linux.routing.nft_ruleset import MODULES, check_support
-from manetd.sensors import BatteryError, Charging
-from manetd.sensors.battery import parse_source
 from manetd.wire.address import format_address
 
 
@@ -62,21 +61,6 @@ def interface(name: str, config: Config) -> Iterator[Finding]:
         yield Finding("interface", "ok", f"{name} has {address}")
     else:
         yield Finding("interface", "fail", f"{name} is down", f"ip link set {name} up")
-
-
-def battery(text: str) -> Finding:
-    source = parse_source(text)
-    fix = "name a source with --battery; without one this node never hands over"
-    if not callable(source):
-        return Finding("battery", "ok", f"{text}, as configured")
-    try:
-        percent = source()
-    except BatteryError as error:
-        return Finding("battery", "warn", str(error), fix)
-    if percent is None:
-        return Finding("battery", "warn", "no battery was found", fix)
-    charging = ", charging" if isinstance(percent, Charging) else ""
-    return Finding("battery", "ok", f"{percent:.0f}%{charging}, from {text}")
 
 
 def _read_rules() -> None:
