@@ -39,6 +39,12 @@ DAEMON_EVENTS = {
         "to relay. The `cause` names the chain, and the `fix` is a command that opens it.",
     ),
     "forwarding_restored": EventType("info", "This host forwards its neighbours' packets again."),
+    "prefix_overlap": EventType(
+        "warning",
+        "A `network` on another `interface` has addresses in common with the mesh's `prefix`. The "
+        "`effect` says which of the two gets their packets.",
+    ),
+    "prefix_overlap_cleared": EventType("info", "That `network` has gone from this machine."),
     "battery_unreadable": EventType(
         "warning", "The battery source failed, or did not answer in time."
     ),

@@ -204,6 +204,7 @@ class Service:
             "uptime": round(time.monotonic() - self._started, 3),
             "interface": self._kernel.interface.name,
             "interface_up": self._kernel.transport is not None,
+            "prefix_overlaps": [str(lan.network) for lan in self._kernel.lans.overlaps],
             **self._driver.radio.describe(),
             # A command's arguments may hold a token.
             "battery_source": "command"

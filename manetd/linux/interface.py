@@ -6,7 +6,7 @@ This module only reads. `wifi.ibss_join` is what joins an IBSS and assigns the a
 import fcntl
 import socket
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 
 from pyroute2 import AsyncIPRoute
@@ -19,6 +19,7 @@ from manetd.wire.captured_frames import LinkAddress, parse_link_address
 
 ARPHRD_ETHER = 1
 IFF_UP = 0x1
+MAX_ALIASES = 32
 _SIOCGIWNAME = 0x8B01
 
 
@@ -31,10 +32,18 @@ class Interface:
     prefix: Prefix
     mtu: int
     up: bool
+    aliases: tuple[Address, ...] = field(default=(), compare=False)
+    """Its further addresses in the prefix. They may change while the interface stays in use."""
+
+    def has(self, address: Address) -> bool:
+        return address == self.address or address in self.aliases
 
 
-async def read_interface(netlink: AsyncIPRoute, name: str) -> Interface:
-    """Raises `SetupError` if it is missing, or cannot carry a mesh."""
+async def read_interface(netlink: AsyncIPRoute, name: str, own: Address | None = None) -> Interface:
+    """Its address is `own` if it has that one, and otherwise its first.
+
+    Raises `SetupError` if it is missing, or cannot carry a mesh.
+    """
     index = index_of(name)
     try:
         with os_errors():
@@ -49,14 +58,19 @@ async def read_interface(netlink: AsyncIPRoute, name: str) -> Interface:
         raise SetupError(
             f"{name} has no IPv4 address; give it one, as in: ip address add 10.0.0.1/24 dev {name}"
         )
-    # A DHCP client that found no server may have added a link-local address before ours.
-    address, length = min(addresses, key=lambda entry: entry[0].startswith("169.254."))
+
+    def unlikeliness(entry: tuple[str, int]) -> tuple[bool, ...]:
+        """A DHCP client that found no server may have added a link-local address before ours."""
+        return parse_address(entry[0]) != own, entry[0].startswith("169.254."), entry[1] == 32
+
+    address, length = min(addresses, key=unlikeliness)
     prefix = Prefix.parse(f"{address}/{length}")
     if not 0 < length < 32 or parse_address(address) not in prefix:
         raise SetupError(
             f"{name} has {address}/{length}, which is not a host in a mesh; "
             "give it an address and the whole mesh's prefix, such as 10.0.0.1/24"
         )
+    others = {parse_address(each) for each, _ in addresses if each != address}
     return Interface(
         name=name,
         index=index,
@@ -65,6 +79,7 @@ async def read_interface(netlink: AsyncIPRoute, name: str) -> Interface:
         prefix=prefix,
         mtu=link.get("IFLA_MTU"),
         up=bool(link["flags"] & IFF_UP),
+        aliases=tuple(sorted(each for each in others if each in prefix))[:MAX_ALIASES],
     )
 
 

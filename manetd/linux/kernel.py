@@ -36,9 +36,12 @@ from manetd.linux.routing.echo_route import EchoRoute
 from manetd.linux.routing.gateway_rules import Networks
 from manetd.linux.routing.kernel_changes import Watch
 from manetd.linux.routing.kernel_routes import RouteTable
+from manetd.linux.routing.lan_rules import LanRules
 from manetd.linux.routing.neighbor_cache import NeighborTable
 from manetd.linux.routing.nft_ruleset import MODULES, Border, Ruleset, check_support
+from manetd.linux.routing.overlaps import matters
 from manetd.linux.routing.sysctls import Sysctls
+from manetd.linux.routing.uplinks import Uplinks
 from manetd.wire.address import Prefix, format_address
 
 AUDIT_INTERVAL = 2.0
@@ -76,10 +79,7 @@ class Kernel:
         self._settled_at = -math.inf
         self._audit_at = self._loop.time() + AUDIT_INTERVAL
         self._outage: str | None = None
-        self._offered: tuple[Prefix, ...] = ()
-        self._masquerade = True
         self._metered = False
-        self._uplinks: dict[Prefix, str] = {}
         self._installed: tuple[Interface, dict[str, str], Border, bool] | None = None
         self.transport: Transport | None = None
         self.echoes: EchoSocket | None = None
@@ -107,6 +107,8 @@ class Kernel:
             undo.callback(self.routes.close)
             self.neighbors = NeighborTable(self._netlink, self.interface)
             self._networks = Networks(self._netlink, self.interface)
+            self._uplinks = Uplinks(self._netlink, self._report)
+            self.lans = LanRules(self._netlink, self._report)
             self._echo_route = EchoRoute(self._netlink)
             self._bound_sockets = BoundSockets(self._netlink)
             with explained("read the routing tables"):
@@ -134,6 +136,7 @@ class Kernel:
         self._undo.callback(self.ruleset.remove)
         self._undo.callback(self._sysctls.restore)
         self._undo.push_async_callback(self.neighbors.clear, prefix)
+        self._undo.push_async_callback(self.lans.clear, prefix)
         self._undo.push_async_callback(self.routes.clear, prefix)
         self._undo.push_async_callback(self._echo_route.clear, prefix)
         self._undo.push_async_callback(self._networks.clear)
@@ -147,6 +150,7 @@ class Kernel:
         with explained(f"set {self._name} up for routing"):
             for each in stale:
                 await self.routes.clear(each)
+                await self.lans.clear(each)
                 await self._echo_route.clear(each)
                 await self.neighbors.clear(each)
             await self._bound_sockets.clear(self.interface.index)
@@ -157,7 +161,7 @@ class Kernel:
     @property
     def deadline(self) -> float:
         """When `mend` next has work."""
-        if self._unsettled:
+        if self._unsettled or self.lans.doubted:
             return self._settled_at + SETTLE_SPACING
         if self.transport and (self.routes.doubted or self.neighbors.doubted):
             return 0.0
@@ -169,7 +173,8 @@ class Kernel:
 
     def offer(self, networks: tuple[Prefix, ...], *, masquerade: bool) -> None:
         """Act as a gateway to each of these networks, for as long as this machine can reach it."""
-        self._offered, self._masquerade, self._audit_at = networks, masquerade, 0.0
+        self._networks.given_up = {*self._networks.given_up, *self._uplinks.offered} - {*networks}
+        self._uplinks.offered, self._uplinks.masquerade, self._audit_at = networks, masquerade, 0.0
 
     def meter(self, wanted: bool) -> None:
         """Whether the ruleset is to keep `totals`."""
@@ -194,10 +199,13 @@ class Kernel:
 
     async def mend(self) -> None:
         """Do a few milliseconds of repair. Raises `SetupError` if the node cannot go on."""
-        self._audit_at = self._loop.time() + AUDIT_INTERVAL
+        audit_at, self._audit_at = self._audit_at, self._loop.time() + AUDIT_INTERVAL
         try:
             if self._unsettled:
                 await self._settle()
+            elif self.lans.doubted:  # A busy LAN must not put the audit off for ever.
+                self._settled_at, self._audit_at = self._loop.time(), audit_at
+                await self.lans.mend(self.interface)
             elif self.transport and (self.routes.doubted or self.neighbors.doubted):
                 table = self.neighbors if self.neighbors.doubted else self.routes
                 for _ in range(min(MEND_BATCH, len(table.doubted))):
@@ -221,9 +229,8 @@ class Kernel:
         return {} if self._outage else self.routes.source
 
     async def _follow_uplinks(self) -> None:
-        before, self._uplinks = self._uplinks, await self._networks.uplinks(self._offered)
-        if self._uplinks.keys() != before.keys():
-            self._listener.uplinks_changed(self._uplinks)
+        if await self._uplinks.follow(self.interface):
+            self._listener.uplinks_changed(self._uplinks.reached)
 
     async def _settle(self) -> None:
         self._unsettled, self._settled_at = False, self._loop.time()
@@ -240,6 +247,7 @@ class Kernel:
         self._loop.add_reader(self.trap, self._listener.read_trapped)
         await self.trap.bring_up(self._netlink, self.interface.mtu)
         await self._follow_uplinks()
+        await self.lans.follow(self.interface)  # before our own rule, so that no LAN is cut off
         self._configure()
         await self.routes.divert(self.trap.index, self._trap_source)
         await self._networks.write(self.trap.index, self._trap_source)
@@ -317,7 +325,7 @@ class Kernel:
     async def _follow_interface(self) -> str | None:
         """Keep the transport on the interface as it now is. If it cannot be used, say why."""
         try:
-            found = await read_interface(self._netlink, self._name)
+            found = await read_interface(self._netlink, self._name, self.interface.address)
         except SetupError as problem:
             self._detach()
             return str(problem)
@@ -339,15 +347,17 @@ class Kernel:
         return None
 
     def _configure(self) -> None:
-        uplinks = sorted(set(self._uplinks.values()))
+        uplinks = self._uplinks.interfaces
+        released = self._sysctls.release(uplinks)  # while the forward filter still guards them
         changes = {} if self._outage else self._sysctls.plan(uplinks)
         notes = {"prefix": str(self.interface.prefix), **self._sysctls.originals}
         notes |= self._networks.notes
         border = Border(
             self._sysctls.opened_forwarding,
-            list(self._uplinks),
-            uplinks * self._masquerade,
+            list(self._uplinks.reached),
+            uplinks * self._uplinks.masquerade,
             self._networks.others,
+            bool(self.lans.overlaps),
         )
         wanted = (self.interface, notes, border, self._metered)
         if changes or wanted != self._installed or not self.ruleset.is_intact():
@@ -355,17 +365,22 @@ class Kernel:
             self.ruleset.install(*wanted)
             self._installed = wanted
             self._sysctls.apply(changes)
-            self._report("kernel_configured", sysctls=changes)
+            self._report("kernel_configured", sysctls=released | changes)
+        self._uplinks.end_stale_translations(self.interface.prefix)
 
     def _read_notices(self) -> None:
         changes = self._watch.receive()
         ours = {self.interface.index, self.trap.index}
         # An interface that comes back has a new index, so while it is away any link may be it.
-        # And on a gateway, any may be an uplink.
-        any_matters = self._offered or not self.transport
+        # And on a gateway, any may be an uplink. A link that goes takes its routes without a word.
+        any_matters = self._uplinks.offered or not self.transport
+        ours.update(lan.ifindex for lan in self.lans.overlaps)
         if changes.everything or changes.links & ours or (changes.links and any_matters):
             self._unsettled = True
         self._unsettled |= DUMMY_GATEWAY in changes.neighbors
+        self._unsettled |= any(matters(each, self.interface.prefix) for each in changes.main)
+        if self.lans.shared and self.lans.shared.ifindex in changes.arp_caches:
+            self.lans.doubted = True
         self.routes.doubted |= changes.routes & self.routes.next_hops.keys()
         self.neighbors.doubted |= changes.neighbors & self.neighbors.link_addresses.keys()
         if self.deadline < self._audit_at:

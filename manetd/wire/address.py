@@ -48,5 +48,8 @@ class Prefix:
         spare = 32 - self.length
         return self.length <= other.length and self.network >> spare == other.network >> spare
 
+    def overlaps(self, other: "Prefix") -> bool:
+        return self.covers(other) or other.covers(self)
+
     def __str__(self) -> str:
         return f"{format_address(self.network)}/{self.length}"

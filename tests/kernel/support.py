@@ -72,3 +72,11 @@ def reload(station: Station) -> Entry:
     since = time.monotonic()
     station.send_signal(signal.SIGHUP)
     return station.wait_for("reloaded", since=since)
+
+
+def ip(station: Station, script: str) -> None:
+    station.namespace.configure("ip", "-batch", "-", script=script)
+
+
+def pings(station: Station, address: str, *options: str) -> bool:
+    return station.run("ping", "-c1", "-W5", *options, address).returncode == 0

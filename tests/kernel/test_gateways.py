@@ -10,23 +10,20 @@ from contextlib import contextmanager
 from itertools import pairwise
 
 import pytest
+from pyroute2 import Conntrack
 
 from manetd.lab.mesh.medium_interface import both_ways
-from manetd.lab.mesh.routing_programs import Manetd
+from manetd.lab.mesh.routing_programs import FOLDER, Manetd
 from manetd.lab.mesh.station import Station
 from manetd.lab.netns import Mesh
 from manetd.lab.traffic.udp_stream import UdpStream
-from tests.kernel.support import assert_nothing_lost, kernel_state
+from tests.kernel.support import assert_nothing_lost, ip, kernel_state, reload
 from tests.kernel.waiting import eventually
 
 pytestmark = pytest.mark.kernel
 
 LINE = "G12S345H"
 LAN, SERVER, FAR_AWAY = "192.168.1.0/24", "192.168.1.10", "198.51.100.7"
-
-
-def ip(station, script):
-    station.namespace.configure("ip", "-batch", "-", script=script)
 
 
 @contextmanager
@@ -63,6 +60,11 @@ def answers(station, address):
 
 def device_toward(station, address):
     return json.loads(station.run("ip", "-json", "route", "get", address).stdout)[0]["dev"]
+
+
+def tracked_destinations():
+    with Conntrack() as table:
+        return {each.tuple_orig.daddr for each in table.dump_entries()}
 
 
 @pytest.mark.parametrize("fault", ["power", "uplink"])
@@ -115,3 +117,57 @@ def test_without_nat_the_lan_reaches_the_mesh_and_the_mesh_reaches_only_the_lan(
         assert answers(host, mesh["5"].address)
         ip(mesh["1"], f"route add {FAR_AWAY} via {mesh['G'].address} dev radio0")
         assert mesh["1"].run("ping", "-c1", "-W0.5", FAR_AWAY).returncode == 1
+
+
+def test_what_a_reload_takes_out_of_announce_is_as_if_it_had_never_been_announced():
+    """G has a second LAN. A NAT chain of its own, as Docker has, keeps old translations alive."""
+    other_lan, other_server, far_network = "192.168.2.0/24", "192.168.2.10", "198.51.100.0/24"
+    with mesh_and_host() as (mesh, host):
+        g, node = mesh["G"], mesh["2"]
+        ip(host, f"link add second up type veth peer name eth1 netns {g.namespace.pid}")
+        ip(host, f"address add {other_server}/24 dev second")
+        ip(host, "route add 10.77.0.0/16 via 192.168.1.1")
+        ip(g, "address add 192.168.2.1/24 dev eth1\nlink set eth1 up")
+        theirs = "table ip theirs { chain nat { type nat hook postrouting priority 100; }; }"
+        g.namespace.configure("nft", "-f", "-", script=theirs)
+        config = g.namespace.path(FOLDER / "gateway.toml")
+
+        def announce(*networks):
+            since = time.monotonic()
+            config.write_text(f"announce = {json.dumps(networks)}\n")
+            reload(g)
+            g.wait_for("networks", since=since)
+
+        def border():
+            rules = g.run("nft", "list", "table", "ip", "manetd-radio0").stdout
+            names = ("eth0", "eth1")
+            forwarding = [g.run("sysctl", "-n", f"net.ipv4.conf.{n}.forwarding") for n in names]
+            return [
+                (on.stdout.strip(), n in rules) for n, on in zip(names, forwarding, strict=True)
+            ]
+
+        def translated(address):
+            return address in g.namespace.call(tracked_destinations)
+
+        config.write_text("")
+        gateway = Manetd(flags=(f"--config={FOLDER / config.name}",))
+        mesh.start({"G": gateway, "1": Manetd(), "2": Manetd()})
+        assert border() == [("0", False), ("0", False)]
+        announce(LAN, other_lan, far_network)
+        node.wait_for("networks")
+        assert all(answers(node, each) for each in (SERVER, other_server, FAR_AWAY))
+        assert answers(host, node.address)
+        assert border() == [("1", True), ("1", True)]
+
+        announce(LAN)
+        assert eventually(lambda: not translated(other_server) and not translated(FAR_AWAY))
+        assert border() == [("1", True), ("0", False)]
+        assert translated(SERVER) and answers(node, SERVER)
+        assert eventually(lambda: answers(g, FAR_AWAY), timeout=3), "its own way there was lost"
+
+        announce()
+        assert eventually(lambda: not translated(SERVER))
+        assert border() == [("0", False), ("0", False)]
+        assert host.run("ping", "-c1", "-W0.3", node.address).returncode == 1
+        assert answers(g, SERVER) and answers(g, node.address)
+        assert not [each for each in g.log if each.event == "kernel_error"]

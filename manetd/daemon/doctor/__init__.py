@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 
 from manetd.daemon.config.config_file import Config
-from manetd.daemon.doctor import firewall_checks, machine_checks, wifi_checks
+from manetd.daemon.doctor import firewall_checks, machine_checks, network_checks, wifi_checks
 from manetd.daemon.doctor.finding import Finding
 
 
@@ -17,6 +17,7 @@ def examine(config: Config) -> Iterator[Finding]:
         yield Finding("interface", "fail", "there is no Wi-Fi interface", fix)
     for name in names:
         yield from machine_checks.interface(name, config)
+        yield from network_checks.examine(name, config)
         yield from wifi_checks.examine(name, config)
     yield from firewall_checks.examine(names, config)
     yield machine_checks.battery(config.battery)

@@ -263,7 +263,7 @@ class Driver:
                 case actions.RemoveNeighbor(address):
                     await plane.remove_neighbor(address)
                 case actions.Reject(packet):
-                    plane.reject(packet)
+                    await plane.reject(packet)
                 case actions.Listen(on):
                     self.radio.overhearing.listen(on)
                 case actions.ReadBattery():

@@ -74,7 +74,7 @@ class DataPlane:
             again, expedited = bool(packet.tag), time.monotonic() < self._expedited.get(next_hop, 0)
             self._kernel.outlet.forward(packet.data, link_address, again=again, expedited=expedited)
             # The kernel counted a packet in transit as it came in, but one of ours not at all.
-            if packet.source == self._kernel.interface.address:
+            if self._kernel.interface.has(packet.source):
                 flow = Flow(packet.source, int.from_bytes(packet.data[16:20]), None)
                 earlier, _ = self._released.get(flow, (0, 0.0))
                 self._released[flow] = (earlier + 1, time.monotonic())
@@ -86,13 +86,16 @@ class DataPlane:
         with self._counting("failed.expedite"):
             self._kernel.ruleset.expedite(next_hops, seconds)
 
-    def reject(self, packet: Packet) -> None:
-        local = packet.source == self._kernel.interface.address
+    async def reject(self, packet: Packet) -> None:
+        local = self._kernel.interface.has(packet.source)
+        if local and self._kernel.lans.shared:
+            await as_task()
+            await self._kernel.lans.seek(packet.destination)
         if not local and not self._remote_rejects.take(time.monotonic()):
             self._counters["suppressed.reject"] += 1
             return
         with self._counting("failed.reject"):
-            self._kernel.outlet.reject(packet.data)
+            self._kernel.outlet.reject(packet.data, local=local)
 
     async def install_route(self, destination: Address, next_hop: Address) -> bool:
         if self._kernel.transport is None:

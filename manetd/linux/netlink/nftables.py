@@ -32,7 +32,7 @@ from manetd.linux.netlink.netlink_framing import (
 
 Command: TypeAlias = tuple[int, bytes]
 
-AFTER_FILTERS, LAST = 10, 2**31 - 1
+BEFORE_NAT, AFTER_FILTERS, LAST = -110, 10, 2**31 - 1
 """Priorities of chains. The usual firewall chains have 0."""
 
 _NETLINK_NETFILTER = 12
@@ -127,6 +127,10 @@ def load_next_hop() -> bytes:
 def source_is_ours() -> bytes:
     """Whether it is any address of this machine."""
     return _has_address_type(_OF_SOURCE, _LOCAL)
+
+
+def destination_is_ours() -> bytes:
+    return _has_address_type(_OF_DESTINATION, _LOCAL)
 
 
 def destination_is_another_host() -> bytes:
@@ -240,7 +244,8 @@ class Table:
     ) -> Command:
         body = self._name + attribute(3, name)
         if hook is not None:
-            body += nested(4, attribute(1, hook), attribute(2, priority)) + attribute(7, kind)
+            place = attribute(1, hook) + attribute(2, priority.to_bytes(4, signed=True))
+            body += nested(4, place) + attribute(7, kind)
         return _NEW_CHAIN, body
 
     def rule(self, chain: str, *expressions: bytes, comment: str = "") -> Command:

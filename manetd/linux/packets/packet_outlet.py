@@ -51,11 +51,12 @@ class Outlet:
         sock.setsockopt(socket.SOL_SOCKET, socket.SO_PRIORITY, priority)
         sock.sendto(packet, (self._interface, ETHERTYPE_IPV4, 0, 0, neighbor))
 
-    def reject(self, packet: bytes) -> None:
+    def reject(self, packet: bytes, *, local: bool) -> None:
+        """A `local` packet is from one of the interface's own addresses."""
         answer = host_unreachable(packet, self._address)
         if not answer:
             return
-        if self.turns_inward and int.from_bytes(packet[12:16]) == self._address:
+        if self.turns_inward and local:
             with suppress(OSError):  # The interface has no carrier, or has just gone down.
                 self._inward.sendto(answer, (self._interface, ETHERTYPE_IPV4, 0, 0, INWARD))
                 return

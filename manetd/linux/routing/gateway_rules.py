@@ -4,10 +4,12 @@ Their routes have a table of their own, each with a fallback route into the trap
 from the most specific network to the least. Packets from the mesh always follow the mesh's routes.
 The node's own packets do so only if its main table has nothing as specific. So a node keeps its own
 default route, and an operator who is logged in over that route stays connected.
+
+A network that this node has ceased to offer is remembered for a while, like any whose gateway has
+gone. Meanwhile the node's own packets go there by its main table, as they did before.
 """
 
 import errno
-import socket
 from collections.abc import Iterator, Mapping
 from contextlib import suppress
 from typing import NamedTuple
@@ -17,17 +19,16 @@ from pyroute2 import AsyncIPRoute
 from manetd.linux.interface import Interface
 from manetd.linux.netlink.rtnetlink import os_errors
 from manetd.linux.routing.kernel_routes import (
+    MAIN_TABLE,
     NETWORK_TABLE,
     PROTOCOL,
     SCOPE_ANY,
     SCOPE_LINK,
-    listed,
 )
 from manetd.wire.address import Prefix, format_address
 
 FIRST_PRIORITY = 700
 TRAP_METRIC = 1000
-_MAIN, _UNICAST, _LINK_DOWN = 254, 1, 0x10
 
 
 class _Rule(NamedTuple):
@@ -44,6 +45,8 @@ class Networks:
         self.interface = interface
         self.own: tuple[Prefix, ...] = ()
         self.others: tuple[Prefix, ...] = ()
+        self.given_up: set[Prefix] = set()
+        """The networks that this node has ceased to offer, until the mesh forgets them."""
         self._written: set[_Rule] = set()
 
     @property
@@ -57,7 +60,9 @@ class Networks:
             if name.startswith("network:"):
                 with suppress(ValueError):
                     network = Prefix.parse(name.removeprefix("network:"))
-                    self._written.update(self._rules(network, own=kind == "own"))
+                    # A deletion that names no `suppress_prefixlen` matches a rule with any.
+                    rules = self._rules(network, own=kind == "own")
+                    self._written.update(each._replace(suppress_prefixlen=None) for each in rules)
         await self.clear()
 
     async def clear(self) -> None:
@@ -66,6 +71,7 @@ class Networks:
 
     async def write(self, trap_index: int, source: Mapping[str, str]) -> None:
         """Make the kernel hold the rules and trap routes of `own` and `others`, and no more."""
+        self.given_up &= {*self.own, *self.others}
         wanted = {rule for network in self.own for rule in self._rules(network, own=True)}
         for network in self.others:
             wanted.update(self._rules(network, own=False))
@@ -80,31 +86,14 @@ class Networks:
                 await self._change("add", rule)
         await self._remove(self._written - wanted)
 
-    async def uplinks(self, offered: tuple[Prefix, ...]) -> dict[Prefix, str]:
-        """The outgoing interface for each network that the main table reaches outside the mesh."""
-        routes = [
-            (network, route.get("RTA_PRIORITY") or 0, route.get("RTA_OIF"))
-            for network, route in (await listed(self._netlink, _MAIN) if offered else ())
-            if route["type"] == _UNICAST and not route["flags"] & _LINK_DOWN
-        ]
-        found = {}
-        for _, _, index, wanted in sorted(
-            (network.length, -metric, index, wanted)
-            for network, metric, index in routes
-            for wanted in range(len(offered))
-            if index not in (None, self.interface.index) and network.covers(offered[wanted])
-        ):
-            with suppress(OSError):  # it has just gone
-                found[offered[wanted]] = socket.if_indextoname(index)
-        return found
-
     def _rules(self, network: Prefix, *, own: bool) -> Iterator[_Rule]:
         if own:
-            yield _Rule(network, 0, _MAIN)
+            yield _Rule(network, 0, MAIN_TABLE)
             return
-        less_specific = network.length - 1 if network.length else None
+        yields = network.length and network not in self.given_up
+        less_specific = network.length - 1 if yields else None
         yield _Rule(network, 0, NETWORK_TABLE, iifname=self.interface.name)
-        yield _Rule(network, 1, _MAIN, suppress_prefixlen=less_specific)
+        yield _Rule(network, 1, MAIN_TABLE, suppress_prefixlen=less_specific)
         yield _Rule(network, 2, NETWORK_TABLE)
 
     async def _remove(self, rules: set[_Rule]) -> None:

@@ -1,4 +1,4 @@
-"""The kernel's rtnetlink notifications, reduced to the changes that may have undone our work.
+"""The kernel's rtnetlink notifications, reduced to the changes that bear on our work.
 
 A notification is only a reason to look or to write again, so a needless one does no harm. If some
 are lost to an overflow, everything is checked.
@@ -18,7 +18,8 @@ from manetd.linux.netlink import netlink_framing as netlink
 from manetd.linux.netlink.traffic_control import CLSACT, EGRESS
 from manetd.linux.packets import bpf
 from manetd.linux.routing.echo_route import ECHO_TABLE
-from manetd.linux.routing.kernel_routes import NETWORK_METRIC, NETWORK_TABLE, TABLE
+from manetd.linux.routing.kernel_routes import MAIN_TABLE, NETWORK_METRIC, NETWORK_TABLE, TABLE
+from manetd.linux.routing.lan_rules import LAN_TABLE
 from manetd.wire.address import Address, Prefix
 from manetd.wire.network_names import name_of
 
@@ -31,10 +32,15 @@ _HEADER = 12  # rtmsg, ndmsg and fib_rule_hdr alike
 _INDEX = struct.Struct("=4xi")
 _PARENT = struct.Struct("=12xI")
 _BATCH = 256
-_NEW_ROUTE, _TYPE = 24, 4
-_NO_NEW_ROUTES: bpf.Program = [
-    bpf.Op(bpf.LOAD_HALF, _TYPE),
-    bpf.Op(bpf.IF_EQUAL, socket.htons(_NEW_ROUTE), then="drop"),
+_NEW_ROUTE, _NEW_NEIGHBOR = 24, 28
+_OF_AN_ADDRESS = (_DELETE_NEIGHBOR, _NEW_ROUTE, _DELETE_ROUTE, _DELETE_RULE)
+_TYPE_AT, _TABLE_AT = 4, 20
+_NO_NEW_ROUTES_BUT_MAIN: bpf.Program = [
+    bpf.Op(bpf.LOAD_HALF, _TYPE_AT),
+    bpf.Op(bpf.IF_EQUAL, socket.htons(_NEW_ROUTE), otherwise="keep"),
+    bpf.Op(bpf.LOAD_BYTE, _TABLE_AT),
+    bpf.Op(bpf.IF_EQUAL, MAIN_TABLE, otherwise="drop"),
+    "keep",
     bpf.Op(bpf.RETURN, 0xFFFFFFFF),
     "drop",
     *bpf.NOTHING,
@@ -50,13 +56,18 @@ class Changes:
     routes: set[Address] = field(default_factory=set)
     """Host routes deleted from our table, by us too."""
     neighbors: set[Address] = field(default_factory=set)
+    """Those whose entries were deleted."""
+    arp_caches: set[int] = field(default_factory=set)
+    """Indexes of the interfaces on which any neighbour entry changed."""
+    main: set[Prefix] = field(default_factory=set)
+    """Routes added to the main table, or deleted from it."""
 
 
 class Watch:
     def __init__(self) -> None:
         self._socket = socket.socket(socket.AF_NETLINK, socket.SOCK_RAW, socket.NETLINK_ROUTE)
         self._socket.setblocking(False)
-        bpf.attach(self._socket, _NO_NEW_ROUTES)
+        bpf.attach(self._socket, _NO_NEW_ROUTES_BUT_MAIN)
         self._socket.bind((0, _LINKS | _NEIGHBORS | _TC | _ADDRESSES | _ROUTES | _RULES))
 
     def close(self) -> None:
@@ -82,14 +93,19 @@ def _note(changes: Changes, kind: int, body: bytes) -> None:
     elif kind in (_DELETE_QDISC, _DELETE_FILTER):
         if _PARENT.unpack_from(body)[0] in (CLSACT, EGRESS):
             changes.links.add(_INDEX.unpack_from(body)[0])
-    elif kind in (_DELETE_NEIGHBOR, _DELETE_ROUTE, _DELETE_RULE) and body[0] == socket.AF_INET:
+    elif kind == _NEW_NEIGHBOR:
+        changes.arp_caches.add(_INDEX.unpack_from(body)[0])
+    elif kind in _OF_AN_ADDRESS and body[0] == socket.AF_INET:
         details = netlink.attributes(body[_HEADER:])
         address, prefix_length = int.from_bytes(details.get(_DESTINATION, b"")), body[1]
         if kind == _DELETE_NEIGHBOR:
             changes.neighbors.add(address)
+            changes.arp_caches.add(_INDEX.unpack_from(body)[0])
         elif kind == _DELETE_RULE:
             changes.everything = True
-        elif (table := _number(details, _TABLE)) == TABLE and prefix_length == 32:
+        elif (table := _number(details, _TABLE)) == MAIN_TABLE:
+            changes.main.add(Prefix(address, prefix_length))
+        elif table == TABLE and prefix_length == 32:
             changes.routes.add(address)
         elif (
             table == NETWORK_TABLE
@@ -97,7 +113,7 @@ def _note(changes: Changes, kind: int, body: bytes) -> None:
             and _number(details, _METRIC) == NETWORK_METRIC
         ):
             changes.routes.add(name_of(Prefix(address, prefix_length)))
-        elif table in (TABLE, NETWORK_TABLE, ECHO_TABLE):  # a route for a whole prefix
+        elif table in (TABLE, NETWORK_TABLE, ECHO_TABLE, LAN_TABLE):  # for a whole prefix
             changes.everything = True
 
 

@@ -30,6 +30,7 @@ PROTOCOL = 65
 """Marks our routes in `ip route`; no other routing daemon has this number."""
 
 SCOPE_LINK, SCOPE_ANY = 253, 255
+MAIN_TABLE, UNICAST = 254, 1
 
 
 class RouteTable:
@@ -46,7 +47,7 @@ class RouteTable:
     async def check_unclaimed(self) -> None:
         """A trap goes when its daemon does, so a prefix route that is there has a live owner."""
         for route in await self._listed():
-            if route.length < 32 and _overlap(route, self.interface.prefix):
+            if route.length < 32 and route.overlaps(self.interface.prefix):
                 raise SetupError(f"another manetd already routes {route} on another interface")
 
     async def divert(self, trap_index: int, source: Mapping[str, str]) -> None:
@@ -64,7 +65,7 @@ class RouteTable:
         with os_errors(errno.ENOENT):
             await self._rule("del", prefix)
         for route in await self._listed():
-            if route.length == 32 and _overlap(route, prefix):
+            if route.length == 32 and route.overlaps(prefix):
                 with os_errors(errno.ESRCH):
                     await self._netlink.route("del", table=TABLE, dst=str(route), scope=SCOPE_ANY)
 
@@ -120,7 +121,3 @@ async def listed(netlink: AsyncIPRoute, table: int) -> list[tuple[Prefix, Any]]:
             (Prefix.parse(f"{route.get('RTA_DST') or '0.0.0.0'}/{route['dst_len']}"), route)
             async for route in await netlink.route("dump", family=socket.AF_INET, table=table)
         ]
-
-
-def _overlap(one: Prefix, other: Prefix) -> bool:
-    return one.covers(other) or other.covers(one)

@@ -29,6 +29,7 @@ from manetd.linux.packets.tun_trap import trap_name
 from manetd.linux.routing import duplicate_filter
 from manetd.linux.routing.bound_sockets import DUMMY_GATEWAY
 from manetd.linux.routing.echo_route import ECHO_MARK
+from manetd.linux.routing.lan_rules import FOR_US_MARK
 from manetd.linux.routing.temporary_rules import TemporaryRules
 from manetd.wire.address import Address, Prefix
 from manetd.wire.captured_frames import ETHERTYPE_IPV4, LinkAddress
@@ -114,6 +115,8 @@ class Border(NamedTuple):
     """The uplinks on which the mesh's packets get source NAT."""
     beyond: Sequence[Prefix] = ()
     """The networks behind other nodes, which count as part of the mesh."""
+    overlapped: bool = False
+    """A LAN has addresses in the mesh's prefix: see `lan_rules`."""
 
 
 class Ruleset:
@@ -153,6 +156,7 @@ class Ruleset:
         contents = [*self._echoing(interface.mtu), *duplicate_filter.contents(table)]
         contents += self._counting(index)
         contents += self._forwarding(index, border)
+        contents += self._marking_ours(index) if border.overlapped else ()
         contents += [*self._masquerading(border), *(self._metering(index) if metered else ())]
         contents += [*self._refusing_forgeries(index), table.chain("undo")]
         for name, value in notes.items():
@@ -307,6 +311,12 @@ class Ruleset:
             yield rule(arrives, _within(_DESTINATION, gate), _ACCEPT)
         for interface in border.fenced:
             yield rule(_on(Meta.IIFNAME, interface), nft.count(), _DROP)
+
+    def _marking_ours(self, index: int) -> Iterator[Command]:
+        unmarked = nft.load_meta(Meta.MARK) + nft.compare(bytes(4))
+        ours = _on(Meta.IIF, index) + unmarked + nft.destination_is_ours()
+        yield self._table.chain("for_us", Hook.PREROUTING, priority=nft.BEFORE_NAT)
+        yield self._table.rule("for_us", ours, nft.set_mark(FOR_US_MARK))
 
     def _refusing_forgeries(self, index: int) -> Iterator[Command]:
         """Drop packets from the air that claim one of our addresses, which `accept_local` lets in.

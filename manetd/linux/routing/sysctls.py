@@ -6,7 +6,7 @@ interfaces still go by their own setting.
 """
 
 import re
-from collections.abc import Iterable, Mapping
+from collections.abc import Collection, Iterable, Mapping
 from contextlib import suppress
 from pathlib import Path
 
@@ -58,6 +58,15 @@ class Sysctls:
         self.originals |= {name: present[name] for name in changes}
         return changes
 
+    def release(self, uplinks: Collection[str]) -> dict[str, str]:
+        """Put `forwarding` back on the interfaces that are uplinks no more. Returns the changes."""
+        former = set(self.opened_forwarding) - {self._interface, *uplinks}
+        changes = {name: self.originals[name] for name in map("{}/forwarding".format, former)}
+        _put_back(changes)
+        for name in changes:
+            del self.originals[name]
+        return changes
+
     def apply(self, changes: Mapping[str, str]) -> None:
         for name, value in changes.items():
             (IPV4_CONF / name).write_text(value)
@@ -69,10 +78,14 @@ class Sysctls:
         }
 
     def restore(self) -> None:
-        for name, value in self.originals.items():
-            with suppress(FileNotFoundError):  # the interface has gone
-                if _read(name) != value:
-                    (IPV4_CONF / name).write_text(value)
+        _put_back(self.originals)
+
+
+def _put_back(originals: Mapping[str, str]) -> None:
+    for name, value in originals.items():
+        with suppress(FileNotFoundError):  # the interface has gone
+            if _read(name) != value:
+                (IPV4_CONF / name).write_text(value)
 
 
 def _read(name: str) -> str:

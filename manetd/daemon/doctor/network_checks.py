@@ -1,0 +1,40 @@
+"""The checks of the mesh's addresses against the host's other networks, and against other nodes."""
+
+import asyncio
+from collections.abc import Iterator
+from contextlib import closing
+
+from pyroute2 import AsyncIPRoute
+
+from manetd.daemon.config.config_file import Config
+from manetd.daemon.doctor.finding import Finding
+from manetd.linux import SetupError
+from manetd.linux.interface import read_interface
+from manetd.linux.link_state import index_of
+from manetd.linux.routing.overlaps import find_overlaps
+from manetd.wire.address import Prefix
+
+
+def examine(name: str, config: Config) -> Iterator[Finding]:
+    try:
+        yield from asyncio.run(_overlaps(name, config))
+    except (SetupError, OSError):
+        return  # said already, of the interface
+
+
+async def _overlaps(name: str, config: Config) -> list[Finding]:
+    with closing(AsyncIPRoute()) as netlink:
+        given = Prefix.parse(str(config.address)) if config.address else None
+        prefix = given or (await read_interface(netlink, name)).prefix
+        overlaps = await find_overlaps(netlink, prefix, index_of(name))
+    warnings = [
+        Finding(
+            "networks",
+            "warn",
+            f"{lan.network} on {lan.interface} overlaps the mesh's {prefix} (prefix_overlap), "
+            f"so {lan.effect}",
+            lan.fix,
+        )
+        for lan in overlaps
+    ]
+    return warnings or [Finding("networks", "ok", f"no other network overlaps {prefix}")]

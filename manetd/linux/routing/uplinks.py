@@ -1,0 +1,83 @@
+"""The networks that this node offers as a gateway, and the interfaces by which it reaches them."""
+
+import asyncio
+import errno
+import socket
+from collections.abc import Callable, Collection
+from contextlib import suppress
+
+from pyroute2 import AsyncIPRoute, Conntrack
+
+from manetd.linux.interface import Interface
+from manetd.linux.netlink.rtnetlink import os_errors
+from manetd.linux.routing.kernel_routes import MAIN_TABLE, UNICAST, listed
+from manetd.wire.address import Prefix
+
+_LINK_DOWN, _SOURCE_NAT = 0x10, 0x10
+
+
+class Uplinks:
+    def __init__(self, netlink: AsyncIPRoute, report: Callable[..., None]) -> None:
+        self._netlink = netlink
+        self._report = report
+        self.offered: tuple[Prefix, ...] = ()
+        self.masquerade = True
+        self.reached: dict[Prefix, str] = {}
+        """The outgoing interface for each offered network that the main table reaches."""
+        self._translated: set[Prefix] = set()
+        self._ending: set[asyncio.Task[None]] = set()
+
+    @property
+    def interfaces(self) -> list[str]:
+        return sorted(set(self.reached.values()))
+
+    async def follow(self, mesh: Interface) -> bool:
+        """Read the main table. Returns whether the networks that are reached have changed."""
+        offered = self.offered
+        routes = [
+            (network, route.get("RTA_PRIORITY") or 0, route.get("RTA_OIF"))
+            for network, route in (await listed(self._netlink, MAIN_TABLE) if offered else ())
+            if route["type"] == UNICAST and not route["flags"] & _LINK_DOWN
+        ]
+        before, self.reached = self.reached, {}
+        for _, _, index, wanted in sorted(
+            (network.length, -metric, index, wanted)
+            for network, metric, index in routes
+            for wanted in range(len(offered))
+            if index not in (None, mesh.index) and network.covers(offered[wanted])
+        ):
+            with suppress(OSError):  # it has just gone
+                self.reached[offered[wanted]] = socket.if_indextoname(index)
+        return self.reached.keys() != before.keys()
+
+    def end_stale_translations(self, mesh: Prefix) -> None:
+        """Call this once the NAT rules are as they should be.
+
+        The kernel goes on translating a connection after its rule has gone, for as long as any
+        other table has a NAT chain. An uplink that is merely down keeps its connections.
+        """
+        translated = {*self.offered, *self.reached} if self.masquerade else set()
+        before, self._translated = self._translated, translated
+        if ended := before - translated:
+            task = asyncio.create_task(self._end(mesh, ended, translated))
+            self._ending.add(task)
+            task.add_done_callback(self._ending.discard)
+
+    async def _end(self, mesh: Prefix, ended: set[Prefix], kept: set[Prefix]) -> None:
+        try:
+            await asyncio.to_thread(_delete_translations, mesh, ended, kept)
+        except OSError as error:
+            self._report("kernel_error", action="end NAT connections", error=error.strerror)
+
+
+def _delete_translations(mesh: Prefix, ended: Collection[Prefix], kept: Collection[Prefix]) -> None:
+    def holds(networks: Collection[Prefix], address: str) -> bool:
+        return ":" not in address and any(each.covers(Prefix.parse(address)) for each in networks)
+
+    with os_errors(), Conntrack() as table:
+        flows = [each.tuple_orig for each in table.dump_entries() if each.status & _SOURCE_NAT]
+        for flow in flows:
+            stale = holds(ended, flow.daddr) and not holds(kept, flow.daddr)
+            if stale and holds([mesh], flow.saddr):
+                with os_errors(errno.ENOENT):
+                    table.delete(flow)
