@@ -12,32 +12,20 @@ from contextlib import suppress
 from manetd.lab.mesh import kernel_timestamps
 from manetd.lab.mesh.medium_interface import INTERFACE, Frame
 from manetd.lab.mesh.namespace import Namespace
-from manetd.lab.mesh.routing_filter import ROUTING_ONLY, WHOLE_FRAME
-from manetd.linux.packets import bpf
-from manetd.linux.packets.bpf import Op
-from manetd.linux.packets.socket_buffers import ETH_P_ALL, missed_frames
+from manetd.lab.mesh.routing_filter import WHOLE_FRAME, tap_transmissions
+from manetd.linux.packets.socket_buffers import missed_frames
 
 _BATCH = 256
-
-_OUTGOING: bpf.Program = [
-    Op(bpf.LOAD_WORD, bpf.PACKET_TYPE),
-    Op(bpf.IF_EQUAL, socket.PACKET_OUTGOING, then="outgoing"),
-    *bpf.NOTHING,
-    "outgoing",
-]
 
 
 class RadioTap:
     def __init__(self, nodes: Iterable[Namespace], *, everything: bool) -> None:
         self._sockets: dict[int, socket.socket] = {}
         self._poll = select.epoll()
-        wanted = [Op(bpf.RETURN, WHOLE_FRAME)] if everything else ROUTING_ONLY
         for node in nodes:
             sock = node.socket(socket.AF_PACKET, socket.SOCK_RAW)
             self._sockets[sock.fileno()] = sock
-            kernel_timestamps.prepare(sock)
-            bpf.attach(sock, [*_OUTGOING, *wanted])
-            sock.bind((INTERFACE, ETH_P_ALL))
+            tap_transmissions(sock, INTERFACE, everything=everything)
             self._poll.register(sock, select.EPOLLIN)
 
     def fileno(self) -> int:

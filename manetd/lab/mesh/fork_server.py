@@ -70,12 +70,13 @@ def _fork_on_request(requests: socket.socket) -> list[str] | None:
                     return list(arguments)
 
 
-def _fork_daemon(lab: socket.socket, log: int, keeper: int) -> None:
+def _fork_daemon(lab: socket.socket, log: int, keeper: int | None) -> None:
     """Returns only in the daemon. The caller stays behind as its supervisor."""
     step = "entering its namespaces"
     try:
         signal.signal(signal.SIGCHLD, signal.SIG_DFL)
-        enter(keeper)
+        if keeper is not None:
+            enter(keeper)
         step = "forking in its namespaces"
         if (daemon := os.fork()) == 0:
             os.dup2(log, 2)

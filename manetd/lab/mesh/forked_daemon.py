@@ -81,9 +81,12 @@ def open_nursery() -> socket.socket:
 
 
 class Forked:
-    """`manetd ARGUMENTS` in the namespaces of the process `keeper`, behaving like a `Popen`."""
+    """`manetd ARGUMENTS` in the namespaces of the process `keeper`, behaving like a `Popen`.
 
-    def __init__(self, name: str, keeper: int, arguments: list[str]) -> None:
+    Without a keeper, it runs in those of this process.
+    """
+
+    def __init__(self, name: str, keeper: int | None, arguments: list[str]) -> None:
         self._status: int | None = None
         self._reaping = threading.Lock()
         self._supervisor, theirs = socket.socketpair(socket.AF_UNIX, socket.SOCK_SEQPACKET)

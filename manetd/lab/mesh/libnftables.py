@@ -6,7 +6,9 @@ somewhere in between. Through the library a change takes about one, and is done 
 
 import ctypes
 import threading
+from collections.abc import Callable
 from functools import cache
+from operator import call
 
 from manetd.lab.media import MediumError
 from manetd.lab.mesh.namespace import Namespace
@@ -27,17 +29,19 @@ def _library() -> ctypes.CDLL:
 
 
 class Nftables:
-    def __init__(self, namespace: Namespace) -> None:
-        self._namespace = namespace
+    """In a node's namespace, or without one in this process's own."""
+
+    def __init__(self, namespace: Namespace | None = None) -> None:
+        self._call: Callable[[Callable[[], int]], int] = namespace.call if namespace else call
         with _ONE_AT_A_TIME:
-            self._context = ctypes.c_void_p(namespace.call(lambda: _library().nft_ctx_new(0)))
+            self._context = ctypes.c_void_p(self._call(lambda: _library().nft_ctx_new(0)))
             _library().nft_ctx_buffer_error(self._context)
 
     def commit(self, commands: list[str]) -> None:
         """All of them, as one transaction."""
         library, script = _library(), "\n".join(commands).encode()
         with _ONE_AT_A_TIME:
-            if self._namespace.call(lambda: library.nft_run_cmd_from_buffer(self._context, script)):
+            if self._call(lambda: library.nft_run_cmd_from_buffer(self._context, script)):
                 complaint = library.nft_ctx_get_error_buffer(self._context).decode()
                 raise MediumError("nftables refused a change: " + complaint.partition("\n")[0])
 

@@ -2,9 +2,11 @@
 
 import socket
 
+from manetd.lab.mesh import kernel_timestamps
 from manetd.lab.mesh.medium_interface import AODV_PORT, PEER_PORTS
 from manetd.linux.packets import bpf
 from manetd.linux.packets.bpf import Op
+from manetd.linux.packets.socket_buffers import ETH_P_ALL
 from manetd.wire.echo_packet import ECHO_PORT
 
 WHOLE_FRAME = 65_535
@@ -31,3 +33,17 @@ ROUTING_ONLY: bpf.Program = [
     "keep",
     Op(bpf.RETURN, WHOLE_FRAME),
 ]
+_OUTGOING: bpf.Program = [
+    Op(bpf.LOAD_WORD, bpf.PACKET_TYPE),
+    Op(bpf.IF_EQUAL, socket.PACKET_OUTGOING, then="outgoing"),
+    *bpf.NOTHING,
+    "outgoing",
+]
+
+
+def tap_transmissions(sock: socket.socket, interface: str, *, everything: bool) -> None:
+    """Have a packet socket see the control traffic that an interface sends, or all that it does."""
+    kernel_timestamps.prepare(sock)
+    wanted = [Op(bpf.RETURN, WHOLE_FRAME)] if everything else ROUTING_ONLY
+    bpf.attach(sock, [*_OUTGOING, *wanted])
+    sock.bind((interface, ETH_P_ALL))

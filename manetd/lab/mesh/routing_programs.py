@@ -4,6 +4,7 @@ import json
 import sys
 from collections.abc import Mapping
 from dataclasses import dataclass, field
+from functools import partial
 from pathlib import Path
 from typing import ClassVar, Protocol
 
@@ -13,6 +14,7 @@ from manetd.lab.mesh.privilege import require_programs, require_tun
 
 FOLDER = Path("/run/lab")
 """Each node has its own. It outlasts a power-off, as an SD card would."""
+CONFIG_FILE = FOLDER / "manetd.toml"
 BATTERY_FILE = FOLDER / "battery"
 POSITION_FILE = FOLDER / "position"
 STATE_FOLDER = FOLDER / "state"
@@ -44,23 +46,34 @@ class Manetd:
 
     def prepare(self, namespace: Namespace) -> list[str]:
         require_tun()
-        config = FOLDER / "manetd.toml"
-        # JSON and TOML agree on how to write numbers, booleans, strings and lists.
-        table = [f"{json.dumps(key)} = {json.dumps(value)}" for key, value in self.protocol.items()]
-        namespace.path(config).write_text("\n".join(["[protocol]", *table, ""]))
+        namespace.path(CONFIG_FILE).write_text(self.config())
+        return [*MANETD, *self.arguments(namespace.name, INTERFACE, FOLDER)]
+
+    def config(self, keys: Mapping[str, object] | None = None) -> str:
+        """The text of its config file, with these further keys at the top."""
+
+        def lines(table: Mapping[str, object]) -> list[str]:
+            # JSON and TOML agree on how to write numbers, booleans, strings and lists.
+            as_json = partial(json.dumps, ensure_ascii=False)
+            return [f"{as_json(key)} = {as_json(value)}" for key, value in table.items()]
+
+        return "\n".join([*lines(keys or {}), "[protocol]", *lines(self.protocol), ""])
+
+    def arguments(self, name: str, interface: str, folder: Path) -> list[str]:
+        """Those of `manetd`, for a node whose files are in this folder."""
         flags = {
-            "config": config,
-            "interface": INTERFACE,
-            "name": namespace.name,
+            "config": folder / CONFIG_FILE.name,
+            "interface": interface,
+            "name": name,
             "scheme": self.scheme,
             "overhear": self.overhear,
-            "battery": self.battery or f"file:{BATTERY_FILE}",
-            "state-dir": STATE_FOLDER,
+            "battery": self.battery or f"file:{folder / BATTERY_FILE.name}",
+            "state-dir": folder / STATE_FOLDER.name,
             "log-format": "json",
             "log-level": "debug",
         }
         options = (f"--{key}={value}" for key, value in flags.items())
-        return [*MANETD, "run", *options, *self.flags]
+        return ["run", *options, *self.flags]
 
 
 @dataclass(frozen=True)

@@ -9,13 +9,10 @@ from collections import defaultdict
 from collections.abc import Iterator
 
 from manetd.lab.mesh.libnftables import Nftables
+from manetd.lab.mesh.loss_rules import UNICAST, survivors
 from manetd.lab.mesh.medium_interface import Links
 from manetd.lab.mesh.veth_ports import VethPorts
 from manetd.lab.topology import Channel
-
-_LOSS_STEPS = 100_000
-_UNICAST = "ether daddr & 01:00:00:00:00:00 == 00:00:00:00:00:00"
-_BROADCAST = "ether daddr & 01:00:00:00:00:00 == 01:00:00:00:00:00"
 
 
 class VethMedium(VethPorts):
@@ -50,10 +47,5 @@ class VethMedium(VethPorts):
         super().close()
 
     def _deliveries(self, receiver: str, channel: Channel) -> Iterator[str]:
-        unicast = _UNICAST if self._overhearing else f"ether daddr {self._link_addresses[receiver]}"
-        unicast_loss = 1 - (1 - channel.loss) * (1 - channel.unicast_loss)
-        for frames, loss in ((_BROADCAST, channel.loss), (unicast, unicast_loss)):
-            lost = round(loss * _LOSS_STEPS)
-            if lost < _LOSS_STEPS:
-                luck = f"numgen random mod {_LOSS_STEPS} >= {lost}" if lost else ""
-                yield f"{frames} {luck} dup to {self._ports[receiver]}"
+        unicast = UNICAST if self._overhearing else f"ether daddr {self._link_addresses[receiver]}"
+        return (f"{each} dup to {self._ports[receiver]}" for each in survivors(channel, unicast))

@@ -9,9 +9,10 @@ from collections.abc import Collection
 
 from manetd.daemon.control.control_client import ControlError
 from manetd.daemon.loop.battery_gauge import EmulatedBattery
-from manetd.lab.mesh.live_mesh import Mesh
+from manetd.lab.mesh.station import Station
 from manetd.lab.record import Energy
 from manetd.lab.scenario import Scenario
+from manetd.lab.stage.directed_mesh import DirectedMesh
 from manetd.lab.stage.peer_battery import peer_battery
 from manetd.sensors.emulated_battery import Drain
 
@@ -19,7 +20,7 @@ _ASK_EVERY = 0.5
 
 
 class Batteries:
-    def __init__(self, scenario: Scenario, mesh: Mesh, peers: Collection[str] = ()) -> None:
+    def __init__(self, scenario: Scenario, mesh: DirectedMesh, peers: Collection[str] = ()) -> None:
         self._mesh = mesh
         self._peers = peers
         self._kept: dict[str, tuple[float, EmulatedBattery]] = {}
@@ -58,6 +59,7 @@ class Batteries:
         if name not in self._peers:
             percent: float | None = station.ask("status")["battery"]
             return percent
+        assert isinstance(station, Station)  # Peers run only on this machine.
         if not station.pid:
             return None
         if name not in self._kept or self._kept[name][0] != station.started:

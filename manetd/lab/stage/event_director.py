@@ -5,13 +5,13 @@ from collections import deque
 from collections.abc import Callable, Mapping
 from concurrent.futures import Future, ThreadPoolExecutor
 
-from manetd.lab.mesh.live_mesh import Mesh
 from manetd.lab.mesh.routing_programs import Manetd, Program
 from manetd.lab.mobility.track import Point
 from manetd.lab.path_loss import PathLoss
 from manetd.lab.record import PowerCause, PowerChange
 from manetd.lab.scenario import Scenario, TimedEvent
 from manetd.lab.stage.battery_poller import Batteries
+from manetd.lab.stage.directed_mesh import DirectedMesh
 from manetd.lab.topology import LinkChange, link_changes, played_tracks
 
 _HEARTBEAT = 0.1
@@ -20,7 +20,9 @@ _HEARTBEAT = 0.1
 class Director:
     """`links` and `power` say what took effect when, on the monotonic clock."""
 
-    def __init__(self, scenario: Scenario, mesh: Mesh, programs: Mapping[str, Program]) -> None:
+    def __init__(
+        self, scenario: Scenario, mesh: DirectedMesh, programs: Mapping[str, Program]
+    ) -> None:
         self.links: list[LinkChange] = []
         self.power: list[PowerChange] = []
         peers = {name for name, program in programs.items() if not isinstance(program, Manetd)}

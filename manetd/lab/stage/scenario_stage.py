@@ -53,7 +53,7 @@ class Stage:
         setups, peer = scenario.setups, peer or PEERS.get(options.peer or "")
         flags = (*[f"--position=file:{POSITION_FILE}"] * bool(scenario.tracks), *options.flags)
         peers = peer if isinstance(peer, Mapping) else dict.fromkeys(setups, peer)
-        programs = {name: peers[name] or _manetd(scenario, name, flags) for name in setups}
+        programs = {name: peers[name] or manetd_for(scenario, name, flags) for name in setups}
         self._programs = programs
         acquire_privilege()
         if peer is None:
@@ -173,7 +173,8 @@ def play_together(stages: Sequence[Stage]) -> list[Record]:
             over = True
 
 
-def _manetd(scenario: Scenario, name: str, flags: tuple[str, ...]) -> Manetd:
+def manetd_for(scenario: Scenario, name: str, flags: tuple[str, ...]) -> Manetd:
+    """The daemon that the scenario wants on this node."""
     setup = scenario.setups[name]
     rates = [
         link.rate_kbps / 1000

@@ -1,6 +1,7 @@
 """The control traffic that was really on the air, whatever the daemons say of themselves."""
 
 import threading
+from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Self
@@ -11,7 +12,7 @@ from manetd.lab.mesh.medium_interface import Frame
 from manetd.lab.mesh.waitable_list import Journal
 from manetd.lab.traffic.control_frames import control_in
 from manetd.lab.traffic.pcap_writer import PcapWriter
-from manetd.wire.captured_frames import parse_link_address
+from manetd.wire.captured_frames import LinkAddress, parse_link_address
 
 
 @dataclass(frozen=True, slots=True)
@@ -61,15 +62,16 @@ class Air:
             for frame in self._tap.read():
                 if self._pcap:
                     self._pcap.write(frame)
-                self._see(frame)
+                if message := message_in(frame, self._by_link_address):
+                    self.messages.append(message)
             if last_round:
                 return
 
-    def _see(self, frame: Frame) -> None:
-        receiver = self._by_link_address.get(frame.data[:6])
-        transmitter = self._by_link_address.get(frame.data[6:12])
-        if transmitter and (control := control_in(frame.data)):
-            kind, ttl, payload = control
-            self.messages.append(
-                Message(frame.time, transmitter, receiver, kind, ttl, len(frame.data), payload)
-            )
+
+def message_in(frame: Frame, names: Mapping[LinkAddress, str]) -> Message | None:
+    """None unless the frame is control traffic that one of the named nodes sent."""
+    receiver, transmitter = names.get(frame.data[:6]), names.get(frame.data[6:12])
+    if transmitter and (control := control_in(frame.data)):
+        kind, ttl, payload = control
+        return Message(frame.time, transmitter, receiver, kind, ttl, len(frame.data), payload)
+    return None

@@ -10,7 +10,7 @@ import struct
 import sys
 import threading
 import time
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from typing import Self
 
 from manetd.lab.media import MediumError
@@ -21,7 +21,7 @@ from manetd.lab.mesh.namespace import Namespace
 from manetd.lab.record import RouteChange
 
 _SOL_NETLINK, _NETLINK_LISTEN_ALL_NSID = 270, 8
-_RTMGRP_IPV4_ROUTE = 0x40
+RTMGRP_IPV4_ROUTE = 0x40
 _RTM_NEWROUTE, _RTM_NEWNSID = 24, 88
 _REQUEST_AND_ACK = 0x05
 _NETNSA_NSID, _NETNSA_PID = 1, 2
@@ -47,7 +47,7 @@ class RouteWatch:
             self._introduce(number, station.namespace)
         kernel_timestamps.prepare(self._socket)
         self._socket.setsockopt(_SOL_NETLINK, _NETLINK_LISTEN_ALL_NSID, 1)
-        self._socket.bind((self._socket.getsockname()[0], _RTMGRP_IPV4_ROUTE))
+        self._socket.bind((self._socket.getsockname()[0], RTMGRP_IPV4_ROUTE))
         self._closing = False
         self._thread = threading.Thread(target=self._watch, daemon=True)
         self._thread.start()
@@ -86,16 +86,22 @@ class RouteWatch:
                         self._note(self._nodes[int.from_bytes(number, sys.byteorder)], message)
 
     def _note(self, node: str, message: bytes) -> None:
-        kind = _HEADER.unpack_from(message)[1]
-        length, route_type = _ROUTE.unpack_from(message, _HEADER.size)
-        attributes = dict(_attributes(message[_HEADER.size + _ROUTE.size :]))
-        destination = self._names.get(attributes.get(_RTA_DST, b""))
-        if length != 32 or destination is None or route_type == _RTN_LOCAL:
-            return
-        next_hop = None
-        if (kind, route_type) == (_RTM_NEWROUTE, _RTN_UNICAST):
-            next_hop = self._names.get(attributes.get(_RTA_GATEWAY, attributes[_RTA_DST]))
-        self.changes.append(RouteChange(time.monotonic(), node, destination, next_hop))
+        if change := route_change(node, message, self._names):
+            self.changes.append(change)
+
+
+def route_change(node: str, message: bytes, names: Mapping[bytes, str]) -> RouteChange | None:
+    """What a netlink message says, if it is about the route to one of the addresses in `names`."""
+    kind = _HEADER.unpack_from(message)[1]
+    length, route_type = _ROUTE.unpack_from(message, _HEADER.size)
+    attributes = dict(_attributes(message[_HEADER.size + _ROUTE.size :]))
+    destination = names.get(attributes.get(_RTA_DST, b""))
+    if length != 32 or destination is None or route_type == _RTN_LOCAL:
+        return None
+    next_hop = None
+    if (kind, route_type) == (_RTM_NEWROUTE, _RTN_UNICAST):
+        next_hop = names.get(attributes.get(_RTA_GATEWAY, attributes[_RTA_DST]))
+    return RouteChange(time.monotonic(), node, destination, next_hop)
 
 
 def _attributes(data: bytes) -> Iterator[tuple[int, bytes]]:

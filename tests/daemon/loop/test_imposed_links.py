@@ -52,4 +52,4 @@ async def test_nothing_is_learnt_from_the_radio(tmp_path, monkeypatch, imposed):
         radio = core.driver.radio
         monkeypatch.setattr(radio.overhearing, "heard", lambda: Counters(1500, 1))
         assert stations.called == bool(radio.heard().received_packets) == (not imposed)
-        assert (radio.describe()["overhear_reason"] == "as configured") == imposed
+        assert radio.describe()["overhear"] == ("off" if imposed else "promiscuous")
