@@ -23,6 +23,7 @@ COMMANDS = (
     "keygen",
     "dashboard",
     "lab",
+    "agent",
 )
 """Command NAME is the object NAME in the module `manetd.cli.NAME`."""
 ALIASES = {"neighbours": "neighbors"}

@@ -10,6 +10,7 @@ import click
 from manetd.cli.bench import bench
 from manetd.cli.daemon_query import json_option
 from manetd.cli.help_page import Command, Group
+from manetd.cli.host_options import logs_option, with_hosts
 from manetd.cli.lab_shared import (
     Progress,
     deadline_option,
@@ -37,8 +38,8 @@ def lab() -> None:
     """Test routing on emulated or simulated networks.
 
     A scenario is a TOML file that describes nodes, links, traffic and faults. The lab runs it on
-    real daemons in network namespaces, on simulated Wi-Fi radios or in a simulator, and reports
-    what was delivered.
+    real daemons in network namespaces, on simulated Wi-Fi radios, on a testbed of real nodes or in
+    a simulator, and reports what was delivered.
     """
 
 
@@ -50,6 +51,7 @@ def lab() -> None:
         "manetd lab run link-cut --scheme aodv --pcap air.pcap",
         "manetd lab run handover --medium sim --set flows.1.rate=50",
         "manetd lab run handover --shell A",
+        "manetd lab run link-cut --medium testbed --inventory inventory.yml",
     ],
 )
 @click.argument("scenario")
@@ -93,6 +95,8 @@ def lab() -> None:
     is_flag=True,
     help="Show the run live in a web browser. This needs mosquitto, and implies --hold.",
 )
+@logs_option
+@with_hosts
 def run(
     scenario: str,
     medium: str,
@@ -107,6 +111,7 @@ def run(
     shell: str | None,
     hold: bool,
     dashboard: bool,
+    hosts: media.HostOptions | None,
 ) -> None:
     """Run a scenario once, and report its paths, losses and repairs.
 
@@ -117,7 +122,9 @@ def run(
     with plain_errors(), located(file=find_scenario(scenario)), Progress() as progress:
         loaded = load_with_values(scenario, values | ({"deadline": deadline} if deadline else {}))
         watch = progress.of_run(loaded.duration)
-        options = media.RunOptions(scheme, overhear, seed, watch, pcap, shell, hold, peer=peer)
+        options = media.RunOptions(
+            scheme, overhear, seed, watch, pcap, shell, hold, peer=peer, hosts=hosts
+        )
         with _watched(options, medium) if dashboard else nullcontext(options) as options:
             report = make_report(media.run(loaded, medium, options))
     click.echo(json.dumps(report.to_json(), indent=2) if as_json else format_report(report))

@@ -20,8 +20,8 @@ medium_option = partial(
     type=click.Choice(list(MEDIA)),
     show_default=True,
     help="Choose where the nodes run: sim is the simulator, netns runs real daemons in network "
-    "namespaces, ns3 joins them by ns-3's model of 802.11g, and the others run them on simulated "
-    "Wi-Fi radios.",
+    "namespaces, ns3 joins them by ns-3's model of 802.11g, testbed uses the real hosts of an "
+    "--inventory, and the others use simulated Wi-Fi radios.",
 )
 overhear_option = click.option(
     "--overhear",

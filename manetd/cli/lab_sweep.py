@@ -15,6 +15,7 @@ import click
 
 from manetd.cli.daemon_query import json_option
 from manetd.cli.help_page import Command
+from manetd.cli.host_options import with_hosts
 from manetd.cli.lab_shared import (
     Progress,
     deadline_option,
@@ -24,6 +25,8 @@ from manetd.cli.lab_shared import (
 )
 from manetd.cli.scenario_overrides import set_option, vary_option
 from manetd.files import located
+from manetd.lab.media import HostOptions
+from manetd.lab.report.report_text import LINK_NOTES
 from manetd.lab.sweep import sweep_results
 from manetd.lab.sweep.experiment_file import (
     MAX_RUNS,
@@ -95,6 +98,7 @@ _OPTIONS = (
 
 
 def _with_options(command: Callable[..., None]) -> Callable[..., None]:
+    command = with_hosts(command)
     for add in reversed(_OPTIONS):
         command = add(command)
     return command
@@ -113,6 +117,7 @@ class _Flags:
     jobs: int | None
     dask: str | None
     as_json: bool
+    hosts: HostOptions | None
 
     def applied_to(self, experiment: Experiment) -> Experiment:
         own_flags = {"overhear": self.overhear, "deadline": self.deadline}
@@ -187,7 +192,7 @@ def _conduct(experiment: Experiment, flags: _Flags) -> None:
     workers, out = flags.workers, flags.out
     with Progress() as progress:
         progress.show("checking every point")
-        jobs = flags.applied_to(experiment).jobs(flags.medium)
+        jobs = flags.applied_to(experiment).jobs(flags.medium, flags.hosts)
     if out:
         out.mkdir(parents=True, exist_ok=True)
     journal = Journal(out / "journal.jsonl") if out else None
@@ -200,6 +205,8 @@ def _conduct(experiment: Experiment, flags: _Flags) -> None:
         if flags.as_json
         else sweep_results.format_summaries(summaries)
     )
+    if flags.hosts and not flags.as_json:
+        click.echo(f"\n{LINK_NOTES[flags.hosts.links]}")
     if out:
         sweep_results.write_files(out, document)
         _plot(out, experiment.path.stem, summaries, jobs, outcomes)

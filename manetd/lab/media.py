@@ -6,11 +6,11 @@ it cannot model.
 """
 
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from importlib import import_module
 from pathlib import Path
 
-from manetd.lab.record import Record
+from manetd.lab.record import LinkMode, Record
 from manetd.lab.scenario import Overhear, Scenario, TimedEvent
 from manetd.lab.scenario.cross_checks import check_known
 from manetd.lab.scenario.network_tables import Link
@@ -23,11 +23,12 @@ MEDIA = {
     "hwsim": ("manetd.lab.hwsim", "run"),
     "mininet-wifi": ("manetd.lab.mininet_wifi", "run"),
     "wmediumd": ("manetd.lab.mininet_wifi", "run_on_wmediumd"),
+    "testbed": ("manetd.lab.testbed", "run"),
 }
 
 
 class MediumError(RuntimeError):
-    """The medium could not run. The message is one line for the user."""
+    """The medium could not run. The message is for the user."""
 
 
 class Unsupported(MediumError):
@@ -36,6 +37,20 @@ class Unsupported(MediumError):
 
 def _silent(time: float | None, message: str) -> None:
     """The progress callback of a caller that does not watch."""
+
+
+@dataclass(frozen=True)
+class HostOptions:
+    """The real hosts that the testbed medium is to use."""
+
+    inventory: Path
+    limit: tuple[str, ...] = ()
+    """Use only these hosts, in this order."""
+    links: LinkMode = "imposed"
+    password: str | None = field(default=None, repr=False)
+    """For sudo, in place of any in the inventory."""
+    logs: Path | None = None
+    """The folder in which to save each node's log."""
 
 
 @dataclass(frozen=True)
@@ -54,6 +69,7 @@ class RunOptions:
     """Further options for every `manetd run`, on media that start real daemons."""
     peer: str | None = None
     """One of `mesh.routing_programs.PEERS`, to run on every node in place of manetd."""
+    hosts: HostOptions | None = None
 
     def applied_to(self, scenario: Scenario) -> Scenario:
         """The scenario with these defaults. A node's own scheme or overhearing still wins."""
@@ -77,7 +93,13 @@ def run(scenario: Scenario, medium: str, options: RunOptions | None = None) -> R
     return runner(options.applied_to(scenario), options)
 
 
-def refuse(medium: str, scenario: Scenario, options: RunOptions, *unsupported: str) -> None:
+def refuse(
+    medium: str,
+    scenario: Scenario,
+    options: RunOptions,
+    *unsupported: str,
+    advice: str = "try another --medium",
+) -> None:
     """Raise `Unsupported` if the run uses any of the named features."""
     setups, model = scenario.setups.values(), scenario.radio.model
     draining = {setup.name for setup in setups if isinstance(setup.battery, Drain)}
@@ -107,4 +129,4 @@ def refuse(medium: str, scenario: Scenario, options: RunOptions, *unsupported: s
         "hold": (options.hold, "--hold"),
     }
     if used := [features[name][1] for name in unsupported if features[name][0]]:
-        raise Unsupported(f"the {medium} medium cannot do {', '.join(used)}; try another --medium")
+        raise Unsupported(f"the {medium} medium cannot do {', '.join(used)}; {advice}")

@@ -19,6 +19,7 @@ REROUTING_EVENTS = ("repair", "handover", "shortcut")
 """The log events that a report lists one by one. They share their fields."""
 
 PowerCause: TypeAlias = Literal["start", "stop", "power-off", "battery"]
+LinkMode: TypeAlias = Literal["imposed", "real"]
 
 
 class Arrival(NamedTuple):
@@ -103,6 +104,34 @@ class AirUse:
     """The part of `airtime` that routing messages and echoes took, with their acknowledgements."""
 
 
+@dataclass(frozen=True)
+class HostUse:
+    """A real host that played a node."""
+
+    host: str
+    address: str
+    link_address: str
+    version: str
+    hears: list[str]
+    """The nodes whose radios it heard before the run."""
+    clock_offset: float
+    """By how many seconds its time of day was ahead of the controller's."""
+    clock_error: float
+    """The most seconds by which a time from this host is wrong, once it has been corrected."""
+
+
+@dataclass(frozen=True)
+class HostsUse:
+    """How a testbed played the scenario."""
+
+    links: LinkMode
+    authenticated: bool
+    clock_error: float
+    resolution: float
+    """Changes of route on two hosts may be in the wrong order, if they are closer than this."""
+    hosts: dict[str, HostUse]
+
+
 @dataclass
 class Record:
     scenario: Scenario
@@ -125,6 +154,7 @@ class Record:
     """What ran in place of manetd."""
     air: AirUse | None = None
     """None on a medium that does not model the channel."""
+    testbed: HostsUse | None = None
 
     @property
     def scheme(self) -> str:

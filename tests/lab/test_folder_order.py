@@ -3,7 +3,7 @@
 from tests.test_imports import NAMES, ROOT, folders, pointing_up
 
 ORDER = ["mobility", "scenario", "report", "sweep", "sim"]
-ORDER += ["mesh", "traffic", "stage", "hwsim", "mininet_wifi", "netns", "ns3", "bench"]
+ORDER += ["mesh", "traffic", "stage", "hwsim", "mininet_wifi", "netns", "ns3", "testbed", "bench"]
 
 
 def test_no_folder_of_the_lab_imports_a_later_one():

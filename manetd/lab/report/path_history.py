@@ -67,6 +67,8 @@ def trace_paths(record: Record, links: list[LinkChange]) -> dict[Ends, list[Path
         flows_at[ends[0]].add(ends)
 
     replay = Replay()
+    resolution = record.testbed.resolution if record.testbed else 0.0
+    faults = {change.time for change in links} | {change.time for change in record.power}
     changes: list[LinkChange | RouteChange | PowerChange] = [*links, *record.power, *record.routes]
     changes.sort(key=attrgetter("time"))
     for time, batch in groupby(changes, attrgetter("time")):
@@ -77,9 +79,18 @@ def trace_paths(record: Record, links: list[LinkChange]) -> dict[Ends, list[Path
             for node in reached[ends]:
                 flows_at[node].add(ends)
             path = "-".join(reached[ends]) if whole else None
+            if path and _only_seemed_broken(history[ends], time - resolution, faults):
+                history[ends].pop()
             if path != (history[ends][-1].path if history[ends] else None):
                 history[ends].append(PathChange(time, path))
     return history
+
+
+def _only_seemed_broken(history: list[PathChange], since: float, faults: set[float]) -> bool:
+    """A helper installs its route just before traffic is turned onto it. Where two machines noted
+    those changes, they may be in the other order, which reads as a short break with no fault."""
+    last = history[-1] if history else None
+    return last is not None and not last.path and last.time > since and last.time not in faults
 
 
 def between(history: list[PathChange], start: float, end: float) -> list[PathChange]:

@@ -3,7 +3,7 @@
 from dataclasses import asdict, dataclass
 from typing import Any
 
-from manetd.lab.record import AirUse
+from manetd.lab.record import AirUse, HostsUse
 from manetd.lab.scenario.scenario_model import DEADLINE
 
 FORMAT = 1
@@ -124,6 +124,7 @@ class Report:
     air: AirUse | None = None
     nodes: int | None = None
     """How many the scenario has."""
+    testbed: HostsUse | None = None
 
     @property
     def void(self) -> bool:

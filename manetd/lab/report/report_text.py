@@ -2,9 +2,14 @@
 
 from collections.abc import Sequence
 
+from manetd.lab.record import HostsUse
 from manetd.lab.report.report_model import FlowReport, Report, Totals, Verdict
 
 MAX_LISTED = 12
+LINK_NOTES = {
+    "imposed": "Filters imposed the links, so the nodes used no TX status, signal or overhearing.",
+    "real": "The links were the radios' own, so a path is what the kernels' next hops said.",
+}
 
 
 def format_report(report: Report) -> str:
@@ -14,6 +19,7 @@ def format_report(report: Report) -> str:
     )
     sections = [
         [heading],
+        _titled("Testbed", _testbed(report.testbed) if report.testbed else []),
         _flows(report),
         _titled("Paths", [line for flow in report.flows[:MAX_LISTED] for line in _paths(flow)]),
         _titled("Rerouting", _cut([_repair(repair) for repair in report.repairs])),
@@ -50,6 +56,19 @@ def _cut(lines: list[str]) -> list[str]:
     if len(lines) <= MAX_LISTED:
         return lines
     return [*lines[: MAX_LISTED - 2], f"... and {len(lines) - MAX_LISTED + 1} more", lines[-1]]
+
+
+def _testbed(testbed: HostsUse) -> list[str]:
+    rows: list[list[object]] = [["node", "host", "address", "hears", "clock", "error"]]
+    for name, each in testbed.hosts.items():
+        host = each.host if each.host.isprintable() else repr(each.host)
+        clock = [f"{each.clock_offset:+.3f} s", f"{each.clock_error * 1000:.1f} ms"]
+        rows.append([name, host, each.address, len(each.hears), *clock])
+    return [
+        *table(rows),
+        LINK_NOTES[testbed.links],
+        f"Times are corrected for the clocks, to within {testbed.clock_error * 1000:.1f} ms.",
+    ]
 
 
 def _flows(report: Report) -> list[str]:

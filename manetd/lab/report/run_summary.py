@@ -52,6 +52,7 @@ def make_report(record: Record) -> Report:
         deadline=scenario.deadline,
         air=record.air,
         nodes=len(scenario.names),
+        testbed=record.testbed,
     )
 
 

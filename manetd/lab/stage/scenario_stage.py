@@ -18,7 +18,7 @@ from manetd.lab.mesh.medium_interface import Medium
 from manetd.lab.mesh.privilege import acquire_privilege, require_tun
 from manetd.lab.mesh.routing_process import CRASHED, OUTPUT
 from manetd.lab.mesh.routing_programs import PEERS, POSITION_FILE, Manetd, Program
-from manetd.lab.record import ControlMessage, NodeEvent, Record, StreamRecord
+from manetd.lab.record import NodeEvent, Record, StreamRecord
 from manetd.lab.scenario import Scenario, Stream
 from manetd.lab.scenario.network_tables import directions
 from manetd.lab.stage.event_director import Director
@@ -102,10 +102,7 @@ class Stage:
         record.links = [each._replace(time=each.time - zero) for each in self._director.links]
         record.power = [each._replace(time=each.time - zero) for each in self._director.power]
         record.energy = self._director.batteries.spent
-        record.control = [
-            ControlMessage(m.time - zero, m.transmitter, m.receiver, m.kind, m.ttl, m.size)
-            for m in self._air.messages
-        ]
+        record.control = [message.as_recorded(zero) for message in self._air.messages]
         record.events = [
             NodeEvent(entry.time - zero, station.name, entry.event, dict(entry.fields))
             for station in self.mesh

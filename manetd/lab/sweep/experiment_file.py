@@ -16,6 +16,7 @@ from typing import Any
 
 from manetd.files import FileError, build, located, option, read_toml, suggest
 from manetd.files.file_error import quote
+from manetd.lab.media import HostOptions
 from manetd.lab.scenario import Scenario, find_scenario, load_scenario
 from manetd.lab.scenario.cross_checks import check_scheme
 from manetd.lab.scenario.scenario_loader import SCENARIOS, check_format, scenario_from
@@ -54,6 +55,7 @@ class Job:
     table: dict[str, Any]
     path: Path
     medium: str
+    hosts: HostOptions | None = None
 
     def scenario(self) -> Scenario:
         return scenario_from(self.table | {"seed": self.seed}, self.path)
@@ -72,7 +74,7 @@ class Experiment:
     vary: dict[str, list[Any]] = field(default_factory=dict)
     variants: dict[str, Variant] = field(default_factory=dict)
 
-    def jobs(self, medium: str) -> list[Job]:
+    def jobs(self, medium: str, hosts: HostOptions | None = None) -> list[Job]:
         """Seed by seed, so that an interrupted sweep has covered every point alike.
 
         Every point is built once here, so that a mistake shows now and not hours in.
@@ -88,7 +90,7 @@ class Experiment:
                 for scheme in dict.fromkeys(self.schemes)
             ]
         return [
-            Job(scheme, seed, point, table, self.scenario_path.absolute(), medium)
+            Job(scheme, seed, point, table, self.scenario_path.absolute(), medium, hosts)
             for seed in self.seeds
             for scheme, point, table in cases
         ]

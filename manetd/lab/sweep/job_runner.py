@@ -16,9 +16,9 @@ from manetd.lab.sweep.experiment_file import Job
 from manetd.lab.sweep.run_journal import Journal, source_digest
 
 Result: TypeAlias = dict[str, Any]
-"""A report's totals, with its `deaths`, `nodes`, `passed` and `problems`.
+"""A report's totals, with its `deaths`, `nodes`, `passed` and `problems`, and any `testbed`.
 
-A crashed or void run has only the last two. A result from an older journal may lack others.
+A crashed or void run has only its verdict. A result from an older journal may lack some figures.
 """
 
 DASK_TIMEOUT = 10
@@ -56,13 +56,17 @@ def play(job: Job, source: str) -> Result:
     if source != source_digest():
         raise media.MediumError("a worker has another version of manetd; install the same one")
     try:
-        report = make_report(media.run(job.scenario(), job.medium))
+        report = make_report(
+            media.run(job.scenario(), job.medium, media.RunOptions(hosts=job.hosts))
+        )
     except media.MediumError:
         raise  # The next run would fare no better.
     except Exception:
         # A bug that one seed finds must not cost the hours that the other runs took.
         return {"passed": False, "problems": [traceback.format_exc(limit=-4).strip()]}
-    verdict = {"passed": report.passed, "problems": report.problems}
+    verdict: Result = {"passed": report.passed, "problems": report.problems}
+    if report.testbed:
+        verdict["testbed"] = asdict(report.testbed)
     if report.void:
         return verdict
     return asdict(report.totals) | {"deaths": report.deaths, "nodes": report.nodes} | verdict

@@ -1,8 +1,8 @@
 """The results so far, a line of JSON to a run, so that a sweep can be interrupted and resumed.
 
 A run is known by a digest of all that decides its result: the scenario, its trace, the seed, the
-medium and manetd's own source. Widening a sweep therefore runs only what is new, while changing
-the protocol runs everything again, and old figures never mix with new.
+medium, a testbed's hosts and manetd's own source. Widening a sweep therefore runs only what is
+new, while changing the protocol runs everything again, and old figures never mix with new.
 """
 
 import json
@@ -52,6 +52,8 @@ class Journal:
 
     def _key(self, job: Job) -> str:
         facts = [source_digest(), job.medium, job.seed, job.table, self._trace_digest(job)]
+        if job.hosts:
+            facts += [str(job.hosts.inventory.absolute()), job.hosts.limit, job.hosts.links]
         return sha256(json.dumps(facts, sort_keys=True).encode()).hexdigest()
 
     def _trace_digest(self, job: Job) -> str:

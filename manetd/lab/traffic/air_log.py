@@ -10,6 +10,7 @@ from manetd.lab.mesh.child_processes import readable
 from manetd.lab.mesh.live_mesh import Mesh
 from manetd.lab.mesh.medium_interface import Frame
 from manetd.lab.mesh.waitable_list import Journal
+from manetd.lab.record import ControlMessage
 from manetd.lab.traffic.control_frames import control_in
 from manetd.lab.traffic.pcap_writer import PcapWriter
 from manetd.wire.captured_frames import LinkAddress, parse_link_address
@@ -28,6 +29,11 @@ class Message:
     size: int
     """Of the whole frame."""
     payload: bytes
+
+    def as_recorded(self, zero: float) -> ControlMessage:
+        """For a scenario whose time 0 is `zero` on the monotonic clock."""
+        ends = (self.transmitter, self.receiver)
+        return ControlMessage(self.time - zero, *ends, self.kind, self.ttl, self.size)
 
 
 class Air:
