@@ -1,10 +1,13 @@
 """`manetd doctor` in a namespace. Its checks of a radio are in `tests/wifi`."""
 
 import json
+import signal
+import time
 
 import pytest
 
-from manetd.lab.mesh.routing_programs import BATTERY_FILE, MANETD
+from manetd.lab.mesh.medium_interface import both_ways
+from manetd.lab.mesh.routing_programs import BATTERY_FILE, MANETD, Manetd
 from manetd.lab.netns import Mesh
 
 pytestmark = pytest.mark.kernel
@@ -50,3 +53,46 @@ def test_each_fault_is_found_and_comes_with_its_fix():
 
         _, found = findings(a, "setpriv", "--bounding-set=-net_admin", *doctor)
         assert found["privileges"] == "routing needs root"
+
+
+def test_a_report_has_the_running_daemons_state_and_none_of_its_secrets(tmp_path):
+    key, config, report = "5e" * 32, tmp_path / "manetd.toml", tmp_path / "report.txt"
+    (tmp_path / "key").write_text(key)
+    (tmp_path / "login").write_text("node:PLANTED horse")
+    valid = f'''
+        key_file = "{tmp_path}/key"
+        mqtt = "mqtt://127.0.0.1:1"
+        mqtt_credentials = "{tmp_path}/login"
+    '''
+    config.write_text(valid)
+    battery = "--battery=command:echo PLANTED-token"
+    with Mesh("AB") as mesh:
+        mesh.set_links(both_ways(["AB"]))
+        mesh.start(dict.fromkeys("AB", Manetd(flags=(f"--config={config}", battery))))
+        a, b = mesh["A"], mesh["B"]
+        assert a.run("ping", "-c1", "-w10", b.address).returncode == 0
+        assert "PLANTED" in a.wait_for("battery_unreadable").fields["error"]
+
+        since = time.monotonic()
+        config.write_text(valid + "password = PLANTED-in-a-typo")
+        a.send_signal(signal.SIGHUP)
+        assert "PLANTED" in a.wait_for("reload_refused", since=since).fields["error"]
+        config.write_text(valid)
+
+        done = a.run(*MANETD, "doctor", f"--config={config}", "-iradio0", f"--report={report}")
+        assert done.returncode == 0 and "radio0 has" in done.stdout, done.stderr
+
+    text = report.read_text()
+    assert "PLANTED" not in text and key[:8] not in text and "Traceback" not in text
+    sections = dict(part.split("\n", 1) for part in text.split("\n## ")[1:])
+    for title, expected in {
+        "The daemon's status": "keys: 1",
+        "The daemon's neighbors": b.address,
+        "The daemon's routes": b.address,
+        "The daemon's recent events": "line 5: <withheld> is not TOML",
+        "ip -statistics address": a.address,
+        "ip -4 route show table all": b.address,
+        "ip -4 rule": "lookup",
+        "nft list ruleset": "table",
+    }.items():
+        assert expected in sections[title], sections[title]
