@@ -35,7 +35,6 @@ class Host:
     """The command that reaches it. What is to run there follows as one more word."""
     program: str = "manetd"
     config: str | None = None
-    interface: str | None = None
     node: str | None = None
     """The node of a scenario that it is to play, if the inventory says."""
     password: str | None = field(default=None, repr=False)
@@ -142,7 +141,6 @@ def _host(name: str, variables: Mapping[str, Any]) -> Host:
         tuple(ssh),
         program=first("manetd_lab_program") or Host.program,
         config=first("manetd_lab_config"),
-        interface=first("manetd_interface"),
         node=first("manetd_lab_node"),
         password=password,
     )

@@ -58,10 +58,7 @@ class RemoteStage:
     def _examine(self) -> None:
         def examine(session: AgentSession) -> NodeFacts:
             session.wait_for_agent()
-            host = session.host
-            return NodeFacts(
-                **session.call("examine", config=host.config, interface=host.interface)
-            )
+            return NodeFacts(**session.call("examine", config=session.host.config))
 
         self._say(f"logging in to {len(self._hosts)} hosts")
         for host in self._hosts:

@@ -59,6 +59,19 @@ UsePAM no
 PasswordAuthentication no
 KexAlgorithms curve25519-sha256
 """
+_SSH_CONFIG = """
+StrictHostKeyChecking no
+UserKnownHostsFile /dev/null
+LogLevel error
+IdentityAgent none
+IdentitiesOnly yes
+Host jump
+    HostName 192.168.77.2
+    User pi
+    IdentityFile {jump_key}
+Host *
+    IdentityFile none
+"""
 _SUDOERS = """
 Defaults env_reset, use_pty, !lecture, !syslog, timestamp_timeout=0
 Defaults secure_path="/usr/local/sbin:/usr/sbin:/usr/bin:/sbin:/bin"
@@ -87,6 +100,8 @@ class Desk:
         for file in (self.key, folder / "host_key"):
             output_of("ssh-keygen", "-q", "-t", "ed25519", "-N", "", "-f", file)
         write_key(folder / "mesh.key", add=False)
+        self.ssh_config = folder / "ssh_config"
+        self.ssh_config.write_text(_SSH_CONFIG.format(jump_key=folder / "host_key"))
         self._hash = output_of("openssl", "passwd", "-6", PASSWORD).strip()
         with ExitStack() as stack:
             self.mesh = stack.enter_context(Mesh(reversed(self.names), medium))
@@ -135,8 +150,7 @@ class Desk:
             "ansible_user": "pi",
             "ansible_become_password": PASSWORD,
             "ansible_ssh_private_key_file": "{{ inventory_dir }}/" + self.key.name,
-            "ansible_ssh_common_args": "-F none -o StrictHostKeyChecking=no -o LogLevel=error"
-            " -o UserKnownHostsFile=/dev/null -o IdentityAgent=none -o IdentitiesOnly=yes",
+            "ansible_ssh_common_args": f"-F {self.ssh_config}",
         }
         present = {name: each for name, each in hosts.items() if each is not None}
         path = self.folder / "the shelf's inventory.json"
@@ -173,7 +187,7 @@ class Desk:
             f"{ODD_FOLDER.name}/config": config,
             "sshd_config": _SSHD_CONFIG,
             "host_key": (self.folder / "host_key").read_text(),
-            "authorized_keys": Path(f"{self.key}.pub").read_text(),
+            "authorized_keys": "".join(key.read_text() for key in self.folder.glob("*.pub")),
         }
         for name, text in files.items():
             file = namespace.path(Path("/run", name))

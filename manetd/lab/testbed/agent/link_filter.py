@@ -41,6 +41,9 @@ class LinkFilter:
             ]
         )
 
+    def close(self) -> None:
+        self._nftables.close()
+
     def hear(self, transmitters: Mapping[str, Channel]) -> None:
         """From now on only these, by link address."""
         self._heard = [

@@ -56,13 +56,14 @@ class NodeAgent:
 
     # Before anything changes.
 
-    def examine(self, config: str | None, interface: str | None) -> dict[str, object]:
-        """`interface` counts only if the node's config names none."""
+    def examine(self, config: str | None) -> dict[str, object]:
         path = Path(config or DEFAULT_FILE)
         if not path.exists():
             raise MediumError(f"it has no config {path}; run the playbook first")
         self._config = load_config(path, {})
-        self._interface = self._config.interface or interface or "wlan0"
+        if self._config.interface is None:
+            raise MediumError(f"its config {path} names no interface")
+        self._interface = self._config.interface
         self._facts = examine(self._config, self._interface, self._connection)
         return asdict(self._facts)
 
