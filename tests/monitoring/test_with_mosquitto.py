@@ -132,6 +132,15 @@ async def test_and_one_during_the_login(mosquitto):
         assert await event() == "the broker hung up during the login"
 
 
+async def test_a_broker_that_falls_silent_is_noticed_by_the_keepalive(mosquitto, monkeypatch):
+    monkeypatch.setattr(mqtt_connection, "KEEPALIVE", 1)
+    mosquitto.start()
+    async with node(mosquitto.broker) as (_, event):
+        assert await event() == "mqtt_connected"
+        mosquitto.process.send_signal(signal.SIGSTOP)
+        assert await event() == "the keepalive timed out"
+
+
 async def test_the_client_identifier_is_as_the_docs_say(mosquitto):
     documented = re.search(r"client identifier, `(.+?)`", (DOCS / "monitoring.md").read_text())[1]
     mosquitto.start()

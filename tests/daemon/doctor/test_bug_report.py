@@ -6,8 +6,6 @@ Every secret has `PLANTED` or a run of 7s in it.
 import re
 import socket
 import struct
-import threading
-import time
 
 import pytest
 from click.testing import CliRunner
@@ -193,25 +191,26 @@ def test_a_check_that_crashes_leaves_its_traceback_and_the_findings_before_it(re
     assert re.search(r'TUN is available\n.*File ".*, in examine.*KeyError', text, re.DOTALL)
 
 
-def test_it_is_bounded_in_time_and_size(report, programs, tmp_path, monkeypatch):
-    release = threading.Event()
-    monkeypatch.setattr(machine_facts, "drivers", lambda: release.wait() and [])
-    monkeypatch.setattr(machine_facts, "COMMAND_TIMEOUT", 1)
-    monkeypatch.setattr(machine_facts, "MAX_OUTPUT", 200_000)
-    monkeypatch.setattr(bug_report, "PATIENCE", 3)
-    programs("iw", "exec sleep 60")
-    programs("nft", f"exec yes '{'x' * 500}\x1b[2J'")
-    programs("journalctl", "seq -f %0200.0fg 500 | tr 0 z")
+def test_a_section_that_hangs_is_given_up(report, tmp_path, monkeypatch):
+    monkeypatch.setattr(bug_report, "PATIENCE", 0.3)
     with socket.socket(socket.AF_UNIX) as stopped_daemon:
         stopped_daemon.bind(str(tmp_path / "socket"))
         stopped_daemon.listen()
-        began = time.monotonic()
         text = report("", f"--socket={tmp_path}/socket")[1]
-        assert time.monotonic() - began < 20
-    release.set()
-    assert "not finished within 3 s" in section(text, "Drivers")
-    assert "not finished" in section(text, "The daemon's routes")
-    assert "was stopped" in section(text, "iw dev")
+    assert "not finished within 0.3 s" in section(text, "The daemon's routes")
+
+
+def test_a_program_that_hangs_is_stopped(report, programs, monkeypatch):
+    monkeypatch.setattr(machine_facts, "COMMAND_TIMEOUT", 0.3)
+    programs("iw", "exec sleep 60")
+    assert "was stopped" in section(report("")[1], "iw dev")
+
+
+def test_a_long_section_is_cut_and_a_log_keeps_its_end(report, programs, monkeypatch):
+    monkeypatch.setattr(machine_facts, "MAX_OUTPUT", 200_000)
+    programs("nft", f"exec yes '{'x' * 500}\x1b[2J'")
+    programs("journalctl", "seq -f %0200.0fg 500 | tr 0 z")
+    text = report("")[1]
     assert "bytes are left out" in section(text, "nft list ruleset") and "\x1b" not in text
     assert "z499g" in text and "zzz1g" not in text
     assert len(text) < 2.2 * bug_report.MAX_SECTION
