@@ -35,7 +35,7 @@ from manetd.protocol.base.schemes import SCHEMES
     examples=["manetd lab list", "manetd lab run handover", "manetd lab compare link-cut"],
 )
 def lab() -> None:
-    """Test routing on emulated or simulated networks.
+    """Test routing on emulated, simulated or real networks.
 
     A scenario is a TOML file that describes nodes, links, traffic and faults. The lab runs it on
     real daemons in network namespaces, on simulated Wi-Fi radios, on a testbed of real nodes or in

@@ -6,6 +6,7 @@ from dataclasses import fields
 import pytest
 
 from manetd.lab import media, scenario
+from manetd.lab.record import HostsUse, HostUse
 from manetd.lab.report import FlowReport, Report, make_report
 from manetd.lab.report.report_model import Totals
 from manetd.lab.sweep.experiment_file import load_experiment
@@ -38,6 +39,12 @@ def test_every_key_of_a_scenario_is_documented(table):
 def test_every_figure_of_a_report_is_documented():
     page = (DOCS / "lab.md").read_text()
     names = {spec.name for table in (Report, Totals, FlowReport) for spec in fields(table)}
+    assert [name for name in names if f"`{name}`" not in page] == []
+
+
+def test_every_field_of_a_testbeds_report_is_documented():
+    page = (DOCS / "testbed.md").read_text()
+    names = {spec.name for table in (HostsUse, HostUse) for spec in fields(table)}
     assert [name for name in names if f"`{name}`" not in page] == []
 
 

@@ -10,7 +10,8 @@ _SO_TIMESTAMPNS = 35
 _SO_RCVBUFFORCE = 33
 _SO_MEMINFO = 55
 _DROPS = struct.Struct("@32xI")  # SK_MEMINFO_DROPS
-_TIMESPEC = struct.Struct("@ll")
+_TIMESPEC = struct.Struct("@LL")
+"""Two longs, whatever the size of time_t. Unsigned, so that 32 bits last beyond 2038."""
 _BUFFER_BYTES = 16 << 20
 
 
