@@ -7,6 +7,7 @@ import threading
 import time
 from concurrent.futures import Future
 from contextlib import suppress
+from copy import copy
 from itertools import count
 from operator import attrgetter
 from typing import Any
@@ -46,6 +47,7 @@ class AgentSession:
             protocol.PUT_BACK: self._put_back,
         }
         self._lock, self._writing = threading.Lock(), threading.Lock()
+        self._reading_clock = threading.Lock()
         self._failure: MediumError | None = None
         self._hung_up = threading.Event()
         self._stderr = b""
@@ -67,7 +69,7 @@ class AgentSession:
         version = self.result(self._greeting, LOGIN_TIMEOUT)
         if version != protocol.VERSION:
             raise self._error("its manetd is too different from this one; run the playbook again")
-        self._read_clock()
+        self.read_clock()
         threading.Thread(target=self._beat, daemon=True).start()
 
     def request(self, do: str, /, **arguments: object) -> Future[Any]:
@@ -89,6 +91,13 @@ class AgentSession:
 
     def call(self, do: str, /, **arguments: object) -> Any:
         return self.result(self.request(do, **arguments))
+
+    def read_clock(self) -> NodeClock:
+        """Gives the clock as it is known now, which later readings do not change."""
+        with self._reading_clock:
+            readings = [self._reading() for _ in range(READINGS_PER_BEAT)]
+            self.clock.add(min(readings, key=attrgetter("error")))
+            return copy(self.clock)
 
     def check(self) -> None:
         """Raise if the connection is lost."""
@@ -123,21 +132,18 @@ class AgentSession:
     def _beat(self) -> None:
         with suppress(MediumError):
             while not self._hung_up.wait(protocol.HEARTBEAT):
-                self._read_clock()
+                self.read_clock()
 
-    def _read_clock(self) -> None:
-        readings = []
-        for _ in range(READINGS_PER_BEAT):
-            asked, asked_by_wall = time.monotonic(), time.time()
-            try:
-                there, wall = self.request("clock").result(protocol.PATIENCE)
-            except TimeoutError:
-                if self._hung_up.is_set():
-                    return
-                raise self._fail(f"it has not answered for {protocol.PATIENCE} s") from None
-            half = (time.monotonic() - asked) / 2
-            readings.append(Reading(there, there - asked - half, wall - asked_by_wall - half, half))
-        self.clock.add(min(readings, key=attrgetter("error")))
+    def _reading(self) -> Reading:
+        asked, asked_by_wall = time.monotonic(), time.time()
+        try:
+            there, wall = self.request("clock").result(protocol.PATIENCE)
+        except TimeoutError:
+            silent = f"it has not answered for {protocol.PATIENCE} s"
+            # An agent that is putting its node back answers no more, and is still waited for.
+            raise (self._error if self._hung_up.is_set() else self._fail)(silent) from None
+        half = (time.monotonic() - asked) / 2
+        return Reading(there, there - asked - half, wall - asked_by_wall - half, half)
 
     def _read_answers(self) -> None:
         assert self._ssh.stdout

@@ -35,7 +35,7 @@ class NodeClock:
         self._span = (0.0, 0.0)
 
     def add(self, new: Reading) -> None:
-        readings = self._readings.copy()  # Another thread may be converting a time.
+        readings = self._readings.copy()  # Another thread, or a copy of this clock, may use them.
         self._span = (self._span[0] if readings else new.time, new.time)
         while readings and new.outdoes(readings[-1]):
             readings.pop()

@@ -3,6 +3,7 @@
 import base64
 import heapq
 import json
+import math
 from collections.abc import Iterator, Mapping
 from contextlib import ExitStack, closing
 from operator import attrgetter
@@ -33,9 +34,10 @@ class NodeResults:
 
     def __init__(self, node: RemoteNode) -> None:
         self.node = node
-        self._local = node.session.clock.to_local
+        lengths = node.session.call("finish")
+        self.clock = node.session.read_clock()
         self._lists: dict[str, list[Any]] = {}
-        for name, length in node.session.call("finish").items():
+        for name, length in lengths.items():
             items = self._lists[name] = []
             while len(items) < length:
                 items += node.session.call("page", name=name, start=len(items))
@@ -50,15 +52,17 @@ class NodeResults:
         return self._lists.get(name, [])
 
     def frames(self) -> Iterator[Frame]:
-        """On the controller's monotonic clock."""
+        """On the controller's monotonic clock, and in order, though two CPUs stamped them."""
         self._capture.seek(0)
+        latest = -math.inf
         while len(header := self._capture.read(FRAME_HEADER.size)) == FRAME_HEADER.size:
             time, length = FRAME_HEADER.unpack(header)
-            yield Frame(self._local(time), self._capture.read(length))
+            latest = max(latest, time)
+            yield Frame(self.clock.to_local(latest), self._capture.read(length))
 
     def since(self, zero: float, time: float) -> float:
         """A time of the node's, in seconds after `zero` on the controller's clock."""
-        return self._local(time) - zero
+        return self.clock.to_local(time) - zero
 
 
 def fill(record: Record, results: Mapping[str, NodeResults], zero: float) -> None:

@@ -189,7 +189,7 @@ class RemoteStage:
             first = min([0.0, *(change.time for change in record.routes)])
             pairs = permutations(self._scenario.names, 2)
             record.links = [LinkChange(first, *pair, Channel()) for pair in pairs]
-        hosts = {node.name: self._describe(node) for node in self._mesh}
+        hosts = {name: self._describe(each) for name, each in results.items()}
         error = max(host.clock_error for host in hosts.values())
         record.testbed = HostsUse(
             links=self._wanted.links,
@@ -200,15 +200,16 @@ class RemoteStage:
         )
         return record
 
-    def _describe(self, node: RemoteNode) -> HostUse:
+    def _describe(self, results: NodeResults) -> HostUse:
+        node = results.node
         return HostUse(
             host=node.session.host.name,
             address=node.address,
             link_address=node.facts.link_address,
             version=node.facts.version,
             hears=self._hears[node.name],
-            clock_offset=node.session.clock.wall_offset,
-            clock_error=node.session.clock.error,
+            clock_offset=results.clock.wall_offset,
+            clock_error=results.clock.error,
         )
 
     def _put_back(self) -> list[str]:
