@@ -41,7 +41,14 @@ from manetd.protocol.base.schemes import SCHEMES
 @click.option(
     "--bssid",
     metavar="MAC",
-    help="Join the IBSS with this BSSID. By default it is derived from the SSID.",
+    help="Join the IBSS with this BSSID, and keep to it. By default it is derived from the "
+    "SSID, and the node moves to another if the network has split.",
+)
+@click.option(
+    "--ht/--no-ht",
+    default=None,
+    help="Join the IBSS with 802.11n (HT) rates, where the driver allows them. This is on by "
+    "default.",
 )
 @click.option(
     "--broadcast-rate",

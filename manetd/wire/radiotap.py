@@ -12,10 +12,11 @@ from typing import NamedTuple
 
 _START = Struct("<BxHI")
 _MORE_BITMAPS = 0x80
-_FLAGS, _SIGNAL, TX_FLAGS = 1, 5, 15
+_FLAGS, _SIGNAL, TX_FLAGS, _RETRIES = 1, 5, 15, 17
 _FIELDS = (  # the alignment and size of each, by bit
     *((8, 8), (1, 1), (1, 1), (2, 4), (2, 2), (1, 1), (1, 1), (2, 2)),
     *((2, 2), (2, 2), (1, 1), (1, 1), (1, 1), (1, 1), (2, 2), (2, 2)),
+    *((1, 1), (1, 1)),
 )
 _HAS_FCS, _PADDED, _BAD_FCS = 0x10, 0x20, 0x40
 _TX_FAILED, _TX_NO_ACK = 0x01, 0x08
@@ -36,6 +37,8 @@ class Radiotap(NamedTuple):
     """In dBm."""
     acknowledged: bool | None
     """The TX status. None unless this radio sent the frame, and asked for an acknowledgement."""
+    retries: int | None = None
+    """How often this radio sent the frame again."""
 
 
 def parse_radiotap(data: bytes) -> Radiotap:
@@ -50,7 +53,7 @@ def parse_radiotap(data: bytes) -> Radiotap:
     start = _START.size
     while start <= length and data[start - 1] & _MORE_BITMAPS:
         start += 4
-    offsets, end = _lay_out(present & 0xFFFF, start)
+    offsets, end = _lay_out(present & (1 << len(_FIELDS)) - 1, start)
     if end > length:
         raise UnreadableError("a radiotap header too short for its fields")
     flags = data[offsets[_FLAGS]] if _FLAGS in offsets else 0
@@ -60,7 +63,8 @@ def parse_radiotap(data: bytes) -> Radiotap:
     if TX_FLAGS in offsets and not data[offsets[TX_FLAGS]] & _TX_NO_ACK:
         acknowledged = not data[offsets[TX_FLAGS]] & _TX_FAILED
     has_fcs, padded, damaged = (bool(flags & bit) for bit in (_HAS_FCS, _PADDED, _BAD_FCS))
-    return Radiotap(length, has_fcs, padded, damaged, signal, acknowledged)
+    retries = data[offsets[_RETRIES]] if _RETRIES in offsets else None
+    return Radiotap(length, has_fcs, padded, damaged, signal, acknowledged, retries)
 
 
 @lru_cache(maxsize=32)  # A radio uses a handful of layouts.

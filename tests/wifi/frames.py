@@ -20,7 +20,7 @@ def captured():
         return [data for data, _ in reader]
 
 
-def radiotap(length=8, flags=None, tx_flags=None):
+def radiotap(length=8, flags=None, tx_flags=None, retries=None):
     """Padded to `length`, as if by fields that come after those that we read."""
     present, fields = 0, b""
     if flags is not None:
@@ -28,6 +28,8 @@ def radiotap(length=8, flags=None, tx_flags=None):
     if tx_flags is not None:
         present |= 1 << 15
         fields += bytes(len(fields) % 2) + struct.pack("<H", tx_flags)
+    if retries is not None:
+        present, fields = present | 1 << 17, fields + bytes([retries])
     fields = fields.ljust(length - 8, b"\0")
     return struct.pack("<BxHI", 0, 8 + len(fields), present) + fields
 

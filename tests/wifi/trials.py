@@ -16,6 +16,7 @@ import socket
 import time
 import traceback
 from contextlib import contextmanager
+from dataclasses import replace
 
 from scapy.layers.dot11 import RadioTap
 
@@ -27,6 +28,7 @@ from manetd.lab.mesh.medium_interface import INTERFACE, both_ways
 from manetd.lab.mesh.routing_programs import FOLDER, MANETD, Manetd
 from manetd.lab.traffic.udp_stream import UdpStream
 from manetd.linux.packets.socket_buffers import ETH_P_ALL
+from manetd.linux.wifi.ibss import Cell
 from manetd.linux.wifi.monitor_interface import monitor_name
 from manetd.linux.wifi.nl80211 import Mode
 from manetd.wire.captured_frames import parse_link_address
@@ -36,6 +38,9 @@ from tests.kernel.waiting import eventually, side_by_side
 LINKS = both_ways(["SY", "YD", "SH", "HD", "YH"])
 RATE = 20
 IP_RECVERR = 11
+RIDGE, IN_RIDGE = Cell.parse("ridge", 6), ("--cell=ridge", "--channel=6")
+LOW_BSSID, HIGH_BSSID = "02:00:00:00:00:01", "f6:aa:00:00:00:01"
+BEST_LEGACY_RATE = 54e6
 BRIEF_SEARCH = {"net_diameter": 3, "request_retries": 1, "hold_time": 1}
 
 
@@ -47,6 +52,16 @@ def reaches(mesh, source, destination, timeout):
 def interfaces(station):
     with wifi_in(station.namespace) as wifi:
         return wifi.interfaces()
+
+
+def mesh_radio(station):
+    return next(each for each in interfaces(station) if each.name == INTERFACE)
+
+
+def only_peer(station):
+    with wifi_in(station.namespace) as wifi:
+        (peer,) = wifi.peers(mesh_radio(station).index).values()
+    return peer
 
 
 @contextmanager
@@ -99,6 +114,7 @@ def a_sudden_cut_loses_no_full_size_packet(mesh):
         mesh.cut("S", relay.name)
         assert turned(mesh, "repair", spare)["trigger"] == "feedback"
         assert missing_and_repeated(stream) == (0, 0)
+        assert stream.wait_for_delivery(10, packets=RATE)  # By now its reports have been counted.
         status = mesh["S"].ask("status")
         assert status["feedback"] == "status" and status["counters"]["salvaged"] > 0
 
@@ -159,12 +175,16 @@ def without_a_monitor_handover_and_repair_still_work(mesh):
         assert missing_and_repeated(stream)[0] < RATE / 2
 
 
+def findings_on(station, *flags):
+    done = station.run(*MANETD, "doctor", "--json", "--config=/dev/null", *flags)
+    findings = json.loads(done.stdout)
+    assert done.returncode == any(f["verdict"] == "fail" for f in findings)
+    return findings
+
+
 def doctor_on(station, *flags):
     """What fails, with its fix."""
-    done = station.run(*MANETD, "doctor", "--json", "--config=/dev/null", *flags)
-    failures = {f["check"]: f["fix"] for f in json.loads(done.stdout) if f["verdict"] == "fail"}
-    assert done.returncode == bool(failures)
-    return failures
+    return {f["check"]: f["fix"] for f in findings_on(station, *flags) if f["verdict"] == "fail"}
 
 
 def the_doctor_sees_what_stops_a_new_adapter(mesh):
@@ -188,13 +208,14 @@ def a_daemon_joins_its_cell_and_stays_in_it(mesh):
         assert interfaces(station)[0].mode == Mode.CLIENT
 
     def joining(station):
-        return Manetd(flags=("--cell=ridge", "--channel=6", f"--address={station.address}/16"))
+        return Manetd(flags=(*IN_RIDGE, f"--address={station.address}/16"))
 
     mesh.start({station.name: joining(station) for station in mesh})
     a = mesh["A"]
-    radio = next(each for each in interfaces(a) if each.name == INTERFACE)
+    radio = mesh_radio(a)
     assert (radio.mode, radio.network, radio.frequency) == (Mode.AD_HOC, "ridge", 2437)
-    assert reaches(mesh, "A", "B", 10)
+    with UdpStream(a, mesh["B"], rate=RATE):
+        assert eventually(lambda: only_peer(a).bits_per_second > BEST_LEGACY_RATE), "no HT"
 
     since = time.monotonic()
     a.namespace.configure("ip", "-batch", "-", script="link set radio0 down\nlink set radio0 up\n")
@@ -212,7 +233,7 @@ def a_daemon_joins_its_cell_and_stays_in_it(mesh):
 def hello_rate(sender, hearer):
     """In Mbit/s, as the hearer's monitor interface shows it."""
     hearer.wait_for("overhear_mode", mode="monitor", since=hearer.started)
-    radio = next(each for each in interfaces(hearer) if each.name == INTERFACE)
+    radio = mesh_radio(hearer)
     addresses = b"\xff" * 6 + parse_link_address(sender.link_address)
     with hearer.namespace.socket(socket.AF_PACKET, socket.SOCK_RAW) as monitor:
         monitor.settimeout(10)
@@ -228,16 +249,52 @@ def broadcasts_go_at_the_rate_that_is_asked_for(mesh):
     a, b = mesh
     assert hello_rate(a, b) == 1
     a.stop()
-    mesh.start({"A": Manetd(flags=("--cell=ridge", "--channel=6", "--broadcast-rate=5.5"))})
+    flags = (*IN_RIDGE, "--broadcast-rate=5.5", "--no-ht")
+    mesh.start({"A": Manetd(flags=flags)})
     assert hello_rate(a, b) == 5.5
     since = time.monotonic()
     a.namespace.configure("ip", "-batch", "-", script="link set radio0 down\nlink set radio0 up\n")
     a.wait_for("cell_joined", since=since)
     assert reaches(mesh, "A", "B", 10)
     assert hello_rate(a, b) == 5.5
-    with wifi_in(a.namespace) as wifi:
-        (peer,) = wifi.peers(next(i.index for i in interfaces(a) if i.name == INTERFACE)).values()
-    assert 1e6 <= peer.bits_per_second <= 54e6 and peer.retries is not None
+    peer = only_peer(a)  # This join was made with --no-ht, and B's was not.
+    assert 1e6 <= peer.bits_per_second <= BEST_LEGACY_RATE and peer.retries is not None
+
+
+@contextmanager
+def meeting_in(mesh, bssid, daemons):
+    """B is put into an IBSS by hand, these daemons start anew, and then B comes into A's range."""
+    a, b = mesh
+    mesh.set_links(both_ways([]))
+    side_by_side({name: mesh[name].stop for name in daemons})
+    with wifi_in(b.namespace) as wifi:
+        wifi.leave(index := mesh_radio(b).index)
+        wifi.join(index, replace(RIDGE, bssid=parse_link_address(bssid)))
+    mesh.start({name: Manetd(flags=(*IN_RIDGE, *flags)) for name, flags in daemons.items()})
+    mesh.set_links(both_ways(["AB"]))
+    met = time.monotonic()
+    split = a.wait_for("cell_split", since=met, timeout=30).fields
+    assert (split["others"], split["movable"]) == ([bssid], True)
+    yield met
+    a.wait_for("cell_joined", since=met, bssid=bssid, timeout=30)
+    assert reaches(mesh, "A", "B", 30)
+    took = time.monotonic() - met
+    print(f"traffic flowed in {bssid} after {took:.1f} s", flush=True)
+    assert took < 30
+    assert not b.log.wait(lambda entry: entry.event == "cell_joined" and entry.time > met, 0)
+
+
+def two_cells_become_one_though_one_cannot_move(mesh):
+    """First B is in the better BSSID. Then it is in the worse, which it must not leave because it
+    did not join it. A may leave its own, which its earlier run joined."""
+    b = mesh["B"]
+    with meeting_in(mesh, HIGH_BSSID, {"B": [f"--bssid={HIGH_BSSID}"]}):
+        pass
+    with meeting_in(mesh, LOW_BSSID, {"A": [], "B": []}) as met:
+        assert b.wait_for("cell_split", since=met).fields["movable"] is False
+        found = {finding["check"]: finding for finding in findings_on(b)}
+        assert found["split"]["verdict"] == "warn" and HIGH_BSSID in found["split"]["text"]
+        assert "mac80211_hwsim" in found["driver"]["text"] and "uses it" in found["HT"]["text"]
 
 
 def a_daemon_with_a_monitor_and_everything_on_stays_within_80_mb(mesh):
@@ -264,6 +321,7 @@ ON_NEW_ADAPTERS = [
     the_doctor_sees_what_stops_a_new_adapter,
     a_daemon_joins_its_cell_and_stays_in_it,
     broadcasts_go_at_the_rate_that_is_asked_for,
+    two_cells_become_one_though_one_cannot_move,
     a_daemon_with_a_monitor_and_everything_on_stays_within_80_mb,
 ]
 

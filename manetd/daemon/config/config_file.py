@@ -63,6 +63,7 @@ class Config:
     protocol: dict[str, Any] = field(default_factory=dict)
     broadcast_rate: float | None = None
     imposed_links: bool = False
+    ht: bool = True
 
     def __post_init__(self) -> None:
         if self.interface is not None and not _INTERFACE.fullmatch(self.interface):

@@ -1,4 +1,4 @@
-"""The checks of a Wi-Fi interface: its driver, and other programs that may control it."""
+"""The checks of a Wi-Fi interface: its driver, its IBSS, and other programs that may control it."""
 
 import socket
 from collections.abc import Iterator
@@ -6,10 +6,16 @@ from contextlib import suppress
 from pathlib import Path
 
 from manetd.daemon.config.config_file import Config
+from manetd.daemon.doctor import driver_checks
 from manetd.daemon.doctor.finding import Finding
-from manetd.linux.wifi.nl80211 import Mode, Nl80211, WifiInterface, Wiphy
+from manetd.linux.wifi.driver_traits import driver_of
+from manetd.linux.wifi.ibss_join import has_carrier
+from manetd.linux.wifi.ibss_survey import survey
+from manetd.linux.wifi.nl80211 import Mode, Nl80211, WifiInterface
 
 RUN = Path("/run")
+RECENT = 10.0
+"""Seconds. Another BSSID that was last heard before that has left, or has joined ours."""
 
 
 def interface_names() -> list[str]:
@@ -24,30 +30,18 @@ def examine(name: str, config: Config) -> Iterator[Finding]:
         yield _network_manager(name, index)
         with Nl80211() as wifi:  # or it is not Wi-Fi
             found = wifi.interface(index)
-            yield from _driver(name, wifi.wiphy(index))
+            wiphy = wifi.wiphy(index)
+            yield from driver_checks.examine(name, driver_of(name), wiphy, config)
             yield _membership(found, config)
+            yield from _split(name)
             yield _rfkill(name)
             yield _supplicant(found, wifi.interfaces())
             if wifi.country() is None:
                 fix = "iw reg set CODE; on a Pi, raspi-config nonint do_wifi_country CODE"
                 text = "no country is set, so only channels 1 to 11 can start an IBSS"
                 yield Finding("country", "warn", text, fix)
-            if found.mode == Mode.AD_HOC and not wifi.wiphy(index).soft_mac:
+            if found.mode == Mode.AD_HOC and not wiphy.soft_mac:
                 yield _power_saving(name, wifi.saves_power(index))
-
-
-def _driver(name: str, wiphy: Wiphy) -> Iterator[Finding]:
-    if Mode.AD_HOC in wiphy.modes:
-        yield Finding("driver", "ok", f"{name} supports IBSS (ad hoc) mode")
-    else:
-        fix = "use an adapter whose driver has it, such as rt2800usb"
-        yield Finding("driver", "fail", f"{name} does not support IBSS (ad hoc) mode", fix)
-    if Mode.MONITOR in wiphy.modes:
-        yield Finding("driver", "ok", f"{name} supports monitor mode")
-    else:
-        text = f"{name} has no monitor mode, so a sudden link break loses a few packets"
-        fix = "to overhear, and to resend frames that fail, add a USB adapter that has monitor mode"
-        yield Finding("driver", "warn", text, fix)
 
 
 def _membership(found: WifiInterface, config: Config) -> Finding:
@@ -59,10 +53,24 @@ def _membership(found: WifiInterface, config: Config) -> Finding:
     if found.mode != Mode.AD_HOC:
         fix = "release it, unless you are logged in through it"
         return Finding("cell", "fail", f"{name} is in use for the network {network!r}", fix)
+    if not has_carrier(name):
+        text = f"{name} has no carrier, so its join of {network!r} has failed, or is not done yet"
+        return Finding("cell", "fail", text, f"iw dev {name} ibss leave, and join again")
     if config.cell in (None, network):
         return Finding("cell", "ok", f"{name} is in IBSS {network!r}, at {found.frequency} MHz")
     text = f"{name} is in IBSS {network!r}, not {config.cell!r}"
     return Finding("cell", "warn", text, f"iw dev {name} ibss leave")
+
+
+def _split(name: str) -> Iterator[Finding]:
+    if found := survey(name, scan=True):
+        text = f"{name} is in BSSID {found.own.bssid.hex(':')}"
+        if others := sorted(each.bssid.hex(":") for each in found.others if each.age < RECENT):
+            text += f", and cannot talk to the nodes that it hears in {', '.join(others[:4])}"
+            fix = "let manetd join each node with --cell and no --bssid, and allow it 30 s"
+            yield Finding("split", "warn", text, fix)
+        else:
+            yield Finding("split", "ok", f"{text}, and hears no other under its SSID")
 
 
 def _rfkill(name: str) -> Finding:

@@ -3,6 +3,7 @@
 Overhearing is one thing that it may offer. The other is feedback on broken links, best first:
 
 - `status`: the TX status of each frame, from the monitor interface. It holds the lost packet.
+  Failed frames are passed on sooner, but probes stop only while `StatusAudit` is satisfied.
 - `counters`: the kernel's count of failed frames for each station. The core still probes.
 - `none`: the core has only its own probes and hellos.
 
@@ -18,12 +19,14 @@ from typing import Self
 from manetd.daemon.config.config_file import Config
 from manetd.daemon.radio.overhearing_modes import Overhearing
 from manetd.daemon.radio.station_statistics import PeerWatch, Rate
+from manetd.daemon.radio.status_audit import StatusAudit
 from manetd.daemon.radio.tx_status import ReportReader
 from manetd.linux.interface import Interface, is_wireless
 from manetd.linux.interface_counters import Counters
 from manetd.linux.packets.packet_capture import SampledCapture
 from manetd.linux.routing.neighbor_cache import NeighborTable
-from manetd.linux.wifi.monitor_interface import Monitor
+from manetd.linux.wifi.driver_traits import TxStatus, driver_of, traits_of
+from manetd.linux.wifi.monitor_interface import Monitor, ReportCount
 from manetd.protocol.base import events
 from manetd.protocol.base.settings import Settings
 from manetd.sensors.emulated_battery import Drain
@@ -56,6 +59,10 @@ class Radio:
         self._capturing = self._echoes = self._copies = False
         self._rest_frames: float | None = None
         self._reader: ReportReader | None = None
+        self._report_count: ReportCount | None = None
+        self._known = TxStatus.UNKNOWN
+        self._status_audit = StatusAudit(self._known)
+        self._clock = asyncio.get_running_loop().time
         self._peers: PeerWatch | None = None
         self._audit: asyncio.TimerHandle | None = None
 
@@ -73,11 +80,11 @@ class Radio:
         return cls("off" if imposed else config.overhear, *parts, imposed_links=imposed)
 
     def attach(self, interface: Interface) -> None:
+        self._known = traits_of(driver_of(interface.name)).tx_status
         self.overhearing.attach(interface)
         if is_wireless(interface) and not self._imposed_links:
-            self._peers = PeerWatch(
-                interface.index, self._review, self._on_run_of_failures, self._on_rate
-            )
+            handlers = (self._review, self._on_run_of_failures, self._on_rate, self._on_poll)
+            self._peers = PeerWatch(interface.index, *handlers, self._known)
 
     def detach(self) -> None:
         if self._peers:
@@ -117,7 +124,7 @@ class Radio:
         """A capture has opened, or is about to close."""
         if self._reader:
             self._reader.close()
-            self._reader = None
+            self._reader = self._report_count = None
         if self._audit:
             self._audit.cancel()
         self._capturing = capture is not None
@@ -125,8 +132,10 @@ class Radio:
             self._audit_later(capture)
         if isinstance(capture, Monitor) and capture.reports:
             neighbors = self._neighbors.addresses
+            self._report_count, self._status_audit = capture.report_count, StatusAudit(self._known)
+            handlers = (self._on_failed_frame, self._review)
             self._reader = ReportReader(
-                capture.reports, neighbors, self._post, self._review, self._counters
+                capture.reports, neighbors, *handlers, self._counters, self._known
             )
         self._review()
 
@@ -143,7 +152,7 @@ class Radio:
 
     def _review(self) -> None:
         feedback = "counters" if self._peers and self._peers.working else "none"
-        if self._reader and self._reader.trusted:
+        if self._reader and self._reader.trusted and self._status_audit.passed(self._clock()):
             feedback = "status"
         if feedback != self.feedback:
             self.feedback = feedback
@@ -156,6 +165,19 @@ class Radio:
         if offer != self._told:
             self._told = offer
             self._post(offer)
+
+    def _on_failed_frame(self, failure: events.TransmitFailed) -> None:
+        self._status_audit.note_failure(failure.neighbor, self._clock())
+        self._review()
+        self._post(failure)
+
+    def _on_poll(self, sent: int, false_deliveries: bool) -> None:
+        if self._reader and self._report_count:
+            reported = self._report_count.take() - self._reader.take_timeouts()
+            self._status_audit.note_counts(sent, reported, self._clock())
+            if false_deliveries:
+                self._status_audit.disgrace(self._clock())
+            self._review()
 
     def _on_rate(self, station: LinkAddress, rate: Rate) -> None:
         if (neighbor := self._neighbors.addresses.get(station)) is not None:

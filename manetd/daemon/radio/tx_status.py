@@ -2,16 +2,17 @@
 
 Drivers differ, and none says which kind it is. Some never report. Some report every frame as
 failed, and believing them would send each packet twice. Some report every frame as delivered, and
-believing them would stop the probes. So a radio earns trust in two steps: failures count once it
-has reported a delivery, and replace the probes once it has reported a failure.
+believing them would stop the probes. So failures count only once the radio has reported a delivery.
+It is `trusted` once it has reported both, and `status_audit` says whether that can replace probes.
 """
 
 import asyncio
 from collections import Counter
 from collections.abc import Callable, Mapping
 
+from manetd.linux.wifi.driver_traits import TxStatus
 from manetd.linux.wifi.monitor_interface import Reports
-from manetd.protocol.base.events import Event, Packet, TransmitFailed
+from manetd.protocol.base.events import Packet, TransmitFailed
 from manetd.wire.address import Address
 from manetd.wire.captured_frames import LinkAddress
 from manetd.wire.dot11 import DataFrame, is_whole
@@ -27,10 +28,13 @@ class ReportReader:
         self,
         reports: Reports,
         neighbors: Mapping[LinkAddress, Address],
-        post: Callable[[Event], None],
+        post: Callable[[TransmitFailed], None],
         on_trusted: Callable[[], None],
         counters: Counter[str],
+        known: TxStatus = TxStatus.UNKNOWN,
     ) -> None:
+        self._known = known
+        self._timeouts = 0
         self._reports = reports
         self._neighbors = neighbors
         self._post = post
@@ -44,6 +48,11 @@ class ReportReader:
     def close(self) -> None:
         self._loop.remove_reader(self._reports)
 
+    def take_timeouts(self) -> int:
+        """How many reports since the last call said only that a frame's status was lost."""
+        timeouts, self._timeouts = self._timeouts, 0
+        return timeouts
+
     def _read(self) -> None:
         for frame in self._reports.receive():
             if frame.radiotap.acknowledged is False:
@@ -55,6 +64,10 @@ class ReportReader:
             self._counters["dropped.report_backlog"] += missed
 
     def _on_failure(self, frame: DataFrame) -> None:
+        if self._known is TxStatus.TIMEOUTS_FAIL and frame.radiotap.retries == 0:
+            self._timeouts += 1  # The frame may well have arrived, and would arrive twice.
+            self._counters["dropped.report_timeout"] += 1
+            return
         if not self._tells_of_delivery:
             self._counters["dropped.report_untrusted"] += 1
             return

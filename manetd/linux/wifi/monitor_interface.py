@@ -56,9 +56,11 @@ class Monitor(SampledCapture):
                 raise OSError(f"the driver refused it ({error.strerror})") from error
             samples = _listen_on(name, opened)
             self.reports: Reports | None = None
+            self.report_count: ReportCount | None = None
             self._switch: _Switch | None = None
             if with_reports:
                 self.reports = Reports(_listen_on(name, opened))
+                self.report_count = ReportCount(_listen_on(name, opened))
             else:
                 self._switch = _Switch(name)
                 self._switch.turn(False)
@@ -120,6 +122,23 @@ class Reports:
     def missed(self) -> int:
         """How many frames overflowed the buffer since the last call."""
         return missed_frames(self._socket)
+
+
+class ReportCount:
+    """How many frames have had a TX status, of either kind.
+
+    The socket's buffer is as small as can be. So the kernel counts nearly all of them as dropped,
+    and the cost does not grow with the traffic.
+    """
+
+    def __init__(self, sock: socket.socket) -> None:
+        self._socket = sock
+        set_buffer(sock, socket.SO_RCVBUF, 0)
+        bpf.attach(sock, monitor_filters.reports(acknowledged_too=True))
+
+    def take(self) -> int:
+        """Since the last call."""
+        return len(read_batch(lambda: self._socket.recv(1), BATCH)) + missed_frames(self._socket)
 
 
 class _Switch:

@@ -2,11 +2,14 @@
 
 Interfaces go by index. A wiphy is the radio itself, which may carry several interfaces.
 
-One attribute is split by hand: a station's statistics, of which we want five. With pyroute2, a
-dump of 20 stations takes 3.6 ms of CPU against 1.4 ms (`tests.linux.library_costs`). While frames
-are failing there are 20 polls a second, so that would be 7% of a core against 3%.
+Two attributes are split by hand. One is a station's statistics, of which we want six. With
+pyroute2, a dump of 20 stations takes 3.6 ms of CPU against 1.4 ms (`tests.linux.library_costs`).
+While frames are failing there are 20 polls a second, so that would be 7% of a core against 3%. The
+other is a network that the radio has heard. Its elements are whatever a stranger sent, and pyroute2
+would decode them all, where we want only the SSID.
 """
 
+import errno
 import socket
 import sys
 from dataclasses import dataclass
@@ -22,18 +25,29 @@ from manetd.linux.wifi.ibss import Cell
 from manetd.wire.captured_frames import LinkAddress, parse_link_address
 
 _STA_SIGNAL, _STA_TX_BITRATE, _STA_TX_PACKETS, _STA_TX_RETRIES, _STA_TX_FAILED = 7, 8, 10, 11, 12
+_STA_RX_PACKETS = 9
 _RATE_BITRATE32, _RATE_UNIT = 5, 100_000
+_BSS_BSSID, _BSS_FREQUENCY, _BSS_CAPABILITY, _BSS_ELEMENTS = 1, 2, 5, 6
+_BSS_STATUS, _BSS_SEEN_MS_AGO = 9, 10
+_CAPABILITY_IBSS, _CAPABILITY_PRIVACY = 0x02, 0x10
+_SSID_ELEMENT = 0
+_FEATURE_HT_IBSS = 0x02
+_CHANNEL_HT20 = 1
 
 _RETYPED = {
+    "NL80211_ATTR_BSS": ("cdata",),
+    "NL80211_ATTR_FEATURE_FLAGS": ("uint32",),
     "NL80211_ATTR_FREQ_FIXED": ("flag",),
     "NL80211_ATTR_MCAST_RATE": ("uint32",),
     "NL80211_ATTR_MNTR_FLAGS": ("monitor_flags", NLA_F_NESTED),
     "NL80211_ATTR_PS_STATE": ("uint32",),
+    "NL80211_ATTR_SCAN_FREQUENCIES": ("cdata",),
     "NL80211_ATTR_SOCKET_OWNER": ("flag",),
     "NL80211_ATTR_SOFTWARE_IFTYPES": ("supported_iftypes",),
     "NL80211_ATTR_SPLIT_WIPHY_DUMP": ("flag",),
     "NL80211_ATTR_SSID": ("cdata",),  # any bytes, which need not be UTF-8
     "NL80211_ATTR_STA_INFO": ("cdata",),
+    "NL80211_ATTR_WIPHY_CHANNEL_TYPE": ("uint32",),
 }
 
 
@@ -72,6 +86,20 @@ class Wiphy(NamedTuple):
     modes: frozenset[int]
     soft_mac: bool
     """mac80211 drives it, and so keeps statistics for each station. FullMAC firmware may not."""
+    ht_ibss: bool = False
+    """It has 802.11n rates, and the driver allows them in an IBSS."""
+
+
+class Bss(NamedTuple):
+    """A network that the radio has heard."""
+
+    bssid: LinkAddress
+    name: str | None
+    frequency: int
+    encrypted: bool
+    joined: bool
+    age: float
+    """Seconds since it was last heard."""
 
 
 class Peer(NamedTuple):
@@ -82,6 +110,7 @@ class Peer(NamedTuple):
     retries: int | None = None
     bits_per_second: int | None = None
     """The rate that the radio now uses toward it."""
+    received: int | None = None
 
 
 class Nl80211(Family):
@@ -98,7 +127,10 @@ class Nl80211(Family):
         """The radio under an interface."""
         parts = self.dump(nl.NL80211_CMD_GET_WIPHY, ifindex=index, split_wiphy_dump=True)
         in_software = _modes(parts, "software_iftypes")
-        return Wiphy(_modes(parts, "supported_iftypes"), soft_mac=Mode.MONITOR in in_software)
+        allowed = any(part.get("feature_flags", 0) & _FEATURE_HT_IBSS for part in parts)
+        bands = (band for part in parts for band in part.get("wiphy_bands", ()))
+        ht_ibss = allowed and any(band.get("ht_capa") is not None for band in bands)
+        return Wiphy(_modes(parts, "supported_iftypes"), Mode.MONITOR in in_software, ht_ibss)
 
     def peers(self, index: int) -> dict[LinkAddress, Peer]:
         """The stations of the IBSS that the radio has heard lately."""
@@ -106,6 +138,16 @@ class Nl80211(Family):
             parse_link_address(found.get("mac")): _peer(found.get("sta_info"))
             for found in self.dump(nl.NL80211_CMD_GET_STATION, ifindex=index)
         }
+
+    def scan(self, index: int, frequency: int) -> None:
+        """Begin to listen for beacons on one channel. With no SSID given, nothing is sent."""
+        frequencies = netlink_framing.attribute(0, frequency.to_bytes(4, sys.byteorder))
+        self.request(nl.NL80211_CMD_TRIGGER_SCAN, ifindex=index, scan_frequencies=frequencies)
+
+    def ad_hoc_networks(self, index: int) -> list[Bss]:
+        """Those heard in the last 30 s, and the one that it is in."""
+        table = self.dump(nl.NL80211_CMD_GET_SCAN, ifindex=index)
+        return [bss for found in table if (bss := _ad_hoc_network(found.get("bss", b"")))]
 
     def country(self) -> str | None:
         """The regulatory domain, if it is a country's."""
@@ -121,7 +163,21 @@ class Nl80211(Family):
     def set_mode(self, index: int, mode: Mode) -> None:
         self.request(nl.NL80211_CMD_SET_INTERFACE, ifindex=index, iftype=mode)
 
-    def join(self, index: int, cell: Cell) -> None:
+    def join(self, index: int, cell: Cell, ht: bool = False) -> None:
+        """Begin to join; the carrier comes on if that works. `ht` asks for 802.11n rates, where
+        the driver, the radio and the channel all allow them. The kernel checks those three."""
+        if ht:
+            try:
+                return self._join(index, cell, wiphy_channel_type=_CHANNEL_HT20)
+            except OSError as error:
+                if error.errno != errno.EINVAL:
+                    raise
+        return self._join(index, cell)
+
+    def leave(self, index: int) -> None:
+        self.request(nl.NL80211_CMD_LEAVE_IBSS, ifindex=index)
+
+    def _join(self, index: int, cell: Cell, **width: int) -> None:
         self.request(
             nl.NL80211_CMD_JOIN_IBSS,
             ifindex=index,
@@ -129,6 +185,7 @@ class Nl80211(Family):
             mac=cell.bssid.hex(":"),
             wiphy_freq=cell.frequency,
             freq_fixed=True,  # or a node with no peers would scan, and miss frames on its channel
+            **width,
         )
 
     def set_broadcast_rate(self, index: int, megabits: float) -> None:
@@ -187,7 +244,31 @@ def _peer(station_info: bytes) -> Peer:
     retries = number(_STA_TX_RETRIES) if _STA_TX_RETRIES in found else None
     rate = netlink_framing.attributes(found.get(_STA_TX_BITRATE, b"")).get(_RATE_BITRATE32, b"")
     bits_per_second = int.from_bytes(rate, sys.byteorder) * _RATE_UNIT or None
-    return Peer(signal, number(_STA_TX_PACKETS), number(_STA_TX_FAILED), retries, bits_per_second)
+    received = number(_STA_RX_PACKETS) if _STA_RX_PACKETS in found else None
+    sent, failed = number(_STA_TX_PACKETS), number(_STA_TX_FAILED)
+    return Peer(signal, sent, failed, retries, bits_per_second, received)
+
+
+def _ad_hoc_network(entry: bytes) -> Bss | None:
+    found = netlink_framing.attributes(entry)
+    capability, frequency, milliseconds = (
+        int.from_bytes(found.get(kind, b""), sys.byteorder)
+        for kind in (_BSS_CAPABILITY, _BSS_FREQUENCY, _BSS_SEEN_MS_AGO)
+    )
+    if not capability & _CAPABILITY_IBSS or _BSS_BSSID not in found:
+        return None
+    name = _ssid_in(found.get(_BSS_ELEMENTS, b""))
+    encrypted, joined = bool(capability & _CAPABILITY_PRIVACY), _BSS_STATUS in found
+    return Bss(found[_BSS_BSSID], name, frequency, encrypted, joined, milliseconds / 1000)
+
+
+def _ssid_in(elements: bytes) -> str | None:
+    """Each element is a type, a length and a value."""
+    while len(elements) >= 2 and len(elements) >= (end := 2 + elements[1]):
+        if elements[0] == _SSID_ELEMENT:
+            return _text(elements[2:end])
+        elements = elements[end:]
+    return None
 
 
 def _text(value: str | bytes) -> str:

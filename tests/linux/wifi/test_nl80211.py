@@ -2,10 +2,13 @@
 
 import errno
 import struct
+from unittest.mock import Mock
 
 import pytest
 
-from manetd.linux.wifi.nl80211 import Mode, Nl80211, Peer, WifiInterface, Wiphy
+from manetd.linux.netlink.netlink_framing import attribute
+from manetd.linux.wifi.ibss import Cell
+from manetd.linux.wifi.nl80211 import Bss, Mode, Nl80211, Peer, WifiInterface, Wiphy
 from tests.linux.wifi.recorded_kernel import (
     EXCHANGES,
     HEADER,
@@ -27,8 +30,9 @@ def test_each_query_is_encoded_and_decoded_as_the_kernel_has_it():
     with Nl80211(kernel := RecordedKernel()) as wifi:
         assert wifi.interfaces() == [RADIO]
         assert wifi.interface(INDEX) == RADIO
-        assert wifi.wiphy(INDEX) == Wiphy(frozenset({1, 2, 3, 4, 6, 7, 8, 9, 11}), soft_mac=True)
-        peer = Peer(-30, sent=3, failed=0, retries=0, bits_per_second=1_000_000)
+        modes = frozenset({1, 2, 3, 4, 6, 7, 8, 9, 11})
+        assert wifi.wiphy(INDEX) == Wiphy(modes, soft_mac=True, ht_ibss=True)
+        peer = Peer(-30, sent=3, failed=0, retries=0, bits_per_second=1_000_000, received=26)
         assert wifi.peers(INDEX) == {bytes.fromhex("02000a4d0002"): peer}
         assert wifi.saves_power(INDEX) is False
         assert wifi.country() is None
@@ -80,3 +84,34 @@ def test_the_late_answer_to_an_earlier_request_is_passed_over():
 def test_an_attribute_that_pyroute2_would_drop_is_an_error():
     with pytest.raises(TypeError, match="NL80211_ATTR_IFINDX"):
         Nl80211(RecordedKernel()).request(5, ifindx=INDEX)
+
+
+def test_a_join_goes_without_ht_if_the_kernel_finds_it_invalid_and_for_no_other_reason():
+    wifi, cell = Nl80211(RecordedKernel()), Cell.parse("ridge", 14)
+    wifi.request = Mock(side_effect=[OSError(errno.EINVAL, ""), [], OSError(errno.EBUSY, "busy")])
+    wifi.join(INDEX, cell, ht=True)
+    with pytest.raises(OSError, match="busy"):
+        wifi.join(INDEX, cell, ht=True)
+    widths = [call.kwargs.get("wiphy_channel_type") for call in wifi.request.call_args_list]
+    assert widths == [1, None, 1]
+
+
+@pytest.mark.parametrize(
+    ("elements", "name"),
+    [
+        (b"\0\5ridge\1\1\x82", "ridge"),
+        (b"\1\1\x82\0\2\xffa", "\ufffda"),
+        (b"\0\xffridge", None),
+        (b"\1\0\0", None),
+        (b"", None),
+    ],
+)
+def test_any_beacon_can_be_read_and_only_those_of_an_ibss_are_listed(elements, name):
+    def entry(capability):
+        numbers = {2: struct.pack("=I", 2412), 5: struct.pack("=H", capability)}
+        fields = {1: b"\2bssid", 6: elements, 10: struct.pack("=I", 1500), **numbers}
+        return {"bss": b"".join(attribute(*each) for each in fields.items())}
+
+    wifi = Nl80211(RecordedKernel())
+    wifi.dump = Mock(return_value=[entry(0x01), entry(0x12), {}])
+    assert wifi.ad_hoc_networks(INDEX) == [Bss(b"\2bssid", name, 2412, True, False, 1.5)]
