@@ -17,15 +17,16 @@ import errno
 import math
 import re
 from collections import Counter
-from collections.abc import Callable, Iterable
+from collections.abc import Callable
 from contextlib import AsyncExitStack, suppress
 from pathlib import Path
-from typing import Protocol, Self
+from typing import Self
 
 from pyroute2 import AsyncIPRoute
 
 from manetd.linux import SetupError, explained
 from manetd.linux.interface import Interface, read_interface
+from manetd.linux.kernel_listener import Listener
 from manetd.linux.packets.copy_ring import CopyRing
 from manetd.linux.packets.echo_socket import EchoSocket
 from manetd.linux.packets.packet_outlet import Outlet
@@ -50,17 +51,6 @@ SETTLE_SPACING = 0.1
 MEND_BATCH = 16
 
 _CAPABILITIES = {"CAP_NET_ADMIN": 12, "CAP_NET_RAW": 13, "CAP_NET_BIND_SERVICE": 10}
-
-
-class Listener(Protocol):
-    def read_datagrams(self) -> None: ...
-    def read_echoes(self) -> None: ...
-    def read_trapped(self) -> None: ...
-    def interface_changed(self, interface: Interface | None) -> None: ...
-    def echoes_changed(self, working: bool) -> None: ...
-    def copies_changed(self, kept: bool) -> None: ...
-    def uplinks_changed(self, networks: Iterable[Prefix]) -> None: ...
-    def wake(self) -> None: ...
 
 
 class Kernel:
@@ -336,8 +326,13 @@ class Kernel:
             self._sysctls.forget_interface()
         if found != self.interface:
             self._detach()
+        has_news = found.aliases != self.interface.aliases or self.transport is None
         self.interface = self.routes.interface = self.neighbors.interface = found
         self._networks.interface = found
+        if has_news:
+            for ring in self.rings:
+                ring.follow_aliases(found)
+            self._listener.addresses_changed(found)
         if not found.up:
             return f"{self._name} is down"
         if self.transport is None:

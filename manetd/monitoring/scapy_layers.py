@@ -125,6 +125,7 @@ _FIELDS: dict[str, Callable[[str], Fields]] = {
     "address": _address,
     "label": lambda name: [f.IntField(f"{name}_sequence", 0), f.IntField(f"{name}_rank", 0)],
     "nonce": lambda name: [f.XStrFixedLenField(name, b"", manetd_codec.NONCE_BYTES)],
+    "link_address": lambda name: [f.MACField(name, "00:00:00:00:00:00")],
     "path": _path,
     "tags": lambda name: _counted(
         name, f.FieldListField, f.XStrFixedLenField("tag", b"", TAG_BYTES)

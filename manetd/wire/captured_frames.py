@@ -9,6 +9,7 @@ from typing import NamedTuple, TypeAlias
 from manetd.wire.address import Address
 
 LinkAddress: TypeAlias = bytes
+LINK_ADDRESS_BYTES = 6
 
 ETHERTYPE_IPV4 = 0x0800
 _HEADERS = struct.Struct("!6s6sHB7xB3xII")

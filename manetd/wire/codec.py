@@ -28,6 +28,7 @@ KINDS: dict[type[m.Message], str] = {
     m.PathUpdate: "path_update",
     m.Inquiry: "inquiry",
     m.Receipt: "receipt",
+    m.Claim: "claim",
     m.Challenge: "challenge",
     m.Proof: "proof",
 }

@@ -11,6 +11,7 @@ from typing import Any, NamedTuple
 
 from manetd.wire import messages as m
 from manetd.wire.address import Address
+from manetd.wire.captured_frames import LINK_ADDRESS_BYTES
 from manetd.wire.label import Label
 from manetd.wire.packet_tags import TAG_BYTES
 from manetd.wire.payload_reader import U8, U32, Reader, extension, pack_path
@@ -92,6 +93,7 @@ LABEL = Field(
 )
 NONCE_BYTES = 12
 NONCE = Field("nonce", bytes, lambda reader: reader.take(NONCE_BYTES))
+LINK_ADDRESS = Field("link_address", bytes, lambda reader: reader.take(LINK_ADDRESS_BYTES))
 SECONDS = Field("short", lambda s: _U16.pack(round(s * 1000)), lambda r: r.number(_U16) / 1000)
 LONG_SECONDS = Field("long", lambda s: U32.pack(milliseconds_of(s)), lambda r: r.number(U32) / 1000)
 TAGS = _list("tags", Field("tag", bytes, lambda reader: reader.take(TAG_BYTES)))
@@ -115,6 +117,7 @@ LAYOUTS: dict[type[m.OwnMessage], tuple[int, tuple[Field, ...]]] = {
     m.Inquiry: (45, (ID, ADDRESS, ADDRESS, SECONDS, BYTE, _path(1), TAGS)),
     m.Receipt: (46, (ID, ADDRESS, SECONDS, _path(1), _list("counts", ID))),
     m.TurnOver: (47, (ADDRESS, ADDRESS, LONG_SECONDS, FLAG, BYTE)),
+    m.Claim: (48, (ADDRESS, LINK_ADDRESS, BYTE)),
 }
 _COSTED = (m.Spliced, m.Redirect, m.PathUpdate)
 """These end in a `cost`, which travels as an extension. So do a probe's `padding` and a

@@ -13,6 +13,7 @@ from functools import cached_property
 from typing import NamedTuple, TypeAlias
 
 from manetd.wire.address import Address
+from manetd.wire.captured_frames import LinkAddress
 from manetd.wire.cost import Rating
 from manetd.wire.label import Label
 from manetd.wire.packet_tags import Tag
@@ -113,6 +114,8 @@ class Request:
     """Seconds for which the batteries of the relays so far will last, as `relay_tolls` has it."""
     outlast: float | None = None
     """A relay's turn is over. A new relay must have more seconds to empty than these."""
+    owner: LinkAddress | None = None
+    """The originator's link address, by which to tell two nodes with one address apart."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -128,6 +131,8 @@ class Reply:
     path: Path = ()
     vitals: tuple[Vitals, ...] = ()
     cost: int | None = None
+    owner: LinkAddress | None = None
+    """The destination's link address, if the destination itself has answered."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -394,6 +399,15 @@ class Receipt:
 
 
 @dataclass(frozen=True, slots=True)
+class Claim:
+    """Flooded when an address seems to have two owners, to say that this radio is using it."""
+
+    address: Address
+    link_address: LinkAddress
+    hops: int
+
+
+@dataclass(frozen=True, slots=True)
 class Challenge:
     """Asks a neighbour to prove that its authenticated messages are new, and not replayed."""
 
@@ -421,6 +435,7 @@ OwnMessage: TypeAlias = (
     | PathUpdate
     | Inquiry
     | Receipt
+    | Claim
     | Challenge
     | Proof
 )

@@ -8,6 +8,7 @@ from enum import IntEnum
 from struct import Struct
 
 from manetd.wire.address import Address
+from manetd.wire.captured_frames import LINK_ADDRESS_BYTES, LinkAddress
 from manetd.wire.cost import RATINGS, pack_rating
 from manetd.wire.messages import (
     Announcement,
@@ -64,6 +65,7 @@ class Extension(IntEnum):
     AGE = 81
     LIFETIME = 82
     OUTLAST = 83
+    OWNER = 84
 
 
 _GRATUITOUS, _DESTINATION_ONLY, _UNKNOWN_SEQUENCE = 0x20, 0x10, 0x08
@@ -164,6 +166,7 @@ def _decode_request(reader: Reader) -> Request:
         age=decode_cost(extensions, Extension.AGE),
         lifetime=_decode_seconds(extensions, Extension.LIFETIME),
         outlast=_decode_seconds(extensions, Extension.OUTLAST),
+        owner=_decode_owner(extensions),
     )
 
 
@@ -201,8 +204,8 @@ def _decode_reply(reader: Reader) -> Reply | Hello:
     lifetime = milliseconds / 1000
     if originator != destination:
         acked, path = bool(flags & _ACK_REQUIRED), _decode_path(extensions)
-        vitals, cost = _decode_vitals(extensions), decode_cost(extensions)
-        return Reply(hops, destination, sequence, originator, lifetime, acked, path, vitals, cost)
+        extras = (_decode_vitals(extensions), decode_cost(extensions), _decode_owner(extensions))
+        return Reply(hops, destination, sequence, originator, lifetime, acked, path, *extras)
     if hops:
         raise MalformedError("a hello that has been forwarded")
     presence, links = extensions.get(Extension.PRESENCE), extensions.get(Extension.LINKS)
@@ -290,7 +293,14 @@ def _encode_path(message: Request | Reply) -> bytes:
     body = extension(Extension.PATH, pack_path(message.path))
     if message.vitals:
         body += extension(Extension.VITALS, b"".join(map(pack_vitals, message.vitals)))
+    if message.owner:
+        body += extension(Extension.OWNER, message.owner)
     return body + encode_cost(message.cost)
+
+
+def _decode_owner(extensions: dict[int, Reader]) -> LinkAddress | None:
+    reader = extensions.get(Extension.OWNER)
+    return reader.take(LINK_ADDRESS_BYTES) if reader else None
 
 
 def encode_cost(cost: int | None, kind: Extension = Extension.COST) -> bytes:

@@ -48,6 +48,10 @@ EXAMPLES = [
     m.Hello(A, 2, 2, m.Presence(7, 1, 50, takes_turns=True, time_to_empty=0, rest_frames=0)),
     m.PathUpdate(D, 2, (C, D)),
     m.Challenge(bytes(12)),
+    m.Claim(ME, b"radio2", 1),
+    m.Claim(D, b"radio2", 255),
+    m.Request(7, 1, D, 10, S, 15, path=(ME, S), owner=b"radio2"),
+    m.Reply(1, D, 13, S, 6, owner=b"radio2"),
     m.Request(4, 1, D, 10, S, 12, path=(S,), cost=900, ceiling=5000),
     m.Request(5, 1, D, 10, S, 13, True, True, (S,), via=(ME, B, D), around=(C,), age=900),
     m.Reply(2, D, 12, S, 6, path=(C, D), cost=2**31),
@@ -112,6 +116,7 @@ def core(data):
         return
     bench = Bench(list(SCHEMES)[(data[0] >> 3) % len(SCHEMES)], age=1 + 15 * (data[0] & 1))
     bench.tell(events.Radio(bool(data[0] & 2), bool(data[0] & 4), echoes=True, copies=True))
+    bench.tell(events.Addresses(ME.to_bytes(6)))
     bench.meet(A, B, C, hears=[A, B, C, D])
     bench.hear(B, m.Hello(B, 1, 500, ECHOING))
     bench.request(A)
@@ -133,7 +138,10 @@ def _take(bench, step, payload):
     if payload:
         for index, node in enumerate(NODES):
             payload = payload.replace(bytes([0xF0 + index]), node.to_bytes(4))
-        bench.hear(who, payload, ttl=step >> 4, broadcast=bool(step & 8))
+        radio = b"radio2" if step & 7 >= len(NODES) else who.to_bytes(6)
+        bench.tell(events.Datagram(who, payload, step >> 4, bool(step & 8), link_address=radio))
+    elif step < 2:
+        bench.tell(events.Addresses(ME.to_bytes(6), [D] * step))
     elif step < 64:
         bench.wait(step**2 / 2000)
     elif step < 128:

@@ -168,7 +168,7 @@ class Chaos:
             key, way = (host.core, route.destination), (route.label, route.next_hop)
             if route.latent and route.valid and self._latent.get(key) != way:
                 self._latent[key] = way
-                assert not find_loop(self.sim.by_address, host, route.destination)
+                assert not find_loop(host, route.destination)
 
     def _stray_packet(self):
         """Lone packets take the known paths and the idle routes that steady flows never do."""

@@ -35,6 +35,11 @@ def messages(addresses, small=False):
     links = st.builds(m.Links, shares) | st.builds(_rated, shares, st.integers(0, 255))
     condition = st.builds(m.Condition, st.just(0.001), st.none() | place)
 
+    link_address = (
+        st.sampled_from([b"radio1", b"radio2"]) if small else st.binary(min_size=6, max_size=6)
+    )
+    owner = st.none() | link_address
+
     def some(items, at_least=0, **keys):
         return st.lists(items, min_size=at_least, max_size=5, **keys).map(tuple)
 
@@ -44,7 +49,7 @@ def messages(addresses, small=False):
     candidate = st.builds(lambda p, v: m.Candidate(p, (v,) * len(p)), path(1), vitals)
     detour = (id_, addresses, label, flag, st.none() | addresses)
     request = (number, byte, addresses, st.none() | number, addresses, number, flag, flag, path())
-    reply = (byte, addresses, number, addresses, seconds, flag, path(), some(vitals), cost)
+    reply = (byte, addresses, number, addresses, seconds, flag, path(), some(vitals), cost, owner)
     hello = (
         addresses,
         number,
@@ -66,6 +71,7 @@ def messages(addresses, small=False):
         cost,
         st.none() | seconds,
         st.none() | seconds,
+        owner,
     )
     return st.one_of(
         (routed | st.builds(m.Reply, *reply)).filter(lambda r: r.originator != r.destination),
@@ -86,5 +92,6 @@ def messages(addresses, small=False):
         st.builds(m.LowWarning, addresses, addresses, addresses, byte),
         st.builds(m.TurnOver, addresses, addresses, seconds, flag, byte),
         st.builds(m.PathUpdate, addresses, byte, path(), cost),
+        st.builds(m.Claim, addresses, link_address, byte),
         *(st.builds(kind, st.binary(min_size=12, max_size=12)) for kind in (m.Challenge, m.Proof)),
     )

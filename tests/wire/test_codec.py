@@ -112,6 +112,11 @@ FROZEN = [
         m.Receipt(1, C, 1.5, (A, B), (0, 2, m.PROMISED)),
         f"2e 0001 {c} 05dc 02 {a} {b} 03 0000 0002 ffff",
     ),
+    (m.Claim(C, b"radio!", 3), f"30 {c} 726164696f21 03"),
+    (
+        m.Reply(1, C, 9, A, 2, owner=b"radio!"),
+        f"02000001 {c} 00000009 {a} 000007d0 5406 726164696f21",
+    ),
 ]
 
 

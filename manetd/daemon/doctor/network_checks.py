@@ -2,11 +2,12 @@
 
 import asyncio
 from collections.abc import Iterator
-from contextlib import closing
+from contextlib import closing, suppress
 
 from pyroute2 import AsyncIPRoute
 
 from manetd.daemon.config.config_file import Config
+from manetd.daemon.control.control_client import ControlError, ask, default_socket
 from manetd.daemon.doctor.finding import Finding
 from manetd.linux import SetupError
 from manetd.linux.interface import read_interface
@@ -16,10 +17,14 @@ from manetd.wire.address import Prefix
 
 
 def examine(name: str, config: Config) -> Iterator[Finding]:
-    try:
+    with suppress(SetupError, OSError):  # said already, of the interface
         yield from asyncio.run(_overlaps(name, config))
-    except (SetupError, OSError):
-        return  # said already, of the interface
+    with suppress(ControlError):  # Only a running daemon knows of the other nodes.
+        status = ask(config.socket or default_socket(name), "status")
+        for each in status.get("address_conflicts", ()) if status.get("interface") == name else ():
+            radios = " and ".join(each["link_addresses"])
+            text = f"{each['address']} is in use by {radios} (address_conflict)"
+            yield Finding("addresses", "warn", text, "give all but one of them another address")
 
 
 async def _overlaps(name: str, config: Config) -> list[Finding]:

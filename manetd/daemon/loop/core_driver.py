@@ -118,7 +118,7 @@ class Driver:
             self._exit_at = time.monotonic() + FAREWELL
             self.post(events.Stop())
 
-    # What the kernel calls: see `linux.kernel.Listener`.
+    # What the kernel calls: see `linux.kernel_listener`.
 
     def read_datagrams(self) -> None:
         if self._kernel.transport:
@@ -144,6 +144,9 @@ class Driver:
             self.radio.attach(interface)
         else:
             self.radio.detach()
+
+    def addresses_changed(self, interface: Interface) -> None:
+        self.post(events.Addresses(interface.link_address, interface.aliases))
 
     def echoes_changed(self, working: bool) -> None:
         self.radio.offer_echoes(working)
@@ -222,8 +225,8 @@ class Driver:
                 return
             datagram, link_address = admitted
         datagram.waited = now - arrived if arrived < now else 0.0
-        datagram.signal = self.radio.signal(link_address)
-        if link_address and self._kernel.neighbors.needs_pin(datagram.sender, link_address, now):
+        datagram.signal, datagram.link_address = self.radio.signal(link_address), link_address
+        if link_address and datagram.sender in self._kernel.neighbors.awaited:
             await self._plane.add_neighbor(datagram.sender, link_address)
         await self._handle(datagram, link_address)
 

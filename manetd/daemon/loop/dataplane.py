@@ -22,6 +22,7 @@ from manetd.protocol.base.limits import TokenBucket
 from manetd.protocol.node.authentication import Guard
 from manetd.wire.address import Address, Prefix, format_address
 from manetd.wire.captured_frames import LinkAddress
+from manetd.wire.control_packet import build_control_packet
 from manetd.wire.echo_packet import is_echo
 
 REMOTE_REJECTS = 50
@@ -60,10 +61,20 @@ class DataPlane:
         payload = message.payload
         if self.guard:
             payload = self.guard.seal(message, self._kernel.interface.link_address)
+        kernel, to, ttl = self._kernel, message.to, message.ttl
         try:
-            self._kernel.transport.send(message.to, payload, message.ttl, as_data=message.as_data)
+            if message.link_address and self._leads_elsewhere(to, message.link_address):
+                packet = build_control_packet(kernel.interface.address, to, ttl, payload)
+                kernel.outlet.forward(packet, message.link_address)
+            else:
+                self._kernel.transport.send(to, payload, ttl, as_data=message.as_data)
         except OSError:
             self._counters["failed.send"] += 1
+
+    def _leads_elsewhere(self, address: Address, radio: LinkAddress) -> bool:
+        """Whether the kernel would give a packet for this address to another than that radio."""
+        pinned = self._kernel.neighbors.link_addresses.get(address, radio)
+        return pinned != radio or self._kernel.interface.has(address)
 
     def forward(self, packet: Packet, next_hop: Address) -> None:
         link_address = self._kernel.neighbors.link_addresses.get(next_hop)

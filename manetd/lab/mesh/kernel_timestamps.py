@@ -6,12 +6,12 @@ import sys
 import time
 from typing import NamedTuple
 
+from manetd.linux.packets.socket_buffers import TIMESPEC
+
 _SO_TIMESTAMPNS = 35
 _SO_RCVBUFFORCE = 33
 _SO_MEMINFO = 55
 _DROPS = struct.Struct("@32xI")  # SK_MEMINFO_DROPS
-_TIMESPEC = struct.Struct("@LL")
-"""Two longs, whatever the size of time_t. Unsigned, so that 32 bits last beyond 2038."""
 _BUFFER_BYTES = 16 << 20
 
 
@@ -44,7 +44,7 @@ def receive(receiver: socket.socket, size: int) -> Received | None:
     except BlockingIOError:
         return None
     notes = {(level, kind): note for level, kind, note in ancillary}
-    seconds, nanoseconds = _TIMESPEC.unpack(notes[socket.SOL_SOCKET, _SO_TIMESTAMPNS])
+    seconds, nanoseconds = TIMESPEC.unpack(notes[socket.SOL_SOCKET, _SO_TIMESTAMPNS])
     ttl = notes.get((socket.IPPROTO_IP, socket.IP_TTL))
     arrival = seconds + nanoseconds / 1e9 - wall_clock_offset()
     return Received(arrival, data, int.from_bytes(ttl, sys.byteorder) if ttl else None)

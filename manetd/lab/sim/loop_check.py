@@ -5,8 +5,6 @@ walk from that node after every `InstallRoute` covers the whole mesh. Links are 
 loop over a cut link is still a loop, waiting for the link to come back.
 """
 
-from collections.abc import Mapping
-
 from manetd.lab.sim.sim_host import Host
 from manetd.wire.address import Address
 
@@ -15,7 +13,7 @@ class RoutingLoop(AssertionError):
     """The message gives the time, the destination and the nodes."""
 
 
-def find_loop(hosts: Mapping[Address, Host], start: Host, destination: Address) -> list[str]:
+def find_loop(start: Host, destination: Address) -> list[str]:
     """The names along the way from `start` until one comes twice. Empty if none does."""
     path: list[Host] = []
     host: Host | None = start
@@ -24,7 +22,7 @@ def find_loop(hosts: Mapping[Address, Host], start: Host, destination: Address) 
             return [each.name for each in (*path, host)]
         path.append(host)
         next_hop = host.kernel.routes.get(destination) or _latent_hop(host, destination)
-        host = None if next_hop is None else hosts.get(next_hop)
+        host = None if next_hop is None else host.neighbor(next_hop)
     return []
 
 

@@ -67,6 +67,7 @@ class Surroundings(ABC):
     topology: Topology
     radio: Transmitter
     by_address: "dict[Address, Host]"
+    by_link_address: "dict[bytes, Host]"
     log: Record
     drops: Counter[str]
     after_event: "list[Callable[[Host, events.Event, list[actions.Action]], None]]"
@@ -98,6 +99,7 @@ class Host(KernelOutput):
         self.setup = setup
         self.name = setup.name
         self.address = setup.address
+        self.addresses = events.Addresses(None)
         self.core: Node | None = None
         """None while the node is down."""
         self.kernel = Kernel(self.address, simulation.clock, simulation.drops, self)
@@ -147,6 +149,7 @@ class Host(KernelOutput):
         self._listen(False)
         simulation.log.power.append(PowerChange(self._clock.now, self.name, "start"))
         self.tell(events.Start(self.saved_sequence))
+        self.set_addresses(self.addresses)
         if settings.keeps_copies:
             self.kernel.copies = Ring(settings.copy_bytes, settings.copy_age, self._clock.now)
         offer = events.Radio(self._overhears(), self.feedback, self.echoes)
@@ -177,6 +180,20 @@ class Host(KernelOutput):
         if cause != "stop":  # A clean stop leaves the radio time to send its last messages.
             self.simulation.radio.flush(self)
         self.simulation.log.power.append(PowerChange(self._clock.now, self.name, cause))
+
+    def set_addresses(self, addresses: events.Addresses) -> None:
+        self.addresses, self.kernel.aliases = addresses, set(addresses.aliases)
+        if addresses.link_address:
+            self.tell(addresses)
+
+    def neighbor(self, address: Address) -> "Host | None":
+        """The host that gets what this one sends to that address."""
+        simulation = self.simulation
+        known = self.core.neighbors.get(address) if self.core else None
+        if known is None or known.link_address is None:
+            return simulation.by_address.get(address)
+        host = simulation.by_link_address[known.link_address]
+        return host if host.addresses.link_address == known.link_address else None
 
     def set_battery(self, percent: float) -> None:
         self.battery.set_level(self._clock.now, percent)
@@ -226,7 +243,7 @@ class Host(KernelOutput):
             hook(self, event, asked)
 
     def forward(self, packet: DataPacket, next_hop: Address) -> None:
-        addressee = self.simulation.by_address.get(next_hop)
+        addressee = self.neighbor(next_hop)
         if addressee is None:
             self.simulation.drops["no_link"] += 1
         else:
@@ -255,7 +272,9 @@ class Host(KernelOutput):
             return
         _, addressee, _, payload, ttl, echo, _ = content
         if echo is None:
-            self.tell(events.Datagram(sender.address, payload, ttl, addressee is None, signal))
+            datagram = events.Datagram(sender.address, payload, ttl, addressee is None, signal)
+            datagram.link_address = sender.addresses.link_address
+            self.tell(datagram)
         else:
             self.kernel.receive_echo(echo, sender.address, size)
 

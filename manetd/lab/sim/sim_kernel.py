@@ -68,6 +68,7 @@ class Kernel:
         self.neighbors: set[Address] = set()
         self.ends = {address}
         """The destinations of the packets that go no further: its own, and a gateway's."""
+        self.aliases: set[Address] = set()
         self.copies: Ring | None = None
         self._address = address
         self._clock = clock
@@ -90,7 +91,7 @@ class Kernel:
     def receive(self, packet: DataPacket, sender: Address) -> None:
         self._count(packet, sender if sender in self.neighbors else None)
         source, destination, size, ttl, number, arrivals, serial = packet
-        if destination in self.ends:
+        if destination in self.ends or destination in self.aliases:
             self._deliver(packet)
         elif ttl <= 1:
             self._drops["ttl"] += 1

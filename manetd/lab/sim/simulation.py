@@ -72,6 +72,7 @@ class Simulation(Surroundings):
         self.drops: Counter[str] = Counter()
         self.hosts = {name: Host(self, setup) for name, setup in scenario.setups.items()}
         self.by_address = {host.address: host for host in self.hosts.values()}
+        self.by_link_address: dict[bytes, Host] = {}
         self._links = HostLinks(self.topology, self.clock, self.hosts)
         if scenario.radio.model == "80211g":
             self.radio = Dot11gRadio(scenario, self.clock, list(self.hosts.values()))
@@ -194,7 +195,7 @@ class Simulation(Surroundings):
             self.log.routes.append(RouteChange(self.now, host.name, self.name(destination), hop))
         if next_hop in (None, destination):
             return
-        if loop := find_loop(self.by_address, host, destination):
+        if loop := find_loop(host, destination):
             where = f"toward {self.name(destination)} at {self.now:.6f} s"
             self.on_loop(RoutingLoop(f"routing loop {where}: {'-'.join(loop)}"))
 
@@ -202,7 +203,7 @@ class Simulation(Surroundings):
         now, name = self.clock.now, message.addressee
         sent = ControlMessage(now, host.name, name, message.kind, message.ttl, size)
         self.log.control.append(sent)
-        addressee = self.by_address.get(to)
+        addressee = host.neighbor(to)
         if name and not addressee:
             return
         delays = self.tamper(message) if self.tamper else None

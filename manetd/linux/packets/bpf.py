@@ -24,8 +24,6 @@ RETURN = 0x06
 
 PACKET_TYPE, MARK, RANDOM = 0xFFFFF000 + 4, 0xFFFFF000 + 20, 0xFFFFF000 + 56
 """Offsets at which the kernel offers these instead of packet bytes."""
-NETWORK_HEADER = 0xFFF00000
-"""The offset of the IP header, for a socket whose packets do not begin with it."""
 TRANSMITTER_TAIL, ETHERTYPE, IP_HEADER = 8, 12, 14
 IP_FRAGMENT, IP_PROTOCOL, IP_SOURCE, IP_DESTINATION = 20, 23, 26, 30
 

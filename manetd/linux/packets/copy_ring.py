@@ -91,6 +91,9 @@ class CopyRing:
     def close(self) -> None:
         self._opened.close()
 
+    def follow_aliases(self, interface: Interface) -> None:
+        bpf.attach(self._socket, _data_of(interface))
+
     def make_room(self) -> int:
         """Returns how many copies the kernel has missed since the last call."""
         now = time.monotonic()
@@ -172,7 +175,7 @@ def _data_of(interface: Interface) -> bpf.Program:
         Op(bpf.IF_EQUAL, socket.PACKET_OUTGOING, then="sent"),
         Op(bpf.IF_EQUAL, socket.PACKET_HOST, otherwise="drop"),
         Op(bpf.LOAD_WORD, bpf.IP_DESTINATION),
-        Op(bpf.IF_EQUAL, interface.address, then="data?"),
+        *(Op(bpf.IF_EQUAL, own, then="data?") for own in (interface.address, *interface.aliases)),
         Op(bpf.AND, netmask(prefix)),
         Op(bpf.IF_EQUAL, prefix.network, then="drop", otherwise="data?"),
         "sent",

@@ -4,7 +4,6 @@ It bypasses routing and this host's own firewall, so an echo tests the link and 
 """
 
 import socket
-import struct
 import time
 from contextlib import ExitStack, suppress
 from typing import NamedTuple
@@ -15,6 +14,7 @@ from manetd.linux.packets.bpf import Op
 from manetd.linux.packets.socket_buffers import (
     ETH_P_ALL,
     PRIORITY_CONTROL,
+    TIMESPEC,
     ignore_outgoing,
     read_batch,
 )
@@ -26,7 +26,6 @@ BATCH = 256
 
 _SO_TIMESTAMPING = 37
 _RX_SOFTWARE, _SOFTWARE, _TX_SCHED, _OPT_TSONLY = 1 << 3, 1 << 4, 1 << 8, 1 << 11
-_TIMESPEC = struct.Struct("@ll")
 _ANCILLARY_BYTES = 256
 _ERROR_QUEUE = int(socket.MSG_ERRQUEUE)
 
@@ -92,7 +91,7 @@ class EchoSocket:
 def _timestamp(ancillary: list[tuple[int, int, bytes]]) -> int:
     for level, kind, value in ancillary:
         if (level, kind) == (socket.SOL_SOCKET, _SO_TIMESTAMPING):
-            seconds, nanoseconds = _TIMESPEC.unpack_from(value)
+            seconds, nanoseconds = TIMESPEC.unpack_from(value)
             return int(seconds * 10**9 + nanoseconds)
     return time.time_ns()  # the kernel begins to stamp a moment after it is asked to
 

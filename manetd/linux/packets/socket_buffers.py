@@ -1,6 +1,7 @@
 """What our sockets share: deep buffers, and reading a bounded batch without waiting."""
 
 import socket
+import struct
 from collections.abc import Callable
 from contextlib import suppress
 from typing import TypeVar
@@ -13,6 +14,8 @@ PRIORITY_VIDEO = 256 + 4
 """Wi-Fi drivers take a priority from 256 on as the 802.11 user priority, whatever the DSCP.
 Video is 4 or 5, but `pfifo_fast` goes by the low four bits, and would put 5 in its last band."""
 LAST_TOS_BELOW_VIDEO = 0x7F
+TIMESPEC = struct.Struct("@LL")
+"""A timestamp is two longs, whatever the size of time_t. Unsigned, 32 bits last beyond 2038."""
 _SOL_PACKET, _PACKET_STATISTICS, _PACKET_IGNORE_OUTGOING = 263, 6, 23
 _FORCED = {socket.SO_SNDBUF: 32, socket.SO_RCVBUF: 33}
 

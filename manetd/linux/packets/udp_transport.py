@@ -20,26 +20,27 @@ from manetd.linux import SetupError
 from manetd.linux.interface import Interface
 from manetd.linux.packets import bpf
 from manetd.linux.packets.bpf import Op
+from manetd.linux.packets.sender_addresses import MAX_SENDERS, SNAP, SenderAddresses
 from manetd.linux.packets.socket_buffers import (
     ETH_P_ALL,
     PRIORITY_CONTROL,
+    TIMESPEC,
     ignore_outgoing,
     read_batch,
     set_buffer,
 )
 from manetd.protocol.base.events import Datagram
 from manetd.wire.address import Address, format_address
-from manetd.wire.captured_frames import ETHERNET_SNAP, LinkAddress, parse_ethernet
+from manetd.wire.captured_frames import LinkAddress
 from manetd.wire.echo_packet import CS6
 from manetd.wire.messages import PORT
 from manetd.wire.rfc3561_codec import Type
 
 BATCH = 256
-MAX_SENDERS = 4096
 
 _IP_PKTINFO, _IP_RECVTTL = 8, 12
 _SO_TIMESTAMPNS = 35
-_PKTINFO, _TIMESPEC = struct.Struct("=i4s4s"), struct.Struct("@ll")
+_PKTINFO = struct.Struct("=i4s4s")
 _REQUEST = bytes([Type.REQUEST])
 _DONTROUTE = int(socket.MSG_DONTROUTE)
 
@@ -51,10 +52,19 @@ _CONTROL_HEADERS: bpf.Program = [
     Op(bpf.IF_EQUAL, socket.PACKET_OTHERHOST, then="drop"),
     *bpf.branch_on_port(PORT, then="keep", otherwise="drop", not_ipv4="drop"),
     "keep",
-    Op(bpf.RETURN, ETHERNET_SNAP),
+    Op(bpf.RETURN, SNAP),
     "drop",
     Op(bpf.RETURN, 0),
 ]
+_NOT_OUR_OWN: bpf.Program = [
+    Op(bpf.LOAD_WORD, bpf.PACKET_TYPE),
+    Op(bpf.IF_EQUAL, socket.PACKET_LOOPBACK, then="drop"),
+    Op(bpf.RETURN, 0xFFFFFFFF),
+    "drop",
+    *bpf.NOTHING,
+]
+"""The kernel hands us our own broadcasts, and each would wake the daemon for nothing. Those of
+another node with our address must pass."""
 
 
 class Received(NamedTuple):
@@ -68,9 +78,7 @@ class Transport:
     def __init__(self, interface: Interface, counters: Counter[str]) -> None:
         self._interface = interface
         self._counters = counters
-        self._senders: dict[Address, LinkAddress] = {}
-        self._settled: set[Address] = set()
-        """The senders whose last two frames came from one link address."""
+        self._senders = SenderAddresses()
         self._unread = 0
         source = _PKTINFO.pack(interface.index, interface.address.to_bytes(4), bytes(4))
         self._from_our_address = (socket.IPPROTO_IP, _IP_PKTINFO, source)
@@ -103,42 +111,30 @@ class Transport:
             return []
         # A frame reaches the packet socket before its datagram reaches the other, so read it after.
         self._unread += len(batch)
-        if self._unread > BATCH or not all(map(self._is_flood_from_known, batch)):
-            self._learn_senders()
-        received, us, clock_offset = [], self._interface.address, time.monotonic() - time.time()
+        now = time.monotonic()
+        received, us, clock_offset = [], self._interface.address, now - time.time()
+        if self._unread > BATCH or not all(self._is_flood_from_known(each, now) for each in batch):
+            self._unread = 0
+            self._senders.learn(read_batch(lambda: self._headers.recv(SNAP), MAX_SENDERS), now)
         for payload, options, _, (host, port) in batch:
             if port != PORT:  # any user of a node could have sent it
                 self._counters["dropped.wrong_port"] += 1
                 continue
             details = {kind: value for _, kind, value in options}
-            seconds, nanoseconds = _TIMESPEC.unpack(details[_SO_TIMESTAMPNS])
+            seconds, nanoseconds = TIMESPEC.unpack(details[_SO_TIMESTAMPNS])
             ttl = int.from_bytes(details[socket.IP_TTL], sys.byteorder)
             sender = int.from_bytes(socket.inet_aton(host))
             addressee = int.from_bytes(details[_IP_PKTINFO][-4:])
             datagram = Datagram(sender, payload, ttl, addressee != us)
             arrived = seconds + nanoseconds / 1e9 + clock_offset
-            received.append(Received(datagram, self._senders.get(sender), arrived))
+            received.append(Received(datagram, self._senders.of(sender, payload, now), arrived))
         return received
 
-    def _is_flood_from_known(self, datagram: tuple[bytes, object, int, Any]) -> bool:
+    def _is_flood_from_known(self, datagram: tuple[bytes, object, int, Any], now: float) -> bool:
         """Headers are cheaper to read in bulk, so those of RREQs are left for later."""
         payload, _, _, (host, _) = datagram
-        return payload[:1] == _REQUEST and int.from_bytes(socket.inet_aton(host)) in self._settled
-
-    def _learn_senders(self) -> None:
-        self._unread = 0
-        if len(self._senders) > MAX_SENDERS:
-            self._senders.clear()
-            self._settled.clear()
-        for data in read_batch(lambda: self._headers.recv(ETHERNET_SNAP), MAX_SENDERS):
-            frame = parse_ethernet(data)
-            if frame is None or frame.transmitter[0] & 1:  # a group address cannot be a sender's
-                continue
-            if self._senders.get(frame.source) == frame.transmitter:
-                self._settled.add(frame.source)
-            else:
-                self._settled.discard(frame.source)
-                self._senders[frame.source] = frame.transmitter
+        sender = int.from_bytes(socket.inet_aton(host))
+        return payload[:1] == _REQUEST and self._senders.is_settled(sender, now)
 
     def _bind_headers(self) -> None:
         sock = self._headers
@@ -158,7 +154,7 @@ class Transport:
         sock.setsockopt(socket.IPPROTO_IP, socket.IP_TOS, CS6)
         sock.setsockopt(socket.SOL_SOCKET, socket.SO_PRIORITY, PRIORITY_CONTROL)
         sock.setsockopt(socket.SOL_SOCKET, _SO_TIMESTAMPNS, 1)
-        bpf.attach(sock, _not_from(self._interface.address))
+        bpf.attach(sock, _NOT_OUR_OWN)
         set_buffer(sock, socket.SO_RCVBUF, 1 << 19)
         try:
             sock.bind(("0.0.0.0", PORT))
@@ -168,14 +164,3 @@ class Transport:
             raise SetupError(
                 f"UDP port {PORT} is in use on {name}: is another AODV daemon running?"
             ) from None
-
-
-def _not_from(address: Address) -> bpf.Program:
-    """The kernel hands us our own broadcasts, and each would wake the daemon for nothing."""
-    return [
-        Op(bpf.LOAD_WORD, bpf.NETWORK_HEADER + bpf.IP_SOURCE - bpf.IP_HEADER),
-        Op(bpf.IF_EQUAL, address, then="drop"),
-        Op(bpf.RETURN, 0xFFFFFFFF),
-        "drop",
-        *bpf.NOTHING,
-    ]

@@ -17,9 +17,6 @@ from manetd.linux.netlink.rtnetlink import os_errors
 from manetd.wire.address import Address, Prefix, format_address, parse_address
 from manetd.wire.captured_frames import LinkAddress
 
-MOVE_AFTER = 0.5
-"""Seconds that a neighbour must be heard from a new link address, and only from it."""
-
 _PERMANENT = 0x80
 _EXTERN_LEARN = 0x10
 
@@ -34,24 +31,6 @@ class NeighborTable:
         self.awaited: set[Address] = set()
         """Neighbours whose frame was missed, to be pinned by their next one."""
         self._operators: set[Address] = set()
-        self._moving: dict[Address, tuple[LinkAddress, float]] = {}
-
-    def needs_pin(self, address: Address, heard_from: LinkAddress, now: float) -> bool:
-        """Note a control frame. True if its sender should now be pinned to `heard_from`.
-
-        A neighbour whose radio was replaced may be back before the protocol misses it. One stray
-        frame, or two machines with one address, must not move the pin.
-        """
-        if address in self.awaited:
-            return True
-        if self.link_addresses.get(address, heard_from) == heard_from:
-            self._moving.pop(address, None)
-            return False
-        candidate, since = self._moving.get(address, (b"", now))
-        if candidate != heard_from:
-            self._moving[address] = (heard_from, now)
-            return False
-        return now - since >= MOVE_AFTER
 
     async def clear(self, prefix: Prefix) -> None:
         """Remove our entries in a prefix, whichever run left them, and note the operator's."""
@@ -94,7 +73,6 @@ class NeighborTable:
     def _forget(self, address: Address) -> None:
         self.doubted.discard(address)
         self.awaited.discard(address)
-        self._moving.pop(address, None)
         link_address = self.link_addresses.pop(address, b"")
         if self.addresses.get(link_address) == address:
             del self.addresses[link_address]

@@ -321,11 +321,13 @@ class Ruleset:
     def _refusing_forgeries(self, index: int) -> Iterator[Command]:
         """Drop packets from the air that claim one of our addresses, which `accept_local` lets in.
         Our own broadcasts are looped back too, but with no link header, and our own ICMP errors
-        have a mark, which nothing from the air has."""
+        have a mark, which nothing from the air has. A control message may be a second node's with
+        our address, which the daemon must hear of."""
         off_the_air = _ETHERNET + nft.load(Header.LINK, 12, 2) + nft.compare(_IPV4)
         off_the_air += nft.load_meta(Meta.MARK)
         off_the_air += nft.compare(INWARD_MARK.to_bytes(4, sys.byteorder), equal=False)
         yield self._table.chain("deliver", Hook.INPUT)
+        yield self._table.rule("deliver", _SKIP_CONTROL)
         yield self._table.rule(
             "deliver", _on(Meta.IIF, index), nft.source_is_ours(), off_the_air, nft.count(), _DROP
         )

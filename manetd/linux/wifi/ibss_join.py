@@ -128,15 +128,17 @@ def has_carrier(name: str) -> bool:
 
 
 def give_address(name: str, address: IPv4Interface) -> None:
+    """The node goes by the first address, so others may follow this one, but none precede it."""
     index = index_of(name)
     with explained(f"give {name} the address {address}"), os_errors(), IPRoute() as netlink:
         held = [
             IPv4Interface((entry.get("IFA_LOCAL"), entry["prefixlen"]))
             for entry in netlink.addr("dump", index=index, family=socket.AF_INET)
         ]
-        if others := [each for each in held if each != address and not each.is_link_local]:
+        first = next((each for each in held if each == address or not each.is_link_local), address)
+        if first != address:
             raise SetupError(
-                f"{name} already has {others[0]}; remove it, or leave out the address {address}"
+                f"{name} already has {first}; remove it, or leave out the address {address}"
             )
         if address not in held:
             length = address.network.prefixlen

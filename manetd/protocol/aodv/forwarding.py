@@ -47,7 +47,7 @@ class Forwarding:
     def on_unrouted(self, event: Unrouted) -> None:
         ctx, packet = self._ctx, event.packet
         destination = packet.destination
-        if not self._networks.is_routable(destination) or destination == ctx.address:
+        if not self._networks.is_routable(destination) or self._networks.is_own(destination):
             ctx.drop(Drop.FOREIGN_ADDRESS)
             return
         self._flows.note(packet.source, destination)

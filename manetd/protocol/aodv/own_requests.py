@@ -70,6 +70,7 @@ class OwnRequests:
             around=around,
             outlast=outlast,
             age=None if outlast is None else 0,  # It is slow enough to outlast a node's restart.
+            owner=ctx.owner,
         )
         self._flooding.originate(request, ttl)
         return True

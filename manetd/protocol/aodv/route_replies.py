@@ -21,6 +21,7 @@ from manetd.protocol.tables.network_table import Networks
 from manetd.protocol.tables.route_table import Advert, Route, RouteTable
 from manetd.protocol.tables.vitals_table import VitalsTable
 from manetd.wire.address import Address
+from manetd.wire.captured_frames import LinkAddress
 from manetd.wire.label import HOP, Label
 from manetd.wire.messages import Reply, ReplyAck, Request
 
@@ -116,13 +117,20 @@ class Replies:
         route, back = self._routes.valid(destination), self._routes.valid(reply.originator)
         asker = self._take_asker(reply, back) if back else None
         if route and back and asker and asker.address not in (neighbor.address, route.next_hop):
-            self.advertise(route, toward=back, asker=asker)
+            self.advertise(route, toward=back, asker=asker, owner=reply.owner)
             if reply.ack_required and self._careful:
                 self._passed.put((neighbor.address, reply), True, ctx.now)
         else:
             ctx.drop(Drop.NO_WAY_BACK if route else Drop.STALE)
 
-    def advertise(self, route: Route, *, toward: Route, asker: _Asker | None = None) -> None:
+    def advertise(
+        self,
+        route: Route,
+        *,
+        toward: Route,
+        asker: _Asker | None = None,
+        owner: LinkAddress | None = None,
+    ) -> None:
         """Send an RREP for `route`, with the sequence number and distance that this node has."""
         ctx = self._ctx
         to, guided = asker or (toward.next_hop, False)
@@ -139,6 +147,7 @@ class Replies:
             path=route.path if ctx.settings.extensions else (),
             vitals=self._vitals.along(route.path),
             cost=self._routes.advertised_cost(route),
+            owner=owner if ctx.settings.extensions else None,
         )
         self.send(to, reply, guided=guided)
 

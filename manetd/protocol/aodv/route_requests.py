@@ -20,6 +20,7 @@ from manetd.protocol.base.lag import ROUND_TRIP
 from manetd.protocol.base.limits import Recent
 from manetd.protocol.base.log_events import Drop
 from manetd.protocol.sensing.liveness import Liveness
+from manetd.protocol.tables.address_owners import AddressOwners
 from manetd.protocol.tables.battery_state import Energy
 from manetd.protocol.tables.flow_table import FlowTable
 from manetd.protocol.tables.known_paths import KnownPaths
@@ -49,6 +50,7 @@ the flow moves only for a clear gain."""
 class Requests:
     _ctx: Context
     _networks: Networks
+    _owners: AddressOwners
     _neighbors: NeighborTable
     _routes: RouteTable
     _flows: FlowTable
@@ -76,7 +78,8 @@ class Requests:
             request = replace(request, via=())  # A node that knows no better has flooded it.
         gathering = ctx.settings.base == "abr" and self._networks.number_for(request.destination)
         born = ctx.now - waited - (request.age or 0) / 1000
-        if ctx.address in request.path or (request.age and born < ctx.ready_at):
+        crossed = ctx.address in request.path and not self._has_twin()
+        if crossed or (request.age and born < ctx.ready_at):
             # We passed it on before a restart, or may have, so it is not fresh.
             ctx.drop(Drop.STALE)
         elif (request.hops == 0) != (request.originator == neighbor.address):
@@ -103,6 +106,10 @@ class Requests:
     def has_seen(self, key: tuple[Address, int]) -> bool:
         """Whether the RREQ with this originator and identifier has been dealt with."""
         return key[0] == self._ctx.address or self._seen.get(key, self._ctx.now) is not None
+
+    def _has_twin(self) -> bool:
+        """Another node has this address, and a path may need them both."""
+        return self._owners.in_conflict(self._ctx.address) and self._ctx.remembers_requests
 
     def _is_wanted(self, request: Request) -> bool:
         """It ends here, or may mend a flow that this node carries."""
@@ -217,8 +224,10 @@ class Requests:
         number.raise_to(request.destination_sequence)
         if request.destination_only:  # A node on the way may have restarted: see `route_table`.
             number.increment()
-        lifetime = ctx.settings.my_route_timeout
-        reply = Reply(0, request.destination, number.value, request.originator, lifetime)
+        destination, lifetime = request.destination, ctx.settings.my_route_timeout
+        hops = self._networks.hops_to_own(destination)
+        owner = ctx.owner if destination in ctx.prefix else None
+        reply = Reply(hops, destination, number.value, request.originator, lifetime, owner=owner)
         self._routes.activate(back)  # A later flood of the originator's may have overtaken this.
         self._replies.answer(reply, back)
 
@@ -283,6 +292,7 @@ class Requests:
             ceiling=request.ceiling if settings.link_quality else None,
             lifetime=lifetime,
             outlast=request.outlast if settings.link_quality else None,
+            owner=request.owner if settings.extensions else None,
         )
         last_resort = self._energy.withdrawing or any(n.calls_us_dead_end for n in self._neighbors)
         delay += LOW_BATTERY_DELAY * last_resort

@@ -11,6 +11,7 @@ from typing import TypeAlias
 
 from manetd.protocol.base.events import Packet
 from manetd.wire.address import Address, Prefix
+from manetd.wire.captured_frames import LinkAddress
 from manetd.wire.packet_tags import Tag
 
 
@@ -25,6 +26,8 @@ class Send:
     """The message's name, as `wire.codec.kind_of` gives it."""
     as_data: bool = False
     """It is to queue behind the data, which other messages overtake."""
+    link_address: LinkAddress | None = None
+    """The radio that is to get it, should two have the address."""
 
 
 @dataclass(slots=True)

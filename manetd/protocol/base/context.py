@@ -14,6 +14,7 @@ from manetd.protocol.base.log_events import Drop
 from manetd.protocol.base.settings import Settings
 from manetd.protocol.base.timers import Timer, Timers
 from manetd.wire.address import Address, Prefix
+from manetd.wire.captured_frames import LinkAddress
 from manetd.wire.codec import KINDS, encode
 from manetd.wire.messages import Message
 
@@ -45,6 +46,7 @@ class Context:
 
         # Only the node changes these.
         self.radio = Radio(overhearing=False, feedback=False)
+        self.link_address: LinkAddress | None = None
         self.now = self.started = self.ready_at = 0.0
         self.ready = self.leaving = False
         self.woke = float("-inf")
@@ -62,6 +64,16 @@ class Context:
     def behind(self) -> bool:
         """The node is overloaded, and leaves undone what only improves on routes that work."""
         return self.lag > BEHIND
+
+    @property
+    def remembers_requests(self) -> bool:
+        """No RREQ that this node passed on before a restart can still be on its way."""
+        return self.now > self.ready_at + self.settings.path_discovery_time
+
+    @property
+    def owner(self) -> LinkAddress | None:
+        """For the extension of that name."""
+        return self.link_address if self.settings.extensions else None
 
     def notify(self, notice: Notice) -> None:
         self.outbox.append(notice)

@@ -9,6 +9,7 @@ from dataclasses import dataclass, field
 from typing import Any, TypeAlias
 
 from manetd.wire.address import Address
+from manetd.wire.captured_frames import LinkAddress
 from manetd.wire.packet_tags import Tag
 
 TRAFFIC_INTERVAL = 0.25
@@ -53,6 +54,15 @@ class Radio:
 
 
 @dataclass(slots=True)
+class Addresses:
+    """The interface's addresses from now on, besides the one that the node goes by."""
+
+    link_address: LinkAddress | None
+    aliases: Sequence[Address] = ()
+    """Further addresses in the mesh's prefix."""
+
+
+@dataclass(slots=True)
 class Datagram:
     """A UDP payload from port 654 of a neighbour, with the IP TTL that it arrived with."""
 
@@ -64,6 +74,8 @@ class Datagram:
     """In dBm, where the radio reports it."""
     waited: float = field(default=0.0, compare=False)
     """Seconds from its arrival until now."""
+    link_address: LinkAddress | None = field(default=None, compare=False)
+    """The sender's, if it is known."""
 
 
 @dataclass(slots=True)
@@ -233,6 +245,7 @@ Event: TypeAlias = (
     | Stop
     | Tick
     | Radio
+    | Addresses
     | Datagram
     | Unrouted
     | Copies

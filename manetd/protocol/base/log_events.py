@@ -68,6 +68,15 @@ EVENTS = {
     "networks": EventType(
         "info", "The outside networks announced by this node (`own`) or by `others` changed."
     ),
+    "aliases": EventType(
+        "info", "The node answers for these further `addresses` of its interface from now on."
+    ),
+    "address_conflict": EventType(
+        "warning",
+        "Several nodes have one `address`, and these `link_addresses`. `own` says whether this "
+        "node is one of them. Give all but one another address.",
+    ),
+    "address_conflict_cleared": EventType("info", "Only one node has that `address` now."),
     "battery_low": EventType(
         "warning",
         "The battery fell to `battery_low`, so this node hands over the flows that it relays.",
@@ -111,3 +120,4 @@ class Drop(StrEnum):
     REPLAYED = "replayed"
     OVERLOADED = "overloaded"
     TOO_LATE = "too_late"
+    ADDRESS_CONFLICT = "address_conflict"

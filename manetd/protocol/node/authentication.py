@@ -4,8 +4,12 @@ An HMAC shows that a message was made with the key, but not when. So each messag
 sender's epoch and a counter. A neighbour's epoch is believed only once it has answered a challenge
 under it, and from then on each counter is taken once. Nothing rests on a clock or on saved state:
 a node that restarts has a new epoch, and challenges everyone anew.
+
+A sender is an address and the link address in its trailer, so two nodes with one address are
+challenged apart, and neither unseats the other.
 """
 
+import math
 from collections import Counter
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
@@ -54,6 +58,11 @@ class _Peer:
         return True
 
 
+class _Sender(NamedTuple):
+    address: Address
+    link_address: LinkAddress
+
+
 class Admitted(NamedTuple):
     datagram: Datagram
     link_address: LinkAddress
@@ -74,9 +83,10 @@ class Guard:
         self._random_bytes = random_bytes
         self._counters = counters
         self._epoch, self._counter = random_bytes(EPOCH_BYTES), 0
-        self._peers: Recent[Address, _Peer] = Recent(TRUST_TIME, MAX_PEERS)
-        self._nonces: Recent[Address, bytes] = Recent(CHALLENGE_TIME, MAX_PEERS)
-        self._paused: Recent[tuple[Address, type], bool] = Recent(CHALLENGE_GAP, MAX_PEERS)
+        self._peers: Recent[_Sender, _Peer] = Recent(TRUST_TIME, MAX_PEERS)
+        self._newest: Recent[Address, _Sender] = Recent(math.inf, MAX_PEERS)
+        self._nonces: Recent[_Sender, bytes] = Recent(CHALLENGE_TIME, MAX_PEERS)
+        self._paused: Recent[tuple[_Sender, type], bool] = Recent(CHALLENGE_GAP, MAX_PEERS)
 
     def seal(self, message: Send, link_address: LinkAddress) -> bytes:
         if self._counter == _LAST_COUNTER:
@@ -88,13 +98,15 @@ class Guard:
 
     def check(self, datagram: Datagram, now: float) -> tuple[Admitted | None, list[Send]]:
         """What the node may see of a datagram, and the challenges and proofs to send in return."""
-        sender, sends = datagram.sender, list[Send]()
+        sends = list[Send]()
         addressee = BROADCAST if datagram.broadcast else self._address
-        opened = unseal(datagram.payload, Envelope(sender, addressee, datagram.ttl), self.keys)
+        envelope = Envelope(datagram.sender, addressee, datagram.ttl)
+        opened = unseal(datagram.payload, envelope, self.keys)
         if opened is None:
             self._drop(Drop.BAD_MAC if is_sealed(datagram.payload) else Drop.UNSEALED)
             return None, sends
         payload, stamp = opened
+        sender = _Sender(datagram.sender, stamp.link_address)
         peer = self._peers.get(sender, now)
         if peer and peer.epoch != stamp.epoch:
             peer = None  # It has restarted, or this is a recording. Only a proof replaces it.
@@ -117,7 +129,7 @@ class Guard:
         return Admitted(replace(datagram, payload=payload), stamp.link_address), sends
 
     def _converse(
-        self, sender: Address, payload: bytes, stamp: Seal, now: float, sends: list[Send]
+        self, sender: _Sender, payload: bytes, stamp: Seal, now: float, sends: list[Send]
     ) -> _Peer | None:
         """Answer a challenge, or judge a proof. Returns the peer that a good one makes."""
         try:
@@ -130,15 +142,24 @@ class Guard:
             self._send(sender, Proof(message.nonce), now, sends)
         elif isinstance(message, Proof) and message.nonce == self._nonces.get(sender, now):
             self._nonces.pop(sender, now)
+            if self._peers.get(sender, now) is None:
+                self._doubt_predecessor(sender, now)
             return _Peer(stamp.epoch, stamp.counter)
         return None
 
-    def _send(self, to: Address, message: Challenge | Proof, now: float, sends: list[Send]) -> None:
+    def _doubt_predecessor(self, sender: _Sender, now: float) -> None:
+        """If that was the node's old adapter, recordings that we missed must not bring it back."""
+        before = self._newest.get(sender.address, now)
+        if before and (peer := self._peers.get(before, now)):
+            peer.epoch = b""
+        self._newest.put(sender.address, sender, now)
+
+    def _send(self, to: _Sender, message: Challenge | Proof, now: float, sends: list[Send]) -> None:
         kind = type(message)
         if not self._paused.get((to, kind), now):
             self._paused.put((to, kind), True, now)
             self._counters[f"sent.{KINDS[kind]}"] += 1
-            sends.append(Send(to, encode(message), 1, KINDS[kind]))
+            sends.append(Send(to.address, encode(message), 1, KINDS[kind], False, to.link_address))
 
     def _drop(self, reason: Drop) -> None:
         self._counters[f"dropped.{reason}"] += 1

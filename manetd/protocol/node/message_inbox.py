@@ -40,13 +40,14 @@ class Inbox:
         if message is None:
             return None
         kind = type(message)
-        neighbor = self._neighbors.get(datagram.sender) or self._sensing.meet(datagram.sender)
+        sender = datagram.sender
+        neighbor = self._neighbors.get(sender) or self._sensing.meet(sender, datagram.link_address)
         if neighbor is None or not self.admit(kind, neighbor, datagram):
             return None
         if kind in _KEEPALIVES or ctx.ready:
             return message, neighbor
         ctx.drop(Drop.STARTING)
-        if isinstance(message, m.Request) and message.destination == ctx.address:
+        if isinstance(message, m.Request) and self._networks.is_own(message.destination):
             # It may come from a node that remembers a sequence number which this one has lost.
             self._number.raise_to(message.destination_sequence)
         return None

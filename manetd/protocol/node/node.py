@@ -74,6 +74,7 @@ class Node(Parts):
             events.Stop: self._on_stop,
             events.Tick: self._on_tick,
             events.Radio: self._on_radio,
+            events.Addresses: self._on_addresses,
             events.Datagram: self._on_datagram,
             events.Unrouted: self.forwarding.on_unrouted,
             events.Traffic: self.traffic.on_traffic,
@@ -139,6 +140,11 @@ class Node(Parts):
     def _on_datagram(self, datagram: events.Datagram) -> None:
         if datagram.waited > 0:
             self._ctx.lateness.note(datagram.waited, self._ctx.now)
+        if datagram.link_address:
+            if not self.twins.admits(datagram, datagram.link_address):
+                return
+            if self._ctx.outbox:
+                self._dispatcher.drain()
         if self._is_spare_copy(datagram):
             return
         accepted = self._inbox.accept(datagram)
@@ -151,6 +157,7 @@ class Node(Parts):
                     self._dispatcher.drain()
                 self.hellos.on_hello(message, neighbor)
         elif isinstance(message, m.Request):
+            self.claims.on_request(message)
             self.requests.on_request(message, neighbor, datagram.ttl, datagram.waited)
         elif isinstance(message, m.Help):
             self.assist.on_help(message, neighbor, datagram.broadcast)
@@ -173,6 +180,10 @@ class Node(Parts):
             if news and self.settings.extensions:
                 self.hellos.hurry()
             self.overhearing.restart()
+
+    def _on_addresses(self, addresses: events.Addresses) -> None:
+        self._ctx.link_address = addresses.link_address
+        self.gateways.set_aliases(addresses.aliases)
 
     def _on_route_refused(self, event: events.RouteRefused) -> None:
         if route := self.routes.valid(event.destination):
@@ -212,6 +223,7 @@ class Node(Parts):
         self.routes.sweep()
         self.flows.sweep()
         self.gateways.sweep()
+        self.claims.sweep()
         self.overhearing.sweep()
         self.turns.review()
         self._ctx.on_beat(SWEEP_INTERVAL, self._sweep)

@@ -10,6 +10,11 @@ from manetd.wire.messages import Place
 def describe_node(node: Node, now: float) -> dict[str, object]:
     return {
         "address": format_address(node.address),
+        "aliases": [format_address(alias) for alias in sorted(node.networks.aliases)],
+        "address_conflicts": [
+            {"address": format_address(address), "link_addresses": [r.hex(":") for r in radios]}
+            for address, radios in sorted(node.owners.conflicts.items())
+        ],
         "prefix": str(node.prefix),
         "scheme": node.settings.scheme,
         "ready": node.ready,

@@ -17,12 +17,14 @@ from manetd.protocol.aodv.route_replies import Replies
 from manetd.protocol.aodv.route_requests import Requests
 from manetd.protocol.base.context import Context
 from manetd.protocol.node.notice_dispatch import Subscribers
+from manetd.protocol.policy.address_claims import AddressClaims
 from manetd.protocol.policy.gateways import Gateways
 from manetd.protocol.policy.handover import Handover
 from manetd.protocol.policy.low_battery_warnings import Warnings
 from manetd.protocol.policy.path_improvement import PathImprovement
 from manetd.protocol.policy.relay_turns import RelayTurns
 from manetd.protocol.policy.shortening import Shortening
+from manetd.protocol.policy.twin_filter import TwinFilter
 from manetd.protocol.repair.break_notes import BreakNotes
 from manetd.protocol.repair.help_answers import Assist
 from manetd.protocol.repair.inquiries import Inquiries
@@ -48,6 +50,11 @@ from manetd.protocol.sensing.neighbor_sensing import NeighborSensing
 from manetd.protocol.sensing.overhearing import Overhearing
 from manetd.protocol.sensing.probes import Answer, Probes
 from manetd.protocol.sensing.traffic_accounting import SentIntoBreak, TrafficAccounting
+from manetd.protocol.tables.address_owners import (
+    AddressConflict,
+    AddressConflictEnded,
+    AddressOwners,
+)
 from manetd.protocol.tables.battery_state import Energy, LowBatteryChanged
 from manetd.protocol.tables.flow_table import FlowTable
 from manetd.protocol.tables.known_paths import KnownPaths
@@ -67,6 +74,7 @@ class Parts:
         self.number = number = OwnNumber(ctx)
         self.energy = energy = Energy(ctx)
         self.networks = networks = Networks(ctx, number)
+        self.owners = owners = AddressOwners(ctx, networks)
         self.neighbors = neighbors = NeighborTable(ctx)
         self.routes = routes = RouteTable(ctx, networks, neighbors)
         self.flows = flows = FlowTable(ctx, networks)
@@ -102,6 +110,7 @@ class Parts:
         self.requests = Requests(
             ctx,
             networks,
+            owners,
             neighbors,
             routes,
             flows,
@@ -164,12 +173,14 @@ class Parts:
         )
         self.improvement = PathImprovement(ctx, view, meter, splicer, repairs)
         self._by_cost = ctx.settings.link_quality
-        self.gateways = Gateways(ctx, networks, routes, errors, forwarding, repairs)
+        self.gateways = Gateways(ctx, number, networks, routes, errors, forwarding, repairs)
+        self.claims = claims = AddressClaims(ctx, networks, owners)
+        self.twins = TwinFilter(ctx, networks, neighbors, routes, flows, owners, liveness, claims)
 
     def _message_handlers(self) -> dict[type[m.Message], Callable[[Any, Neighbor], None]]:
         """All but `Hello`, `Request` and `Help`, which `Node` hands over itself."""
         return {
-            m.Reply: self.replies.on_reply,
+            m.Reply: self._on_reply,
             m.ReplyAck: self.replies.on_ack,
             m.Error: self.errors.on_error,
             m.Probe: self.liveness.on_probe,
@@ -185,6 +196,7 @@ class Parts:
             m.Volunteer: self.handover.on_volunteer,
             m.LowWarning: self.warnings.on_warning,
             m.TurnOver: self.turns.on_turn_over,
+            m.Claim: self.claims.on_claim,
         }
 
     def _notice_handlers(self) -> Subscribers:
@@ -203,6 +215,8 @@ class Parts:
             NeighborLost: (self.liveness.on_neighbor_lost, self.meter.on_neighbor_lost),
             NetworksChanged: (hurry_hello,),
             LowBatteryChanged: (hurry_hello, lambda _: self.handover.review()),
+            AddressConflict: (self.claims.on_conflict,),
+            AddressConflictEnded: (self.claims.on_conflict_ended,),
             # From sensing.
             link_verdicts.LinkDoubted: (self.repairs.on_link_doubted,),
             link_verdicts.LinkFailed: (self.repairs.on_link_failed,),
@@ -228,6 +242,10 @@ class Parts:
                 (self.improvement if self._by_cost else self.shortening).on_proposed,
             ),
         }
+
+    def _on_reply(self, reply: m.Reply, neighbor: Neighbor) -> None:
+        self.claims.on_reply(reply)
+        self.replies.on_reply(reply, neighbor)
 
     def _on_probe_ack(self, ack: m.ProbeAck, neighbor: Neighbor) -> None:
         self._on_answer(Answer(neighbor, ack.id))

@@ -55,7 +55,8 @@ class Warnings:
             ctx.drop(Drop.TOO_FAR)
             return
         # If it can go no further, this node is the nearest to the source that can act.
-        if warning.source != ctx.address and self._pass_up(replace(warning, hops=warning.hops + 1)):
+        ours = self._networks.is_own(warning.source)
+        if not ours and self._pass_up(replace(warning, hops=warning.hops + 1)):
             return
         key = (destination, warning.relay)
         if not self._routes.valid(destination) or self._heeded.get(key, ctx.now):

@@ -51,7 +51,7 @@ class Inquiries:
             ctx.drop(Drop.INCONSISTENT)
         elif self._networks.number_for(inquiry.destination) is None:
             self._pass_on(inquiry)
-        elif inquiry.witness != ctx.address or not (ctx.radio.copies and inquiry.tags):
+        elif not self._networks.is_own(inquiry.witness) or not (ctx.radio.copies and inquiry.tags):
             self._answer(inquiry)
         elif self._answers.take(ctx.now):
             id_, guard = ctx.next_id(), min(inquiry.guard, MAX_GUARD)

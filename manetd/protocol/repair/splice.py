@@ -215,7 +215,8 @@ class Splicer:
             self._routes.activate(route)
             route.precursors.add(previous)
             self._routes.keep_alive(route, ctx.settings.active_route_timeout)
-        hops, onward = (route.hops, route.path) if route else (0, ())
+        hops = route.hops if route else self._networks.hops_to_own(splice.destination)
+        onward = route.path if route else ()
         cost = self._routes.advertised_cost(route) if route else None
         answer = Spliced(
             splice.id, splice.destination, splice.bound, label, hops, splice.path, onward, cost

@@ -19,6 +19,7 @@ from manetd.protocol.sensing.link_verdicts import LinkDoubted, LinkFailed, Relay
 from manetd.protocol.sensing.liveness import Liveness
 from manetd.protocol.tables.neighbor_table import Neighbor, NeighborTable
 from manetd.wire.address import Address
+from manetd.wire.captured_frames import LinkAddress
 from manetd.wire.cost import WORST_HOP
 from manetd.wire.messages import MAX_LINKS, Hello, Links
 
@@ -53,9 +54,9 @@ class NeighborSensing:
             _RETURN_TIME, self._ctx.settings.max_neighbors
         )
 
-    def meet(self, address: Address) -> Neighbor | None:
+    def meet(self, address: Address, link_address: LinkAddress | None = None) -> Neighbor | None:
         """Make a neighbour of a node that is heard for the first time, if there is room."""
-        neighbor = self._neighbors.add(address)
+        neighbor = self._neighbors.add(address, link_address)
         if neighbor:
             self._check_by(neighbor.heard + neighbor.timeout)
         return neighbor

@@ -18,6 +18,7 @@ from manetd.protocol.tables import relay_tolls
 from manetd.protocol.tables.link_cost import airtime_at
 from manetd.protocol.tables.link_quality import Link
 from manetd.wire.address import Address, format_address
+from manetd.wire.captured_frames import LinkAddress
 from manetd.wire.cost import CLEAN_HOP, WORST_HOP, Rating
 from manetd.wire.messages import Condition, Presence
 
@@ -76,6 +77,7 @@ class Neighbor:
     """It has missed more probes than the link's loss explains."""
     barred_until: float = float("-inf")
     """The end of its time on the blacklist."""
+    link_address: LinkAddress | None = None
     link: Link = field(default_factory=Link)
     messages: TokenBucket = field(default_factory=lambda: TokenBucket(MESSAGE_RATE, MESSAGE_BURST))
     requests: TokenBucket = field(default_factory=lambda: TokenBucket(REQUEST_RATE, REQUEST_BURST))
@@ -132,14 +134,14 @@ class NeighborTable:
     def __len__(self) -> int:
         return len(self._entries)
 
-    def add(self, address: Address) -> Neighbor | None:
+    def add(self, address: Address, link_address: LinkAddress | None = None) -> Neighbor | None:
         ctx, settings = self._ctx, self._ctx.settings
         if len(self._entries) >= settings.max_neighbors:
             ctx.drop(Drop.TABLE_FULL)
             return None
         timeout = settings.allowed_hello_loss * settings.hello_interval
         neighbor = self._entries[address] = Neighbor(address, ctx.now, ctx.now, timeout)
-        neighbor.link.cost.value = self.clean_hop
+        neighbor.link.cost.value, neighbor.link_address = self.clean_hop, link_address
         ctx.act(AddNeighbor(address))
         ctx.report("neighbor_up", neighbor=format_address(address))
         return neighbor
@@ -162,6 +164,10 @@ class NeighborTable:
         ctx.act(AddNeighbor(neighbor.address))
         ctx.report("neighbor_down", neighbor=address, reason="restart")
         ctx.report("neighbor_up", neighbor=address)
+
+    def move(self, neighbor: Neighbor, link_address: LinkAddress) -> None:
+        neighbor.link_address = link_address
+        self._ctx.act(AddNeighbor(neighbor.address))
 
     def excuse(self, seconds: float) -> None:
         """This node was not listening for so long."""

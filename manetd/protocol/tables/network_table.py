@@ -36,6 +36,8 @@ class Networks:
         self.own: dict[Address, Number] = {}
         self.others: dict[Address, float] = {}
         """When each of those that only other nodes reach will be forgotten."""
+        self.aliases: set[Address] = set()
+        """This node's further addresses in the prefix. They share its sequence number."""
 
     def __contains__(self, name: Address) -> bool:
         return name in self.others or name in self.own
@@ -49,13 +51,24 @@ class Networks:
         """Whether it is a node, or a network that lies behind other nodes."""
         return destination in self._ctx.prefix or destination in self.others
 
+    def is_own(self, address: Address) -> bool:
+        return address == self._ctx.address or address in self.aliases
+
+    def hops_to_own(self, destination: Address) -> int:
+        """The distance to advertise for a destination that ends here.
+
+        An alias is put one hop beyond this node, as if it were a neighbour's address. Earlier
+        releases refuse any other node's address at no hops.
+        """
+        return int(destination in self.aliases)
+
     def is_local(self, source: Address) -> bool:
         """Whether packets from this source enter the mesh here."""
-        return source == self._ctx.address or not self.is_routable(source)
+        return self.is_own(source) or not self.is_routable(source)
 
     def number_for(self, destination: Address) -> Number | None:
         """If routes to this destination end here, the sequence number that this node keeps."""
-        return self._number if destination == self._ctx.address else self.own.get(destination)
+        return self._number if self.is_own(destination) else self.own.get(destination)
 
     def add_own(self, name: Address) -> Number:
         self.others.pop(name, None)

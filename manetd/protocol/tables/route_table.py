@@ -281,7 +281,7 @@ class RouteTable:
         return self.admit(advert, wanted=True) is not None
 
     def remember(self, destination: Address, label: Label) -> None:
-        """Keep a label that this node gave out as a gateway. Others may still route by it."""
+        """Keep a label that this node gave out for a network or an alias, and has no more."""
         self.admit(Advert(destination, self._ctx.address, label, 0, (), 0.0), wanted=True, step=0)
 
     def set_path(
@@ -339,12 +339,13 @@ class RouteTable:
     def _is_trustworthy(self, advert: Advert) -> bool:
         """The checks that need no entry to compare with."""
         destination = advert.destination
-        if destination == self._ctx.address or advert.hops >= MAX_HOPS:
+        if self._networks.is_own(destination) or advert.hops >= MAX_HOPS:
             return False
         if advert.neighbor == destination:
             return True
         sender = self._neighbors.get(advert.neighbor)
-        if advert.hops and sender and not sender.relays:
+        is_its_alias = advert.hops == 1 and not advert.path
+        if advert.hops and sender and not (sender.relays or is_its_alias):
             return False
         routable = self._networks.is_routable(destination)
         return routable and (advert.fresh or not self.needs_fresh(destination))

@@ -8,7 +8,6 @@ from pathlib import Path
 import pytest
 
 from manetd.daemon.loop import core_driver
-from manetd.linux.routing import neighbor_cache
 from manetd.linux.routing.nft_ruleset import JIFFY
 from manetd.protocol.base import actions, events
 from manetd.wire.address import BROADCAST
@@ -119,30 +118,32 @@ async def test_a_refused_route_invites_no_traffic(tmp_path: Path) -> None:
 
 
 @on_bench
-async def test_a_pin_follows_a_new_radio_but_not_a_stray_frame(
-    tmp_path: Path, monkeypatch: pytest.MonkeyPatch
+async def test_each_message_names_its_own_radio_and_only_the_core_moves_a_pin(
+    tmp_path: Path,
 ) -> None:
-    monkeypatch.setattr(neighbor_cache, "MOVE_AFTER", 0)
+    rreq = bytes([1]) + bytes(23)
+    sent = [(B, b"1"), (FAR, b"2"), (B, rreq + b"3"), (B, b"4"), (B, b"5"), (FAR, rreq + b"6")]
     async with running(tmp_path) as (core, air):
-        for heard, (radio, pinned) in enumerate([(FAR, B), (B, B), (FAR, B), (FAR, FAR)], 3):
-            air.transmit(radio, None, udp_packet(B, BROADCAST, port=654))
-            await core.wait(events.Datagram, heard)
-            assert mac(pinned).hex(":") in sh("ip neighbour show 10.9.0.2")
+        for radio, payload in sent:  # They are read together.
+            air.transmit(radio, None, udp_packet(B, BROADCAST, payload, 654))
+        heard = (await core.wait(events.Datagram, 2 + len(sent)))[2:]
+        assert {(d.link_address, d.payload) for d in heard} == {(mac(r), p) for r, p in sent}
+        assert mac(B).hex(":") in sh("ip neighbour show 10.9.0.2")
         await core.do(actions.RemoveNeighbor(B))
         assert "PERMANENT" not in sh("ip neighbour show 10.9.0.2")
 
 
 @on_bench
-async def test_floods_that_follow_a_stray_frame_are_not_taken_to_bear_it_out(
-    tmp_path: Path, monkeypatch: pytest.MonkeyPatch
+async def test_our_own_address_is_heard_from_another_radio_but_not_from_ours(
+    tmp_path: Path,
 ) -> None:
-    monkeypatch.setattr(neighbor_cache, "MOVE_AFTER", 0)
-    rreq = bytes([1]) + bytes(23)
     async with running(tmp_path) as (core, air):
-        for heard, (radio, payload) in enumerate([(B, b"hi"), (FAR, b"hi"), (B, rreq)], 3):
-            air.transmit(radio, None, udp_packet(B, BROADCAST, payload, 654))
-            await core.wait(events.Datagram, heard)
-        assert mac(B).hex(":") in sh("ip neighbour show 10.9.0.2")
+        await core.do(actions.Send(BROADCAST, b"ours", 1, "hello"))
+        air.transmit(FAR, None, udp_packet(US, BROADCAST, b"a twin's", 654))
+        heard = (await core.wait(events.Datagram, 3))[2:]
+        assert [(d.sender, d.link_address, d.payload) for d in heard] == [
+            (US, mac(FAR), b"a twin's")
+        ]
 
 
 @on_bench

@@ -23,23 +23,25 @@ RANDOM = Random(1)
 
 
 class Party:
-    def __init__(self, address, *keys):
+    def __init__(self, address, *keys, radio=None):
+        self.radio = radio or address.to_bytes(6)
         self.address, self.counters, self.now = address, Counter(), 0.0
         self.guard = authentication.Guard(address, keys or (OLD,), RANDOM.randbytes, self.counters)
 
     def says(self, to=BROADCAST, message=None):
         message = message or Send(to, ERROR, 1, "error")
-        sealed = self.guard.seal(message, self.address.to_bytes(6))
+        sealed = self.guard.seal(message, self.radio)
         return Datagram(self.address, sealed, message.ttl, message.to == BROADCAST)
 
     def takes(self, datagram, answering=None):
         """Whether it is admitted. Challenges and proofs go to `answering`, and back."""
         admitted, sends = self.guard.check(datagram, self.now)
         for send in sends if answering else ():
-            answering.takes(self.says(message=send), answering=self)
+            if send.link_address == answering.radio:
+                answering.takes(self.says(message=send), answering=self)
         if admitted:
             assert admitted.datagram == replace(datagram, payload=ERROR)
-            assert admitted.link_address == datagram.sender.to_bytes(6)
+            assert admitted.link_address == datagram.payload[len(ERROR) + 14 :][:6]
         return admitted is not None
 
 
@@ -172,3 +174,24 @@ def test_a_counter_that_runs_out_begins_a_new_epoch(pair):
     a, b = pair
     a.guard._counter = 2**32 - 1
     assert not b.takes(a.says(), answering=a) and b.takes(a.says())
+
+
+@pytest.mark.parametrize("hearer", [A, B], ids=["its twin", "a third node"])
+def test_two_nodes_with_one_address_are_both_admitted(hearer):
+    first, second, third = Party(A, radio=b"radio1"), Party(A, radio=b"radio2"), Party(hearer)
+    for party in (first, second, first):
+        first.now = second.now = third.now = third.now + 1
+        assert not third.takes(party.says(), answering=party)
+    assert all(third.takes(party.says()) for party in (first, second, first, second))
+
+
+def test_no_recording_brings_back_a_nodes_old_adapter(pair):
+    old, b = pair
+    heard, missed = old.says(), old.says()
+    assert b.takes(heard)
+    new = Party(A, radio=b"radio2")
+    assert not b.takes(new.says(), answering=new)
+    for _ in range(3):
+        b.now = new.now = b.now + 1
+        assert not b.takes(heard, answering=new) and not b.takes(missed, answering=new)
+        assert b.takes(new.says())
