@@ -77,8 +77,9 @@ from manetd.protocol.base.schemes import SCHEMES
     "--battery",
     metavar="SOURCE",
     help="Read the battery level from this source: auto (the kernel's power supplies), none, "
-    "file:PATH, command:PROGRAM, pisugar, max17040, max17048, ina219 or emulated.  "
-    "[default: auto]",
+    "file:PATH, command:PROGRAM, a UPS board such as waveshare-ups-hat-b or geekworm-x728, "
+    "pisugar, max17040, max17048, ina219 or emulated. The doctor command names the likely "
+    "board.  [default: auto]",
 )
 @click.option(
     "--position",

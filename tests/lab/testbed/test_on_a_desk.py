@@ -4,7 +4,7 @@ import json
 import signal
 import subprocess
 import time
-from contextlib import closing, contextmanager
+from contextlib import ExitStack, closing, contextmanager
 from itertools import groupby
 
 import pytest
@@ -23,7 +23,7 @@ from tests.lab.testbed.desk import LAN, ODD_FOLDER, PASSWORD, Desk
 
 pytestmark = [pytest.mark.kernel, pytest.mark.root]
 
-SCENARIOS = ["handover", "link-cut", "relay-off"]
+SCENARIOS = ["handover", "handover-four", "link-cut", "relay-off"]
 IN_SERVICE = ["pi-2", "pi-3"]
 ODD_NAME = "pi-5 'the \"odd\" one' $(touch made)"
 LINE = """
@@ -56,8 +56,8 @@ def all_in_range(desk):
 def on_netns():
     options = RunOptions(overhear="off")
     scenarios = [options.applied_to(load_scenario(find_scenario(name))) for name in SCENARIOS]
-    with Stage(scenarios[0]) as a, Stage(scenarios[1]) as b, Stage(scenarios[2]) as c:
-        records = play_together([a, b, c])
+    with ExitStack() as stack:
+        records = play_together([stack.enter_context(Stage(each)) for each in scenarios])
     return {name: make_report(r).to_json() for name, r in zip(SCENARIOS, records, strict=True)}
 
 

@@ -33,7 +33,7 @@ from manetd.lab.testbed.agent.takeover import FOLDER
 from manetd.lab.topology import Channel
 from manetd.linux.link_state import set_up
 
-RADIO_KEYS = ("cell", "channel", "bssid", "broadcast_rate", "address")
+RADIO_KEYS = ("cell", "channel", "bssid", "ht", "broadcast_rate", "address")
 """What the run's daemon takes from the node's own config. The scenario decides the rest."""
 PAGE_ITEMS, PAGE_BYTES = 2000, 1 << 20
 
