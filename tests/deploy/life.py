@@ -1,6 +1,7 @@
 """A node from install to uninstall. This changes the machine, so it runs only in a guest.
 
-The guest itself is the node, on wlan0. It is the only relay between two daemons of the lab.
+The guest itself is the node, whose wlan0 becomes mesh0. It is the only relay between two daemons of
+the lab.
 """
 
 import json
@@ -9,22 +10,25 @@ import signal
 import subprocess
 import sys
 import time
+from dataclasses import asdict
 from pathlib import Path
 
 from manetd.lab.hwsim.hwsim_medium import CELL, HwsimMedium, wifi_in
 from manetd.lab.mesh.live_mesh import Mesh
 from manetd.lab.mesh.medium_interface import both_ways
 from manetd.lab.mesh.routing_programs import Manetd
+from manetd.lab.testbed.agent_session import AgentSession
+from manetd.lab.testbed.inventory import Host
 from manetd.lab.traffic.udp_stream import UdpStream
 from tests.kernel.waiting import eventually
 
-SERVICE = "manetd@wlan0"
+SERVICE = "manetd@mesh0"
 OPTIONS = f"--address 10.77.0.3/16 --cell {CELL.name} --country GB"
 INSTALL = f"bash /tmp/manetd-bundle/deploy/install.sh {OPTIONS}"
 WITH_THE_KEY = Manetd(flags=("--key-file=/etc/manetd/key",))
 MACHINE = r"""
-    find /etc/manetd /etc/systemd/system /etc/NetworkManager /etc/modprobe.d /etc/modules-load.d \
-        /opt/manetd /usr/local/bin /var/lib/manetd /var/cache/manetd /run/manetd 2>/dev/null | sort
+    find /etc/manetd /etc/systemd /etc/NetworkManager /etc/modprobe.d /etc/modules-load.d \
+        /opt/manetd /usr/local/bin /var/lib/manetd /var/cache/manetd /run/manetd* 2>/dev/null | sort
     getent passwd manetd; getent group manetd; ip rule; ip -4 route show table all; ip -4 -o address
     nft list ruleset; grep . /proc/sys/net/ipv4/conf/*/*; iw dev | grep Interface
     nmcli -g GENERAL.NM-MANAGED device show wlan0
@@ -76,10 +80,11 @@ def refusals():
     assert "scheme: cannot be 'fast'" in sh(f"{INSTALL} --scheme fast", 2)
 
 
-def life_of_the_unit(mesh):
+def life_of_the_unit(mesh, radio):
     step("install")
+    install = f"{INSTALL} --interface {radio}"
     sh("echo 1 > $(echo /sys/class/net/wlan0/phy80211/rfkill*/soft)")
-    assert "with a new key" in sh(INSTALL)
+    assert "with a new key" in sh(install)
     assert (
         sh(f"systemctl is-active {SERVICE}; systemctl is-enabled {SERVICE}") == "active\nenabled\n"
     )
@@ -97,7 +102,7 @@ def life_of_the_unit(mesh):
         assert (status["keys"], status["overhear"]) == (1, "monitor")
 
         step("a second install changes nothing")
-        assert sh(INSTALL) == "Nothing changed.\n"
+        assert sh(install) == "Nothing changed.\n"
 
         step("reload, good and bad")
         sh(f"manetd keygen --add /etc/manetd/key && systemctl reload {SERVICE}")
@@ -122,11 +127,39 @@ def life_of_the_unit(mesh):
         assert stream.wait_for_delivery(5)
 
 
-def playbook_command(bundle):
+def part_in_a_testbed_run():
+    step("a testbed's agent stops the service, runs a daemon of its own, and puts all back")
+    pid, files = main_pid(), sh("cksum /etc/manetd/*")
+    agent = AgentSession(Host("guest", ssh=("sh", "-c")))
+    agent.wait_for_agent()
+    assert agent.call("examine", config=None)["can_rejoin"]
+    agent.call("take_over", name="X", names={}, key=None, imposed=True, capture=False)
+    agent.call("start", program=asdict(Manetd()), positioned=False)
+    agent.call("wait_ready")
+    assert main_pid() == 0 and agent.call("ask", command="status")["name"] == "X"
+    assert agent.close() == []
+    assert json.loads(sh("manetd status --json"))["pid"] == main_pid() != pid
+    assert sh("cksum /etc/manetd/*") == files and "manetd_lab" not in sh("nft list tables")
+
+
+def radio_under_another_name(mesh, radio):
+    step("the radio comes back as wlan1, as it may at a boot, and udev calls it mesh0")
+    ready, phy = logged("ready"), sh("cat /sys/class/net/mesh0/phy80211/name").strip()
+    sh(f"systemctl stop {SERVICE} && iw dev mesh0 del")
+    sh(f"systemctl start --no-block {SERVICE}")
+    assert eventually(lambda: logged("is no interface mesh0"), 60)
+    sh(f"iw phy {phy} interface add wlan1 type managed addr {radio}")
+    assert eventually(lambda: logged("ready") > ready, 180)
+    with UdpStream(mesh["A"], mesh["B"], rate=5) as stream:
+        assert stream.wait_for_delivery(30)
+
+
+def playbook_command(bundle, radio):
     sh("cp /etc/manetd/key /tmp/mesh.key")
     node = {
         "ansible_connection": "local",
         "ansible_python_interpreter": "/usr/bin/python3",
+        "manetd_interface": radio,
         "manetd_address": "10.77.0.3/16",
         "manetd_cell": CELL.name,
         "manetd_bundle": bundle,
@@ -155,12 +188,15 @@ def main(bundle):
         pristine = sh(MACHINE)
         refusals()
         assert sh(MACHINE) == pristine
-        life_of_the_unit(mesh)
+        radio = sh("ethtool --show-permaddr wlan0").split()[-1]
+        life_of_the_unit(mesh, radio)
+        radio_under_another_name(mesh, radio)
         for name in "AB":
             mesh[name].stop()
+        part_in_a_testbed_run()
 
         step("the playbook changes the config, and then nothing")
-        play = playbook_command(bundle)
+        play = playbook_command(bundle, radio)
         assert "changed=1 " in sh(play)
         status = json.loads(sh("manetd status --json"))
         assert (status["name"], status["battery"]) == ("ridge-3", 55)
