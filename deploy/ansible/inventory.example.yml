@@ -24,6 +24,9 @@ mesh:
     ridge-3:
       ansible_host: 192.168.1.23
       manetd_address: 10.0.0.3/24
-      manetd_battery: ina219:address=0x42,cells=2
+      manetd_battery: waveshare-ups-hat-b
+    ridge-4:
+      ansible_host: 192.168.1.24
+      manetd_address: 10.0.0.4/24
       # A USB adapter, by the address that `ip link` shows: it may be wlan0 or wlan1 today.
       manetd_interface: "00:c0:ca:12:34:56"

@@ -31,7 +31,7 @@ def listed(monkeypatch, tmp_path):
 
 def test_the_playbooks_example_is_read():
     hosts = read_inventory(DOCS.parent / "deploy/ansible/inventory.example.yml")
-    assert [host.name for host in hosts] == ["base", "ridge-2", "ridge-3"]
+    assert [host.name for host in hosts] == ["base", "ridge-2", "ridge-3", "ridge-4"]
     options = as_ssh_reads(hosts[1])
     assert (options["hostname"], options["user"]) == ("192.168.1.22", "pi")
 
