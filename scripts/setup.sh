@@ -98,6 +98,9 @@ install_project() {
     export PATH=$venv/bin:$PATH
 }
 
+# Run a command from .venv as root, and leave no compiled file of root's in the checkout.
+with_root() { as_root env PATH="$PATH" PYTHONDONTWRITEBYTECODE=1 "$@"; }
+
 # Run a command as this user where that is enough for the lab, and otherwise as root.
 with_namespaces() {
     if { [ ! -e /dev/net/tun ] || [ -w /dev/net/tun ]; } &&
@@ -105,6 +108,6 @@ with_namespaces() {
         "$@"
     else
         [ "$(id -u)" = 0 ] || say "This system keeps namespaces for root, so: sudo $*"
-        as_root env PATH="$PATH" PYTHONDONTWRITEBYTECODE=1 "$@"
+        with_root "$@"
     fi
 }

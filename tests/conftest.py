@@ -1,5 +1,6 @@
-"""Tests marked `kernel` get the right to make namespaces, or fail saying why they cannot."""
+"""Tests marked `kernel` or `root` get the rights that they need, or fail saying why they cannot."""
 
+import os
 import signal
 
 import pytest
@@ -8,6 +9,7 @@ from manetd.lab.media import MediumError
 from manetd.lab.mesh.privilege import acquire_privilege
 
 _REFUSAL = pytest.StashKey[str]()
+_STARTED_AS_ROOT = os.geteuid() == 0
 
 
 def pytest_configure() -> None:
@@ -25,5 +27,7 @@ def pytest_collection_finish(session: pytest.Session) -> None:
 
 
 def pytest_runtest_setup(item: pytest.Item) -> None:
+    if item.get_closest_marker("root") and not _STARTED_AS_ROOT:
+        pytest.fail("sshd and sudo need the real root: sudo scripts/test -m root", pytrace=False)
     if item.get_closest_marker("kernel") and _REFUSAL in item.session.stash:
         pytest.fail(item.session.stash[_REFUSAL], pytrace=False)

@@ -85,7 +85,9 @@ def test_every_medium_is_handed_the_scenario_as_set(medium, monkeypatch):
         return simulate(scenario, options)
 
     monkeypatch.setattr(".".join(media.MEDIA[medium]), spy)
-    call(f"run line.toml --medium {medium} --set nodes.B.protocol.jitter=0.5 --scheme qlr")
+    flags = "--set nodes.B.protocol.jitter=0.5 --scheme qlr"
+    hosts = "--inventory line.toml" if medium == "testbed" else ""
+    call(f"run line.toml --medium {medium} {flags} {hosts}")
     [scenario] = handed
     assert (scenario.name, scenario.scheme) == ("line", "qlr")
     assert scenario.setups["B"].settings.jitter == 0.5
@@ -290,7 +292,7 @@ def test_results_of_another_scenario_or_version_are_not_reused(no_plots, monkeyp
 def test_a_run_that_crashes_spares_the_others_and_is_tried_again(no_plots, monkeypatch):
     run = media.run
     with monkeypatch.context() as patch:
-        patch.setattr(media, "run", lambda s, medium: run(s, medium) if s.seed == 1 else 1 / 0)
+        patch.setattr(media, "run", lambda s, *rest: run(s, *rest) if s.seed == 1 else 1 / 0)
         assert "4 of 8 runs went wrong" in call("sweep trial.toml --jobs 1", 1).stderr
     assert "of which 4 were done" in call("sweep trial.toml --jobs 1").stderr
 

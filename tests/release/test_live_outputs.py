@@ -150,10 +150,11 @@ def series(page):
 
 
 def publish_a_node_that_shuns_a_link(station):
-    """One metric has no series while every link is sound."""
+    """Two metrics have no series while every link is sound, and no battery is running down."""
     retained = output(station, "mosquitto_sub", "-C", "1", "-W", "30", "-t", "manetd/old/status")
     status = json.loads(retained)
     status["neighbors"][0]["shunned"] = "loss"
+    status["time_to_empty"] = 600
     status["cpu_percent"] = 1.0  # The first status after a reload has none, and this one stays.
     output(station, "mosquitto_pub", "-r", "-t", "manetd/wary/status", "-m", json.dumps(status))
 

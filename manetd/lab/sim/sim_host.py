@@ -189,8 +189,8 @@ class Host(KernelOutput):
     def neighbor(self, address: Address) -> "Host | None":
         """The host that gets what this one sends to that address."""
         simulation = self.simulation
-        known = self.core.neighbors.get(address) if self.core else None
-        if known is None or known.link_address is None:
+        known = simulation.by_link_address and self.core and self.core.neighbors.get(address)
+        if not known or known.link_address is None:
             return simulation.by_address.get(address)
         host = simulation.by_link_address[known.link_address]
         return host if host.addresses.link_address == known.link_address else None

@@ -68,7 +68,8 @@ def _list(path: Path) -> dict[str, Any]:
         raise FileError("there is no such file")
     if shutil.which("ansible-inventory") is None:
         raise MediumError("reading an inventory needs Ansible: sudo apt install ansible-core")
-    command = ["ansible-inventory", "--list", f"--inventory={path.absolute()}"]
+    # As it was typed, since Ansible 2.19 fails on an INI file that is named by a path with a comma.
+    command = ["ansible-inventory", "--list", f"--inventory={path}"]
     settings = {"ANSIBLE_INVENTORY_UNPARSED_FAILED": "true", "ANSIBLE_NOCOLOR": "true"}
     try:
         done = subprocess.run(

@@ -1,6 +1,7 @@
 """The playbook's inventory, as Ansible reads it, and the ssh command that comes of each host."""
 
 import subprocess
+from pathlib import Path
 
 import pytest
 
@@ -36,7 +37,7 @@ def test_the_playbooks_example_is_read():
     assert (options["hostname"], options["user"]) == ("192.168.1.22", "pi")
 
 
-def test_ini_with_ranges_child_groups_and_group_vars(tmp_path):
+def test_ini_with_ranges_child_groups_and_group_vars(tmp_path, monkeypatch):
     (folder := tmp_path / "it's a, shelf").mkdir()
     (folder / "hosts").write_text("[top]\npi-[9:10]\n[other]\nnas\n[mesh:children]\ntop\n")
     (folder / "group_vars").mkdir()
@@ -44,7 +45,8 @@ def test_ini_with_ranges_child_groups_and_group_vars(tmp_path):
         'ansible_host: "{{ inventory_hostname }}.local"\nansible_port: 2222\n'
         "ansible_become_password: !unsafe 1234x\n"
     )
-    nine, ten = read_inventory(folder / "hosts")
+    monkeypatch.chdir(folder)
+    nine, ten = read_inventory(Path("hosts"))
     options = as_ssh_reads(ten)
     assert (nine.name, options["hostname"], options["port"]) == ("pi-9", "pi-10.local", "2222")
     assert ten.password == "1234x" and "1234x" not in repr(ten)
