@@ -79,7 +79,10 @@ def troubles() -> Reports:
             "heard-by-destination": beside_a_good_path(between="S-D", one_way=True),
             "deaf-to-unicast": beside_a_good_path(between="S-D", unicast_loss=1.0),
             "bad-hop": beside_a_good_path(between="S-D", loss=0.4),
-            "lossy": load_scenario("lossy"),
+            # One discovery in 100 loses so many RREQs that it outlasts the usual queue.
+            "lossy": replace(
+                load_scenario("lossy"), protocol={"unknown_hold_time": 0, "queue_packets": 4000}
+            ),
             "congested": congested_path(15),
             "moving": make_scenario(
                 duration=9,

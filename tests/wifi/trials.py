@@ -218,7 +218,9 @@ def a_daemon_joins_its_cell_and_stays_in_it(mesh):
         assert eventually(lambda: only_peer(a).bits_per_second > BEST_LEGACY_RATE), "no HT"
 
     since = time.monotonic()
-    a.namespace.configure("ip", "-batch", "-", script="link set radio0 down\nlink set radio0 up\n")
+    a.namespace.configure("ip", "link", "set", INTERFACE, "down")
+    a.wait_for("interface_down", since=since)  # Or it may never notice, and keep its monitor.
+    a.namespace.configure("ip", "link", "set", INTERFACE, "up")
     a.wait_for("cell_joined", since=since)
     assert reaches(mesh, "A", "B", 10)
 
