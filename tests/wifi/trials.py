@@ -214,15 +214,18 @@ def a_daemon_joins_its_cell_and_stays_in_it(mesh):
     a = mesh["A"]
     radio = mesh_radio(a)
     assert (radio.mode, radio.network, radio.frequency) == (Mode.AD_HOC, "ridge", 2437)
-    with UdpStream(a, mesh["B"], rate=RATE):
+    with UdpStream(a, mesh["B"], rate=100) as there, UdpStream(mesh["B"], a, rate=100) as back:
         assert eventually(lambda: only_peer(a).bits_per_second > BEST_LEGACY_RATE), "no HT"
+        assert there.wait_for_delivery(10, packets=200) and back.wait_for_delivery(10)
 
     since = time.monotonic()
     a.namespace.configure("ip", "link", "set", INTERFACE, "down")
     a.wait_for("interface_down", since=since)  # Or it may never notice, and keep its monitor.
     a.namespace.configure("ip", "link", "set", INTERFACE, "up")
     a.wait_for("cell_joined", since=since)
-    assert reaches(mesh, "A", "B", 10)
+    # A reorder window from before the join would swallow 10 s of either flow.
+    with UdpStream(a, mesh["B"], rate=RATE) as there, UdpStream(mesh["B"], a, rate=RATE) as back:
+        assert there.wait_for_delivery(5, packets=RATE) and back.wait_for_delivery(2, packets=RATE)
 
     a.wait_for("overhear_mode", mode="monitor", since=since)
     a.stop(signal.SIGKILL)

@@ -20,6 +20,7 @@ from manetd.daemon.config.config_file import Config
 from manetd.daemon.config.ibss_keys import parse_membership
 from manetd.daemon.radio.join_record import JoinRecord
 from manetd.daemon.radio.split_watch import SplitWatch
+from manetd.daemon.radio.station_reset import reset_stations
 from manetd.linux import SetupError
 from manetd.linux.kernel import check_privileges
 from manetd.linux.link_state import index_of
@@ -66,6 +67,7 @@ class Membership:
         self._retry_at, self._retry_pause = -math.inf, RETRY[0]
         self._carrier_due: float | None = None
         self._task: asyncio.Task[None] | None = None
+        self._resetting: asyncio.Task[None] | None = None
 
     @classmethod
     def configured(cls, interface: str, config: Config, report: Callable[..., None]) -> Self:
@@ -91,8 +93,8 @@ class Membership:
             self._task = asyncio.create_task(self._keep(watch))
 
     async def __aexit__(self, *_: object) -> None:
-        if self._task:
-            self._task.cancel()
+        for task in filter(None, (self._task, self._resetting)):
+            task.cancel()
 
     async def _set_up(self) -> None:
         name, address = self._interface, self._address
@@ -125,8 +127,11 @@ class Membership:
         bssid = found.own.bssid if found else None
         await in_thread(lambda: self._note(index, bssid))
         self._retry_pause = RETRY[0]
-        shown = (bssid or asked.bssid).hex(":")
-        self._report("cell_joined", cell=asked.name, channel=asked.channel, bssid=shown)
+        bssid = bssid or asked.bssid
+        self._report("cell_joined", cell=asked.name, channel=asked.channel, bssid=bssid.hex(":"))
+        if self._resetting:
+            self._resetting.cancel()
+        self._resetting = asyncio.create_task(reset_stations(index, bssid))
 
     def _note(self, index: int, bssid: LinkAddress | None) -> None:
         if self._record:

@@ -123,7 +123,7 @@ def join_cell(node: Namespace) -> None:
     with wifi_in(node) as wifi:
         (radio,) = (each for each in wifi.interfaces() if each.name == INTERFACE)
         if radio.network is None:
-            wifi.join(radio.index, CELL, ht=True)
+            wifi.join(radio.index, CELL)
 
 
 def wait_until_joined(process: int, interface: str) -> None:

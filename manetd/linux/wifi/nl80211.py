@@ -37,6 +37,7 @@ _CHANNEL_HT20 = 1
 _RETYPED = {
     "NL80211_ATTR_BSS": ("cdata",),
     "NL80211_ATTR_FEATURE_FLAGS": ("uint32",),
+    "NL80211_ATTR_FRAME": ("cdata",),
     "NL80211_ATTR_FREQ_FIXED": ("flag",),
     "NL80211_ATTR_MCAST_RATE": ("uint32",),
     "NL80211_ATTR_MNTR_FLAGS": ("monitor_flags", NLA_F_NESTED),
@@ -120,6 +121,10 @@ class Nl80211(Family):
     def interface(self, index: int) -> WifiInterface:
         return _interface(self.request(nl.NL80211_CMD_GET_INTERFACE, ifindex=index)[0])
 
+    def link_address(self, index: int) -> LinkAddress:
+        (found,) = self.request(nl.NL80211_CMD_GET_INTERFACE, ifindex=index)
+        return parse_link_address(found.get("mac"))
+
     def interfaces(self) -> list[WifiInterface]:
         return [_interface(found) for found in self.dump(nl.NL80211_CMD_GET_INTERFACE)]
 
@@ -138,6 +143,13 @@ class Nl80211(Family):
             parse_link_address(found.get("mac")): _peer(found.get("sta_info"))
             for found in self.dump(nl.NL80211_CMD_GET_STATION, ifindex=index)
         }
+
+    def forget_peer(self, index: int, station: LinkAddress) -> None:
+        """The kernel makes a new entry at the station's next frame."""
+        self.request(nl.NL80211_CMD_DEL_STATION, ifindex=index, mac=station.hex(":"))
+
+    def send_management_frame(self, index: int, frame: bytes) -> None:
+        self.request(nl.NL80211_CMD_FRAME, ifindex=index, frame=frame)
 
     def scan(self, index: int, frequency: int) -> None:
         """Begin to listen for beacons on one channel. With no SSID given, nothing is sent."""

@@ -7,7 +7,7 @@ from selectors import DefaultSelector
 from types import SimpleNamespace
 
 from manetd.daemon.config.config_file import Config
-from manetd.daemon.radio import ibss_membership, split_watch
+from manetd.daemon.radio import ibss_membership, split_watch, station_reset
 from manetd.linux.interface_counters import Counters
 from manetd.linux.wifi import ibss_join, ibss_survey
 from manetd.linux.wifi.nl80211 import Bss, Mode, WifiInterface, Wiphy
@@ -45,11 +45,13 @@ class FakeRadio:
         self.name = self.bssid = self.firmware_bssid = None
         self.failures = self.packet_rate = 0
         self.beacons, self.joins, self.scans, self.events = [], [], [], []
+        self.ht_ibss, self.stations, self.resets = False, {}, []
         clock = SimpleNamespace(monotonic=self.loop.time, sleep=self.loop.skip)
         for module in (ibss_join, ibss_survey):
             monkeypatch.setattr(module, "Nl80211", lambda: self)
             monkeypatch.setattr(module, "time", clock)
-        for module in (ibss_membership, split_watch):
+        monkeypatch.setattr(station_reset, "Nl80211", lambda: self)
+        for module in (ibss_membership, split_watch, station_reset):
             monkeypatch.setattr(module, "in_thread", at_once)
         monkeypatch.setattr(ibss_membership, "check_privileges", lambda: None)
         monkeypatch.setattr(ibss_join, "set_up", lambda name, up: None)
@@ -91,7 +93,20 @@ class FakeRadio:
         return WifiInterface(index, "lo", 0, Mode.AD_HOC, self.name, self.name and FREQUENCY)
 
     def wiphy(self, index):
-        return Wiphy(frozenset({Mode.AD_HOC}), soft_mac=not self.firmware_bssid)
+        return Wiphy(frozenset({Mode.AD_HOC}), not self.firmware_bssid, self.ht_ibss)
+
+    def link_address(self, index):
+        return b"myself"
+
+    def peers(self, index):
+        """`stations` says from when each is heard."""
+        return {station: None for station, since in self.stations.items() if since <= self.loop.now}
+
+    def forget_peer(self, index, station):
+        self.resets.append(station)
+
+    def send_management_frame(self, index, frame):
+        self.resets.append(frame)
 
     def stop_saving_power(self, index):
         pass

@@ -5,6 +5,7 @@ from itertools import pairwise
 from unittest.mock import Mock
 
 import pytest
+from scapy.layers.dot11 import Dot11, Dot11Deauth
 
 from manetd.daemon.radio import ibss_membership, join_record
 from manetd.linux.wifi import ibss_join
@@ -153,3 +154,21 @@ def test_someone_elses_failed_join_is_only_logged(radio):
 def test_ht_is_asked_for_unless_it_is_turned_off(radio, keys, ht):
     radio.run(1, **keys)
     assert radio.joins == [(0, ht)]
+
+
+def test_each_station_that_may_remember_us_is_reset_once_after_a_join(radio):
+    radio.ht_ibss, radio.stations = True, {b"nearby": 0, b"coming": 80, b"toolat": 95}
+    radio.run(120)
+    forgotten, frames = radio.resets[::2], [Dot11(frame) for frame in radio.resets[1::2]]
+    assert forgotten == [b"nearby", b"coming"]
+    assert [(f.addr1, f.addr2, f.addr3, f[Dot11Deauth].reason) for f in frames] == [
+        (station.hex(":"), b"myself".hex(":"), DERIVED.hex(":"), 2) for station in forgotten
+    ]
+    radio.run(120)  # A restart finds the interface in its IBSS, and so disturbs nobody.
+    assert len(radio.resets) == 4
+
+
+def test_a_radio_without_ht_resets_no_station(radio):
+    radio.stations = {b"nearby": 0}
+    radio.run(5)
+    assert radio.logged("cell_joined") and not radio.resets
