@@ -95,9 +95,3 @@ def _ipv4_in(unit: bytes) -> bytes | None:
     if not 0x45 <= packet[0] <= 0x4F or length < (packet[0] & 0x0F) * 4:
         return None
     return packet[:length]
-
-
-def deauthentication(receiver: LinkAddress, transmitter: LinkAddress, bssid: LinkAddress) -> bytes:
-    """Its reason is 2: the earlier authentication is no longer valid."""
-    control_and_duration, sequence, reason = b"\xc0\0\0\0", bytes(2), (2).to_bytes(2, "little")
-    return control_and_duration + receiver + transmitter + bssid + sequence + reason

@@ -17,7 +17,6 @@ from functools import partial
 from manetd.linux.wifi.nl80211 import Nl80211
 from manetd.monitoring.worker_threads import in_thread
 from manetd.wire.captured_frames import LinkAddress
-from manetd.wire.dot11 import deauthentication
 
 MEMORY = 90.0
 """Seconds for which a neighbour may remember us. It looks every 30 s for entries 60 s old."""
@@ -36,9 +35,15 @@ async def reset_stations(index: int, bssid: LinkAddress) -> None:
         while clock() < end and len(done) < MAX_STATIONS:
             for station in (await in_thread(partial(wifi.peers, index))).keys() - done:
                 done.add(station)
-                frame = deauthentication(station, own, bssid)
+                frame = _deauthentication(station, own, bssid)
                 await in_thread(partial(_reset, wifi, index, station, frame))
             await asyncio.sleep(POLL)
+
+
+def _deauthentication(receiver: LinkAddress, transmitter: LinkAddress, bssid: LinkAddress) -> bytes:
+    """Its reason is 2: the earlier authentication is no longer valid."""
+    control_and_duration, sequence, reason = b"\xc0\0\0\0", bytes(2), (2).to_bytes(2, "little")
+    return control_and_duration + receiver + transmitter + bssid + sequence + reason
 
 
 def _reset(wifi: Nl80211, index: int, station: LinkAddress, frame: bytes) -> None:
