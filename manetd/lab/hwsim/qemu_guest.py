@@ -26,7 +26,8 @@ from manetd.lab.mesh.privilege import search_path
 MEMORY_MB = 2048
 MAX_CORES = 4
 LINES_QUOTED = 40
-"""Of the console, when a guest fails. A kernel panic prints about 30 after its cause."""
+"""Of the console, when a guest fails. They end at a kernel panic, since the stack trace after it
+may be long enough to push the cause out."""
 _EMULATED = ("-accel", "tcg", "-icount", "shift=0")
 """One core, whose clock advances a nanosecond with each instruction while it works, and with the
 host's while it idles. So a slow or busy host makes a run longer, and no timer in it late."""
@@ -76,11 +77,14 @@ class Guest:
         )
         watchdog = threading.Timer(timeout, qemu.kill)
         last_lines: deque[str] = deque(maxlen=LINES_QUOTED)
+        panicked = False
         with qemu:
             watchdog.start()
             try:
                 for line in qemu.stdout or ():
-                    last_lines.extend(line.strip().splitlines())
+                    if not panicked:
+                        last_lines.extend(line.strip().splitlines())
+                        panicked = "Kernel panic - " in line
                     on_line(line.rstrip("\n"))
                 qemu.wait()
                 overdue = qemu.returncode < 0 and not watchdog.is_alive()

@@ -18,11 +18,12 @@ def test_a_daemon_that_cannot_start():
 
 
 def test_a_guest_that_cannot_boot(monkeypatch, tmp_path):
-    """The cause is far from the last line, as the kernel's panic follows it."""
+    """The kernel's stack trace follows the cause, and may be longer than what is quoted."""
     (tmp_path / "init").write_text("#!/busybox sh\necho no root file system\n")
     monkeypatch.setattr("manetd.lab.hwsim.guest_image._INIT", tmp_path / "init")
     monkeypatch.setattr(qemu_guest, "_KERNEL_OPTIONS", "console=ttyS0 quiet panic=-1")
-    message = "(?s)the guest did not finish.*no root file system.*panic"
+    monkeypatch.setattr(qemu_guest, "LINES_QUOTED", 10)
+    message = "(?s)the guest did not finish.*no root file system.*Kernel panic"
     with Guest() as guest, pytest.raises(MediumError, match=message):
         guest.run(["true"], print, timeout=600)
 
