@@ -21,6 +21,7 @@ LONGEST_REQUEST = 300.0
 """Seconds, for a node that keeps answering the heartbeat. A Pi Zero loads the daemon slowly."""
 LOGIN_TIMEOUT = 120.0
 PUT_BACK_TIMEOUT = 120.0
+LOGOUT_TIMEOUT = 5.0
 READINGS_PER_BEAT = 4
 
 _PROMPT = "manetd-wants-the-password:"
@@ -120,6 +121,8 @@ class AgentSession:
         except MediumError as error:
             return [f"{error}; it should put itself back within a minute"]
         finally:
+            with suppress(subprocess.TimeoutExpired):  # ssh ends when the agent has.
+                self._ssh.wait(LOGOUT_TIMEOUT)
             self._ssh.kill()
             self._ssh.wait()
 

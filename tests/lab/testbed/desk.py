@@ -42,6 +42,7 @@ case $1 in
     start)
         echo start >>service.calls
         runs && exit
+        : >service.log  # Or the wait below may find the last run's lines.
         (exec 9>service.lock; flock 9; exec setsid manetd run) </dev/null >service.log 2>&1 &
         echo $! >service.pid
         until grep -qs ' ready' service.log; do

@@ -52,6 +52,14 @@ def test_an_error_names_the_host_and_stays_text(session):
     assert session.close() == ["pi: it was not put back whole: systemctl start failed"]
 
 
+def test_the_agent_has_ended_when_its_session_is_closed(tmp_path):
+    slow_end = f"time.sleep(0.3); open({str(tmp_path / 'ended')!r}, 'w')"
+    session = session_with(AGENT % agent_protocol.VERSION + slow_end)
+    session.wait_for_agent()
+    session.close()
+    assert (tmp_path / "ended").exists()
+
+
 def test_a_node_that_falls_silent_is_given_up(session, monkeypatch):
     session.wait_for_agent()
     monkeypatch.setattr(agent_protocol, "PATIENCE", 0.2)
