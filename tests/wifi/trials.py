@@ -262,7 +262,10 @@ def broadcasts_go_at_the_rate_that_is_asked_for(mesh):
     a.wait_for("cell_joined", since=since)
     assert reaches(mesh, "A", "B", 10)
     assert hello_rate(a, b) == 5.5
-    peer = only_peer(a)  # This join was made with --no-ht, and B's was not.
+    # A join resets the entry for each station, which then has no rate until data is sent to it.
+    with UdpStream(a, b, rate=100) as stream:
+        assert stream.wait_for_delivery(10, packets=100)
+        peer = only_peer(a)  # This join was made with --no-ht, and B's was not.
     assert 1e6 <= peer.bits_per_second <= BEST_LEGACY_RATE and peer.retries is not None
 
 
