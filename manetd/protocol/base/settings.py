@@ -12,6 +12,7 @@ from manetd.wire.messages import MAX_PATH
 Step: TypeAlias = Literal[
     "helper", "bridge", "previous", "search", "patch", "offers", "request", "directed", "query"
 ]
+Ranking: TypeAlias = Literal["count", "weakest", "mean"]
 
 _NEED_EXTENSIONS = (
     "base",
@@ -282,6 +283,11 @@ class Settings:
         False,
         "Count each relay's time to empty in the cost of a path, choose a flow's path again as "
         "its relays run down, and go on relaying while charging. It needs `link_quality`.",
+    )
+    offer_ranking: Ranking = _setting(
+        "count",
+        "How LSNEC judges an offered path: by the `count` of its stable links and well-charged "
+        "nodes, as its paper says, by its `weakest` link and node, or by their `mean`.",
     )
 
     def __post_init__(self) -> None:

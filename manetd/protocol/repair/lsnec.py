@@ -1,9 +1,11 @@
 """LSNEC (Banerjee and Dutta): collect the neighbours' paths, and take the one that will last."""
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
+from statistics import fmean
 from typing import NamedTuple
 
 from manetd.protocol.aodv.discovery_plans import ring_attempt
+from manetd.protocol.base.settings import Ranking
 from manetd.protocol.repair.node_view import NodeView
 from manetd.protocol.repair.open_repair import Repair, Waits
 from manetd.wire.messages import Candidate, Help, HelpMode, Offer, Path, Vitals
@@ -16,6 +18,12 @@ MAX_CANDIDATES = 4
 """In one offer."""
 _CANDIDATES_TRIED = 3
 _LONGEST_CANDIDATE = 16
+_SCORES: dict[Ranking, Callable[[list[bool]], float]] = {
+    "count": sum,
+    "weakest": all,
+    "mean": fmean,
+}
+"""A path's score, from whether each hop passes. A count grows with the path, and rewards length."""
 
 
 class Session(NamedTuple):
@@ -40,16 +48,19 @@ def predictive_energy(vitals: Vitals, session: Session) -> float:
     return max(residual_energy(vitals) - vitals.drain * session.remaining, 0.0)
 
 
-def rank(candidates: Iterable[Candidate], session: Session, ahead: Path = ()) -> list[Candidate]:
-    """The fighter routes, best first: most stable links, most lively nodes, fewest hops.
+def rank(
+    candidates: Iterable[Candidate], session: Session, ahead: Path = (), ranking: Ranking = "count"
+) -> list[Candidate]:
+    """The fighter routes, best first: by stable links, then lively nodes, then fewest hops.
 
     Hops count to the destination, along what is left of the old route, `ahead`.
     """
     left = {hop: count for count, hop in enumerate(reversed(ahead))}
+    score = _SCORES[ranking]
 
-    def order(candidate: Candidate) -> tuple[int, int, int]:
-        stable = sum(hop.stability > session.residual_load for hop in candidate.vitals)
-        lively = sum(residual_energy(hop) >= LIVELY for hop in candidate.vitals)
+    def order(candidate: Candidate) -> tuple[float, float, int]:
+        stable = score([hop.stability > session.residual_load for hop in candidate.vitals])
+        lively = score([residual_energy(hop) >= LIVELY for hop in candidate.vitals])
         return -stable, -lively, len(candidate.path) + left.get(candidate.path[-1], len(ahead))
 
     def fights(candidate: Candidate) -> bool:
@@ -66,7 +77,8 @@ def offers(repair: Repair) -> Waits:
     yield repair.patience
     while repair.held == held and node.now < deadline:  # until the flow's next packet
         yield min(repair.patience, deadline - node.now)
-    for candidate in rank(repair.offers, _session(repair), ahead)[:_CANDIDATES_TRIED]:
+    ranked = rank(repair.offers, _session(repair), ahead, node.settings.offer_ranking)
+    for candidate in ranked[:_CANDIDATES_TRIED]:
         repair.splice((node.address, *candidate.path))
         yield repair.patience * max(len(candidate.path) / 2, 1)
 

@@ -109,6 +109,26 @@ def test_ranking(better, worse):
 
 
 @pytest.mark.parametrize(
+    ("ranking", "order"),
+    [
+        ("count", ["long, one weak", "long", "short", "short, one weak"]),
+        ("weakest", ["short", "long", "short, one weak", "long, one weak"]),
+        ("mean", ["short", "long", "long, one weak", "short, one weak"]),
+    ],
+)
+@pytest.mark.parametrize("weak", [(1, 0), (0.5, 1)], ids=["link", "node"])
+def test_only_the_papers_ranking_rewards_length(ranking, order, weak):
+    good = (1, 1)
+    paths = {
+        "long, one weak": candidate(*[good] * 4, weak),
+        "short, one weak": candidate(weak),
+        "long": candidate(*[good] * 3),
+        "short": candidate(*[good] * 2),
+    }
+    assert rank(paths.values(), HALFWAY, ranking=ranking) == [paths[name] for name in order]
+
+
+@pytest.mark.parametrize(
     ("residual", "drain", "fights"),
     [(1, 0, True), (0.4, 0, True), (0.39, 0, False), (0.9, 0.009, True), (0.9, 0.011, False)],
 )
@@ -117,12 +137,13 @@ def test_one_node_that_will_not_last_spoils_a_route(residual, drain, fights):
     assert bool(rank([route], HALFWAY)) == fights
 
 
-def after_c_dies(*links, rate=20, flows=(), events=(), **nodes):
+def after_c_dies(*links, rate=20, flows=(), events=(), protocol=None, **nodes):
     events = [*events, {"at": 20, "do": "power-off", "node": "C"}]
     sim = mesh(
         "A-B-C-D-E",
         *links,
         scheme="lsnec",
+        protocol=protocol or {},
         nodes=nodes,
         flows=[flow("A", "E", rate), *flows],
         events=events,
@@ -150,6 +171,21 @@ def test_a_helper_offers_an_established_path_of_several_hops():
     sim, path = after_c_dies("B-K-L-M-N-E", flows=[flow("K", "E", 2, start=2)], events=meet)
     assert path == "A-B-K-L-M-N-E"
     assert outcomes(sim, node="B")[0]["step"] == "offers"
+
+
+@pytest.mark.parametrize(
+    ("ranking", "detour"), [("count", "K-L-M-N"), ("weakest", "H-D"), ("mean", "H-D")]
+)
+def test_the_ranking_decides_between_a_long_and_a_short_detour(ranking, detour):
+    meet = [{"at": 0, "do": "cut", "link": "B-K"}, {"at": 5, "do": "restore", "link": "B-K"}]
+    _, path = after_c_dies(
+        *("B-K-L-M-N-E", "B-H-D"),
+        flows=[flow("K", "E", 2, start=2)],
+        events=meet,
+        protocol={"offer_ranking": ranking},
+        H={"start": 4},
+    )
+    assert path == f"A-B-{detour}-E"
 
 
 def test_with_no_fighter_the_request_is_limited_to_the_hops_not_yet_used():
