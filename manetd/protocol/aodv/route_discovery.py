@@ -182,7 +182,7 @@ class Discoveries:
         ctx, held = self._ctx, self._held
         # With no packet to begin with, the search is for copies that are to be sent again.
         until = ctx.now + (0.0 if held.awaits(destination) else ctx.settings.copy_age / 2)
-        attempt = None
+        attempt: Attempt | None = None
         for tries in count():
             held.give_up(destination, held_since=ctx.now - ctx.settings.hold_time)
             if not held.awaits(destination) and ctx.now >= until:
