@@ -2,6 +2,7 @@
 
 import csv
 import json
+import re
 import subprocess
 import sys
 from importlib import import_module
@@ -56,6 +57,24 @@ def test_run_prints_both_paths_and_the_loss():
     text = call("run handover --medium sim").stdout
     assert text.index("A-B-C-D-E-F-G-H") < text.index("A-B-C-D-E-K-G-H")
     assert "PASSED: 0 lost" in text
+
+
+def test_a_run_of_which_nothing_is_expected_gets_no_verdict():
+    line = "run handover --medium sim --scheme aodv"
+    last = call(line).stdout.splitlines()[-1]
+    assert re.fullmatch(r"[1-9]\d* lost of 1800, no expectation applies", last)
+    report = json.loads(call(f"{line} --json").stdout)
+    assert (report["verdict"], report["passed"]) == (None, True)
+
+
+def test_compare_counts_passes_only_where_something_is_expected():
+    expect = '[{schemes = ["auto"], max_lost = 0}, {schemes = ["qlr"], min_lost = 1}]'
+    Path("line.toml").write_text(f"{SCENARIO}expect = {expect}")
+    line = "compare line.toml --scheme aodv,auto,qlr --jobs 1"
+    rows = call(line, 1).stdout.splitlines()
+    assert [row.split()[-1] for row in rows] == ["passed", "-", "1/1", "0/1"]
+    runs = json.loads(call(f"{line} --json", 1).stdout)["runs"]
+    assert [run["verdict"] for run in runs] == [None, "passed", "failed"]
 
 
 def test_run_takes_its_flags_and_exits_1_on_a_failed_expectation():

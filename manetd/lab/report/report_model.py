@@ -1,7 +1,7 @@
 """The report. Its field names are those of the JSON form; None is a figure with no data."""
 
 from dataclasses import asdict, dataclass
-from typing import Any
+from typing import Any, Literal
 
 from manetd.lab.record import AirUse, HostsUse
 from manetd.lab.scenario.scenario_model import DEADLINE
@@ -130,5 +130,12 @@ class Report:
     def void(self) -> bool:
         return self.air is not None and self.air.void
 
+    @property
+    def verdict(self) -> Literal["passed", "failed"] | None:
+        """None if nothing went wrong, and nothing was expected either. `passed` is true then."""
+        if not self.passed:
+            return "failed"
+        return "passed" if self.expectations else None
+
     def to_json(self) -> dict[str, Any]:
-        return {"format": FORMAT} | asdict(self)
+        return {"format": FORMAT} | asdict(self) | {"verdict": self.verdict}

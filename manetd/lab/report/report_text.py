@@ -179,7 +179,5 @@ def _conclusion(report: Report) -> str:
     met = sum(verdict.passed for verdict in report.expectations)
     judged = len(report.expectations)
     expectations = f"{met} of {judged} expectations met" if judged else "no expectation applies"
-    return (
-        f"{'PASSED' if report.passed else 'FAILED'}: "
-        f"{report.totals.lost} lost of {report.totals.sent}, {expectations}"
-    )
+    outcome = f"{report.totals.lost} lost of {report.totals.sent}, {expectations}"
+    return f"{report.verdict.upper()}: {outcome}" if report.verdict else outcome

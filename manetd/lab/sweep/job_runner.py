@@ -16,7 +16,7 @@ from manetd.lab.sweep.experiment_file import Job
 from manetd.lab.sweep.run_journal import Journal, source_digest
 
 Result: TypeAlias = dict[str, Any]
-"""A report's totals, with its `deaths`, `nodes`, `passed` and `problems`, and any `testbed`.
+"""A report's totals, its `deaths`, `nodes`, `passed`, `verdict` and `problems`, and any `testbed`.
 
 A crashed or void run has only its verdict. A result from an older journal may lack some figures.
 """
@@ -63,8 +63,10 @@ def play(job: Job, source: str) -> Result:
         raise  # The next run would fare no better.
     except Exception:
         # A bug that one seed finds must not cost the hours that the other runs took.
-        return {"passed": False, "problems": [traceback.format_exc(limit=-4).strip()]}
+        problem = traceback.format_exc(limit=-4).strip()
+        return {"passed": False, "problems": [problem], "verdict": "failed"}
     verdict: Result = {"passed": report.passed, "problems": report.problems}
+    verdict["verdict"] = report.verdict
     if report.testbed:
         verdict["testbed"] = asdict(report.testbed)
     if report.void:

@@ -57,6 +57,8 @@ class Summary:
     runs: int
     passed: int
     figures: dict[str, Estimate]
+    unjudged: int = 0
+    """The runs that count as passed only because nothing was expected of them."""
 
 
 def estimate(values: list[float]) -> Estimate:
@@ -87,6 +89,7 @@ def summarize(jobs: list[Job], results: list[Result]) -> list[Summary]:
             len(runs),
             sum(run["passed"] for run in runs),
             {f: estimate([run[f] for run in runs if run.get(f) is not None]) for f in FIGURES},
+            sum(run.get("verdict", "unknown") is None for run in runs),
         )
         for job, runs in groups.values()
     ]
@@ -161,7 +164,8 @@ def _main_table(summaries: list[Summary], columns: dict[str, tuple[str, int, str
     rows = [["scheme", *(title for title, _, _ in columns.values()), "passed"]]
     for summary in summaries:
         cells = [_cell(summary.figures[name], *form[1:]) for name, form in columns.items()]
-        rows.append([summary.scheme, *cells, f"{summary.passed}/{summary.runs}"])
+        passed = "-" if summary.unjudged == summary.runs else f"{summary.passed}/{summary.runs}"
+        rows.append([summary.scheme, *cells, passed])
     return table(rows)
 
 
