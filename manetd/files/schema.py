@@ -3,8 +3,9 @@
 A dataclass is its own schema. Its annotations give the types: bool, int, float, str, Path,
 Literal, tuple, dict, unions of those, other dataclasses, and Any for a value checked later.
 A field's metadata may give `within`, the range of a number, and `key`, its name in the file
-where that is a Python keyword; the key None keeps a field out of files. Checks that span fields
-belong in `__post_init__`, which raises `FileError`, `SettingError` or a plain `ValueError`.
+where that is a Python keyword; the key None keeps a field out of files. It may also mark text as a
+`keyword`, whose letter case does not matter, as that of a Literal never does. Checks that span
+fields belong in `__post_init__`, which raises `FileError`, `SettingError` or a plain `ValueError`.
 """
 
 import math
@@ -15,15 +16,20 @@ from types import NoneType, UnionType
 from typing import Any, Literal, TypeVar, Union, get_args, get_origin, get_type_hints
 
 from manetd.files.file_error import FileError, located, quote, suggest
+from manetd.files.spellings import as_keyword, unquoted
 
 T = TypeVar("T")
 
 
 def option(
-    default: object = MISSING, within: tuple[float, float] | None = None, key: str | None = ""
+    default: object = MISSING,
+    within: tuple[float, float] | None = None,
+    key: str | None = "",
+    *,
+    keyword: bool = False,
 ) -> Any:
-    """A dataclass field with a range, or with another name in files."""
-    return field(default=default, metadata={"within": within, "key": key})
+    """A dataclass field with a range, with another name in files, or that holds a keyword."""
+    return field(default=default, metadata={"within": within, "key": key, "keyword": keyword})
 
 
 def build(cls: type[T], table: object, **given: object) -> T:
@@ -53,32 +59,32 @@ def check_fields(cls: type, table: object) -> dict[str, Any]:
             if key not in schema:
                 raise FileError(f"unknown key; {suggest(key, schema)}")
             spec, annotation = schema[key]
-            values[spec.name] = convert(annotation, value)
-            _check_range(values[spec.name], spec.metadata.get("within"))
+            value = convert(annotation, value)
+            _check_range(value, spec.metadata.get("within"))
+            values[spec.name] = as_keyword(value) if spec.metadata.get("keyword") else value
     return values
 
 
 def convert(annotation: Any, value: object) -> Any:
-    """`value` as the annotated type. Nothing is coerced but int to float and list to tuple."""
+    """`value` as the annotated type. Where text will not do, it is tried without its quotes."""
     if annotation is Any:
         return value
-    origin, arguments = get_origin(annotation), get_args(annotation)
-    if origin in (Union, UnionType):
-        fitting = [choice for choice in arguments if _has_shape(choice, value)]
-        if fitting:
-            return convert(fitting[0], value)
-    elif _has_shape(annotation, value):
-        return _convert_shaped(annotation, value)
+    is_union = get_origin(annotation) in (Union, UnionType)
+    choices = get_args(annotation) if is_union else (annotation,)
+    for reading in (value, unquoted(value)) if isinstance(value, str) else (value,):
+        for choice in choices:
+            if _has_shape(choice, reading):
+                return _convert_shaped(choice, reading)
     raise FileError(f"must be {_describe(annotation)}, not {_show(value)}{_fix(annotation, value)}")
 
 
 def _convert_shaped(annotation: Any, value: Any) -> Any:
     origin, arguments = get_origin(annotation), get_args(annotation)
     if origin is Literal:
-        if value not in arguments:
-            fix = suggest(str(value), map(str, arguments))
-            raise FileError(f"cannot be {_show(value)}; {fix}")
-        return value
+        for spelling in (value, as_keyword(value)):
+            if spelling in arguments:
+                return spelling
+        raise FileError(f"cannot be {_show(value)}; {suggest(str(value), map(str, arguments))}")
     if origin is tuple:
         kinds = arguments[:1] * len(value) if arguments[-1] is ... else arguments
         if len(kinds) != len(value):
@@ -147,11 +153,6 @@ def _describe(annotation: Any) -> str:
 
 def _fix(annotation: Any, value: object) -> str:
     wanted = _describe(annotation)
-    if isinstance(value, str):
-        if "number" in wanted and value.replace(".", "", 1).lstrip("-").isdigit():
-            return "; remove the quotes"
-        if "true" in wanted and value.lower() in ("true", "false"):
-            return "; remove the quotes"
     if wanted == "a list":
         table = isinstance(value, Mapping)
         return "; write its heading in [[double brackets]]" if table else "; put it in [brackets]"

@@ -5,6 +5,7 @@ be UTF-8. Its encoding is never guessed, because a wrong code page would silentl
 """
 
 import codecs
+import os
 from os import PathLike
 
 from manetd.files.file_error import FileError, located
@@ -24,14 +25,20 @@ _DOS_END_OF_FILE = "\x1a"
 def read_text(path: str | PathLike[str], limit: int = MAX_BYTES) -> str:
     """The file's text with LF line endings. No more than `limit` bytes are ever read."""
     with located(file=path):
-        try:
-            with open(path, "rb") as file:
-                data = file.read(limit + 1)
-        except OSError as error:
-            raise FileError(f"cannot be read: {error.strerror}") from None
-        if len(data) > limit:
-            raise FileError(f"is larger than {limit:,} bytes; is it the right file?")
-        return decode_text(data)
+        return decode_text(read_bytes(path, limit))
+
+
+def read_bytes(path: str | PathLike[str], limit: int) -> bytes:
+    try:
+        with open(path, "rb") as file:
+            # Only reading shows the size of a pipe, and a file in /sys claims a whole page.
+            too_large = os.fstat(file.fileno()).st_size > max(limit, MAX_BYTES)
+            data = b"" if too_large else file.read(limit + 1)
+    except OSError as error:
+        raise FileError(f"cannot be read: {error.strerror}") from None
+    if too_large or len(data) > limit:
+        raise FileError(f"is larger than {limit:,} bytes; is it the right file?")
+    return data
 
 
 def decode_text(data: bytes) -> str:

@@ -1,4 +1,8 @@
-"""Reads TOML files, and adds advice on the likely fix to the parser's errors."""
+"""Reads TOML files, and adds advice on the likely fix to the parser's errors.
+
+Two things that TOML forbids are mended first, outside strings and comments: the unusual spaces that
+come with text copied from a web page, and `True` or `FALSE` as a value.
+"""
 
 import re
 import tomllib
@@ -11,11 +15,17 @@ from manetd.files.text_decoding import read_text
 
 T = TypeVar("T")
 
+_ODD_SPACE = "[\u00a0\u2000-\u200b\u202f\u205f\u2060\u3000\ufeff]"
+# A string need not be closed, or each quote in an unclosed one would start another search.
+_STRING_OR_COMMENT = re.compile(
+    r'''("""(?:[^"\\]|\\[\s\S]|"(?!""))*+"{0,5}|"(?:[^"\\\n]|\\.)*+"?'''
+    r"""|'''(?:[^']|'(?!''))*+'{0,5}|'[^'\n]*'?|#.*)"""
+)
+
 # The first pattern that matches the faulty line gives the advice.
 _ADVICE = (
     ("[\u2018\u2019\u201c\u201d\u201e]", 'use straight quotes ("), not curly ones'),
-    ("[\u00a0\u200b\u202f\u3000\ufeff]", "the line holds an invisible character; type it again"),
-    (r"=\s*(?!true|false)(?i:true|false|yes|no)\s*(#|$)", "write true or false, in lower case"),
+    (r"=\s*(?i:yes|no)\s*(#|$)", "write true or false"),
     (r"=\s*-?\d+,\d+\s*(#|$)", "write numbers with a decimal point, and no commas"),
     (r"=\s*-?\.\d", "write a digit before the decimal point"),
     (r"=\s*[\d.]+\s*(%|[a-z]+)\s*(#|$)", "write the number without its unit"),
@@ -33,7 +43,7 @@ def load(cls: type[T], path: str | PathLike[str]) -> T:
 
 
 def read_toml(path: str | PathLike[str]) -> dict[str, Any]:
-    text = read_text(path)
+    text = _mended(read_text(path))
     with located(file=path):
         try:
             return tomllib.loads(text)
@@ -41,6 +51,17 @@ def read_toml(path: str | PathLike[str]) -> dict[str, Any]:
             raise _explain(str(error), text) from None
         except (RecursionError, ValueError):
             raise FileError("holds a value that is too long or too deeply nested") from None
+
+
+def _mended(text: str) -> str:
+    parts = _STRING_OR_COMMENT.split(text)
+    parts[::2] = map(_mended_syntax, parts[::2])
+    return "".join(parts)
+
+
+def _mended_syntax(text: str) -> str:
+    spaced = re.sub(_ODD_SPACE, " ", text)
+    return re.sub(r"=[ \t]*(?i:true|false)\b", lambda value: value[0].lower(), spaced)
 
 
 def _explain(complaint: str, text: str) -> FileError:

@@ -9,6 +9,7 @@ import math
 from dataclasses import dataclass, fields
 from typing import NamedTuple, Self
 
+from manetd.files import option
 from manetd.files.file_error import quote, suggest
 from manetd.sensors.energy_profiles import PROFILES
 from manetd.sensors.source_parameters import with_parameters
@@ -61,7 +62,7 @@ class Drain:
     send_byte: float = _cost("send_byte")
     receive_packet: float = _cost("receive_packet")
     receive_byte: float = _cost("receive_byte")
-    profile: str = "default"
+    profile: str = option("default", keyword=True)
     host: float = _cost("host")
     """Watts that the rest of the node draws."""
     transmit: float = _cost("transmit")

@@ -57,7 +57,7 @@ def test_a_flag_wins_over_the_file_and_protocol_goes_on_top_of_the_scheme(tmp_pa
         ('name = "a/b"', "name: must be 1 to 64"),
         ('name = ".a"', "name: must not begin with '.' or '-'"),
         ("channel = 6", "channel: is only for joining an IBSS"),
-        ('scheme = "QLR"', "scheme: cannot be 'QLR'; did you mean 'qlr'?"),
+        ('scheme = "qrl"', "scheme: cannot be 'qrl'; did you mean 'qlr'?"),
         ('battery = "file"', "battery: must be auto, none, file:PATH"),
         ("battery_low = 5", "battery_low: belongs under a [protocol] heading"),
         ('[protocol]\nname = "a"', "protocol.name: belongs at the top"),

@@ -44,16 +44,16 @@ class Config:
     bssid: str | None = None
     address: str | None = None
     name: str = field(default_factory=_host_name)
-    scheme: str = "auto"
-    battery: str = "auto"
-    position: str = "none"
+    scheme: str = option("auto", keyword=True)
+    battery: str = option("auto", keyword=True)
+    position: str = option("none", keyword=True)
     overhear: Literal["auto", "monitor", "promiscuous", "off"] = "auto"
     socket: Path | None = None
     state_dir: Path = Path("/var/lib/manetd")
     log_format: Literal["text", "json"] = "text"
     log_level: Level = "info"
     key_file: Path | None = None
-    announce: str | tuple[str, ...] = ()
+    announce: str | tuple[str, ...] = option((), keyword=True)
     masquerade: bool = True
     mqtt: str | None = None
     mqtt_credentials: Path | None = None

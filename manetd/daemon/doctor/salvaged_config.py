@@ -16,6 +16,7 @@ from manetd.daemon.config.config_file import DEFAULT_FILE, Config
 from manetd.daemon.config.key_file import MAX_FILE_BYTES
 from manetd.daemon.doctor.redaction import WITHHELD
 from manetd.files import FileError, build, check_fields, read_text, read_toml
+from manetd.files.spellings import as_keyword
 from manetd.protocol.base.settings import Settings
 
 SHORTEST_TOKEN = 8
@@ -62,7 +63,7 @@ class SalvagedConfig:
             yield from (p for p in parts if len(p) >= SHORTEST_TOKEN and p[0] not in "-/")
 
     def _command(self) -> list[str]:
-        kind, _, line = str(self._valid.get("battery")).partition(":")
+        kind, _, line = str(as_keyword(self._valid.get("battery"))).partition(":")
         return shlex.split(line) if kind == "command" else []
 
     def _lines_of(self, key: str) -> list[str]:
