@@ -121,6 +121,8 @@ def run(
     """
     with plain_errors(), located(file=find_scenario(scenario)), Progress() as progress:
         loaded = load_with_values(scenario, values | ({"deadline": deadline} if deadline else {}))
+        for warning in loaded.warnings:
+            progress.warn(warning)
         watch = progress.of_run(loaded.duration)
         options = media.RunOptions(
             scheme, overhear, seed, watch, pcap, shell, hold, peer=peer, hosts=hosts

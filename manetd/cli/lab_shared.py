@@ -57,6 +57,7 @@ class Progress:
     def __init__(self) -> None:
         self.live = sys.stderr.isatty()
         self._status = ""
+        self._warned: set[str] = set()
 
     def __enter__(self) -> Self:
         return self
@@ -67,6 +68,12 @@ class Progress:
     def say(self, line: str) -> None:
         self.show("")
         click.echo(line, err=True)
+
+    def warn(self, warning: str) -> None:
+        """Once, although every point of a sweep may give it."""
+        if warning not in self._warned:
+            self._warned.add(warning)
+            self.say(f"warning: {warning}")
 
     def show(self, status: str) -> None:
         if self.live and status != self._status:

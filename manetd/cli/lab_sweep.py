@@ -192,7 +192,7 @@ def _conduct(experiment: Experiment, flags: _Flags) -> None:
     workers, out = flags.workers, flags.out
     with Progress() as progress:
         progress.show("checking every point")
-        jobs = flags.applied_to(experiment).jobs(flags.medium, flags.hosts)
+        jobs = flags.applied_to(experiment).jobs(flags.medium, flags.hosts, progress.warn)
     if out:
         out.mkdir(parents=True, exist_ok=True)
     journal = Journal(out / "journal.jsonl") if out else None

@@ -1,7 +1,8 @@
 """Files as people save them give the clean result, or a message that names the cause."""
 
 import os
-from dataclasses import dataclass, field
+import re
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Literal
 
@@ -9,9 +10,11 @@ import pytest
 
 from manetd.daemon.config.config_file import load_config
 from manetd.daemon.config.key_file import read_keys
+from manetd.daemon.doctor.salvaged_config import SalvagedConfig
 from manetd.files import FileError, check_fields, load, located, option, read_text
 from manetd.lab.mobility.ns2_traces import read_trace
 from manetd.lab.scenario import load_scenario
+from manetd.lab.sweep.experiment_file import comparison, load_experiment
 from manetd.protocol.base.schemes import settings_for
 from manetd.protocol.base.settings import Settings
 
@@ -57,7 +60,15 @@ def test_marked_encodings_and_line_ends_read_alike(tmp_path, encoding, line_end)
         ("cuont = 1", "cuont: unknown key; did you mean 'count'?"),
         ("Count = 1", "did you mean 'count'? Letter case matters"),
         ("private = 'x'", "private: unknown key"),
-        ("count = '1'", "count: must be a whole number, not '1'; remove the quotes"),
+        ("count = '1.5'", "count: must be a whole number, not '1.5'"),
+        ("count = '1,000'", "count: must be a whole number, not '1,000'"),
+        ("count = 'true'", "count: must be a whole number, not 'true'"),
+        ("fast = '1'", "fast: must be true or false, not '1'"),
+        ("at = ['1', 'nan']", "at[2]: must be a number, not 'nan'"),
+        ("at = ['1', '1e999']", "at[2]: must be a finite number"),
+        ("legs = [{from = 'A', loss = '10'}]", "legs[1].loss: must be from 0 to 1, not 10"),
+        ("count = 1\u00a0000", "line 1: 'count = 1 000' is not TOML"),
+        ('name = "' + '\\"' * 400_000, "left open"),
         ("count = true", "count: must be a whole number, not true"),
         ("name = 7", "name: must be text, not 7; put it in quotes"),
         ("mode = 'wlak'", "mode: cannot be 'wlak'; did you mean 'walk'?"),
@@ -67,7 +78,7 @@ def test_marked_encodings_and_line_ends_read_alike(tmp_path, encoding, line_end)
         ("[[legs]]\nfrom = 'A'\nloss = 10", "legs[1].loss: must be from 0 to 1, not 10"),
         ("[legs]\nfrom = 'A'", "legs: must be a list, not a table; write its heading in [["),
         ("prices.x = 'y'", "prices.x: must be a number or a table, not 'y'"),
-        ("\nfast = True", "line 2: 'fast = True' is not TOML (Invalid value); write true or"),
+        ("\nfast = yes", "line 2: 'fast = yes' is not TOML (Invalid value); write true or"),
         ("name = Bob", "put text in double quotes"),
         ("name = \u201cBob\u201d", "use straight quotes"),
         ("count = 1,5", "decimal point"),
@@ -84,6 +95,118 @@ def test_a_bad_file_names_itself_the_key_and_the_fix(tmp_path, content, message)
         load(Trip, path)
     assert str(caught.value).startswith(f"{path}: ")
     assert message in str(caught.value)
+
+
+@pytest.mark.parametrize(
+    ("awkward", "clean"),
+    [
+        ("mode = 'RIDE'", "mode = 'ride'"),
+        ("mode = 'Ride '", "mode = 'ride'"),
+        ("fast = True", "fast = true"),
+        ("fast = 'TRUE'", "fast = true"),
+        ("count = '6'", "count = 6"),
+        ("at = ['-1', ' 2.5e1 ']", "at = [-1, 25]"),
+        ("prices.x = '.5'", "prices.x = 0.5"),
+        ("count\u00a0=\u00a06\u00a0# it's six", "count = 6"),
+        ("\ufeff\u3000at = [1,\u202f2]\u200b", "at = [1, 2]"),
+        ("# \"\nlegs\u00a0= [{\u00a0from\u00a0=\u00a0'A' }]", "legs = [{ from = 'A' }]"),
+    ],
+)
+def test_an_awkward_value_reads_as_the_clean_one(tmp_path, awkward, clean):
+    def read(text):
+        (tmp_path / "trip.toml").write_text(text)
+        return load(Trip, tmp_path / "trip.toml")
+
+    assert read(awkward) == read(clean) != Trip()
+
+
+@pytest.mark.parametrize(
+    ("written", "meant"),
+    [
+        ("'007'", "007"),
+        ('"A\u00a0=\u00a0True"', "A\u00a0=\u00a0True"),
+        ('"\\"\u00a0#\u00a0\\\\"', '"\u00a0#\u00a0\\'),
+        ("'\u00a0\\'", "\u00a0\\"),
+        ('"""\\\n"a"\u00a0\n\u00a0= True""""', '"a"\u00a0\n\u00a0= True"'),
+        ("'''it's\u00a0\n\u00a0''''", "it's\u00a0\n\u00a0'"),
+    ],
+)
+def test_text_stays_as_it_is_written(tmp_path, written, meant):
+    (tmp_path / "trip.toml").write_text(f"name\u00a0= {written}\u00a0\ncount\u00a0= 1")
+    assert load(Trip, tmp_path / "trip.toml") == Trip(name=meant, count=1)
+
+
+CONFIG = """interface = "wlan0"
+cell = "Ridge"
+channel = 6
+scheme = "qlr"
+overhear = "monitor"
+log_level = "debug"
+battery = "file:/run/UPS"
+position = "gpsd"
+announce = ["default"]
+[protocol]
+repair = ["helper"]
+hello_interval = 0.5
+extensions = true
+"""
+SCENARIO = """format = 1
+duration = 5
+seed = 7
+scheme = "aodv"
+links = ["A-B-C"]
+radio = { model = "wifi", feedback = false }
+nodes.B = { scheme = "qlr", battery = { capacity = 9, profile = "ns-3" } }
+flows = [{ from = "A", to = "C", kind = "udp", rate = 2.5 }]
+events = [{ at = 1, do = "cut", link = "A-B" }]
+expect = [{ schemes = ["auto"], max_lost = 0 }]
+"""
+EXPERIMENT = """format = 1
+scenario = "handover"
+seeds = 2
+schemes = ["aodv", "Mine"]
+variants.Mine = { scheme = "qlr" }
+"""
+KEYWORDS = "qlr|monitor|debug|file|gpsd|default|helper|aodv|wifi|ns-3|udp|cut|auto|true|false"
+HABITS = {
+    "capitals": lambda text: re.sub(rf"\b({KEYWORDS})\b", lambda word: word[0].upper(), text),
+    "quoted numbers": lambda text: re.sub(r"= ([\d.]+|true|false)", r'= "\1"', text),
+    "no-break spaces": lambda text: text.replace(" ", "\u00a0"),
+}
+
+
+def config_of(path):
+    config = load_config(path, {})
+    return replace(config, protocol={}), config.settings()
+
+
+def scenario_of(path):
+    return load_scenario(path), comparison(path).seeds
+
+
+def jobs_of(path):
+    return [(job.scheme, job.scenario()) for job in load_experiment(path).jobs("sim")]
+
+
+@pytest.mark.parametrize("habit", HABITS)
+@pytest.mark.parametrize(
+    ("text", "read"),
+    [(CONFIG, config_of), (SCENARIO, scenario_of), (EXPERIMENT, jobs_of)],
+    ids=["config", "scenario", "experiment"],
+)
+def test_a_habit_of_writing_gives_what_the_clean_file_does(tmp_path, text, read, habit):
+    path = tmp_path / "file.toml"
+    path.write_text(text)
+    clean = read(path)
+    path.write_text(HABITS[habit](text))
+    assert path.read_text() != text and read(path) == clean
+
+
+def test_a_bug_report_withholds_the_arguments_of_a_command_in_capitals(tmp_path):
+    (tmp_path / "c.toml").write_text('battery = "COMMAND:ups --token=opensesame"')
+    salvaged = SalvagedConfig(tmp_path / "c.toml", {})
+    assert "opensesame" not in "".join(salvaged.lines())
+    assert "opensesame" in salvaged.secrets()
 
 
 def test_a_missing_file_says_so(tmp_path):

@@ -5,35 +5,9 @@ from itertools import pairwise, permutations
 
 import pytest
 
-from manetd.files import FileError
-from manetd.lab.mobility.ns2_traces import read_trace
 from manetd.lab.scenario import load_scenario, make_scenario
 from manetd.lab.topology import Channel, Topology, link_changes
-
-# setdest writes twelve decimals, a pause as a move at speed 0, and hop counts for its oracle.
-SETDEST = """#
-# nodes: 2, pause: 2.00, max speed: 10.00, max x: 500.00, max y: 500.00
-#
-$node_(0) set X_ 0.000000000000
-$node_(0) set Y_ 0.000000000000
-$node_(0) set Z_ 0.000000000000
-$node_(1) set X_ 30.000000000000
-$node_(1) set Y_ 40.000000000000
-$node_(1) set Z_ 0.000000000000
-$god_ set-dist 0 1 1
-$ns_ at 2.000000000000 "$node_(1) setdest 90.000000000000 120.000000000000 10.000000000000"
-$ns_ at 7.000000000000 "$god_ set-dist 0 1 16777215"
-$ns_ at 12.000000000000 "$node_(1) setdest 90.000000000000 120.000000000000 0.000000000000"
-"""
-# BonnMotion writes Java's doubles, node by node, with pauses as comments.
-BONNMOTION = """$node_(0) set X_ 0.0
-$node_(0) set Y_ 0.0
-# $ns_ at 0.0 "$node_(0) setdest 0.0 0.0 0.0"
-$node_(1) set X_ 30.0
-$node_(1) set Y_ 40.0
-$ns_ at 2.0 "$node_(1) setdest 90.0 1.2E2 10.0"
-# $ns_ at 12.0 "$node_(1) setdest 90.0 120.0 0.0"
-"""
+from tests.lab.mobility.trace_samples import BONNMOTION, SETDEST
 
 
 def comings_and_goings(scenario, sender):
@@ -130,21 +104,3 @@ def test_a_trace_beside_the_scenario_moves_its_nodes(tmp_path, text):
 def test_a_timed_set_in_a_trace_is_a_jump(tmp_path):
     scenario = traced(tmp_path, BONNMOTION + '$ns_ at 3.0 "$node_(0) set X_ 900"')
     assert comings_and_goings(scenario, "n0") == [(0, "n1", True), (3, "n1", False)]
-
-
-@pytest.mark.parametrize(
-    ("text", "message"),
-    [
-        ("", "moves no node"),
-        ("0.0 12.5 40.0 8.1 30.0 2.0", "line 1: .* `bm NSFile`"),
-        ("$node_(0) set X_ 1,5", "line 1: '1,5' is not a number"),
-        ("$node_(0) set X_ NaN", "line 1: 'NaN' is not a number"),
-        ("$node_(4) set X_ 1", "node 4 has no first position"),
-        ('$ns_ at 1 "$node_(0) setdest 1 2 3 4"', "four values"),
-        ('$ns_ at 1 "$node_(0) setdest 1 2 -3"', "cannot be negative"),
-    ],
-)
-def test_a_bad_trace_names_the_line_and_the_cause(tmp_path, text, message):
-    (tmp_path / "moves.tcl").write_text(text)
-    with pytest.raises(FileError, match=f"moves.tcl: .*{message}"):
-        read_trace(tmp_path / "moves.tcl")

@@ -53,10 +53,10 @@ class Track:
         """
         x, y = self.position(time)
         distance = math.dist((x, y), to)
-        if speed == 0 or distance == 0:
+        seconds = distance / speed if speed else 0.0
+        if seconds == 0:
             self.jump(time, (x, y))
-            return time if distance == 0 else math.inf
-        seconds = distance / speed
+            return time if speed or distance == 0 else math.inf
         self._replan(Leg(time, x, y, (to[0] - x) / seconds, (to[1] - y) / seconds))
         self._replan(Leg(time + seconds, *to))
         self.top_speed = max(self.top_speed, speed)

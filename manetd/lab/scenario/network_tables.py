@@ -18,6 +18,9 @@ MAX_SPEED = 1e4
 BIT_RATES = (1, 2, 5.5, 6, 9, 11, 12, 18, 24, 36, 48, 54)
 """Those of 802.11b and g, in Mbit/s."""
 
+TRACE_KEYS = ("file", "activity")
+"""The keys of `Mobility` that name files."""
+
 _KEYS_OF_MODEL = {
     "plain": ("loss", "delay", "jitter", "duplication"),
     "wifi": ("loss", "bitrate_kbps", "retries", "queue", "feedback"),
@@ -82,7 +85,7 @@ class NodeSpec:
 
     position: Point | None = None
     start: float = option(0.0, (0, MAX_SECONDS))
-    scheme: str | None = None
+    scheme: str | None = option(None, keyword=True)
     overhear: Overhear | None = None
     battery: float | Drain | None = field(default=None, metadata={"within": (0, 100)})
     protocol: dict[str, Any] = field(default_factory=dict)
@@ -141,6 +144,8 @@ class Mobility:
     leg: float = option(10.0, (0.1, MAX_SECONDS))
     """Seconds that a random walker keeps its heading."""
     file: Path | None = None
+    activity: Path | None = None
+    """SUMO's file of the times at which the trace's nodes enter and leave."""
 
     def __post_init__(self) -> None:
         traced = self.model == "trace"
@@ -148,6 +153,8 @@ class Mobility:
             if (getattr(self, key) is not None) != wanted:
                 verb = "needs it" if wanted else "has no use for it"
                 raise FileError(f"the {self.model} model {verb}", key)
+        if self.activity is not None and not traced:
+            raise FileError(f"the {self.model} model has no use for it", "activity")
         if not 0 <= self.speed[0] <= self.speed[1] <= MAX_SPEED:
             raise FileError(f"must be [least, most], from 0 to {MAX_SPEED:g} m/s", "speed")
         check_point(self.area, "area")

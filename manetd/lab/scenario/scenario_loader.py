@@ -7,6 +7,7 @@ from typing import Any
 
 from manetd.files import FileError, build, convert, located, read_toml, suggest
 from manetd.lab.scenario.checked_scenario import Scenario
+from manetd.lab.scenario.network_tables import TRACE_KEYS
 from manetd.lab.scenario.scenario_model import FORMAT
 
 SCENARIOS = Path(__file__).parent.parent / "scenarios"
@@ -56,7 +57,15 @@ def check_format(table: Mapping[str, Any]) -> None:
 
 def scenario_from(table: Mapping[str, Any], path: Path) -> Scenario:
     """Build the scenario that `path` held. A trace is looked for beside that file."""
-    mobility = table.get("mobility")
-    if isinstance(mobility, dict) and isinstance(mobility.get("file"), str):
-        table = {**table, "mobility": mobility | {"file": path.parent / mobility["file"]}}
+    if files := trace_files(table, path):
+        table = {**table, "mobility": table["mobility"] | files}
     return build(Scenario, table, name=path.stem)
+
+
+def trace_files(table: Mapping[str, Any], path: Path) -> dict[str, Path]:
+    """The files that the scenario at `path` names, by their keys in `mobility`."""
+    mobility = table.get("mobility")
+    if not isinstance(mobility, dict):
+        return {}
+    named = (key for key in TRACE_KEYS if isinstance(mobility.get(key), str | Path))
+    return {key: path.parent / mobility[key] for key in named}

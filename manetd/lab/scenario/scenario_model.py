@@ -13,10 +13,12 @@ from random import Random
 from typing import Any, Literal
 
 from manetd.files import check_fields, located, option
-from manetd.lab.mobility.ns2_traces import read_trace
 from manetd.lab.mobility.random_mobility import random_walk, random_waypoint
+from manetd.lab.mobility.sumo_activity import Stay
+from manetd.lab.mobility.trace_loader import Trace, load_trace
 from manetd.lab.mobility.track import Track
 from manetd.lab.scenario.network_tables import (
+    MAX_NODES,
     MAX_SECONDS,
     Link,
     Mobility,
@@ -51,6 +53,7 @@ class NodeSetup:
     """The changes to the scheme, as a `[protocol]` table would give them."""
     settings: Settings
     start: float
+    """It is down until then. That may be after the end, for a vehicle that does not enter."""
     battery: float | Drain | None
     """A level that only events change, a battery that drains, or mains power."""
 
@@ -82,7 +85,7 @@ class UncheckedScenario:
     name: str = option("scenario", key=None)
     description: str = ""
     seed: int = option(1, (0, 2**63))
-    scheme: str = "auto"
+    scheme: str = option("auto", keyword=True)
     overhear: Overhear = "auto"
     battery: float | Drain | None = field(default=None, metadata={"within": (0, 100)})
     protocol: dict[str, Any] = field(default_factory=dict)
@@ -121,12 +124,36 @@ class UncheckedScenario:
                 tracks[name] = Track.still(node.position)
         return tracks
 
+    @cached_property
+    def _trace(self) -> Trace:
+        """Kept, so that a pickled scenario can be played where its files are not."""
+        if self.mobility is None or self.mobility.file is None:
+            return Trace()
+        return load_trace(self.mobility.file, self.mobility.activity, MAX_NODES)
+
+    @cached_property
+    def _stays(self) -> dict[str, Stay]:
+        """When the nodes that are not up throughout come and go, by their `start` and the trace."""
+        stays = {f"n{number}": stay for number, stay in self._trace.stays.items()}
+        late = {name: node.start for name, node in self.nodes.items() if node.start}
+        for name, start in late.items():
+            enters, leaves = stays.get(name, Stay())
+            stays[name] = Stay(max(enters, start) if start < leaves else math.inf, leaves)
+        return stays
+
+    @property
+    def warnings(self) -> tuple[str, ...]:
+        """What can be played, but is unlikely to be what was meant."""
+        first = min((stay.enters for stay in self._trace.stays.values()), default=0.0)
+        late = f"the first vehicle enters at {first:g} s, and `duration` is {self.duration:g}"
+        return self._trace.warnings + ((late,) if first >= self.duration else ())
+
     def _mobile_tracks(self) -> dict[int, Track]:
         mobility = self.mobility
         if mobility is None:
             return {}
         if mobility.file is not None:
-            return read_trace(mobility.file)
+            return self._trace.tracks
         assert mobility.area is not None and mobility.nodes is not None
         tracks = {}
         for number in range(mobility.nodes):
@@ -144,6 +171,8 @@ class UncheckedScenario:
         usual, setups = None, {}
         for place, name in enumerate(self.names, 1):
             node = self.nodes.get(name, _USUAL)
+            if name in self._stays:
+                node = replace(node, start=self._stays[name].enters)
             if node is _USUAL:
                 protocol, settings = usual = usual or self._settings(name, node)
             else:
@@ -183,9 +212,15 @@ class UncheckedScenario:
 
     @cached_property
     def script(self) -> tuple[TimedEvent, ...]:
-        """The events in order of time, with a `start` for each node that starts late."""
-        late = (TimedEvent(n.start, "start", name) for name, n in self.nodes.items() if n.start)
-        return tuple(sorted([*late, *self.events], key=lambda event: event.at))
+        """The events in order of time, with those of the nodes that start late or leave.
+
+        A vehicle leaves as by a power-off: it has no time to tell its neighbours.
+        """
+        stays = self._stays.items()
+        late = [TimedEvent(stay.enters, "start", name) for name, stay in stays if stay.enters]
+        gone = [TimedEvent(stay.leaves, "power-off", name) for name, stay in stays]
+        implied = [event for event in late + gone if event.at <= self.duration]
+        return tuple(sorted([*implied, *self.events], key=lambda event: event.at))
 
     def stop_of(self, flow: Flow) -> float:
         return self.duration - SETTLE if flow.stop is None else flow.stop

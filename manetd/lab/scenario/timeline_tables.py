@@ -94,7 +94,7 @@ class Expectation:
 
     source: str | None = option(None, key="from")
     destination: str | None = option(None, key="to")
-    schemes: tuple[str, ...] = ()
+    schemes: tuple[str, ...] = option((), keyword=True)
     """Judged only under these schemes, if any are named."""
     after: float | None = option(None, SECONDS)
     """The time of the fault, for `repaired_locally`. The flow's first event, unless given."""

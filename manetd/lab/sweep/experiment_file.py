@@ -7,14 +7,14 @@ can be sent to another machine, and its text says whether it has been run before
 import json
 import math
 import re
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from copy import deepcopy
 from dataclasses import dataclass, field
 from itertools import product
 from pathlib import Path
 from typing import Any
 
-from manetd.files import FileError, build, located, option, read_toml, suggest
+from manetd.files import FileError, build, convert, located, option, read_toml, suggest
 from manetd.files.file_error import quote
 from manetd.lab.media import HostOptions
 from manetd.lab.scenario import Scenario, find_scenario, load_scenario
@@ -30,7 +30,7 @@ MAX_RUNS = 100_000
 class Variant:
     """A scheme with some switches changed, under a name of its own."""
 
-    scheme: str
+    scheme: str = option(keyword=True)
     protocol: dict[str, Any] = field(default_factory=dict)
 
 
@@ -74,7 +74,12 @@ class Experiment:
     vary: dict[str, list[Any]] = field(default_factory=dict)
     variants: dict[str, Variant] = field(default_factory=dict)
 
-    def jobs(self, medium: str, hosts: HostOptions | None = None) -> list[Job]:
+    def jobs(
+        self,
+        medium: str,
+        hosts: HostOptions | None = None,
+        warn: Callable[[str], None] = lambda warning: None,
+    ) -> list[Job]:
         """Seed by seed, so that an interrupted sweep has covered every point alike.
 
         Every point is built once here, so that a mistake shows now and not hours in.
@@ -84,10 +89,10 @@ class Experiment:
             if not 0 < runs <= MAX_RUNS:
                 raise FileError(f"must come to from 1 to {MAX_RUNS:,} runs, not {runs:,}")
             cases = [
-                (scheme, point, self._table(scheme, point))
+                (scheme, point, self._table(scheme, point, warn))
                 for values in product(*self.vary.values())
                 for point in [dict(zip(self.vary, values, strict=True))]
-                for scheme in dict.fromkeys(self.schemes)
+                for scheme in dict.fromkeys(map(self._spelled, self.schemes))
             ]
         return [
             Job(scheme, seed, point, table, self.scenario_path.absolute(), medium, hosts)
@@ -95,7 +100,15 @@ class Experiment:
             for scheme, point, table in cases
         ]
 
-    def _table(self, scheme: str, point: dict[str, Any]) -> dict[str, Any]:
+    def _spelled(self, scheme: str) -> str:
+        """A scheme is a keyword, but a variant's name is the user's own."""
+        return (
+            scheme if scheme in self.variants or scheme.lower() not in SCHEMES else scheme.lower()
+        )
+
+    def _table(
+        self, scheme: str, point: dict[str, Any], warn: Callable[[str], None]
+    ) -> dict[str, Any]:
         if scheme not in self.variants and scheme not in SCHEMES:
             fix = suggest(scheme, [*SCHEMES, *self.variants])
             raise FileError(f"there is no scheme or variant {quote(scheme)}; {fix}", "schemes")
@@ -103,7 +116,8 @@ class Experiment:
         changes = {f"protocol.{key}": value for key, value in variant.protocol.items()}
         try:
             table = with_values(self.scenario, point | changes | {"scheme": variant.scheme})
-            scenario_from(table, self.scenario_path)
+            for warning in scenario_from(table, self.scenario_path).warnings:
+                warn(warning)
         except FileError as error:
             case = ", ".join([scheme, *describe(point)])
             raise FileError(f"{error.problem} (with {case})", error.key, error.file) from None
@@ -139,7 +153,8 @@ def comparison(name: str) -> Experiment:
     """Every scheme on one scenario, with the scenario's own seed."""
     path = find_scenario(name)
     table = _scenario_table(path)
-    return Experiment(path, table, path, tuple(SCHEMES), (table.get("seed", Scenario.seed),))
+    seed = convert(int, table.get("seed", Scenario.seed))
+    return Experiment(path, table, path, tuple(SCHEMES), (seed,))
 
 
 def with_values(table: Mapping[str, Any], values: Mapping[str, Any]) -> dict[str, Any]:

@@ -1,8 +1,9 @@
 """The results so far, a line of JSON to a run, so that a sweep can be interrupted and resumed.
 
-A run is known by a digest of all that decides its result: the scenario, its trace, the seed, the
-medium, a testbed's hosts and manetd's own source. Widening a sweep therefore runs only what is
-new, while changing the protocol runs everything again, and old figures never mix with new.
+A run is known by a digest of all that decides its result: the scenario, its trace and activity
+file, the seed, the medium, a testbed's hosts and manetd's own source. Widening a sweep therefore
+runs only what is new, while changing the protocol runs everything again, and old figures never mix
+with new.
 """
 
 import json
@@ -12,6 +13,7 @@ from pathlib import Path
 from typing import Any
 
 import manetd
+from manetd.lab.scenario.scenario_loader import trace_files
 from manetd.lab.sweep.experiment_file import Job
 
 
@@ -51,16 +53,13 @@ class Journal:
             return  # Torn by a crash. Its run is simply made again.
 
     def _key(self, job: Job) -> str:
-        facts = [source_digest(), job.medium, job.seed, job.table, self._trace_digest(job)]
+        facts = [source_digest(), job.medium, job.seed, job.table]
+        facts += map(self._file_digest, trace_files(job.table, job.path).values())
         if job.hosts:
             facts += [str(job.hosts.inventory.absolute()), job.hosts.limit, job.hosts.links]
         return sha256(json.dumps(facts, sort_keys=True).encode()).hexdigest()
 
-    def _trace_digest(self, job: Job) -> str:
-        name = job.table.get("mobility", {}).get("file")
-        if name is None:
-            return ""
-        path = job.path.parent / name
+    def _file_digest(self, path: Path) -> str:
         if path not in self._traces:
             with path.open("rb") as file:
                 self._traces[path] = file_digest(file, "sha256").hexdigest()

@@ -52,7 +52,7 @@ def cannot_be_switched_off(scenario: Scenario, facts: Mapping[str, NodeFacts]) -
     off |= {
         name
         for name, setup in scenario.setups.items()
-        if setup.battery == 0 or isinstance(setup.battery, Drain)
+        if setup.start or setup.battery == 0 or isinstance(setup.battery, Drain)
     }
     return [name for name, found in facts.items() if name in off and not found.can_rejoin]
 

@@ -37,7 +37,7 @@ PLACED = "format = 1\nduration = 5\n"
         (AIR.replace('"A-B-C"', "{between = 'A-B', loss = 0.1}"), "links[1].loss: is no part of"),
         (AIR.replace('"A-B-C"', "{between = 'A-B', signal = 80}"), "links[1].signal: must be from"),
         (PLACED + "links = [{between = 'A-B', signal = -80}]", "links[1].signal: is no part of"),
-        (HEAD + "scheme = 'AODV'", "scheme: there is no scheme 'AODV'; did you mean 'aodv'?"),
+        (HEAD + "scheme = 'adov'", "scheme: there is no scheme 'adov'; did you mean 'aodv'?"),
         (HEAD + "protocol.hello_intervall = 2", "protocol.hello_intervall: unknown key; did"),
         (HEAD + "nodes.B.protocol.hello_interval = 0", "nodes.B.protocol.hello_interval: must"),
         (HEAD + "nodes.b.start = 1", "nodes.b: there is no node 'b'; did you mean 'B'?"),
