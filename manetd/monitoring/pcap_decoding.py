@@ -1,101 +1,134 @@
 """The control messages and echo probes in a capture file, as records for `manetd decode`."""
 
-import logging
-import struct
 from collections.abc import Iterator
+from contextlib import suppress
 from dataclasses import asdict
 from pathlib import Path
-from typing import Any
+from typing import BinaryIO
 
-from scapy.error import Scapy_Exception
-from scapy.layers.dot11 import RadioTap
-from scapy.layers.inet import IP, UDP
-from scapy.packet import Packet
-from scapy.utils import PcapReader
-
-from manetd.files import FileError
+from manetd.files import FileError, located
 from manetd.monitoring.event_records import Record
-from manetd.monitoring.scapy_layers import Message
+from manetd.monitoring.pcap.capture_file import Frame, read_frames
+from manetd.monitoring.pcap.link_types import LinkTypes
+from manetd.monitoring.pcap.message_fields import Fields, read_fields
+from manetd.monitoring.pcap.omissions import Omission, Omissions
+from manetd.monitoring.pcap.reassembly import Reassembly
+from manetd.monitoring.pcap.udp_datagrams import Datagram, address_text, datagram_in
 from manetd.wire import messages as m
 from manetd.wire.address import format_address
 from manetd.wire.codec import KINDS, decode
-from manetd.wire.dot11 import parse_dot11
 from manetd.wire.echo_packet import parse_echo
 from manetd.wire.network_names import network_named
 from manetd.wire.radiotap import UnreadableError
 
-_UDP_HEADER = 8
-_PLUMBING = ("type", "extensions", "reserved")
+_IPV6_BYTES = 16
 
 
-def read_messages(path: Path) -> Iterator[Record]:
-    """From pcap or pcapng, of Ethernet, Linux's `any` or radiotap. Raises `FileError`."""
-    logging.getLogger("scapy").setLevel(logging.CRITICAL)
+def read_messages(path: Path, omissions: Omissions | None = None) -> Iterator[Record]:
+    """From pcap or pcapng. What cannot be read is counted in `omissions`. Raises `FileError`."""
     try:
-        with path.open("rb") as file, PcapReader(file) as reader:  # type: ignore[arg-type]
-            for frame in reader:
-                if type(frame).__name__ == "Raw":
-                    raise FileError("holds neither Ethernet nor radiotap frames", file=str(path))
-                for packet, radio in _packets_in(frame):
-                    if content := _message_in(packet) or _echo_in(packet):
-                        ends = {"sender": packet.src, "to": packet.dst, "ttl": packet.ttl}
-                        yield {"time": float(frame.time), **ends, **content, **radio}
+        file = path.open("rb")
     except OSError as error:
-        raise FileError(f"cannot be read: {error.strerror}", file=str(path)) from None
-    except (Scapy_Exception, EOFError, struct.error):
-        raise FileError("is not a pcap or pcapng file", file=str(path)) from None
+        raise _unreadable(error, str(path)) from None
+    with file:
+        yield from read_stream(file, str(path), omissions or Omissions())
 
 
-def _packets_in(frame: Packet) -> Iterator[tuple[Packet, Record]]:
-    if not isinstance(frame, RadioTap):
-        if IP in frame:
-            yield frame[IP], {}
-        return
-    try:  # scapy does not open aggregates
-        parsed = parse_dot11(frame.original)
-    except UnreadableError:
-        return
-    if parsed:
-        known = {"signal": parsed.radiotap.signal, "acknowledged": parsed.radiotap.acknowledged}
-        for data in parsed.packets:
-            yield IP(data), {name: value for name, value in known.items() if value is not None}
-
-
-def _echo_in(packet: Packet) -> Record | None:
+def read_stream(file: BinaryIO, name: str, omissions: Omissions) -> Iterator[Record]:
+    """As `read_messages`, from an open file or a pipe. Errors call it `name`."""
+    fragments = Reassembly(omissions)
+    links = LinkTypes(fragments, omissions)
     try:
-        echo = parse_echo(packet.original)
+        with located(file=name):
+            for frame in read_frames(file, omissions):
+                yield from _records_in(frame, links, fragments, omissions)
+    except OSError as error:
+        raise _unreadable(error, name) from None
+    fragments.finish()
+    if omissions.counts[Omission.UNKNOWN_LINK] == omissions.frame > 0:
+        number, cause = omissions.first[Omission.UNKNOWN_LINK]
+        raise FileError(cause, f"frame {number}", name)
+
+
+def _unreadable(error: OSError, name: str) -> FileError:
+    return FileError(f"cannot be read: {error.strerror}", file=name)
+
+
+def _records_in(
+    frame: Frame, links: LinkTypes, fragments: Reassembly, omissions: Omissions
+) -> Iterator[Record]:
+    """One damaged packet in an aggregate hides no other, and the frame counts once."""
+    damage = None
+    try:
+        for packet, radio in links.packets_in(frame):
+            try:
+                datagram = datagram_in(packet, fragments)
+                if datagram and (content := _message_in(datagram) or _echo_in(datagram)):
+                    yield _record(frame, datagram, content | radio) | {"frame": omissions.frame}
+            except UnreadableError as error:
+                damage = error
+    except UnreadableError as error:
+        damage = error
+    if damage:
+        omissions.add(Omission.DAMAGED, str(damage))
+
+
+def _record(frame: Frame, datagram: Datagram, content: Record) -> Record:
+    ip = datagram.ip
+    ends = {"sender": address_text(ip.source), "to": address_text(ip.destination), "ttl": ip.ttl}
+    quoted = {"quoted_by": address_text(datagram.quoted_by)} if datagram.quoted_by else {}
+    return {"time": frame.time, **ends, **content, **quoted}
+
+
+def _echo_in(datagram: Datagram) -> Record | None:
+    try:
+        echo = parse_echo(datagram.packet)
     except m.MalformedError:
         return None
     return {"kind": "echo", "size": echo.size, "nonce": echo.nonce.hex()}
 
 
-def _message_in(packet: Packet) -> Record | None:
-    if packet.proto != 17 or UDP not in packet or packet[UDP].dport != m.PORT:
+def _message_in(datagram: Datagram) -> Record | None:
+    if m.PORT not in (datagram.source_port, datagram.port):
         return None
-    datagram = packet[UDP]
+    payload = datagram.payload
+    if datagram.cut and not payload:
+        if datagram.quoted_by:  # ICMP need quote no more than the UDP header.
+            return None
+        raise UnreadableError("cut short before its message")
+    fields = read_fields(payload, len(datagram.ip.source) == _IPV6_BYTES)
+    if fields is None and datagram.port != m.PORT:  # An NFS client may take any low port.
+        return None
+    record = _truncated(payload, fields) if fields and datagram.cut else _whole(payload, fields)
+    return record | {"type": payload[0]} if payload else record
+
+
+def _whole(payload: bytes, fields: Fields | None) -> Record:
+    values = fields.values if fields else {}
     try:
-        message = decode(datagram.original[_UDP_HEADER : datagram.len])
+        return _described(payload, fields)
     except m.MalformedError as error:
-        return {"kind": "malformed", "error": str(error)}
-    layer = datagram.payload
-    fields = _fields_of(layer) if isinstance(layer, Message) else {}
-    return {"kind": KINDS[type(message)], **fields, **_extensions_of(message)}
+        return {"kind": "malformed", "error": str(error), **values}
 
 
-def _fields_of(layer: Packet) -> Record:
-    names = (field.name for field in layer.fields_desc)
-    told = (name for name in names if name not in _PLUMBING and not name.endswith("_count"))
-    return {name: _plain(getattr(layer, name)) for name in told}
+def _truncated(payload: bytes, fields: Fields) -> Record:
+    """The fault is the capture's and not the sender's, so it is not called malformed."""
+    for part in (payload, payload[: fields.size]):
+        with suppress(m.MalformedError):
+            return _described(part, fields) | {"truncated": True}
+    return {"kind": fields.kind, **fields.values, "truncated": True}
 
 
-def _plain(value: Any) -> object:
-    if isinstance(value, Packet):
-        return _fields_of(value)
-    if isinstance(value, list):
-        return [_plain(item) for item in value]
-    if isinstance(value, bytes):
-        return value.hex()
-    return value if isinstance(value, int) else str(value)
+def _described(payload: bytes, fields: Fields | None) -> Record:
+    """Raises `MalformedError`."""
+    values = fields.values if fields else {}
+    if not fields or not fields.ipv6:
+        message = decode(payload)
+        return {"kind": KINDS[type(message)], **values, **_extensions_of(message)}
+    if fields.size is None:
+        raise m.MalformedError("cut short in a message for IPv6")
+    hello = fields.kind == "reply" and values["originator"] in (values["destination"], "::")
+    return {"kind": "hello" if hello else fields.kind, **values}
 
 
 def _extensions_of(message: m.Message) -> Record:

@@ -32,7 +32,8 @@ def _address(name: str) -> Fields:
 
 def _counted(name: str, make: Callable[..., Any], item: object) -> Fields:
     count = f"{name}_count"
-    items = make(name, [], item, count_from=lambda packet: getattr(packet, count))
+    # By default scapy refuses a list of over 100.
+    items = make(name, [], item, count_from=lambda packet: getattr(packet, count), max_count=255)
     return [f.FieldLenField(count, None, count_of=name, fmt="B"), items]
 
 

@@ -72,12 +72,13 @@ def parse_dot11(data: bytes, *, cut: bool = False) -> DataFrame | None:
     body = frame[start + -start % 4 if radiotap.padded else start :]
     if kind & NO_BODY or flags & PROTECTED or sequence & _FRAGMENT_NUMBER:
         body = b""
-    units = _subframes(body) if kind & QOS and frame[qos_at] & AGGREGATE else [body]
+    units = subframes(body) if kind & QOS and frame[qos_at] & AGGREGATE else [body]
     packets = tuple(packet for unit in units if (packet := _ipv4_in(unit)))
     return DataFrame(radiotap, receiver, transmitter, bool(flags & PROTECTED), packets)
 
 
-def _subframes(body: bytes) -> Iterator[bytes]:
+def subframes(body: bytes) -> Iterator[bytes]:
+    """The MSDUs of an A-MSDU."""
     offset = 0
     while offset + _SUBFRAME.size <= len(body):
         (length,) = _SUBFRAME.unpack_from(body, offset)

@@ -1,5 +1,6 @@
 """`manetd decode`, and the scapy layers under it."""
 
+import gzip
 import json
 
 import pytest
@@ -17,6 +18,7 @@ from manetd.wire import messages as m
 from manetd.wire.codec import KINDS, decode, encode
 from manetd.wire.echo_packet import build_echo
 from tests.linux.bench import FAR, B, C, mac, udp_packet
+from tests.monitoring.pcap.capture_files import pcap
 from tests.wifi.frames import CAPTURE, PACKET, aggregate, radiotap
 from tests.wire.strategies import messages
 
@@ -110,3 +112,24 @@ def test_a_bad_file_is_one_line_and_status_2(tmp_path, data, cause):
     (tmp_path / "air").write_bytes(data)
     result = CliRunner().invoke(main, ["decode", str(tmp_path / "air")])
     assert (result.exit_code, result.output.count("\n")) == (2, 1) and cause in result.output
+
+
+def test_damage_is_told_on_standard_error_and_the_rest_is_printed(tmp_path):
+    probe = bytes(on_ethernet(encode(m.Probe(1))))
+    (tmp_path / "air").write_bytes(pcap([probe, b"runt", probe, probe])[:-3])
+    result = CliRunner().invoke(main, ["decode", str(tmp_path / "air"), "--json"])
+    assert result.exit_code == 0
+    assert [json.loads(line)["frame"] for line in result.stdout.splitlines()] == [1, 3]
+    assert result.stderr.splitlines() == [
+        f"{tmp_path}/air: Damaged frames: 1. The first is frame 2: "
+        "cut short in the Ethernet header.",
+        f"{tmp_path}/air: The file is cut short at frame 4.",
+    ]
+
+
+def test_standard_input_is_read_and_named():
+    capture = pcap([bytes(on_ethernet(encode(m.Probe(1))))])
+    result = CliRunner().invoke(main, ["decode", "-"], input=gzip.compress(capture))
+    assert result.output == "  0.000000  10.9.0.2 > 10.9.0.3  probe ttl=64 id=1\n"
+    result = CliRunner().invoke(main, ["decode", "-"], input=capture + b"\xff" * 16)
+    assert result.exit_code == 2 and "standard input: frame 2: a frame of" in result.stderr

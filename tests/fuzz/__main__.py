@@ -6,7 +6,7 @@ from pathlib import Path
 
 import atheris
 
-with atheris.instrument_imports(include=["manetd.wire", "manetd.protocol"]):
+with atheris.instrument_imports(include=["manetd.wire", "manetd.protocol", "manetd.monitoring"]):
     from tests.fuzz.targets import TARGETS
 
 name, seconds = sys.argv[1:]

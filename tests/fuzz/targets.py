@@ -1,8 +1,12 @@
 """What the fuzzer feeds, each with inputs to start from. A target fails by raising."""
 
+import gzip
+import json
 from collections import Counter
 from contextlib import suppress
 
+from manetd.files import FileError
+from manetd.monitoring.event_records import as_json
 from manetd.protocol.base import events
 from manetd.protocol.base.actions import CountArrivals, InstallRoute, ReadCopies, Send, SendEcho
 from manetd.protocol.base.schemes import SCHEMES
@@ -17,6 +21,7 @@ from manetd.wire.label import HOP, Label
 from manetd.wire.offloads import as_on_air, as_received
 from manetd.wire.packet_tags import TAG_BYTES, tag_of
 from manetd.wire.radiotap import UnreadableError
+from tests.monitoring.pcap import capture_files, sample_frames
 from tests.protocol.support import ME, A, B, Bench, C, D, S
 from tests.wifi.frames import PACKET, aggregate, captured, dot11, radiotap
 
@@ -88,6 +93,13 @@ def frames(data):
     for cut in (False, True):
         with suppress(UnreadableError):
             parse_dot11(data, cut=cut)
+
+
+def captures(data):
+    """Refused as a wrong file, or read into records that are JSON."""
+    with suppress(FileError):
+        records, _ = capture_files.read(data)
+        assert all(json.loads(as_json(record)) == record for record in records)
 
 
 def echoes(data):
@@ -192,6 +204,14 @@ TARGETS = {
             *captured()[:40],
             bytes(12) + b"\x08\x00" + PACKET,
             radiotap(26, 0x30, 1) + dot11(aggregate(PACKET, PACKET), qos=0x80),
+        ],
+    ),
+    "captures": (
+        captures,
+        [
+            *map(capture_files.pcapng, sample_frames.SOUND.values()),
+            *(capture_files.pcap([sample_frames.on_ethernet(encode(each))]) for each in EXAMPLES),
+            gzip.compress(capture_files.pcap([sample_frames.IP], capture_files.RAW), mtime=0),
         ],
     ),
     "echoes": (
