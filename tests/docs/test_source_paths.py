@@ -11,7 +11,7 @@ from tests.docs.markdown_pages import FOLDERS, PAGES, ROOT, name_of
 
 PATH = re.compile(r"(?<![\w./~$-])[a-z_][a-z0-9_@./-]*(?![\w./-])")
 MODULE = re.compile(r"(?<![\w./-])(?:manetd|tests)(?:\.\w+)+")
-NOT_MODULES = {"manetd.toml", "manetd.conf", "manetd.service"}
+NOT_MODULES = {"manetd.toml", "manetd.conf", "manetd.lua", "manetd.service"}
 SOURCES = [
     f"/{name_of(path)}{'/' * path.is_dir()}"
     for name in FOLDERS
@@ -28,6 +28,11 @@ def is_source_path(word):
 def exists(word):
     """A page may give just the end of a path, such as `sensing/liveness.py`."""
     return any(source.endswith((f"/{word}", f"/{word}/")) for source in SOURCES)
+
+
+def is_wireshark_field(dotted):
+    dissector = (ROOT / "manetd/monitoring/manetd.lua").read_text()
+    return f'"{dotted}"' in dissector or f'"{dotted.removeprefix("manetd.")}"' in dissector
 
 
 def is_current(dotted):
@@ -52,4 +57,6 @@ def test_every_path_exists(page):
 @pytest.mark.parametrize("page", PAGES, ids=name_of)
 def test_every_module_goes_by_its_present_name(page):
     named = set(MODULE.findall(page.read_text())) - NOT_MODULES
+    if page.name == "captures.md":
+        named = {dotted for dotted in named if not is_wireshark_field(dotted)}
     assert {dotted for dotted in named if not is_current(dotted)} == set()

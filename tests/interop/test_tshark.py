@@ -1,4 +1,4 @@
-"""Wireshark's dissector reads what real daemons put on the air."""
+"""Wireshark's dissector and ours read what real daemons put on the air."""
 
 import subprocess
 from pathlib import Path
@@ -10,6 +10,7 @@ from manetd.lab.mesh.routing_programs import Manetd
 from manetd.lab.netns import Mesh
 from manetd.lab.traffic.air_log import Air
 from manetd.lab.traffic.udp_stream import UdpStream
+from tests.interop.dissector import assert_every_field_is_shown
 from tests.kernel.support import wait_for_hellos
 
 pytestmark = pytest.mark.kernel
@@ -49,3 +50,5 @@ def test_nothing_is_malformed(scheme: str, tmp_path: Path) -> None:
     assert ("1", source, destination, "") in read
     assert ("2", source, destination, "") in read
     assert any(row[0] == "3" and destination in row[3].split(",") for row in read)
+    kinds = {row["manetd.kind"][0] for row in assert_every_field_is_shown(pcap)}
+    assert kinds >= RFC_TYPES.keys()
