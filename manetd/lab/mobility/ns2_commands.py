@@ -15,7 +15,8 @@ from manetd.files import FileError
 from manetd.files.file_error import quote
 from manetd.lab.mobility.trace_text import parse_number
 
-_MAX_WORDS = 8
+_MAX_WORDS = 12
+"""More than any move has."""
 _NUMBERED = re.compile(r"[^()]*\(\+?(\d{1,9})\)[^()]*")
 _MOVES_SOMETHING = re.compile(r"\$[^\s$]*+\s++(setdest\b|set\s++[XY]_\s++[^\]])")
 # What else scripts ask of a node. These are listed, so that a misspelt move is not taken for one.
@@ -36,9 +37,9 @@ class Move(NamedTuple):
 
 def split_command(line: str) -> tuple[str, list[str]]:
     """The time at which the line's command runs, and that command's first few words."""
-    match line.split(None, 3):
-        case ["$ns_" | "$ns", "at", time, script]:
-            return time, script.strip('"{}; \t').split(None, _MAX_WORDS)
+    match line.split(None, _MAX_WORDS):
+        case ["$ns_" | "$ns", "at", time, *words]:
+            return time, " ".join(words).strip('"{}; ').split(None, _MAX_WORDS)
     return "0", line.rstrip("; \t").split(None, _MAX_WORDS)
 
 
@@ -59,6 +60,8 @@ def parse_time(text: str) -> float:
 
 def parse_move(line: str) -> Move | None:
     """None for Tcl that moves no node."""
+    if "$god_" in line and "(" not in line:  # Most lines from setdest, so worth a short cut.
+        return None
     time, words = split_command(line)
     match words:
         case [node, "setdest", x, y, speed]:

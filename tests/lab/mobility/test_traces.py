@@ -81,7 +81,7 @@ def test_comments_and_nodes_with_no_first_position(load, text, expected):
             [(10, 20), (10, 23), (5, 25)],
         ),
         ("$node_(0) setdest 10 99 1", [(10, 20), (10, 23), (10, 30)]),
-        ('$ns at 2 " $node_(0) setdest 10 99 1 " ;', [(10, 20), (10, 21), (10, 28)]),
+        ('$ns at 2 " $node_(0) setdest 10 99 1 "\u00a0;', [(10, 20), (10, 21), (10, 28)]),
     ],
     ids=["jump", "jump on the way", "height", "out of order", "untimed", "$ns"],
 )
