@@ -18,7 +18,7 @@ fi
 # From a copy, because building leaves files behind.
 bundle=$work/manetd-bundle
 mkdir "$work/source" "$bundle"
-cp -r "$source"/{manetd,pyproject.toml,README.md} "$work/source"
+cp -rL "$source"/{manetd,pyproject.toml,README.md} "$work/source"
 install=("$python" -m pip install --quiet --disable-pip-version-check --no-compile --target "$bundle/lib")
 "${install[@]}" --no-deps "$work/source" >&2
 

@@ -3,18 +3,25 @@
 sta1 - sta2 - sta3 - sta4        sta5 waits far away, to come in beside sta3
 """
 
+from __future__ import annotations
+
 import argparse
 import re
 import signal
 import sys
 import threading
-from collections.abc import Iterator
 from contextlib import contextmanager
-from typing import Any
+from typing import Any, Iterator
 
-from manetd.lab.media import MediumError
-from manetd.lab.mesh.waitable_list import Journal
-from manetd.lab.mininet_wifi import Manet, require_mininet_wifi
+from manetd_wifi import Manet
+
+try:
+    from mn_wifi.cli import CLI
+    from mn_wifi.link import adhoc, wmediumd
+    from mn_wifi.net import Mininet_wifi
+    from mn_wifi.wmediumdConnector import interference
+except ImportError as error:
+    sys.exit(f"this needs Mininet-WiFi, installed for {sys.executable}: {error}")
 
 RANGE = 100
 PLACES = {
@@ -35,15 +42,6 @@ def network(description: str | None) -> Iterator[tuple[Any, Manet]]:
     parser.add_argument("--scheme", default="auto")
     parser.add_argument("--no-prompt", action="store_true", help="end after the demonstration")
     options = parser.parse_args()
-    try:
-        require_mininet_wifi(wmediumd=options.wmediumd)
-    except MediumError as error:
-        sys.exit(str(error))
-
-    from mn_wifi.cli import CLI
-    from mn_wifi.link import adhoc, wmediumd
-    from mn_wifi.net import Mininet_wifi
-    from mn_wifi.wmediumdConnector import interference
 
     air = {"link": wmediumd, "wmediumd_mode": interference} if options.wmediumd else {}
     net = Mininet_wifi(controller=None, **air)
@@ -67,17 +65,21 @@ def network(description: str | None) -> Iterator[tuple[Any, Manet]]:
 def pinging(net: Any, manet: Manet) -> Iterator[None]:
     """sta1 pings sta4 all through the block, which begins once sta5 has come in beside sta3."""
     ping = net["sta1"].popen(["ping", "-n", "-i0.05", "-w120", net["sta4"].IP()], text=True)
-    answers: Journal[int] = Journal()
+    answers: list[int] = []
+    answered = threading.Condition()
 
     def read_answers() -> None:
         for line in ping.stdout:
             if found := re.search(r"bytes from .* icmp_seq=(\d+)", line):
-                answers.append(int(found[1]))
+                with answered:
+                    answers.append(int(found[1]))
+                    answered.notify()
 
     def wait_for_answers(count: int) -> None:
         wanted = max(answers, default=0) + count
-        if not answers.wait(lambda number: number >= wanted, timeout=30):
-            sys.exit("sta4 does not answer")
+        with answered:
+            if not answered.wait_for(lambda: max(answers, default=0) >= wanted, timeout=30):
+                sys.exit("sta4 does not answer")
 
     threading.Thread(target=read_answers, daemon=True).start()
     try:
@@ -93,9 +95,9 @@ def pinging(net: Any, manet: Manet) -> Iterator[None]:
     finally:
         ping.send_signal(signal.SIGINT)
         ping.wait()
-    answered = list(answers)
-    sent = max(answered)
-    print(f"{sent - len(set(answered))} lost of {sent}, {len(answered) - len(set(answered))} twice")
+    with answered:
+        sent, distinct = max(answers), len(set(answers))
+        print(f"{sent - distinct} lost of {sent}, {len(answers) - distinct} twice")
 
 
 def path(net: Any, manet: Manet) -> str:

@@ -6,9 +6,9 @@ import psutil
 import pytest
 
 from manetd.lab.media import MediumError
-from manetd.lab.mesh import routing_process
-from manetd.lab.mininet_wifi import Manet
+from manetd.lab.mininet_wifi import Manet, manetd_wifi
 from manetd.lab.netns import Mesh
+from tests.lab.mininet_wifi.stand_ins import Station
 
 pytestmark = [pytest.mark.kernel, pytest.mark.timeout(60)]
 
@@ -21,10 +21,7 @@ def mesh():
 
 @pytest.fixture
 def net(mesh):
-    stations = [
-        SimpleNamespace(name=each.name, pid=each.namespace.pid, params={"wlan": ["radio0"]})
-        for each in mesh
-    ]
+    stations = [Station(each.name, ["radio0"], each.namespace) for each in mesh]
     return SimpleNamespace(stations=stations, link=None)
 
 
@@ -56,7 +53,7 @@ def test_daemons_that_hang_are_killed_and_the_error_is_the_first(
         signal.signal(signal.SIGTERM, signal.SIG_IGN)
         os.setsid = signal.pause
     """)
-    monkeypatch.setattr(routing_process, "READY_TIMEOUT", 0.2)
-    monkeypatch.setattr(routing_process, "STOP_TIMEOUT", 0.5)
+    monkeypatch.setattr(manetd_wifi, "READY_TIMEOUT", 0.2)
+    monkeypatch.setattr(manetd_wifi, "STOP_TIMEOUT", 0.5)
     with pytest.raises(MediumError, match="A logged no ready"), Manet(net):
         pytest.fail("it started")

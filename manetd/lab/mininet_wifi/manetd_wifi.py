@@ -1,0 +1,1 @@
+../../../mininet-wifi/manetd_wifi.py
