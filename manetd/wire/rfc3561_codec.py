@@ -145,11 +145,13 @@ def _decode_request(reader: Reader) -> Request:
     reader.addresses += destination, originator
     extensions = reader.extensions()
     search = _decode_byte(extensions.get(Extension.SEARCH)) or 0
+    # A relay may fill in the number that it needs, and leave the flag set (RFC 3561 6.5).
+    unknown = flags & _UNKNOWN_SEQUENCE and not wanted
     return Request(
         id=id_,
         hops=hops,
         destination=destination,
-        destination_sequence=None if flags & _UNKNOWN_SEQUENCE else wanted,
+        destination_sequence=None if unknown else wanted,
         originator=originator,
         originator_sequence=sequence,
         gratuitous=bool(flags & _GRATUITOUS),
@@ -199,6 +201,8 @@ def _encode_hello(hello: Hello) -> bytes:
 
 def _decode_reply(reader: Reader) -> Reply | Hello:
     flags, hops, destination, sequence, originator, milliseconds = reader.unpack(_REPLY)
+    if not (originator or hops):  # RFC 3561 6.9 gives a hello no originator.
+        originator = destination
     reader.addresses += destination, originator
     extensions = reader.extensions()
     lifetime = milliseconds / 1000

@@ -1,8 +1,10 @@
 """Traffic crosses ns-3's AODV, an implementation that shares nothing with ours."""
 
 import subprocess
+from contextlib import ExitStack
 from dataclasses import dataclass
-from itertools import pairwise
+from functools import partial
+from itertools import pairwise, product
 from pathlib import Path
 
 import pytest
@@ -11,10 +13,15 @@ from manetd.lab.mesh.medium_interface import INTERFACE, both_ways
 from manetd.lab.mesh.namespace import Namespace
 from manetd.lab.mesh.routing_programs import Manetd
 from manetd.lab.netns import Mesh
+from tests.kernel.waiting import side_by_side
 
-pytestmark = [pytest.mark.kernel, pytest.mark.parametrize("scheme", ["aodv", "auto"])]
+SCHEMES = ("aodv", "auto")
+pytestmark = [pytest.mark.kernel, pytest.mark.parametrize("scheme", SCHEMES)]
 
 LIBRARIES = ("aodv", "fd-net-device", "internet", "network", "core")
+LINES = ("ANB", "ABN", "ANOCB", "BONA", "ANOPB", "BPONCA", "ANOP", "PONAB")
+"""N, O and P run ns-3. Each line is a new mesh, in which the first node seeks the last.
+An ns-3 relay may answer for its own neighbour, so some lines put the last node a hop further."""
 
 
 @dataclass(frozen=True)
@@ -41,28 +48,53 @@ def binary(tmp_path_factory: pytest.TempPathFactory) -> Path:
     pytest.fail("the ns-3 peer does not compile; is libns3-dev installed?")
 
 
-def start_line(mesh: Mesh, scheme: str, binary: Path, *, pinging: str | None = None) -> None:
-    """The nodes in a row. N runs ns-3."""
-    names = [station.name for station in mesh]
+def runs_ns3(name: str) -> bool:
+    return name not in "ABC"
+
+
+def start_line(mesh: Mesh, scheme: str, binary: Path) -> None:
+    """The nodes in a row. A overhears nothing. If the first runs ns-3, it pings the last."""
+    first, *_, last = stations = list(mesh)
+    programs = dict.fromkeys("BC", Manetd(scheme)) | {"A": Manetd(scheme, overhear="off")}
+    for each in stations:
+        if runs_ns3(each.name):
+            target = [last.address] if each is first else []
+            programs[each.name] = Ns3(binary, (each.link_address, each.address, *target))
+    names = [station.name for station in stations]
     mesh.set_links(both_ways(pairwise(names)))
-    mesh.start({name: Manetd(scheme) for name in names if name != "N"})
-    target = [mesh[pinging].address] if pinging else []
-    mesh.start({"N": Ns3(binary, (mesh["N"].link_address, mesh["N"].address, *target))})
+    mesh.start({name: programs[name] for name in names[1:]})
+    mesh.start({first.name: programs[first.name]})
+
+
+def assert_pings_cross(mesh: Mesh) -> None:
+    first, *_, last = mesh
+    if runs_ns3(first.name):
+        first.wait_for("pong", number=10)
+        return
+    assert first.run("ping", "-c1", "-W10", last.address).returncode == 0
+    # Long enough for `auto` to give up on a neighbour, if it wrongly expected probes answered.
+    ping = first.run("ping", "-c50", "-i0.02", last.address)
+    assert "50 packets transmitted, 50 received, 0%" in ping.stdout
 
 
 def test_ns3_as_source(scheme: str, binary: Path) -> None:
     with Mesh("NAB") as mesh:
-        start_line(mesh, scheme, binary, pinging="B")
-        mesh["N"].wait_for("pong", number=10)
+        start_line(mesh, scheme, binary)
+        assert_pings_cross(mesh)
         assert mesh.route("B", "N") == tuple("BAN")
 
 
-@pytest.mark.parametrize("line", ["ANB", "ABN"], ids=["relay", "destination"])
-def test_ns3_as(line: str, scheme: str, binary: Path) -> None:
-    with Mesh(line) as mesh:
-        start_line(mesh, scheme, binary)
-        far_end = mesh[line[-1]].address
-        assert mesh["A"].run("ping", "-c1", "-W10", far_end).returncode == 0
-        # Long enough for `auto` to give up on a neighbour, if it wrongly expected probes answered.
-        ping = mesh["A"].run("ping", "-c50", "-i0.02", far_end)
-    assert "50 packets transmitted, 50 received, 0%" in ping.stdout
+@pytest.fixture(scope="module")
+def crossings(binary: Path):
+    with ExitStack() as stack:
+        jobs = {}
+        for line, scheme in product(LINES, SCHEMES):
+            mesh = stack.enter_context(Mesh(line))
+            start_line(mesh, scheme, binary)
+            jobs[line, scheme] = partial(assert_pings_cross, mesh)
+        return side_by_side(jobs)
+
+
+@pytest.mark.parametrize("line", LINES)
+def test_traffic_crosses_a_line(line: str, scheme: str, crossings) -> None:
+    crossings[line, scheme].result()

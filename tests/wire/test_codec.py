@@ -127,6 +127,21 @@ def test_the_bytes_of_each_message(message, text):
     assert decode(bytes.fromhex(text + "7f 02 abcd")) == message, "unknown extensions are skipped"
 
 
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        (f"02 00 00 00 {a} 00000009 00000000 000007d0", m.Hello(A, 9, 2)),
+        (f"01 08 00 02 00000007 {a} 00000004 {b} 00000009", m.Request(7, 2, A, 4, B, 9)),
+        ("04" + "00" * 49, m.ReplyAck()),
+    ],
+    ids=["hello with no originator", "number despite the unknown flag", "AODV-UU's long RREP-ACK"],
+)
+def test_what_only_other_implementations_send(text, message):
+    parsed = parse(bytes.fromhex(text))
+    assert parsed.message == message
+    assert 0 not in parsed.addresses
+
+
 def test_no_kind_of_message_is_left_out_above():
     assert {type(message) for message, _ in FROZEN} == set(KINDS)
 

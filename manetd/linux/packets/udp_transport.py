@@ -38,7 +38,7 @@ from manetd.wire.rfc3561_codec import Type
 
 BATCH = 256
 
-_IP_PKTINFO, _IP_RECVTTL = 8, 12
+_IP_PKTINFO, _IP_RECVTTL, _IP_RECVTOS = 8, 12, 13
 _SO_TIMESTAMPNS = 35
 _PKTINFO = struct.Struct("=i4s4s")
 _REQUEST = bytes([Type.REQUEST])
@@ -126,6 +126,7 @@ class Transport:
             sender = int.from_bytes(socket.inet_aton(host))
             addressee = int.from_bytes(details[_IP_PKTINFO][-4:])
             datagram = Datagram(sender, payload, ttl, addressee != us)
+            datagram.marked = details[socket.IP_TOS][0] == CS6
             arrived = seconds + nanoseconds / 1e9 + clock_offset
             received.append(Received(datagram, self._senders.of(sender, payload, now), arrived))
         return received
@@ -151,6 +152,7 @@ class Transport:
         sock.setsockopt(socket.SOL_SOCKET, socket.SO_BROADCAST, 1)
         sock.setsockopt(socket.IPPROTO_IP, _IP_PKTINFO, 1)
         sock.setsockopt(socket.IPPROTO_IP, _IP_RECVTTL, 1)
+        sock.setsockopt(socket.IPPROTO_IP, _IP_RECVTOS, 1)
         sock.setsockopt(socket.IPPROTO_IP, socket.IP_TOS, CS6)
         sock.setsockopt(socket.SOL_SOCKET, socket.SO_PRIORITY, PRIORITY_CONTROL)
         sock.setsockopt(socket.SOL_SOCKET, _SO_TIMESTAMPNS, 1)

@@ -119,6 +119,8 @@ class Hellos:
             return settings.hello_interval
         if any(flow.previous_hop for flow in self._flows):  # Its hellos spare that node probes.
             return settings.hello_interval
+        if any(neighbor.plain for neighbor in self._neighbors):  # It may ignore their lifetime.
+            return settings.hello_interval
         affordable = (1 + len(self._neighbors)) / 2 / (ENERGY_SHARE * max(frames, 1.0))
         return min(max(affordable, settings.hello_interval), IDLE_STRETCH * settings.hello_interval)
 

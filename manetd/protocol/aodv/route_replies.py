@@ -2,10 +2,12 @@
 
 RFC 3561 6.7 and 6.8. An RREP that crosses a link not known to work both ways asks for an RREP-ACK.
 A neighbour that never sends one is blacklisted for a while, so that the next RREQ finds a way
-around it.
+around it. AODV-UU sends none for an RREP that improves nothing, so a neighbour that may run it
+is first sent one that is sure to.
 """
 
 from collections import deque
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
@@ -19,6 +21,7 @@ from manetd.protocol.sensing.liveness import Liveness
 from manetd.protocol.tables.neighbor_table import Neighbor, NeighborTable
 from manetd.protocol.tables.network_table import Networks
 from manetd.protocol.tables.route_table import Advert, Route, RouteTable
+from manetd.protocol.tables.sequence_numbers import OwnNumber
 from manetd.protocol.tables.vitals_table import VitalsTable
 from manetd.wire.address import Address
 from manetd.wire.captured_frames import LinkAddress
@@ -28,8 +31,6 @@ from manetd.wire.messages import Reply, ReplyAck, Request
 ATTEMPTS = 4
 MAX_UNACKNOWLEDGED = 64
 """For each neighbour. Further RREPs go without asking."""
-_TTL = 2
-"""An RREP travels one hop, but ns-3 drops one that arrives with a TTL of 1."""
 
 
 class _Asker(NamedTuple):
@@ -41,6 +42,7 @@ class _Asker(NamedTuple):
 @dataclass(eq=False)
 class Replies:
     _ctx: Context
+    _number: OwnNumber
     _networks: Networks
     _neighbors: NeighborTable
     _routes: RouteTable
@@ -52,6 +54,7 @@ class Replies:
     def __post_init__(self) -> None:
         ctx = self._ctx
         self._unacknowledged: dict[Address, deque[Timer]] = {}
+        self._link_tests: dict[Address, Timer] = {}
         self._wait = ctx.settings.node_traversal_time + 0.01  # NEXT_HOP_WAIT
         self._passed: Recent[tuple[Address, Reply], bool] = Recent(ATTEMPTS * self._wait, 256)
         memory = ctx.settings.path_discovery_time
@@ -78,7 +81,7 @@ class Replies:
         self.send(asker.address, reply, guided=asker.guided)
 
     def on_reply(self, reply: Reply, neighbor: Neighbor) -> None:
-        ctx, destination = self._ctx, reply.destination
+        ctx, destination, reply = self._ctx, reply.destination, neighbor.vouched_for(reply)
         if reply.ack_required:
             ctx.send(neighbor.address, ReplyAck())
             # If every hop passed on each repeat and repeated it too, they would multiply.
@@ -162,12 +165,15 @@ class Replies:
         if room and (careful or not neighbor.two_way):
             self._send_acknowledged(neighbor, replace(reply, ack_required=True), ATTEMPTS)
         else:
-            ctx.send(to, reply, _TTL)
+            self._transmit(to, reply)
 
     def on_ack(self, _: ReplyAck, neighbor: Neighbor) -> None:
         # An RREP-ACK names no RREP, so it is taken for the oldest.
         if timers := self._unacknowledged.get(neighbor.address):
             self._stop_waiting(neighbor.address, timers[0])
+            self._neighbors.confirm(neighbor)
+        if test := self._link_tests.pop(neighbor.address, None):
+            test.cancel()
             self._neighbors.confirm(neighbor)
 
     def _take_asker(self, reply: Reply, back: Route) -> _Asker:
@@ -176,21 +182,49 @@ class Replies:
         usable = asker and self._neighbors.usable(asker.address)
         return asker if asker and usable else _Asker(back.next_hop, False)
 
+    def _transmit(self, to: Address, reply: Reply) -> None:
+        """A manetd relay sends each RREP anew. Others lower its TTL, and drop it when that runs
+        out, so it must last all the way to the originator, which may assume a wider mesh."""
+        ctx, back = self._ctx, self._routes.get(reply.originator)
+        ctx.send(to, reply, max(ctx.settings.net_diameter, back.hops if back else 0))
+
+    def _await_ack(self, unanswered: Callable[[], None]) -> Timer:
+        return self._ctx.after(self._wait + 4 * self._ctx.lag, unanswered)
+
     def _send_acknowledged(self, neighbor: Neighbor, reply: Reply, attempts: int) -> None:
-        ctx = self._ctx
+        to = neighbor.address
 
         def unanswered() -> None:
-            self._stop_waiting(neighbor.address, timer)
-            if self._neighbors.get(neighbor.address) is not neighbor:
+            self._stop_waiting(to, timer)
+            if self._neighbors.get(to) is not neighbor:
                 return
             if attempts > 1:
                 self._send_acknowledged(neighbor, reply, attempts - 1)
+            elif not neighbor.plain:
+                self._liveness.on_unacknowledged(neighbor)
+            elif to not in self._link_tests and self._neighbors.usable(to):
+                self._test_link(neighbor, ATTEMPTS)
+
+        self._transmit(to, reply)
+        timer = self._await_ack(unanswered)
+        self._unacknowledged.setdefault(to, deque()).append(timer)
+
+    def _test_link(self, neighbor: Neighbor, attempts: int) -> None:
+        """Offer the neighbour a route to this node, with a sequence number that it cannot have."""
+        ctx, to = self._ctx, neighbor.address
+
+        def unanswered() -> None:
+            del self._link_tests[to]
+            if self._neighbors.get(to) is not neighbor:
+                return
+            if attempts > 1:
+                self._test_link(neighbor, attempts - 1)
             else:
                 self._liveness.on_unacknowledged(neighbor)
 
-        ctx.send(neighbor.address, reply, _TTL)
-        timer = ctx.after(self._wait + 4 * ctx.lag, unanswered)
-        self._unacknowledged.setdefault(neighbor.address, deque()).append(timer)
+        sequence, lifetime = self._number.increment(), ctx.settings.active_route_timeout
+        self._transmit(to, Reply(0, ctx.address, sequence, to, lifetime, ack_required=True))
+        self._link_tests[to] = self._await_ack(unanswered)
 
     def _stop_waiting(self, address: Address, timer: Timer) -> None:
         timer.cancel()

@@ -79,6 +79,7 @@ class Requests:
         gathering = ctx.settings.base == "abr" and self._networks.number_for(request.destination)
         born = ctx.now - waited - (request.age or 0) / 1000
         crossed = ctx.address in request.path and not self._has_twin()
+        request = neighbor.vouched_for(request)
         if crossed or (request.age and born < ctx.ready_at):
             # We passed it on before a restart, or may have, so it is not fresh.
             ctx.drop(Drop.STALE)

@@ -76,6 +76,8 @@ class Datagram:
     """Seconds from its arrival until now."""
     link_address: LinkAddress | None = field(default=None, compare=False)
     """The sender's, if it is known."""
+    marked: bool = field(default=True, compare=False)
+    """It has DSCP CS6, with which every release and scheme of manetd sends its RFC messages."""
 
 
 @dataclass(slots=True)

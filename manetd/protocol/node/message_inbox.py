@@ -11,12 +11,23 @@ from manetd.protocol.tables.network_table import Networks
 from manetd.protocol.tables.sequence_numbers import OwnNumber
 from manetd.wire import messages as m
 from manetd.wire.address import Address
-from manetd.wire.codec import KINDS, parse
+from manetd.wire.codec import KINDS, Parsed, parse
 
 _KEEPALIVES = frozenset({m.Hello, m.Probe, m.ProbeAck})
 """These have an allowance of their own, so that a flood of the rest cannot take a link down."""
 _RFC = frozenset({m.Hello, m.Request, m.Reply, m.ReplyAck, m.Error})
 _COUNTERS = {kind: f"received.{name}" for kind, name in KINDS.items()}
+
+
+def _parse(datagram: Datagram) -> Parsed:
+    """RFC 3561 6.9 leaves a hello's originator field open, so the bytes alone may not show one."""
+    parsed, sender = parse(datagram.payload), datagram.sender
+    reply = parsed.message
+    if not (datagram.broadcast and isinstance(reply, m.Reply)):
+        return parsed
+    if reply.hops or reply.destination != sender:
+        return parsed
+    return Parsed(m.Hello(sender, reply.sequence, reply.lifetime), sender, sender, (sender,))
 
 
 @dataclass(eq=False)
@@ -55,7 +66,7 @@ class Inbox:
     def admit(self, kind: type[m.Message], neighbor: Neighbor, datagram: Datagram) -> bool:
         """Count a message, and note that its sender is there. False if it sends too many."""
         ctx = self._ctx
-        neighbor.heard = ctx.now
+        neighbor.heard, neighbor.marks = ctx.now, datagram.marked
         if not (neighbor.keepalives if kind in _KEEPALIVES else neighbor.messages).take(ctx.now):
             ctx.drop(Drop.FLOOD)
             return False
@@ -73,7 +84,7 @@ class Inbox:
     def _read(self, datagram: Datagram) -> m.Message | None:
         ctx = self._ctx
         try:
-            message, lowest, highest, named = parse(datagram.payload)
+            message, lowest, highest, named = _parse(datagram)
         except m.UnknownTypeError:
             reason = Drop.UNKNOWN_TYPE
         except m.MalformedError:

@@ -105,7 +105,7 @@ class Parts:
             ctx, networks, routes, flows, held, discoveries, errors
         )
         self.replies = replies = Replies(
-            ctx, networks, neighbors, routes, vitals, liveness, flooding, discoveries
+            ctx, number, networks, neighbors, routes, vitals, liveness, flooding, discoveries
         )
         self.requests = Requests(
             ctx,

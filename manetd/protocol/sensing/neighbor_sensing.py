@@ -92,7 +92,8 @@ class NeighborSensing:
             self._neighbors.start_over(neighbor)
             self._liveness.forget(neighbor.address)
             ctx.notify(LinkFailed(neighbor.address, "restart"))
-        if presence is None:
+        if presence is None:  # Its link cannot be measured, whatever its RREQs led us to expect.
+            neighbor.link.cost.value = self._neighbors.clean_hop
             return
         if before is None:
             running = ctx.now - ctx.started > _SETTLED_HELLOS * ctx.settings.hello_interval

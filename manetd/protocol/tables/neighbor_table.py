@@ -7,8 +7,9 @@ links that may carry one, routes take the cheapest (`link_cost`).
 
 import math
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import lru_cache
+from typing import TypeVar
 
 from manetd.protocol.base.actions import AddNeighbor, RemoveNeighbor
 from manetd.protocol.base.context import Context, Notice
@@ -20,7 +21,7 @@ from manetd.protocol.tables.link_quality import Link
 from manetd.wire.address import Address, format_address
 from manetd.wire.captured_frames import LinkAddress
 from manetd.wire.cost import CLEAN_HOP, WORST_HOP, Rating
-from manetd.wire.messages import Condition, Presence
+from manetd.wire.messages import Condition, Presence, Reply, Request
 
 MESSAGE_RATE, MESSAGE_BURST = 500, 3000
 """Messages taken from one neighbour, a second and at once. Hellos and probes count apart."""
@@ -35,6 +36,8 @@ _SLOW_ABOVE, _BRISK_BELOW = 3.0, 2.0
 _POOR_REASONS = ("loss", "slow", "large_frames")
 _HANDICAP_PER_HOP = 0.008
 """Seconds: about what one more hop adds to the journey of a flooded message."""
+
+_Routed = TypeVar("_Routed", Request, Reply)
 
 
 @lru_cache(maxsize=8)
@@ -53,6 +56,8 @@ class Neighbor:
     """From its last hello. A plain AODV node has none, and is sent RFC messages only."""
     condition: Condition | None = None
     beacons: int = 0
+    marks: bool = True
+    """Its last message was `Datagram.marked`."""
     two_way: bool | None = None
     """Whether it hears us too. None while that is not known."""
     hears: frozenset[Address] = frozenset()
@@ -84,6 +89,18 @@ class Neighbor:
     keepalives: TokenBucket = field(
         default_factory=lambda: TokenBucket(KEEPALIVE_RATE, KEEPALIVE_BURST)
     )
+
+    @property
+    def plain(self) -> bool:
+        """It is known to use none of our extensions, and so may run another implementation.
+
+        Its hellos show that only to a node that reads them, and only once one has come.
+        """
+        return self.presence is None and (self.beacons > 0 or not self.marks)
+
+    def vouched_for(self, message: _Routed) -> _Routed:
+        """AODV-UU passes extensions on unchanged, so those that count hops would leave its out."""
+        return replace(message, path=(), vitals=(), cost=None) if self.plain else message
 
     @property
     def withdrawing(self) -> bool:
