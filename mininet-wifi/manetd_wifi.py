@@ -240,8 +240,10 @@ class Daemon:
                 "position": f"file:{self.folder / 'position'}" if self.tell_position() else "none",
             }
             flags = [*(f"--{key}={value}" for key, value in defaults.items()), *self._flags]
+            level = "debug" if _option(flags, "log-level") == "debug" else "info"
+            flags += ["--log-format=json", f"--log-level={level}"]  # or no `ready` could be read
             self._addresses = self._read_addresses()
-            self.follow(partial(self._launch, ["run", *flags, "--log-format=json"]))
+            self.follow(partial(self._launch, ["run", *flags]))
 
     def start_if_possible(self) -> None:
         """Start once the radio has joined its IBSS and has an address. A scan takes seconds."""
@@ -257,7 +259,7 @@ class Daemon:
 
     def follow(self, launch: Callable[[], Any]) -> None:
         """Launch the process, and read its standard error from now on."""
-        self.started, self._failure = time.monotonic(), ""
+        self.started, self._failure, self.status = time.monotonic(), "", {}
         try:
             self._process, self.waiting_for = launch(), ""
         except OSError as error:
@@ -392,7 +394,9 @@ class Daemon:
         self.wait_until(lambda: self.waiting_for != _IBSS, f"see {self.interface} join an IBSS")
         if self.waiting_for == _ADDRESS and not self._read_addresses():
             _say(f"{self.interface} gets its daemon as soon as it has an IPv4 address")
-        elif self.waiting_for or self.pid:
+            return
+        self.wait_until(lambda: not (self.pid and self._has_new_address()), "take its new address")
+        if self.waiting_for or (self.pid and not self.status.get("ready")):
             self.wait_ready()
         self.check()
 
@@ -409,7 +413,7 @@ class Daemon:
         with self._lock:
             if process is not self._process:
                 return
-            if status == 1 and self._read_addresses()[:1] != self._addresses[:1]:
+            if status == 1 and self._has_new_address():
                 # The daemon ends when its address changes, which `setIP` does in many scripts.
                 self._process, self.started, self.waiting_for = None, time.monotonic(), _ADDRESS
                 return
@@ -426,6 +430,11 @@ class Daemon:
             return (_sysfs(self.station, self.interface) / "carrier").read_text().strip() == "1"
         except OSError:  # The interface is down.
             return False
+
+    def _has_new_address(self) -> bool:
+        """Whether another has taken the place of the one that the daemon started with."""
+        addresses = self._read_addresses()
+        return bool(addresses and self._addresses) and self._addresses[0] not in addresses
 
     def _read_addresses(self) -> list[str]:
         listing = self.station.pexec(["ip", "-4", "address", "show", "dev", self.interface])[0]
@@ -536,12 +545,16 @@ class GroupMasks:
         self._links: set[tuple[str, str]] = set()
 
     def apply(self, radios: Mapping[str, Radio]) -> None:
-        if not (self._files or any(radio.place for radio in radios.values())):
+        if not (self._masks or any(radio.place for radio in radios.values())):
             return
         links, new = _links(radios), radios.keys() - self._files.keys()
         for name in new:
             wiphy = (radios[name].sysfs / "phy80211/name").read_text().strip()
             self._files[name] = DEBUG_FOLDER / wiphy / "hwsim/group"
+        for name in self._files.keys() - radios.keys():  # It is deleted, or no longer ad hoc.
+            with suppress(FileNotFoundError):
+                self._files.pop(name).write_text("0x1")
+            del self._masks[name]
         if links == self._links and not new:
             return
         groups = self._with_bits(self._cover(links))

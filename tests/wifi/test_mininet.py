@@ -27,7 +27,7 @@ except MediumError as error:
 
 in_mininet = pytest.mark.skipif(bool(MISSING), reason=f"Mininet-WiFi was not tested: {MISSING}")
 for_scripts = pytest.mark.skipif(
-    bool(MISSING) and PYTHON == sys.executable, reason=f"Mininet-WiFi was not tested: {MISSING}"
+    bool(MISSING) and sys.executable == PYTHON, reason=f"Mininet-WiFi was not tested: {MISSING}"
 )
 pytestmark = pytest.mark.timeout(1800)
 

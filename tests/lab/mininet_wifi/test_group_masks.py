@@ -114,7 +114,7 @@ def test_masks_are_left_alone_until_a_station_has_a_position(air):
     assert air.links() == {("a", "c"), ("b", "c")}
 
 
-def test_a_radio_that_is_gone_keeps_no_group(air):
+def test_a_radio_that_is_no_longer_ad_hoc_gets_the_default_mask_back(air):
     air.place({"a": (0, 0, 0), "b": (0, 0, 0), "c": (0, 0, 0)})
     air.place({"a": (0, 0, 0), "b": (0, 0, 0)})
-    assert air.links() == {("a", "b")}
+    assert air.links() == {("a", "b")} and air.masks["c"] == 1

@@ -2,7 +2,6 @@
 
 import math
 import sys
-import time
 
 import pytest
 from matplotlib.figure import Figure
@@ -13,7 +12,10 @@ from tests.lab.static_line import LINE
 
 pytestmark = [pytest.mark.kernel, pytest.mark.timeout(90)]
 
-HUNGRY = "emulated:capacity=100,idle=0,listening=0,send_packet=0.05"
+ARGUMENTS = {
+    "B": "--battery emulated:capacity=100,idle=0,listening=0,send_packet=0.05",
+    "C": "--log-level warning",
+}
 
 
 def test_proto_routes_and_plots_and_follows_an_address_until_the_relay_runs_down(
@@ -27,7 +29,7 @@ def test_proto_routes_and_plots_and_follows_an_address_until_the_relay_runs_down
         for number, node in enumerate(mesh):
             shown = {"position": (50.0 * number, 7.0, 0.0), "plttxt": axes.annotate("", (0, 0))}
             net.stations.append(station := Station(node.name, ["radio0"], node.namespace, **shown))
-            net.addLink(station, proto="manetd", proto_args=f"--battery {HUNGRY}" * (number == 1))
+            net.addLink(station, proto="manetd", proto_args=ARGUMENTS.get(node.name, ""))
         a, b, c = net.stations
 
         def ping(*arguments):
@@ -50,9 +52,9 @@ def test_proto_routes_and_plots_and_follows_an_address_until_the_relay_runs_down
             (50, 0),
         }
 
-        moved = time.monotonic()
         c.pexec(["sh", "-c", "ip address flush radio0; ip address add 10.77.0.9/24 dev radio0"])
-        c.manetd.wait_for("ready", since=moved, address="10.77.0.9")
+        net.manetd.wait_ready()
+        assert c.manetd.ask("status")["address"] == "10.77.0.9"
         assert "ttl=63" in ping("-c1", "10.77.0.9")
 
         assert b.manetd.ask("status")["battery"] > 50

@@ -143,7 +143,7 @@ def test_proto_runs_from_build_to_stop_with_each_links_arguments(helper, script)
     manet = script.net.manetd
     assert running(manet) == ["a-wlan0", "a-wlan1"]
     assert a.manetd is manet["a"] is manet["a-wlan0"]
-    assert a.commands[0][-5:-1] == ["--name", "a b", "--scheme", "qlr"]
+    assert a.commands[0][-6:-2] == ["--name", "a b", "--scheme", "qlr"]
     script.add("late", (0, 0, 0), proto="manetd")
     assert [entry.event for entry in manet["late"].log] == ["ready"]
     script.net.stop()

@@ -28,7 +28,7 @@ net = Mininet_wifi(controller=None, **({"link": wmediumd, "wmediumd_mode": mode}
 
 def expect_path(*relays):
     """Pings until the ground's route crosses those relays."""
-    wanted = [*(relay.IP() for relay in relays), top.IP()]
+    wanted = [*(relay.wintfs[0].ip for relay in relays), top.IP()]
     for _ in range(20):
         answered = "ttl=63" in ground.cmd(f"ping -n -c5 -i0.2 -w3 {top.IP()}")
         paths = [route["path"] for route in ground.manetd.ask("routes") if route["in_use"]]
