@@ -1,8 +1,8 @@
 """Models of two other AODV implementations, which stand in for the core of a simulated node.
 
 Each has the habits that a reading of its source shows, as far as a relay's neighbours can tell:
-ns-3 3.37's AODV module, and AODV-UU 0.9.6. They start no route discovery of their own, and notice
-a dead link only by its silence.
+ns-3 3.37's AODV module, and AODV-UU 0.9.6. They start no route discovery of their own. Both give a
+link up when it falls silent, where ns-3 would need its Wi-Fi model to report a failed frame.
 """
 
 from dataclasses import dataclass, field
