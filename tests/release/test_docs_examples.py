@@ -69,12 +69,13 @@ def test_the_namespaces_example(release):
     assert "1 received" in said and "'trigger':" in said and "'hello'" in said
 
 
-def test_the_mininet_example_and_table_fit_todays_signatures(release):
+def test_the_mininet_examples_and_table_fit_todays_signatures(release, monkeypatch):
     """Mininet-WiFi is not needed for this. tests/wifi runs the same calls in it."""
+    monkeypatch.syspath_prepend(TODAY.root / "mininet-wifi")
     names = {}
-    first = ast.parse(example(release, "mininet")).body[0]
-    exec(ast.unparse(first), names)
-    assert names["Manet"] is Manet
+    for each in examples(release.root / PAGES["mininet"]):
+        exec(ast.unparse(ast.parse(each).body[0]), names)
+    assert names["Manet"] is Manet or names["Manet"] is names["manetd_wifi"].Manet
 
     arguments = inspect.signature(Manet).bind("net")
     arguments.apply_defaults()
