@@ -6,7 +6,8 @@ from pathlib import Path
 
 import atheris
 
-with atheris.instrument_imports(include=["manetd.wire", "manetd.protocol", "manetd.monitoring"]):
+FUZZED = ["manetd.wire", "manetd.protocol", "manetd.monitoring", "manetd.lab.mobility"]
+with atheris.instrument_imports(include=FUZZED):
     from tests.fuzz.targets import TARGETS
 
 name, seconds = sys.argv[1:]

@@ -2,10 +2,14 @@
 
 import gzip
 import json
+import math
 from collections import Counter
 from contextlib import suppress
+from pathlib import Path
+from tempfile import NamedTemporaryFile
 
 from manetd.files import FileError
+from manetd.lab.mobility.trace_loader import load_trace
 from manetd.monitoring.event_records import as_json
 from manetd.protocol.base import events
 from manetd.protocol.base.actions import CountArrivals, InstallRoute, ReadCopies, Send, SendEcho
@@ -21,6 +25,7 @@ from manetd.wire.label import HOP, Label
 from manetd.wire.offloads import as_on_air, as_received
 from manetd.wire.packet_tags import TAG_BYTES, tag_of
 from manetd.wire.radiotap import UnreadableError
+from tests.lab.mobility import trace_samples
 from tests.monitoring.pcap import capture_files, sample_frames
 from tests.protocol.support import ME, A, B, Bench, C, D, S
 from tests.wifi.frames import PACKET, aggregate, captured, dot11, radiotap
@@ -31,6 +36,7 @@ CONDITION = m.Condition(0.001, m.Place(1, 2, 3, 4))
 ROUND_TRIPS = (-1, 0, 1e-9, 0.0002, 0.003, 0.03, 2, 1e6)
 ECHOING = m.Presence(7, 1, echoes=True, inquiries=True)
 TAGS = (b"named by", bytes(8), b"\0\1tcptcp")
+TRACE_KINDS = ("NS2_SCENE", "SETDEST", "WAYPOINTS", "WAYPOINTS_3D", "SUMO")
 EXAMPLES = [
     m.Request(3, 1, D, 10, S, 11, False, True, (S,), False, True, 2, (VITALS,)),
     m.Reply(2, D, 11, S, 6, True, (C, D), (VITALS, VITALS)),
@@ -100,6 +106,19 @@ def captures(data):
     with suppress(FileError):
         records, _ = capture_files.read(data)
         assert all(json.loads(as_json(record)) == record for record in records)
+
+
+def traces(data):
+    """Refused with the file's name, or read into finite positions."""
+    with NamedTemporaryFile() as file:
+        Path(file.name).write_bytes(data)
+        try:
+            tracks = load_trace(Path(file.name), None, 1000).tracks
+        except FileError as error:
+            assert file.name in str(error)
+            return
+    for track in tracks.values():
+        assert all(math.isfinite(x) for time in (0, 2, 1e7) for x in track.position(time))
 
 
 def echoes(data):
@@ -212,6 +231,13 @@ TARGETS = {
             *map(capture_files.pcapng, sample_frames.SOUND.values()),
             *(capture_files.pcap([sample_frames.on_ethernet(encode(each))]) for each in EXAMPLES),
             gzip.compress(capture_files.pcap([sample_frames.IP], capture_files.RAW), mtime=0),
+        ],
+    ),
+    "traces": (
+        traces,
+        [
+            *(getattr(trace_samples, kind).encode() for kind in TRACE_KINDS),
+            *(f"{trace_samples.BONNMOTION}{line}".encode() for line in trace_samples.OTHER_TCL),
         ],
     ),
     "echoes": (

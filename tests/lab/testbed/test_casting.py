@@ -66,6 +66,14 @@ def test_only_a_node_that_may_be_switched_off_must_be_able_to_join_again():
     assert casting.cannot_be_switched_off(played, facts) == ["B", "C"]
 
 
+def test_a_vehicle_that_never_enters_is_switched_off_too(tmp_path):
+    (tmp_path / "trace").write_text("0 0 0\n0 5 0\n")
+    (tmp_path / "activity").write_text('$ns_ at 9000 "$g(1) start"\n')
+    mobility = {"model": "trace", "file": tmp_path / "trace", "activity": tmp_path / "activity"}
+    played = scenario(links=[], radio={"range": 50}, mobility=mobility)
+    assert casting.cannot_be_switched_off(played, dict.fromkeys(["n0", "n1"], FACTS)) == ["n1"]
+
+
 def test_a_link_that_comes_only_later_must_be_heard_too():
     nodes = {"A": {"position": [0, 0]}, "B": {"position": [500, 0]}}
     move = {"at": 1, "do": "move", "node": "B", "to": [5, 0]}
