@@ -21,12 +21,14 @@ def air(helper, tmp_path, monkeypatch):
         def links(self):
             return {(a, b) for a, b in combinations(sorted(masks), 2) if masks[a] & masks[b]}
 
-        def place(self, places, ranges=None, watch=False):
+        def place(self, places, ranges=None, watch=False, off=()):
             self.watching = watch
             states.clear()
             self.groups.apply(
                 {
-                    name: helper.Radio(Path(name), place, (ranges or {}).get(name, 100), 5, True)
+                    name: helper.Radio(
+                        Path(name), place, (ranges or {}).get(name, 100), 5, name not in off
+                    )
                     for name, place in places.items()
                 }
             )
@@ -105,6 +107,12 @@ def test_heights_and_the_shorter_range_count(air):
     places = {"a": (0, 0, 0), "b": (0, 0, 60), "c": (0, 0, 120), "d": (60, 0, 0)}
     air.place(places, ranges={"d": 70})
     assert air.links() == {("a", "b"), ("b", "c"), ("a", "d")}
+
+
+def test_a_radio_that_is_off_is_in_no_group_wherever_it_is_moved(air):
+    for x in (500, 0):
+        air.place({"a": (0, 0, 0), "b": (0, 0, 0), "c": (x, 0, 0)}, off=["c"])
+        assert air.links() == {("a", "b")}
 
 
 def test_masks_are_left_alone_until_a_station_has_a_position(air):

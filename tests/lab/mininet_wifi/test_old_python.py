@@ -16,10 +16,14 @@ from tests.test_imports import imported_names
 
 SCRIPTS = sorted(HELPER.parent.glob("*.py"))
 FROM_MININET = {"mininet", "mn_wifi"}
+NEWER_METHODS = {"removeprefix", "removesuffix", "is_relative_to", "with_stem", "bit_count"}
+"""vermin knows these only where it can tell the type of what they are called on."""
 
 
 def least_python(source):
     """It goes by the modules, functions and keywords used, which the grammar does not show."""
+    if NEWER_METHODS & {getattr(node, "attr", "") for node in ast.walk(ast.parse(source))}:
+        return (3, 9)
     return max(version or (0, 0) for version in vermin.detect(source))
 
 
@@ -30,7 +34,7 @@ def test_grammar_and_library_calls_are_those_of_3_8(script):
 
 
 @pytest.mark.parametrize(
-    "source", ["import tomllib", "''.removeprefix('')", "from typing import Self", "{} | {}"]
+    "source", ["import tomllib", "f().removeprefix('')", "from typing import Self", "{} | {}"]
 )
 def test_newer_library_calls_would_be_noticed(source):
     assert least_python(source) > (3, 8)
