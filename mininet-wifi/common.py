@@ -11,6 +11,7 @@ import signal
 import sys
 import threading
 from contextlib import contextmanager
+from pathlib import Path
 from typing import Any, Iterator
 
 from manetd_wifi import Manet
@@ -44,6 +45,7 @@ def network(description: str | None) -> Iterator[tuple[Any, Manet]]:
     options = parser.parse_args()
 
     air = {"link": wmediumd, "wmediumd_mode": interference} if options.wmediumd else {}
+    flags = [f"--config={Path(__file__).with_name('wmediumd.toml')}"] if options.wmediumd else []
     net = Mininet_wifi(controller=None, **air)
     try:
         for name, place in PLACES.items():
@@ -53,7 +55,7 @@ def network(description: str | None) -> Iterator[tuple[Any, Manet]]:
         for station in net.stations:
             net.addLink(station, cls=adhoc, intf=f"{station.name}-wlan0", ssid="manet", channel=1)
         net.build()
-        with Manet(net, options.scheme) as manet:
+        with Manet(net, options.scheme, flags=flags) as manet:
             yield net, manet
             if not options.no_prompt:
                 CLI(net)
@@ -101,6 +103,10 @@ def pinging(net: Any, manet: Manet) -> Iterator[None]:
 
 
 def path(net: Any, manet: Manet) -> str:
+    """Each station is asked for its next hop, since a source does not learn of every repair."""
     names = {station.IP(): station.name for station in net.stations}
-    [route] = (r for r in manet["sta1"].ask("routes") if r["destination"] == net["sta4"].IP())
-    return "-".join(["sta1", *(names[hop] for hop in route["path"])])
+    hops = ["sta1"]
+    while hops[-1] != "sta4" and len(hops) <= len(names):
+        [route] = (r for r in manet[hops[-1]].ask("routes") if r["destination"] == net["sta4"].IP())
+        hops.append(names[route["next_hop"]])
+    return "-".join(hops)
