@@ -12,7 +12,6 @@ from manetd.wire.messages import MAX_PATH
 Step: TypeAlias = Literal[
     "helper", "bridge", "previous", "search", "patch", "offers", "request", "directed", "query"
 ]
-Ranking: TypeAlias = Literal["count", "weakest", "mean"]
 
 _NEED_EXTENSIONS = (
     "base",
@@ -284,7 +283,7 @@ class Settings:
         "Count each relay's time to empty in the cost of a path, choose a flow's path again as "
         "its relays run down, and go on relaying while charging. It needs `link_quality`.",
     )
-    offer_ranking: Ranking = _setting(
+    offer_ranking: Literal["count", "weakest", "mean"] = _setting(
         "count",
         "How LSNEC judges an offered path: by the `count` of its stable links and well-charged "
         "nodes, as its paper says, by its `weakest` link and node, or by their `mean`.",

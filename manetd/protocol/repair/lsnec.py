@@ -5,7 +5,6 @@ from statistics import fmean
 from typing import NamedTuple
 
 from manetd.protocol.aodv.discovery_plans import ring_attempt
-from manetd.protocol.base.settings import Ranking
 from manetd.protocol.repair.node_view import NodeView
 from manetd.protocol.repair.open_repair import Repair, Waits
 from manetd.wire.messages import Candidate, Help, HelpMode, Offer, Path, Vitals
@@ -18,7 +17,7 @@ MAX_CANDIDATES = 4
 """In one offer."""
 _CANDIDATES_TRIED = 3
 _LONGEST_CANDIDATE = 16
-_SCORES: dict[Ranking, Callable[[list[bool]], float]] = {
+_SCORES: dict[str, Callable[[list[bool]], float]] = {
     "count": sum,
     "weakest": all,
     "mean": fmean,
@@ -49,7 +48,7 @@ def predictive_energy(vitals: Vitals, session: Session) -> float:
 
 
 def rank(
-    candidates: Iterable[Candidate], session: Session, ahead: Path = (), ranking: Ranking = "count"
+    candidates: Iterable[Candidate], session: Session, ahead: Path = (), ranking: str = "count"
 ) -> list[Candidate]:
     """The fighter routes, best first: by stable links, then lively nodes, then fewest hops.
 
