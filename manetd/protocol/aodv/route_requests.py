@@ -41,6 +41,8 @@ _LINGERING = 3
 """A node that is behind keeps the way back for so many times as long, since everything is slow."""
 _OVERTAKING = 1.0
 """Seconds within which an originator's later RREQ can arrive before its earlier one."""
+_LATEST, _MOST_OVERTAKEN = 20.0, 64
+"""On a jammed channel that can take so many seconds, in which it may send so many RREQs."""
 INCUMBENCY = 1.2
 """When a turn is over, a relay that has the flow claims so many times its time to empty, so that
 the flow moves only for a clear gain."""
@@ -189,7 +191,7 @@ class Requests:
         behind = known and is_newer(known.label.sequence, request.originator_sequence)
         if known and behind and ctx.now > known.renumbered + _OVERTAKING + ROUND_TRIP * ctx.lag:
             ctx.drop(Drop.STALE)
-            if not ctx.behind:  # Otherwise it is more likely late than from a restart.
+            if not self._is_merely_late(request, known):
                 self._discoveries.remind(known, ttl=request.hops + 3)
             return None
         lifetime = 2 * (settings.net_traversal_time - request.hops * settings.node_traversal_time)
@@ -211,7 +213,19 @@ class Requests:
             return None
         self._routes.keep_alive(back, advert.lifetime)
         back.around = request.around or back.around
+        if not behind:
+            back.last_request = request.id
         return back
+
+    def _is_merely_late(self, request: Request, known: Route) -> bool:
+        """Whether an RREQ's old number is more likely from a delay than from a restart.
+
+        Every node that hears it would flood a reminder, and those floods would make yet more RREQs
+        late. Identifiers count up from a random start, so one just below the last shows no restart.
+        """
+        ctx, last = self._ctx, known.last_request
+        overtaken = last is not None and advance(last, -request.id) < _MOST_OVERTAKEN
+        return ctx.behind or (overtaken and ctx.now < known.renumbered + _LATEST)
 
     def _only_passes(self, request: Request, known: Route | None) -> bool:
         """Whether this is a flood, and nothing here waits for a route to its originator."""

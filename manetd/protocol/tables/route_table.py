@@ -110,6 +110,8 @@ class Route:
     """Some of the destination's neighbours, by its own word."""
     carried: float = -math.inf
     """When data for the destination last came, whether or not the route was valid."""
+    last_request: int | None = None
+    """The identifier of the destination's latest RREQ that this node has taken."""
 
     @property
     def valid(self) -> bool:

@@ -1,5 +1,7 @@
 """The one rule by which routes are admitted, and the numbers that it rests on."""
 
+from itertools import combinations
+
 import pytest
 
 from manetd.protocol.base.actions import SaveSequence
@@ -7,7 +9,7 @@ from manetd.protocol.base.events import RouteRefused
 from manetd.protocol.tables.sequence_numbers import RESERVE
 from manetd.wire.label import HOP, Label
 from manetd.wire.messages import Error, Hello, Presence
-from tests.protocol.support import ME, A, B, Bench, D, S
+from tests.protocol.support import ME, SETTLED, A, B, Bench, D, S, mesh, on_air
 
 
 def with_route(sequence=10, hops=2, **keys):
@@ -86,6 +88,33 @@ def test_a_request_with_an_old_number_makes_no_route_and_its_originator_is_remin
     assert bench.kernel[S] == A
     [reminder] = bench.sent("request")
     assert (reminder.originator, reminder.destination_sequence) == (ME, 501)
+
+
+@pytest.mark.parametrize(
+    ("identifier", "pause", "reminders"),
+    [(2**32 - 1, 5, 0), (2**32 - 1, 25, 1), (2, 5, 1), (70_000, 5, 1)],
+    ids=["overtaken", "too long ago", "a later one", "from another start"],
+)
+def test_an_old_number_that_a_delay_explains_gets_no_reminder(identifier, pause, reminders):
+    bench = Bench()
+    bench.request(A, sequence=11, id=1)
+    bench.wait(pause)
+    bench.clear()
+    bench.request(B, sequence=10, id=identifier)
+    assert [each.originator for each in bench.sent("request")] == [ME] * reminders
+
+
+@pytest.mark.parametrize("scheme", ["aodv", "auto"])
+def test_a_request_that_sat_in_a_radios_queue_starts_no_floods(scheme):
+    """Each node that heard it would flood, and those floods would hold up more RREQs."""
+    sim = mesh(*map("-".join, combinations("ABCDEF", 2)), "X-Y", scheme=scheme)
+    delays = [(4.0,)]
+    sim.tamper = lambda message: delays.pop() if delays and message.kind == "request" else None
+    sim.run_until(SETTLED)
+    sim.send_packet("A", "X")
+    sim.run_until(SETTLED + 4.1)
+    assert sim["B"].core.counters["dropped.stale"] == 1
+    assert {each.sender for each in on_air(sim, "request", after=SETTLED + 4)} <= {"A"}
 
 
 def test_a_request_overtaken_by_the_next_one_is_still_passed_on():
