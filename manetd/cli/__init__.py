@@ -17,6 +17,8 @@ COMMANDS = (
     "status",
     "routes",
     "neighbors",
+    "nodes",
+    "trace",
     "events",
     "doctor",
     "decode",

@@ -61,7 +61,9 @@ def check(path: Path) -> None:
         setup = load_setup(path, {})
     click.echo("The config is valid.")
     for key, value in vars(setup.config).items():
-        if key != "protocol" and value not in (None, ()):
+        if key not in ("protocol", "interfaces") and value not in (None, ()):
             click.echo(f"  {key}: {', '.join(value) if isinstance(value, tuple) else value}")
+    for name, table in setup.config.interfaces.items():
+        click.echo(f"  interfaces.{name}: {table}")
     for key in setup.config.protocol:
         click.echo(f"  protocol.{key}: {getattr(setup.settings, key)}")

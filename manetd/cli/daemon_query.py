@@ -40,10 +40,13 @@ def _find() -> Path:
         raise
 
 
-def show(command: str, socket: Path | None, as_json: bool, render: Callable[[Any], str]) -> None:
+def show(
+    command: str, socket: Path | None, as_json: bool, render: Callable[[Any], str], **details: str
+) -> Any:
     with daemon_at(socket) as path:
-        result = ask(path, command)
+        result = ask(path, command, **details)
     click.echo(json.dumps(result, indent=2) if as_json else render(result))
+    return result
 
 
 def cell(value: object, number_format: str = "{}") -> str:

@@ -25,6 +25,7 @@ COLUMNS = (
     ("EXTENSIONS", "extensions", "{}"),
     ("WHY SHUNNED", "shunned", ""),
 )
+_OF_INTERFACES = (("INTERFACE", "interface", ""), ("SPARE", "spare", ""))
 
 
 @click.command(cls=Command, examples=["manetd neighbors", "manetd neighbours --json"])
@@ -43,9 +44,17 @@ def neighbors(socket: Path | None, as_json: bool) -> None:
     estimate from hellos. LOSS is the share of data frames that are lost despite the radio's
     retries. WHY SHUNNED says why routes avoid a link.
 
+    On a node with several interfaces, these figures are of the link in use, on INTERFACE. SPARE
+    lists the others on which the neighbour is heard.
+
     The command may also be spelled `manetd neighbours`.
     """
-    show("neighbors", socket, as_json, lambda rows: table([*map(_worded, rows)], COLUMNS))
+    show("neighbors", socket, as_json, _render)
+
+
+def _render(rows: list[dict[str, Any]]) -> str:
+    several = any(row.get("interface") for row in rows)
+    return table([*map(_worded, rows)], COLUMNS + _OF_INTERFACES * several)
 
 
 def _worded(neighbor: dict[str, Any]) -> dict[str, Any]:
@@ -55,5 +64,6 @@ def _worded(neighbor: dict[str, Any]) -> dict[str, Any]:
     return neighbor | {
         "cost": cell(neighbor.get("cost_ms"), style),
         "time_to_empty": time_left(neighbor.get("time_to_empty")),
+        "spare": [link["interface"] for link in neighbor.get("spare_links", ()) if link["usable"]],
         "shunned": SHUNNED_BECAUSE.get(str(reason), reason),
     }

@@ -19,6 +19,7 @@ from manetd.protocol.base.schemes import SCHEMES
     examples=[
         "manetd run --interface wlan0",
         "manetd run -i wlan0 --cell ridge --channel 6 --address 10.0.0.7/24",
+        "manetd run -i wlan0 -i eth0 --address auto:10.0.0.0/16 --multicast 239.255.0.0/16",
         "manetd run -i wlan0 --announce default --key-file /etc/manetd/mesh.key",
     ],
 )
@@ -26,8 +27,10 @@ from manetd.protocol.base.schemes import SCHEMES
     "--interface",
     "-i",
     metavar="IF",
-    help="Route on this Wi-Fi or Ethernet interface. Its IPv4 address and prefix are those of "
-    "the node and the mesh.",
+    multiple=True,
+    help="Route on this Wi-Fi or Ethernet interface. Repeat the option for further radios and "
+    "cables, and write IF:CHANNEL for a radio that is to join the IBSS on a channel of its own. "
+    "The first one's IPv4 address and prefix are those of the node and the mesh.",
 )
 @config_option
 @click.option(
@@ -60,12 +63,14 @@ from manetd.protocol.base.schemes import SCHEMES
 @click.option(
     "--address",
     metavar="CIDR",
-    help="Give the interface this address and the mesh's prefix length, as in 10.0.0.7/24.",
+    help="Give the interface this address and the mesh's prefix length, as in 10.0.0.7/24. "
+    "With auto:10.0.0.0/16, the node chooses a free address in that prefix, and keeps it.",
 )
 @click.option(
     "--name",
     metavar="NAME",
-    help="Use this name for the node in logs and MQTT topics. The default is the host name.",
+    help="Use this name for the node in logs, MQTT topics and `manetd nodes`. The default is the "
+    "host name, which under --address auto:CIDR is followed by the end of the link address.",
 )
 @click.option(
     "--scheme",
@@ -108,7 +113,8 @@ from manetd.protocol.base.schemes import SCHEMES
 @click.option(
     "--state-dir",
     metavar="DIR",
-    help="Save the node's sequence number in this directory.  [default: /var/lib/manetd]",
+    help="Save the node's sequence number, and an address that it has chosen, in this directory."
+    "  [default: /var/lib/manetd]",
 )
 @click.option(
     "--log-format",
@@ -138,6 +144,20 @@ from manetd.protocol.base.schemes import SCHEMES
     help="As a gateway, apply NAT to the packets that leave the mesh. This is on by default.",
 )
 @click.option(
+    "--gateway-check",
+    metavar="ADDRESS",
+    multiple=True,
+    help="As a gateway, announce only while this IPv4 address answers pings over the uplink. "
+    "Repeat the option for further addresses, of which any one will do.",
+)
+@click.option(
+    "--multicast",
+    metavar="CIDR",
+    multiple=True,
+    help="Carry these multicast groups, such as 239.255.0.0/16, to every node of the mesh that "
+    "has this option too. Repeat the option for each group or prefix.",
+)
+@click.option(
     "--mqtt",
     metavar="URL",
     help="Publish status and events to this MQTT broker: mqtt://HOST[:PORT], mqtts://HOST[:PORT]"
@@ -151,7 +171,7 @@ from manetd.protocol.base.schemes import SCHEMES
     help="Publish the status at this interval.  [default: 2]",
 )
 def run(path: Path | None, **flags: object) -> None:
-    """Run the routing daemon on an interface.
+    """Run the routing daemon on one interface, or on several.
 
     It needs root, or CAP_NET_ADMIN, CAP_NET_RAW and CAP_NET_BIND_SERVICE. It stays in the
     foreground until SIGTERM or Ctrl-C, and then removes its routes and rules and restores the

@@ -36,10 +36,11 @@ def render(node: dict[str, Any]) -> str:
     overhearing = f"{node['overhear']} ({node['overhear_reason']})"
     if node["overhear"] != "off":
         overhearing += f", listening {node['listening_share']:.0%} of the time"
+    is_up = node["interface_up"] or any(i["state"] == "up" for i in node.get("interfaces", ()))
     minutes, seconds = divmod(int(node["uptime"]), 60)
     lines = {
         "Node": f"{node['name']}, {node['address']} in {node['prefix']} on {node['interface']}",
-        "State": state if node["interface_up"] else "interface down",
+        "State": state if is_up else "interface down",
         "Uptime": f"{minutes // 60}:{minutes % 60:02}:{seconds:02}",
         "Scheme": node["scheme"],
         "Battery": f"{_battery(node)} ({node['battery_source']})",
@@ -53,9 +54,23 @@ def render(node: dict[str, Any]) -> str:
         "Flows": node["flows"],
         "Held packets": node["queued_packets"],
     }
+    lines |= _if_in_use(node)
     counters = {name: count for name, count in node["counters"].items() if count}
     parts = ([(name, cell(value)) for name, value in part.items()] for part in (lines, counters))
     return "\n\n".join(aligned(part) for part in parts if part)
+
+
+def _if_in_use(node: dict[str, Any]) -> dict[str, object]:
+    """The lines that most nodes have no need of, and that an older daemon has no fields for."""
+    lines: dict[str, object] = {}
+    if len(interfaces := node.get("interfaces", ())) > 1:
+        lines["Interfaces"] = ", ".join("{name} ({kind}, {state})".format(**i) for i in interfaces)
+    if groups := node.get("multicast"):
+        role = "relaying" if node["multicast_relay"] else "not needed as a relay"
+        lines["Multicast"] = f"{cell(groups)} ({role})"
+    if uplinks := node.get("uplinks_down"):
+        lines["Uplinks down"] = uplinks
+    return lines
 
 
 def _battery(node: dict[str, Any]) -> str:

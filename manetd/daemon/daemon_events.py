@@ -14,9 +14,9 @@ DAEMON_EVENTS = {
     ),
     "kernel_error": EventType("warning", "The kernel refused an `action`, with this `error`."),
     "interface_down": EventType(
-        "warning", "The interface cannot be used, for this `reason`. The daemon waits for it."
+        "warning", "An `interface` cannot be used, for this `reason`. The daemon waits for it."
     ),
-    "interface_up": EventType("info", "The interface can be used again."),
+    "interface_up": EventType("info", "That `interface` can be used again."),
     **RADIO_EVENTS,
     "echoes_unavailable": EventType(
         "warning",
@@ -32,6 +32,22 @@ DAEMON_EVENTS = {
         "warning",
         "The kernel refused, with this `error`, the tc filters or the multipath route that sockets "
         "bound to the interface need. Routing continues, but they start no route discovery.",
+    ),
+    "multicast_unavailable": EventType(
+        "warning",
+        "The kernel refused, with this `error`, the tc filters or the routes that multicast needs. "
+        "The node still relays it, but its own programs neither send nor get any across the mesh.",
+    ),
+    "gateway_down": EventType(
+        "warning",
+        "None of the `checked` addresses answers over this uplink `interface`, so its networks are "
+        "not announced. They will be again after `hold` seconds of steady answers.",
+    ),
+    "gateway_up": EventType("info", "That uplink `interface` passes its check again."),
+    "address_changed": EventType(
+        "warning",
+        "The node with the link address `rival` has the `old` address too, so this one starts "
+        "again with a new `address`.",
     ),
     "forwarding_blocked": EventType(
         "warning",
@@ -54,10 +70,11 @@ DAEMON_EVENTS = {
     ),
     "position_readable": EventType("info", "The position source works again."),
     "state_unreadable": EventType(
-        "warning", "The saved sequence number could not be read, so the node starts without it."
+        "warning",
+        "The saved sequence number or address could not be read, so the node starts without it.",
     ),
     "state_unwritable": EventType(
-        "warning", "The sequence number could not be saved. Routing continues."
+        "warning", "The sequence number or address could not be saved. Routing continues."
     ),
     "control_unavailable": EventType(
         "warning", "The default control socket could not be created. Routing continues."

@@ -61,24 +61,29 @@ class SavedState:
                 self._report("state_unwritable", path=str(self.path), error=error.strerror)
 
     def _write(self, sequence: int) -> None:
-        draft = self.path.with_suffix(".new")
-        try:
-            self.path.parent.mkdir(parents=True, exist_ok=True)
-            draft.unlink(missing_ok=True)
-            with draft.open("x") as file:
-                print(json.dumps({"version": VERSION, "sequence": sequence}), file=file, flush=True)
-                os.fsync(file.fileno())
-            draft.replace(self.path)
-        except OSError:
-            for stale in (draft, self.path):
-                with suppress(OSError):
-                    stale.unlink()
-            raise
-        folder = os.open(self.path.parent, os.O_RDONLY)
-        try:
-            os.fsync(folder)  # a battery that dies must not bring the old name back
-        finally:
-            os.close(folder)
+        write_state(self.path, {"version": VERSION, "sequence": sequence})
+
+
+def write_state(path: Path, state: dict[str, object]) -> None:
+    """It blocks. If it raises `OSError`, the old file is gone too."""
+    draft = path.with_suffix(".new")
+    try:
+        path.parent.mkdir(parents=True, exist_ok=True)
+        draft.unlink(missing_ok=True)
+        with draft.open("x") as file:
+            print(json.dumps(state), file=file, flush=True)
+            os.fsync(file.fileno())
+        draft.replace(path)
+    except OSError:
+        for stale in (draft, path):
+            with suppress(OSError):
+                stale.unlink()
+        raise
+    folder = os.open(path.parent, os.O_RDONLY)
+    try:
+        os.fsync(folder)  # a battery that dies must not bring the old name back
+    finally:
+        os.close(folder)
 
 
 def _sequence_in(state: object) -> int:

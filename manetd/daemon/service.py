@@ -1,6 +1,7 @@
 """One run of the daemon, from claiming the interface to removing its routes and rules.
 
-The IBSS that it joined and the address that it assigned stay after it exits.
+The IBSS that it joined and the address that it assigned stay after it exits. A node that must
+give up its address starts routing again with another, and keeps its log and control socket.
 """
 
 import asyncio
@@ -12,16 +13,23 @@ import sys
 import time
 import traceback
 from collections import Counter
-from collections.abc import Callable, Coroutine
-from contextlib import AsyncExitStack
+from collections.abc import AsyncIterator, Callable, Coroutine
+from contextlib import AsyncExitStack, asynccontextmanager
+from dataclasses import replace
+from functools import partial
 from typing import Any
 
 from manetd import __version__
 from manetd.daemon import systemd
+from manetd.daemon.auto_address import AutoAddress
+from manetd.daemon.config.config_file import Config
+from manetd.daemon.config.ibss_keys import auto_prefix
 from manetd.daemon.config.loaded_config import Setup
 from manetd.daemon.control.control_client import default_socket
 from manetd.daemon.control.control_server import ControlServer
+from manetd.daemon.control.mesh_questions import MeshQuestions
 from manetd.daemon.event_journal import Journal
+from manetd.daemon.gateway_check import GatewayCheck
 from manetd.daemon.loop.core_driver import Driver
 from manetd.daemon.loop.position_tracker import Locator
 from manetd.daemon.mqtt_telemetry import publish_status
@@ -29,10 +37,14 @@ from manetd.daemon.radio.ibss_membership import Membership
 from manetd.files import FileError
 from manetd.linux import SetupError
 from manetd.linux.kernel import Kernel
-from manetd.monitoring.event_records import as_json, as_text
+from manetd.linux.link_state import link_address_of
+from manetd.linux.mesh_ports import Port
+from manetd.linux.wifi.ibss_join import addresses_of
+from manetd.monitoring.event_records import Record, as_json, as_text
 from manetd.monitoring.log_writer import Log
 from manetd.monitoring.mqtt_publisher import Publisher
 from manetd.monitoring.worker_threads import in_thread
+from manetd.protocol.base.actions import GiveUpAddress
 from manetd.protocol.node import Node
 from manetd.protocol.node.node_status import describe_neighbors, describe_node, describe_routes
 from manetd.sensors.position import parse_source
@@ -43,6 +55,8 @@ SWITCH_INTERVAL = 0.0005
 scapy. Python's own 5 ms would add up to a missed probe."""
 GOODBYE_PATIENCE = 0.4
 """Seconds given to the broker on exit, while the routes to it still stand."""
+QUICK_MOVES, MOVE_PAUSE = 4, 3.0
+"""After so many addresses in a row were found taken, each further one waits so many seconds."""
 
 
 def serve(interface: str, setup: Setup, load: Callable[[], Setup]) -> int:
@@ -89,37 +103,95 @@ class Service:
         self._counters = counters
         self._started = time.monotonic()
         self._tasks: dict[str, asyncio.Task[None]] = {}
+        self._auto: AutoAddress | None = None
+        self._gateway_check: GatewayCheck | None = None
+        self._moves = 0
 
     async def run(self, interface_name: str) -> None:
-        config, settings = self._setup.config, self._setup.settings
-        counters, report, loop = self._counters, self._report, asyncio.get_running_loop()
+        config = replace(self._setup.config, interface=interface_name)
         async with AsyncExitStack() as stack:
-            await stack.enter_async_context(Membership.configured(interface_name, config, report))
-            kernel = Kernel(interface_name, settings.max_flows, counters, report)
-            self._kernel = await stack.enter_async_context(kernel)
-            interface = kernel.interface
+            first = Membership.configured(interface_name, config, self._report)
+            await stack.enter_async_context(first)
+            for name in config.further_interfaces:
+                report = partial(self._report, interface=name)
+                await stack.enter_async_context(Membership.configured(name, config, report))
+            if prefix := auto_prefix(config.address):
+                held = await in_thread(lambda: addresses_of(interface_name))
+                identity = (prefix, link_address_of(interface_name), held)
+                self._auto = AutoAddress(*identity, config.state_dir, self._report)
+                self._journal.followers.append(self._keep_address)
+            opened = False
+            while "stop" not in self._tasks:
+                if self._auto:
+                    await first.use_address(self._auto.cidr)
+                async with self._claim(config):
+                    if not opened:
+                        opened = await self._open_to_operator(stack)
+                    await self._route()
+                if not (self._auto and self._driver.given_up):
+                    break
+                await self._move(self._auto, self._driver.given_up)
+
+    @asynccontextmanager
+    async def _claim(self, config: Config) -> AsyncIterator[None]:
+        assert config.interface
+        settings, counters, report = self._setup.settings, self._counters, self._report
+        limit, further = settings.max_flows, config.further_interfaces
+        async with Kernel(config.interface, limit, counters, report, further) as self._kernel:
+            interface = self._kernel.interface
             self._check(self._setup)
-            self._node = Node(interface.address, interface.prefix, settings, random.Random())
-            self._driver = Driver(self._node, kernel, config, counters, report)
-            # Until now a signal just ends the process, which has nothing to undo yet.
-            for number in (signal.SIGTERM, signal.SIGINT):
-                loop.add_signal_handler(number, self._on_stop, number)
-            loop.add_signal_handler(signal.SIGHUP, lambda: self._start("reload", self._reload()))
-            control = ControlServer(self._queries(), self._journal, counters)
-            stack.push_async_callback(control.close)
-            await self._open_control(control)
-            self._publisher = Publisher(config.name, counters, report)
-            self._journal.followers.append(self._publisher.post_event)
-            report(
-                "starting",
-                version=__version__,
-                interface=interface.name,
-                address=format_address(interface.address),
-                prefix=str(interface.prefix),
-                scheme=settings.scheme,
-            )
-            self._start("watchdog", systemd.feed_watchdog(lambda: self._driver.turns))
-            await self._driver.run(lambda: self._apply(None))
+            identity = (interface.address, interface.prefix, settings)
+            self._node = Node(*identity, random.Random(), config.name)
+            config = replace(self._setup.config, interface=config.interface)
+            self._driver = Driver(self._node, self._kernel, config, counters, report)
+            try:
+                yield
+            finally:
+                if check := self._tasks.pop("gateway check", None):
+                    check.cancel()
+
+    async def _open_to_operator(self, stack: AsyncExitStack) -> bool:
+        """Until now a signal just ends the process, which has nothing to undo yet."""
+        loop = asyncio.get_running_loop()
+        for number in (signal.SIGTERM, signal.SIGINT):
+            loop.add_signal_handler(number, self._on_stop, number)
+        loop.add_signal_handler(signal.SIGHUP, lambda: self._start("reload", self._reload()))
+        questions = MeshQuestions(lambda to: self._driver.ask(to), lambda: self._node.prefix)
+        control = ControlServer(self._queries(), self._journal, self._counters, questions.surveys)
+        stack.push_async_callback(control.close)
+        await self._open_control(control)
+        self._publisher = Publisher(self._setup.config.name, self._counters, self._report)
+        self._journal.followers.append(self._publisher.post_event)
+        self._start("watchdog", systemd.feed_watchdog(lambda: self._driver.turns))
+        return True
+
+    async def _route(self) -> None:
+        interface = self._kernel.interface
+        self._report(
+            "starting",
+            version=__version__,
+            interface=interface.name,
+            address=format_address(interface.address),
+            prefix=str(interface.prefix),
+            scheme=self._setup.settings.scheme,
+        )
+        if "stop" in self._tasks:  # The signal came between two addresses.
+            self._driver.stop()
+        await self._driver.run(lambda: self._apply(None), self._auto)
+
+    async def _move(self, auto: AutoAddress, given_up: GiveUpAddress) -> None:
+        old = format_address(auto.address)
+        auto.move(given_up.taken)
+        new, rival = format_address(auto.address), given_up.rival.hex(":")
+        self._report("address_changed", old=old, address=new, rival=rival)
+        self._moves += 1
+        if self._moves > QUICK_MOVES:
+            await asyncio.sleep(MOVE_PAUSE)
+
+    def _keep_address(self, record: Record) -> None:
+        if self._auto and record["event"] == "ready":
+            self._moves = 0
+            self._start("save address", self._auto.save())
 
     def _check(self, setup: Setup) -> None:
         """What can be judged only once the interface is known."""
@@ -129,6 +201,12 @@ class Service:
                 raise SetupError(f"cannot announce {network}, which is inside the mesh, {mesh}")
             if not self._setup.settings.extensions:
                 raise SetupError(f"cannot announce {network} under plain AODV, without extensions")
+        for address in setup.config.checks():
+            if address in mesh:
+                host = format_address(address)
+                raise SetupError(
+                    f"cannot check an uplink by {host}, which is inside the mesh, {mesh}"
+                )
 
     def _apply(self, old: Setup | None) -> None:
         """Put the parts of the setup that can be reloaded into effect."""
@@ -138,7 +216,12 @@ class Service:
         driver.use_keys(setup.keys)
         if not setup.keys:
             self._report("unauthenticated", advice="make a key with manetd keygen, for --key-file")
-        self._kernel.offer(config.networks(), masquerade=config.masquerade)
+        kernel, checks = self._kernel, config.checks()
+        kernel.offer(config.networks(), masquerade=config.masquerade, checks=checks)
+        if checks and "gateway check" not in self._tasks:
+            wanted = (lambda: kernel.uplinks.checked, kernel.trust_uplinks)
+            self._gateway_check = GatewayCheck(*wanted, self._report)
+            self._start("gateway check", self._gateway_check.run())
         if old and config.battery != old.config.battery:
             driver.use_battery(config.battery)
         if not old or config.position != old.config.position:
@@ -203,7 +286,10 @@ class Service:
             "pid": os.getpid(),
             "uptime": round(time.monotonic() - self._started, 3),
             "interface": self._kernel.interface.name,
-            "interface_up": self._kernel.transport is not None,
+            "interface_up": self._kernel.ports.first.transport is not None,
+            "interfaces": [self._describe_port(port) for port in self._kernel.ports],
+            "address_source": "auto" if self._auto else "fixed",
+            "uplinks_down": self._gateway_check.failing if self._gateway_check else [],
             "prefix_overlaps": [str(lan.network) for lan in self._kernel.lans.overlaps],
             **self._driver.radio.describe(),
             # A command's arguments may hold a token.
@@ -213,4 +299,13 @@ class Service:
             "keys": len(self._setup.keys),
             **describe_node(self._node, now),
             "counters": dict(sorted(counters.items())),
+        }
+
+    def _describe_port(self, port: Port) -> dict[str, object]:
+        standby = self._node.interfaces.is_standing_by(port.number)
+        return {
+            "name": port.interface.name,
+            "kind": "cable" if self._driver.radios.is_wired(port) else "radio",
+            "state": "down" if port.outage else "standby" if standby else "up",
+            "reason": port.outage,
         }

@@ -123,6 +123,7 @@ def refuse(
             "a battery event on a draining battery",
         ),
         "monitor": (any(setup.overhear == "monitor" for setup in setups), "monitor overhearing"),
+        "interfaces": (bool(scenario.interfaces), "further [interfaces]"),
         "pcap": (options.pcap is not None, "--pcap"),
         "shell": (options.shell is not None, "--shell"),
         "peer": (options.peer is not None, "--peer"),

@@ -39,7 +39,8 @@ class PathLoss:
         }
         self._switches: dict[tuple[str, str], list[tuple[float, bool]]] = defaultdict(list)
         """When each pair is restored (True) or cut (False), in order."""
-        for event in scenario.script if scripted else ():
+        first_radio = (event for event in scenario.script if not event.interface)
+        for event in first_radio if scripted else ():
             self.apply(event)
 
     def apply(self, event: TimedEvent) -> None:

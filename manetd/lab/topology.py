@@ -1,13 +1,15 @@
 """Who hears whom, over time. Every medium takes its links from here, so all see the same ones.
 
 Links are directed. One exists while its ends are joined, by the scenario's list or by being in
-range, and it is not cut. Whether a node has power is the medium's business.
+range, and it is not cut. Whether a node has power is the medium's business. Each further
+interface has a topology of its own.
 
 Moving nodes are not sampled. Each pair has one entry in a heap: the next moment at which it
 could come into range or leave it. Far pairs are thus seldom looked at.
 """
 
 import math
+from collections import defaultdict
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from heapq import heappop, heappush
@@ -41,13 +43,32 @@ class LinkChange(NamedTuple):
     """None when the hearer no longer hears the sender."""
 
 
-def link_changes(scenario: Scenario) -> list[LinkChange]:
+def link_changes(scenario: Scenario, interface: str = "") -> list[LinkChange]:
     """The links at time 0, then every change that events and motion bring, in order."""
-    topology = Topology(scenario)
+    topology = Topology(scenario, interface)
     changes = topology.links(0.0)
     for event in scenario.script:
         changes += topology.advance(event.at) + topology.apply(event)
     return changes + topology.advance(scenario.duration)
+
+
+def merged(*histories: list[LinkChange]) -> list[LinkChange]:
+    """Those of several interfaces as one, in which two nodes are linked while any links them."""
+    if len(histories) == 1:
+        return histories[0]
+    numbered = ((change, n) for n, history in enumerate(histories) for change in history)
+    linked: defaultdict[tuple[str, str], dict[int, Channel]] = defaultdict(dict)
+    changes = []
+    for change, number in sorted(numbered, key=lambda each: each[0].time):
+        channels = linked[change.sender, change.hearer]
+        before = next(iter(channels.values()), None)
+        if change.channel:
+            channels[number] = change.channel
+        else:
+            channels.pop(number, None)
+        if (after := next(iter(channels.values()), None)) != before:
+            changes.append(change._replace(channel=after))
+    return changes
 
 
 def played_tracks(scenario: Scenario) -> dict[str, Track]:
@@ -67,11 +88,15 @@ def move(tracks: dict[str, Track], event: TimedEvent) -> None:
 
 
 class Topology:
-    def __init__(self, scenario: Scenario) -> None:
+    def __init__(self, scenario: Scenario, interface: str = "") -> None:
+        further = scenario.interfaces.get(interface)
+        self._interface = interface
+        self._unplugged: set[str] = set()
         self.hearers: dict[str, dict[str, Channel]] = {name: {} for name in scenario.names}
-        self.tracks = {name: track.copy() for name, track in scenario.tracks.items()}
+        tracks = {} if further else scenario.tracks
+        self.tracks = {name: track.copy() for name, track in tracks.items()}
         self._range = scenario.radio.range or 0.0
-        self._usual = Channel(scenario.radio.loss)
+        self._usual = Channel(0.0 if further else scenario.radio.loss)
         self._channels: dict[tuple[str, str], Channel] = {}
         self._joined: set[tuple[str, str]] = set()
         self._cut: set[tuple[str, str]] = set()
@@ -83,8 +108,8 @@ class Topology:
             reverse=True,
         )
 
-        for link in scenario.link_tables:
-            loss = scenario.radio.loss if link.loss is None else link.loss
+        for link in (further or scenario).link_tables:
+            loss = self._usual.loss if link.loss is None else link.loss
             for pair in directions(link.between, link.one_way):
                 self._joined.add(pair)
                 self._channels[pair] = Channel(loss, link.unicast_loss, link.rate_kbps)
@@ -125,6 +150,11 @@ class Topology:
 
     def apply(self, event: TimedEvent) -> list[LinkChange]:
         """Carry out an event, having advanced to its time. Most node events change no link."""
+        if event.interface != self._interface:
+            return []
+        if event.do in ("unplug", "plug"):
+            (self._unplugged.add if event.do == "unplug" else self._unplugged.discard)(event.node)
+            return self._update(event.at, sorted(self._joined))
         if event.to is not None:
             move(self.tracks, event)
             return self._look_around(event.at, event.node)
@@ -150,6 +180,7 @@ class Topology:
         for pair in pairs:
             sender, hearer = pair
             exists = pair in self._joined and pair not in self._cut
+            exists = exists and self._unplugged.isdisjoint(pair)
             channel = self._channels.get(pair, self._usual) if exists else None
             if channel == self.hearers[sender].get(hearer):
                 continue

@@ -1,4 +1,4 @@
-"""A snapshot of the mesh interface: its index, addresses, MTU and state.
+"""A snapshot of a mesh interface: its index, addresses, MTU and state.
 
 This module only reads. `wifi.ibss_join` is what joins an IBSS and assigns the address.
 """
@@ -6,8 +6,9 @@ This module only reads. `wifi.ibss_join` is what joins an IBSS and assigns the a
 import fcntl
 import socket
 from contextlib import suppress
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
+from typing import Any
 
 from pyroute2 import AsyncIPRoute
 
@@ -18,7 +19,7 @@ from manetd.wire.address import Address, Prefix, parse_address
 from manetd.wire.captured_frames import LinkAddress, parse_link_address
 
 ARPHRD_ETHER = 1
-IFF_UP = 0x1
+IFF_UP, IFF_LOWER_UP = 0x1, 0x10000
 MAX_ALIASES = 32
 _SIOCGIWNAME = 0x8B01
 
@@ -34,6 +35,7 @@ class Interface:
     up: bool
     aliases: tuple[Address, ...] = field(default=(), compare=False)
     """Its further addresses in the prefix. They may change while the interface stays in use."""
+    carrier: bool = field(default=True, compare=False)
 
     def has(self, address: Address) -> bool:
         return address == self.address or address in self.aliases
@@ -44,16 +46,7 @@ async def read_interface(netlink: AsyncIPRoute, name: str, own: Address | None =
 
     Raises `SetupError` if it is missing, or cannot carry a mesh.
     """
-    index = index_of(name)
-    try:
-        with os_errors():
-            (link,) = await netlink.link("get", index=index)
-            found = await netlink.addr("dump", index=index, family=socket.AF_INET)
-            addresses = [(entry.get("IFA_LOCAL"), entry["prefixlen"]) async for entry in found]
-    except OSError:
-        raise SetupError(f"the interface {name} has gone") from None
-    if link["ifi_type"] != ARPHRD_ETHER:
-        raise SetupError(f"{name} is neither a Wi-Fi nor an Ethernet interface")
+    link, addresses = await _read(netlink, name)
     if not addresses:
         raise SetupError(
             f"{name} has no IPv4 address; give it one, as in: ip address add 10.0.0.1/24 dev {name}"
@@ -73,14 +66,47 @@ async def read_interface(netlink: AsyncIPRoute, name: str, own: Address | None =
     others = {parse_address(each) for each, _ in addresses if each != address}
     return Interface(
         name=name,
-        index=index,
-        link_address=parse_link_address(link.get("IFLA_ADDRESS")),
         address=parse_address(address),
         prefix=prefix,
-        mtu=link.get("IFLA_MTU"),
-        up=bool(link["flags"] & IFF_UP),
         aliases=tuple(sorted(each for each in others if each in prefix))[:MAX_ALIASES],
+        **_state_of(link),
     )
+
+
+async def read_further(
+    netlink: AsyncIPRoute, name: str, first: Interface
+) -> tuple[Interface, bool]:
+    """A further interface, with the addresses of the first; and whether it holds the node's yet.
+
+    Raises `SetupError` if it is missing, or cannot carry a mesh.
+    """
+    link, addresses = await _read(netlink, name)
+    held = first.address in (parse_address(address) for address, _ in addresses)
+    return replace(first, name=name, **_state_of(link)), held
+
+
+async def _read(netlink: AsyncIPRoute, name: str) -> tuple[Any, list[tuple[str, int]]]:
+    index = index_of(name)
+    try:
+        with os_errors():
+            (link,) = await netlink.link("get", index=index)
+            found = await netlink.addr("dump", index=index, family=socket.AF_INET)
+            addresses = [(entry.get("IFA_LOCAL"), entry["prefixlen"]) async for entry in found]
+    except OSError:
+        raise SetupError(f"the interface {name} has gone") from None
+    if link["ifi_type"] != ARPHRD_ETHER:
+        raise SetupError(f"{name} is neither a Wi-Fi nor an Ethernet interface")
+    return link, addresses
+
+
+def _state_of(link: Any) -> dict[str, Any]:
+    return {
+        "index": link["index"],
+        "link_address": parse_link_address(link.get("IFLA_ADDRESS")),
+        "mtu": link.get("IFLA_MTU"),
+        "up": bool(link["flags"] & IFF_UP),
+        "carrier": bool(link["flags"] & IFF_LOWER_UP),
+    }
 
 
 def is_wireless(interface: Interface) -> bool:

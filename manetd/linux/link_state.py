@@ -11,7 +11,7 @@ import struct
 
 from manetd.linux import SetupError
 
-_GET_FLAGS, _SET_FLAGS = 0x8913, 0x8914
+_GET_FLAGS, _SET_FLAGS, _GET_LINK_ADDRESS = 0x8913, 0x8914, 0x8927
 _REQUEST = struct.Struct("16sH22x")
 _UP = 0x1
 
@@ -22,6 +22,12 @@ def index_of(name: str) -> int:
     except OSError:
         others = ", ".join(other for _, other in socket.if_nameindex()[:12])
         raise SetupError(f"there is no interface {name}; this machine has {others}") from None
+
+
+def link_address_of(name: str) -> bytes:
+    """Raises `OSError`."""
+    with socket.socket(socket.AF_INET, socket.SOCK_DGRAM) as sock:
+        return fcntl.ioctl(sock, _GET_LINK_ADDRESS, _REQUEST.pack(name.encode(), 0))[18:24]
 
 
 def is_up(name: str) -> bool:

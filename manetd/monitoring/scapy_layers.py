@@ -41,6 +41,12 @@ def _path(name: str) -> Fields:
     return _counted(name, f.FieldListField, *_address(""))
 
 
+def _sized(name: str, size_format: str) -> Fields:
+    length = f"{name}_length"
+    data = f.StrLenField(name, b"", length_from=lambda packet: getattr(packet, length))
+    return [f.FieldLenField(length, None, length_of=name, fmt=size_format), data]
+
+
 class _Part(Packet):
     """One of a list: what follows it is the next, and not its payload."""
 
@@ -58,6 +64,14 @@ Candidate = _layer(
     _Part,
     *_path("path"),
     f.XStrLenField("vitals", b"", length_from=lambda packet: 4 * packet.path_count),
+)
+Reach = _layer(
+    "Reach",
+    _Part,
+    *_address("address"),
+    f.IntField("cost", 0),
+    f.ByteField("loss", 0),
+    f.ByteField("battery", 0),
 )
 Extension = _layer(
     "Extension",
@@ -133,6 +147,9 @@ _FIELDS: dict[str, Callable[[str], Fields]] = {
     ),
     "counts": lambda name: _counted(name, f.FieldListField, f.ShortField("count", 0)),
     "candidates": lambda name: _counted(name, f.PacketListField, Candidate),
+    "reaches": lambda name: _counted(name, f.PacketListField, Reach),
+    "text": lambda name: _sized(name, "B"),
+    "packet": lambda name: _sized(name, "H"),
 }
 
 LAYERS = {"request": Request, "reply": Reply, "hello": Reply, "error": Error, "reply_ack": ReplyAck}

@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 from manetd.wire import manetd_codec, rfc3561_codec
 from manetd.wire import messages as m
+from manetd.wire import service_messages as s
 from manetd.wire.address import BROADCAST, Address
 from manetd.wire.payload_reader import U8, Reader
 
@@ -29,6 +30,10 @@ KINDS: dict[type[m.Message], str] = {
     m.Inquiry: "inquiry",
     m.Receipt: "receipt",
     m.Claim: "claim",
+    s.Registration: "registration",
+    s.NodeQuery: "node_query",
+    s.NodeInfo: "node_info",
+    s.Multicast: "multicast",
     m.Challenge: "challenge",
     m.Proof: "proof",
 }

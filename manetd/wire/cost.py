@@ -8,7 +8,10 @@ import math
 from typing import NamedTuple
 
 CLEAN_HOP = 700
-"""A link that loses nothing at 54 Mbit/s. No link costs less, and one of unknown cost counts so."""
+"""A link that loses nothing at 54 Mbit/s. No radio link costs less, and one of unknown cost
+counts so."""
+CABLE_HOP = 175
+"""A cable that loses nothing. It takes no airtime, but each hop adds delay and a way to fail."""
 WORST_HOP = 100_000
 """No link costs more, so even the worst is better than none."""
 

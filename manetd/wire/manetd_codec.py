@@ -10,6 +10,7 @@ from struct import Struct
 from typing import Any, NamedTuple
 
 from manetd.wire import messages as m
+from manetd.wire import service_messages as s
 from manetd.wire.address import Address
 from manetd.wire.captured_frames import LINK_ADDRESS_BYTES
 from manetd.wire.label import Label
@@ -67,18 +68,39 @@ def _read_candidates(reader: Reader) -> tuple[m.Candidate, ...]:
     return tuple(m.Candidate(path, tuple(read_vitals(reader) for _ in path)) for path in paths)
 
 
-def _list(kind: str, item: Field) -> Field:
-    """One item for each packet of an inquiry."""
-
+def _list(kind: str, item: Field, limit: int) -> Field:
     def read(reader: Reader) -> tuple[Any, ...]:
         length = reader.number(U8)
-        if length > m.MAX_TAGS:
-            raise m.MalformedError(f"a list of {length} {kind}, over the limit of {m.MAX_TAGS}")
+        if length > limit:
+            raise m.MalformedError(f"a list of {length} {kind}, over the limit of {limit}")
         return tuple([item.read(reader) for _ in range(length)])
 
     return Field(kind, lambda items: U8.pack(len(items)) + b"".join(map(item.write, items)), read)
 
 
+def _bytes(kind: str, length: Struct) -> Field:
+    return Field(
+        kind, lambda data: length.pack(len(data)) + data, lambda r: r.take(r.number(length))
+    )
+
+
+def _percent(value: int) -> int | None:
+    return value if value <= 100 else None
+
+
+def _pack_reach(reach: s.Reach) -> bytes:
+    loss = _UNKNOWN if reach.loss is None else round(reach.loss * _LOSS_STEPS)
+    figures = U32.pack(reach.cost) + U8.pack(loss) + PERCENT.write(reach.battery)
+    return ADDRESS.write(reach.address) + figures
+
+
+def _read_reach(reader: Reader) -> s.Reach:
+    address, cost, loss = reader.address(), reader.number(U32), reader.number(U8)
+    share = loss / _LOSS_STEPS if loss <= _LOSS_STEPS else None
+    return s.Reach(address, cost, share, PERCENT.read(reader))
+
+
+_UNKNOWN, _LOSS_STEPS = 255, 250
 _U16 = Struct("!H")
 _LABEL = Struct("!II")
 
@@ -96,7 +118,12 @@ NONCE = Field("nonce", bytes, lambda reader: reader.take(NONCE_BYTES))
 LINK_ADDRESS = Field("link_address", bytes, lambda reader: reader.take(LINK_ADDRESS_BYTES))
 SECONDS = Field("short", lambda s: _U16.pack(round(s * 1000)), lambda r: r.number(_U16) / 1000)
 LONG_SECONDS = Field("long", lambda s: U32.pack(milliseconds_of(s)), lambda r: r.number(U32) / 1000)
-TAGS = _list("tags", Field("tag", bytes, lambda reader: reader.take(TAG_BYTES)))
+TAGS = _list("tags", Field("tag", bytes, lambda reader: reader.take(TAG_BYTES)), m.MAX_TAGS)
+PERCENT = Field(
+    "byte", lambda n: U8.pack(_UNKNOWN if n is None else n), lambda r: _percent(r.number(U8))
+)
+_ANSWERED = _list("path", ADDRESS, s.MAX_ANSWERED)
+_REACHED = _list("reaches", Field("reach", _pack_reach, _read_reach), s.MAX_REACHED)
 _DETOUR = (ID, ADDRESS, LABEL, FLAG, ADDRESS_OR_0)
 
 # Types 16 to 19 are left out: tshark reads them as the messages of the AODV for IPv6 draft.
@@ -115,9 +142,13 @@ LAYOUTS: dict[type[m.OwnMessage], tuple[int, tuple[Field, ...]]] = {
     m.Challenge: (43, (NONCE,)),
     m.Proof: (44, (NONCE,)),
     m.Inquiry: (45, (ID, ADDRESS, ADDRESS, SECONDS, BYTE, _path(1), TAGS)),
-    m.Receipt: (46, (ID, ADDRESS, SECONDS, _path(1), _list("counts", ID))),
+    m.Receipt: (46, (ID, ADDRESS, SECONDS, _path(1), _list("counts", ID, m.MAX_TAGS))),
     m.TurnOver: (47, (ADDRESS, ADDRESS, LONG_SECONDS, FLAG, BYTE)),
     m.Claim: (48, (ADDRESS, LINK_ADDRESS, BYTE)),
+    s.Registration: (49, (ADDRESS, LINK_ADDRESS, BYTE)),
+    s.NodeQuery: (50, (ID, ADDRESS, ADDRESS_OR_0, BYTE, _ANSWERED)),
+    s.NodeInfo: (51, (ID, ADDRESS, ADDRESS, BYTE, PERCENT, _bytes("text", U8), _REACHED, FLAG)),
+    s.Multicast: (52, (ADDRESS, _number("long", U32), BYTE, _bytes("packet", _U16))),
 }
 _COSTED = (m.Spliced, m.Redirect, m.PathUpdate)
 """These end in a `cost`, which travels as an extension. So do a probe's `padding` and a

@@ -17,6 +17,7 @@ from manetd.wire.captured_frames import LinkAddress
 from manetd.wire.cost import Rating
 from manetd.wire.label import Label
 from manetd.wire.packet_tags import Tag
+from manetd.wire.service_messages import Multicast, NodeInfo, NodeQuery, Registration, Relaying
 
 PORT = 654
 MAX_PATH = 60
@@ -195,6 +196,11 @@ class Hello:
     """None means that the last list still holds."""
     condition: Condition | None = None
     networks: tuple[Announcement, ...] = ()
+    owner: LinkAddress | None = None
+    """For a node with several interfaces, the link address that it goes by on all of them."""
+    era: int | None = None
+    """The latest audit of addresses that the sender has joined."""
+    relaying: Relaying | None = None
 
 
 @dataclass(frozen=True, slots=True)
@@ -406,6 +412,11 @@ class Claim:
     link_address: LinkAddress
     hops: int
 
+    @property
+    def tentative(self) -> bool:
+        """It only asks whether the address is free, as the group bit of its link address shows."""
+        return bool(self.link_address[0] & 1)
+
 
 @dataclass(frozen=True, slots=True)
 class Challenge:
@@ -436,6 +447,10 @@ OwnMessage: TypeAlias = (
     | Inquiry
     | Receipt
     | Claim
+    | Registration
+    | NodeQuery
+    | NodeInfo
+    | Multicast
     | Challenge
     | Proof
 )

@@ -4,12 +4,13 @@ An extension may be longer than this release expects. The extra bytes are ignore
 releases can add to it.
 """
 
+from collections.abc import Collection, Iterable
 from enum import IntEnum
 from struct import Struct
 
 from manetd.wire.address import Address
 from manetd.wire.captured_frames import LINK_ADDRESS_BYTES, LinkAddress
-from manetd.wire.cost import RATINGS, pack_rating
+from manetd.wire.cost import CABLE_HOP, CLEAN_HOP, RATINGS, pack_rating
 from manetd.wire.messages import (
     Announcement,
     Error,
@@ -25,6 +26,7 @@ from manetd.wire.messages import (
     Vitals,
 )
 from manetd.wire.payload_reader import U8, U32, Reader, extension, pack_path
+from manetd.wire.service_messages import Relaying
 from manetd.wire.vitals_codec import (
     VITALS,
     milliseconds_of,
@@ -66,6 +68,9 @@ class Extension(IntEnum):
     LIFETIME = 82
     OUTLAST = 83
     OWNER = 84
+    CABLES = 85
+    ERA = 86
+    RELAYING = 87
 
 
 _GRATUITOUS, _DESTINATION_ONLY, _UNKNOWN_SEQUENCE = 0x20, 0x10, 0x08
@@ -84,6 +89,7 @@ _PRESENCE = Struct("!BIBB")
 _ENDURANCE = Struct("!BB")
 _LINK = Struct("!IB")
 _ANNOUNCEMENT = Struct("!IH")
+_ERA, _RELAYING = Struct("!Q"), Struct("!B?")
 
 
 def encode(message: RfcMessage) -> bytes:
@@ -196,6 +202,12 @@ def _encode_hello(hello: Hello) -> bytes:
     if hello.networks:
         networks = b"".join(_ANNOUNCEMENT.pack(*each) for each in hello.networks)
         body += extension(Extension.NETWORKS, U8.pack(len(hello.networks)) + networks)
+    if hello.owner:
+        body += extension(Extension.OWNER, hello.owner)
+    if hello.era is not None:
+        body += extension(Extension.ERA, _ERA.pack(hello.era))
+    if hello.relaying:
+        body += extension(Extension.RELAYING, _RELAYING.pack(*hello.relaying))
     return body
 
 
@@ -214,6 +226,7 @@ def _decode_reply(reader: Reader) -> Reply | Hello:
         raise MalformedError("a hello that has been forwarded")
     presence, links = extensions.get(Extension.PRESENCE), extensions.get(Extension.LINKS)
     condition, networks = extensions.get(Extension.CONDITION), extensions.get(Extension.NETWORKS)
+    era, relaying = extensions.get(Extension.ERA), extensions.get(Extension.RELAYING)
     return Hello(
         destination,
         sequence,
@@ -222,6 +235,9 @@ def _decode_reply(reader: Reader) -> Reply | Hello:
         _decode_links(links, extensions) if links else None,
         read_condition(condition) if condition else None,
         _decode_networks(networks) if networks else (),
+        _decode_owner(extensions),
+        era.number(_ERA) if era else None,
+        Relaying(*relaying.unpack(_RELAYING)) if relaying else None,
     )
 
 
@@ -235,23 +251,40 @@ def _encode_links(links: Links) -> bytes:
     ratings = [pack_rating(links.ratings[address]) for address in links.shares if links.ratings]
     listed = extension(Extension.LINKS, U8.pack(len(links.shares)) + shares)
     listed += extension(Extension.RATINGS, bytes(ratings))
-    if links.dead_ends:
-        bits = sum(1 << n for n, address in enumerate(links.shares) if address in links.dead_ends)
-        listed += extension(Extension.DEAD_ENDS, bits.to_bytes((len(links.shares) + 7) // 8))
-    return listed
+    listed += _encode_marks(Extension.DEAD_ENDS, links.shares, links.dead_ends)
+    cables = [address for address, rating in links.ratings.items() if rating.cost < CLEAN_HOP / 2]
+    return listed + _encode_marks(Extension.CABLES, links.shares, cables)
+
+
+def _encode_marks(
+    kind: Extension, listed: Collection[Address], marked: Collection[Address]
+) -> bytes:
+    """A bit for each neighbour that a hello lists."""
+    if not marked:
+        return b""
+    bits = sum(1 << n for n, address in enumerate(listed) if address in marked)
+    return extension(kind, bits.to_bytes((len(listed) + 7) // 8))
+
+
+def _decode_marks(reader: Reader | None, listed: list[tuple[Address, int]]) -> Iterable[Address]:
+    if reader is None:
+        return ()
+    bits = int.from_bytes(reader.take((len(listed) + 7) // 8))
+    return [address for n, (address, _) in enumerate(listed) if bits >> n & 1]
 
 
 def _decode_links(reader: Reader, extensions: dict[int, Reader]) -> Links:
-    rated, marked = extensions.get(Extension.RATINGS), extensions.get(Extension.DEAD_ENDS)
+    rated = extensions.get(Extension.RATINGS)
     listed = list(_LINK.iter_unpack(reader.take(reader.number(U8) * _LINK.size)))
     shares = dict(listed)
     reader.addresses += shares
     codes = rated.take(len(listed)) if rated else b""
     ratings = {link[0]: RATINGS[code] for link, code in zip(listed, codes, strict=False)}
-    if not marked:
-        return Links(shares, ratings)
-    bits = int.from_bytes(marked.take((len(listed) + 7) // 8))
-    return Links(shares, ratings, frozenset(a for n, (a, _) in enumerate(listed) if bits >> n & 1))
+    for address in _decode_marks(extensions.get(Extension.CABLES), listed):
+        if address in ratings:
+            ratings[address] = ratings[address]._replace(cost=CABLE_HOP)
+    dead_ends = _decode_marks(extensions.get(Extension.DEAD_ENDS), listed)
+    return Links(shares, ratings, frozenset(dead_ends))
 
 
 def _encode_presence(presence: Presence) -> bytes:

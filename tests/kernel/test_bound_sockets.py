@@ -243,7 +243,9 @@ async def test_whatever_is_removed_is_restored():
             "ip link set wlan0 down; ip link set wlan0 up",
         ):
             sh(damage)
-            await mend_until(host, lambda: state() == whole and not host.neighbors.doubted)
+            await mend_until(
+                host, lambda: state() == whole and not host.ports.first.neighbors.doubted
+            )
             await assert_trapped(host)
 
 

@@ -19,7 +19,7 @@ async def routing(name: str = "wlan0") -> AsyncIterator[Kernel]:
     """A kernel with a route to FAR through B."""
     async with Kernel(name, 4096, Counter(), Mock()) as host:
         await host.start(Mock())
-        await host.neighbors.pin(B, mac(B))
+        await host.ports.first.neighbors.pin(B, mac(B))
         await host.routes.install(FAR, B)
         yield host
 

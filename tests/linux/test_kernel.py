@@ -31,7 +31,7 @@ async def test_everything_is_put_back_and_nothing_else_is_touched() -> None:
     sh("ip neighbour add 10.9.0.3 lladdr 02:00:00:00:00:77 dev wlan0; nft add table ip theirs")
     before, main = kernel_state(), sh("ip route")
     async with routing() as host:
-        await host.neighbors.pin(C, mac(C))
+        await host.ports.first.neighbors.pin(C, mac(C))
         assert "via 10.9.0.2 dev wlan0 table 654" in sh("ip route get 10.9.0.9")
         assert "dev manet-wlan0 table 654 src 10.9.0.1" in sh("ip route get 10.9.0.8")
         assert "02:00:00:00:00:77" in sh("ip neighbour show 10.9.0.3")
@@ -75,10 +75,10 @@ async def test_an_interface_that_is_away_is_waited_for() -> None:
     async with routing() as host:
         whole = ours()
         sh("ip link del wlan0")
-        await mend_until(host, lambda: host.transport is None)
+        await mend_until(host, lambda: host.ports.first.transport is None)
         assert "dev manet-wlan0" in sh("ip route get 10.9.0.9")
         sh(MAKE_WLAN0)
-        await mend_until(host, lambda: host.transport and ours() == whole)
+        await mend_until(host, lambda: host.ports.first.transport and ours() == whole)
 
 
 @on_bench

@@ -1,6 +1,6 @@
 """The config keys that say which IBSS (ad hoc network) to join, and with which address."""
 
-from ipaddress import IPv4Interface
+from ipaddress import IPv4Interface, IPv4Network
 
 from manetd.files import FileError
 from manetd.files.file_error import quote
@@ -17,7 +17,27 @@ def parse_membership(
     wanted = None
     if cell is not None:
         wanted = Cell.parse(cell, DEFAULT_CHANNEL if channel is None else channel, bssid)
-    return wanted, None if address is None else _parse_address(address)
+    fixed = address is not None and auto_prefix(address) is None
+    return wanted, _parse_address(address) if address is not None and fixed else None
+
+
+def auto_prefix(address: str | None) -> Prefix | None:
+    """The prefix in `auto:CIDR`, or None for any other kind of address. Raises `FileError`."""
+    kind, _, text = (address or "").partition(":")
+    if kind.lower() != "auto":
+        return None
+    problem = (
+        "must be auto: and then the mesh's prefix, with room for two nodes or more, "
+        f"such as auto:10.0.0.0/16, not {quote(address)}"
+    )
+    try:
+        network = IPv4Network(text.strip(), strict=False)
+        _parse_address(f"{network.network_address + 1}/{network.prefixlen}")
+    except ValueError:
+        raise FileError(problem, "address") from None
+    if network.prefixlen > 30 or network.network_address.is_unspecified:
+        raise FileError(problem, "address")
+    return Prefix.parse(str(network))
 
 
 def check_broadcast_rate(rate: float | None, channel: int | None) -> None:

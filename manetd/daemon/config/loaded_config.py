@@ -11,6 +11,7 @@ from manetd.protocol.base.settings import Settings
 
 RELOADABLE = (
     *("log_level", "battery", "position", "key_file", "announce", "masquerade"),
+    "gateway_check",
     *("mqtt", "mqtt_credentials", "mqtt_ca", "mqtt_certificate", "mqtt_interval"),
 )
 RELOADABLE_PROTOCOL = ("battery_watch", "battery_low", "signal_floor")

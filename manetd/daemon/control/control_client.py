@@ -18,6 +18,8 @@ from typing import Any
 
 RUN_FOLDER = Path("/run/manetd")
 TIMEOUT = 5.0
+SURVEYS, SURVEY_TIMEOUT = ("nodes", "trace"), 25.0
+"""The commands for which the daemon asks the mesh, and the seconds that they may take."""
 
 
 class ControlError(Exception):
@@ -86,8 +88,9 @@ def is_live(path: Path) -> bool:
     return True
 
 
-def ask(path: Path, command: str) -> Any:
-    for result in _results(path, {"command": command}, TIMEOUT):
+def ask(path: Path, command: str, **details: str) -> Any:
+    timeout = SURVEY_TIMEOUT if command in SURVEYS else TIMEOUT
+    for result in _results(path, {"command": command, **details}, timeout):
         return result
     raise ControlError(f"the daemon at {path} closed the connection without an answer")
 

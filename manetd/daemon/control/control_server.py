@@ -1,8 +1,9 @@
 """The control socket: a request on one line of JSON, answered by lines of JSON.
 
 `{"command": NAME}` gets `{"result": ...}` or `{"error": TEXT}`. `events` gets a result for each
-event until either side closes. No command changes anything, and no client can make the daemon
-wait: one that reads too slowly loses events, and is told how many.
+event until either side closes. `nodes` and `trace` ask the mesh, and may take some seconds.
+No command changes a setting, and no client can make the daemon wait: one that reads too slowly
+loses events, and is told how many.
 """
 
 import asyncio
@@ -10,11 +11,12 @@ import json
 import os
 import socket
 from collections import Counter
-from collections.abc import Callable, Mapping
+from collections.abc import Awaitable, Callable, Mapping
 from contextlib import suppress
 from pathlib import Path
+from typing import TypeAlias
 
-from manetd.daemon.control.control_client import is_live
+from manetd.daemon.control.control_client import SURVEY_TIMEOUT, ControlError, is_live
 from manetd.daemon.event_journal import Journal
 from manetd.linux import SetupError, explained
 from manetd.monitoring.event_records import LEVELS, Record, as_json, reaches
@@ -25,11 +27,19 @@ MAX_UNREAD = 256 * 1024
 PATIENCE = 5.0
 """Seconds that a client has to ask, and to take its answer."""
 
+Survey: TypeAlias = Callable[[Mapping[str, object]], Awaitable[object]]
+"""It is given the request, and raises `ControlError` to refuse it."""
+
 
 class ControlServer:
     def __init__(
-        self, queries: Mapping[str, Callable[[], object]], journal: Journal, counters: Counter[str]
+        self,
+        queries: Mapping[str, Callable[[], object]],
+        journal: Journal,
+        counters: Counter[str],
+        surveys: Mapping[str, Survey] | None = None,
     ) -> None:
+        self._surveys = surveys or {}
         self._queries: dict[str, Callable[[], object]] = {
             **queries,
             "recent": lambda: list(journal.recent),
@@ -80,8 +90,10 @@ class ControlServer:
                     await self._stream(request.get("level", "info"), reader, writer)
                 case {"command": str(command)} if command in self._queries:
                     _reply(writer, result=self._queries[command]())
+                case {"command": str(command)} if command in self._surveys:
+                    _reply(writer, **await _outcome(self._surveys[command](request)))
                 case _:
-                    commands = ", ".join([*self._queries, "events"])
+                    commands = ", ".join([*self._queries, "events", *self._surveys])
                     _reply(writer, error=f'send {{"command": NAME}}, with one of {commands}')
             writer.close()
             await asyncio.wait_for(writer.wait_closed(), PATIENCE)
@@ -108,6 +120,15 @@ class ControlServer:
                 pass
         finally:
             self._journal.followers.remove(send)
+
+
+async def _outcome(survey: Awaitable[object]) -> dict[str, object]:
+    try:
+        return {"result": await asyncio.wait_for(survey, SURVEY_TIMEOUT - 1)}
+    except ControlError as error:
+        return {"error": str(error)}
+    except TimeoutError:
+        return {"error": "it was starting again, or too busy to ask the mesh"}
 
 
 def _reply(writer: asyncio.StreamWriter, **reply: object) -> None:

@@ -25,8 +25,9 @@ def examine(interfaces: Sequence[str], config: Config) -> Iterator[Finding]:
     except OSError:
         return  # said already, among the kernel's features
     for name in interfaces:
+        further = [each for each in config.interfaces if each != name]
         if _daemon_is_blocked(name, config):
-            cause, fix = host_firewall.describe_obstacle(name)
+            cause, fix = host_firewall.describe_obstacle(name, *further)
             text = f"the daemon on {name} cannot relay (forwarding_blocked); the cause is {cause}"
             findings.append(Finding("firewall", "fail", text, fix))
     yield from findings or [Finding("firewall", "ok", "no chain drops by default")]

@@ -12,6 +12,7 @@ from collections import Counter
 from collections.abc import Callable, Iterable
 from typing import assert_never
 
+from manetd.daemon.auto_address import AutoAddress
 from manetd.daemon.config.config_file import Config
 from manetd.daemon.loop.battery_gauge import EmulatedBattery, Gauge
 from manetd.daemon.loop.dataplane import DataPlane
@@ -20,7 +21,7 @@ from manetd.daemon.loop.event_queues import Inbox
 from manetd.daemon.loop.packet_copies import PacketCopies
 from manetd.daemon.loop.relay_check import RelayCheck
 from manetd.daemon.loop.turn_runner import TurnRunner, as_task
-from manetd.daemon.radio.radio_features import Radio
+from manetd.daemon.radio.radio_set import RadioSet
 from manetd.daemon.saved_state import SavedState
 from manetd.linux.interface import Interface
 from manetd.linux.kernel import Kernel
@@ -71,20 +72,35 @@ class Driver:
             kernel.keep_copies(node.settings.copy_bytes, node.settings.copy_age)
         self._relay_check = RelayCheck(kernel, self.post, report)
         self._state = SavedState(config.state_dir, kernel.interface.address, report)
-        self.radio = Radio.configured(config, kernel.neighbors, self.post, counters, report)
+        self.radios = RadioSet(config, kernel.ports, self.post, counters, report)
+        self.radio = self.radios.first
+        kernel.multicast.groups = config.groups()
+        self._interfaces: list[events.InterfaceState] = []
+        self._askers: dict[Address | None, asyncio.Future[object]] = {}
+        self.given_up: actions.GiveUpAddress | None = None
+        """Set if the core has stopped because another node has its address."""
         self.use_battery(config.battery)
         self._traffic_at = self._traffic_by = 0.0
         self._exit_at = math.inf
         self.turns = 0
 
-    async def run(self, prepare: Callable[[], None] = lambda: None) -> None:
+    async def run(
+        self, prepare: Callable[[], None] = lambda: None, chosen: AutoAddress | None = None
+    ) -> None:
         """Route until `stop` is called and the core has told its neighbours.
 
         `prepare` is called once packets are being trapped, and before the core says anything.
         """
         await self._kernel.start(self)
         prepare()
-        await self._handle(events.Start(self._state.load()))
+        if self._interfaces:
+            await self._handle(events.Interfaces(self._interfaces))
+        if groups := self._kernel.multicast.groups:
+            await self._handle(events.CarryGroups(groups))
+        # A number that was saved for a newly drawn address is another node's, and long out of date.
+        source = chosen and chosen.source
+        sequence = None if source == "drawn" else self._state.load()
+        await self._handle(events.Start(sequence, bool(chosen), source in ("drawn", "saved")))
         await self._runner.run()
         await self._state.flush()
 
@@ -94,10 +110,17 @@ class Driver:
         self._inbox.post(event)
         self.wake()
 
+    async def ask(self, destination: Address | None) -> object:
+        """The mesh's nodes, or the hops to a destination."""
+        if destination not in self._askers:
+            self._askers[destination] = self._loop.create_future()
+            self.post(events.Ask(destination))
+        return await asyncio.shield(self._askers[destination])
+
     def use_battery(self, text: str) -> None:
         source = parse_source(text)
         self._kernel.meter(isinstance(source, Drain))
-        self.radio.use_costs(source if isinstance(source, Drain) else None)
+        self.radios.use_costs(source if isinstance(source, Drain) else None)
         if isinstance(source, Drain):
             overhearing, totals = self.radio.overhearing, self._kernel.ruleset.totals
             meters = (self._loop.time, overhearing.listened, totals, self.radio.heard)
@@ -106,12 +129,13 @@ class Driver:
 
     def use_keys(self, keys: tuple[bytes, ...]) -> None:
         plane, self._echoes.keys = self._plane, keys
-        if keys and plane.guard:
-            plane.guard.keys = keys
-        elif keys:
-            plane.guard = Guard(self._kernel.interface.address, keys, os.urandom, self._counters)
-        else:
-            plane.guard = None
+        if not keys:
+            plane.guards = []
+        elif not plane.guards:
+            address, ports = self._kernel.interface.address, self._kernel.ports
+            plane.guards = [Guard(address, keys, os.urandom, self._counters) for _ in ports]
+        for guard in plane.guards:
+            guard.keys = keys
 
     def stop(self) -> None:
         if self._exit_at == math.inf:
@@ -121,8 +145,8 @@ class Driver:
     # What the kernel calls: see `linux.kernel_listener`.
 
     def read_datagrams(self) -> None:
-        if self._kernel.transport:
-            for received in self._kernel.transport.receive():
+        for port in self._kernel.ports:
+            for received in port.transport.receive() if port.transport else ():
                 self._inbox.post_datagram(received)
         self._runner.turn_now()
 
@@ -139,21 +163,23 @@ class Driver:
             self._loop.remove_reader(self._kernel.trap)  # a deleted device is for ever readable
         self._runner.turn_now()
 
-    def interface_changed(self, interface: Interface | None) -> None:
-        if interface:
-            self.radio.attach(interface)
-        else:
-            self.radio.detach()
+    def interface_changed(self, interface: Interface | None, port: int = 0) -> None:
+        self.radios.follow(port, interface)
+
+    def ports_changed(self) -> None:
+        if (states := self.radios.states()) != self._interfaces:
+            self._interfaces = states
+            self.post(events.Interfaces(states))
 
     def addresses_changed(self, interface: Interface) -> None:
         self.post(events.Addresses(interface.link_address, interface.aliases))
 
-    def echoes_changed(self, working: bool) -> None:
-        self.radio.offer_echoes(working)
+    def echoes_changed(self, working: bool, port: int = 0) -> None:
+        self.radios[port].offer_echoes(working)
 
     def copies_changed(self, kept: bool) -> None:
         self._copies.forget()
-        self.radio.offer_copies(kept)
+        self.radios.offer_copies(kept)
 
     def uplinks_changed(self, networks: Iterable[Prefix]) -> None:
         self.post(events.Announce([name_of(network) for network in networks]))
@@ -216,18 +242,20 @@ class Driver:
 
     async def _receive(self, received: Received) -> None:
         datagram, link_address, arrived = received
-        now = time.monotonic()
-        if guard := self._plane.guard:
-            admitted, answers = guard.check(datagram, now)
+        now, port = time.monotonic(), datagram.interface
+        if self._plane.guards:
+            admitted, answers = self._plane.guards[port].check(datagram, now)
             for answer in answers:
+                answer.interface = port
                 self._plane.send(answer)
             if admitted is None:
                 return
             datagram, link_address = admitted
         datagram.waited = now - arrived if arrived < now else 0.0
-        datagram.signal, datagram.link_address = self.radio.signal(link_address), link_address
-        if link_address and datagram.sender in self._kernel.neighbors.awaited:
-            await self._plane.add_neighbor(datagram.sender, link_address)
+        datagram.signal = self.radios[port].signal(link_address)
+        datagram.link_address = link_address
+        if link_address and datagram.sender in self._kernel.ports[port].neighbors.awaited:
+            await self._plane.add_neighbor(datagram.sender, link_address, port)
         await self._handle(datagram, link_address)
 
     async def _handle(self, event: events.Event, heard_from: LinkAddress | None = None) -> None:
@@ -261,14 +289,23 @@ class Driver:
                     await plane.remove_route(destination)
                 case actions.SetNetworks(own, others):
                     await plane.set_networks(own, others)
-                case actions.AddNeighbor(address):
-                    await plane.add_neighbor(address, heard_from)
+                case actions.AddNeighbor(address, port):
+                    await plane.add_neighbor(address, heard_from, port)
+                case actions.UseInterface(neighbor, port):
+                    await plane.use_interface(neighbor, port)
+                case actions.Deliver(data):
+                    plane.deliver(data)
+                case actions.Tell():
+                    self._askers.pop(action.destination).set_result(action.result)
+                case actions.GiveUpAddress():
+                    self.given_up = action
+                    self.stop()
                 case actions.RemoveNeighbor(address):
                     await plane.remove_neighbor(address)
                 case actions.Reject(packet):
                     await plane.reject(packet)
                 case actions.Listen(on):
-                    self.radio.overhearing.listen(on)
+                    self.radios.listen(on)
                 case actions.ReadBattery():
                     self._gauge.read()
                 case actions.SaveSequence(sequence):

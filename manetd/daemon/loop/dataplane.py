@@ -14,16 +14,18 @@ from manetd.daemon.loop.destination_names import Destinations
 from manetd.daemon.loop.event_queues import Inbox
 from manetd.daemon.loop.turn_runner import as_task
 from manetd.linux.kernel import Kernel
+from manetd.linux.mesh_ports import Port
 from manetd.linux.packets.tun_trap import BATCH, QUEUE_LENGTH
 from manetd.linux.routing.nft_ruleset import Flow, Movement
 from manetd.protocol.base.actions import Send
-from manetd.protocol.base.events import FlowCount, Packet, Unrouted
+from manetd.protocol.base.events import FlowCount, GroupPacket, Packet, Unrouted
 from manetd.protocol.base.limits import TokenBucket
 from manetd.protocol.node.authentication import Guard
 from manetd.wire.address import Address, Prefix, format_address
 from manetd.wire.captured_frames import LinkAddress
 from manetd.wire.control_packet import build_control_packet
 from manetd.wire.echo_packet import is_echo
+from manetd.wire.group_packets import group_of, is_for_group
 
 REMOTE_REJECTS = 50
 """ICMP errors a second to other nodes. Those to local programs cost no airtime, and all go."""
@@ -47,43 +49,58 @@ class DataPlane:
         self._expedited: dict[Address, float] = {}
         """Until when, for each next hop."""
         self.destinations = Destinations(kernel.interface.prefix)
-        self.guard: Guard | None = None
+        self.guards: list[Guard] = []
+        """One for each interface, if there is a key."""
 
     def read_trap(self) -> list[Packet]:
-        """An echo can fall in only while its rule is missing, and must not start a discovery."""
-        packets = self._kernel.trap.receive()
-        return [self.destinations.rename(each) for each in packets if not is_echo(each.data)]
+        """Multicast goes straight to the inbox. An echo can fall in only while its rule is missing,
+        and must not start a discovery."""
+        kernel, unicast = self._kernel, []
+        packets = kernel.trap.receive()
+        if packets and kernel.ports.further:  # They may have fallen in because a cable was pulled.
+            kernel.read_notices()
+        for packet in packets:
+            if is_for_group(packet.data):
+                if group_of(packet.data):
+                    self._inbox.post(GroupPacket(packet.data))
+            elif not is_echo(packet.data):
+                unicast.append(self.destinations.rename(packet))
+        return unicast
 
     def send(self, message: Send) -> None:
-        if self._kernel.transport is None:
+        port = self._kernel.ports[message.interface]
+        if port.transport is None:
             self._counters["failed.send"] += 1
             return
-        payload = message.payload
-        if self.guard:
-            payload = self.guard.seal(message, self._kernel.interface.link_address)
-        kernel, to, ttl = self._kernel, message.to, message.ttl
+        payload, interface, to, ttl = message.payload, port.interface, message.to, message.ttl
+        if self.guards:
+            payload = self.guards[port.number].seal(message, interface.link_address)
         try:
-            if message.link_address and self._leads_elsewhere(to, message.link_address):
-                packet = build_control_packet(kernel.interface.address, to, ttl, payload)
-                kernel.outlet.forward(packet, message.link_address)
+            if message.link_address and _leads_elsewhere(port, to, message.link_address):
+                packet = build_control_packet(interface.address, to, ttl, payload)
+                self._kernel.outlet.forward(packet, message.link_address, by=interface.name)
             else:
-                self._kernel.transport.send(to, payload, ttl, as_data=message.as_data)
+                port.transport.send(to, payload, ttl, as_data=message.as_data)
         except OSError:
             self._counters["failed.send"] += 1
 
-    def _leads_elsewhere(self, address: Address, radio: LinkAddress) -> bool:
-        """Whether the kernel would give a packet for this address to another than that radio."""
-        pinned = self._kernel.neighbors.link_addresses.get(address, radio)
-        return pinned != radio or self._kernel.interface.has(address)
+    def deliver(self, packet: bytes) -> None:
+        if not self._kernel.outlet.turns_inward:
+            self._counters["failed.deliver"] += 1
+            return
+        with self._counting("failed.deliver"):
+            self._kernel.outlet.turn_inward(packet)
 
     def forward(self, packet: Packet, next_hop: Address) -> None:
-        link_address = self._kernel.neighbors.link_addresses.get(next_hop)
-        if link_address is None:
+        port = self._kernel.ports.toward(next_hop)
+        if port is None or (link_address := port.neighbors.link_addresses.get(next_hop)) is None:
             self._counters["failed.forward"] += 1
             return
         with self._counting("failed.forward"):
             again, expedited = bool(packet.tag), time.monotonic() < self._expedited.get(next_hop, 0)
-            self._kernel.outlet.forward(packet.data, link_address, again=again, expedited=expedited)
+            self._kernel.outlet.forward(
+                packet.data, link_address, again=again, expedited=expedited, by=port.interface.name
+            )
             # The kernel counted a packet in transit as it came in, but one of ours not at all.
             if self._kernel.interface.has(packet.source):
                 flow = Flow(packet.source, int.from_bytes(packet.data[16:20]), None)
@@ -109,7 +126,7 @@ class DataPlane:
             self._kernel.outlet.reject(packet.data, local=local)
 
     async def install_route(self, destination: Address, next_hop: Address) -> bool:
-        if self._kernel.transport is None:
+        if self._kernel.ports.toward(next_hop) is None:
             return False
         is_new = destination not in self._kernel.routes.next_hops
         if is_new:
@@ -130,18 +147,29 @@ class DataPlane:
         await as_task()
         await self._kernel.set_networks(own, others)
 
-    async def add_neighbor(self, address: Address, link_address: LinkAddress | None) -> None:
+    async def use_interface(self, neighbor: Address, port: int) -> None:
+        self._kernel.ports.chosen[neighbor] = port
+        with self._reporting("move routes", neighbor):
+            await self._kernel.routes.rewrite(neighbor)
+
+    async def add_neighbor(
+        self, address: Address, link_address: LinkAddress | None, port: int = 0
+    ) -> None:
+        neighbors = self._kernel.ports[port].neighbors
         if link_address is None:
-            self._kernel.neighbors.awaited.add(address)
+            neighbors.awaited.add(address)
             return
         await as_task()
         with self._reporting("add neighbor", address):
-            await self._kernel.neighbors.pin(address, link_address)
+            await neighbors.pin(address, link_address)
 
     async def remove_neighbor(self, address: Address) -> None:
         await as_task()
-        with self._reporting("remove neighbor", address):
-            await self._kernel.neighbors.unpin(address)
+        self._kernel.ports.chosen.pop(address, None)
+        for port in self._kernel.ports:
+            with self._reporting("remove neighbor", address):
+                if port.interface.index:
+                    await port.neighbors.unpin(address)
 
     def traffic(self) -> list[FlowCount]:
         moved: dict[Flow, Movement] = {}
@@ -155,12 +183,14 @@ class DataPlane:
             counted, age = moved.get(flow, (0, math.inf))
             moved[flow] = Movement(counted + packets, min(age, began - at))
         reading = time.monotonic() - began  # the ages have grown by as much
-        name, neighbors = self.destinations.of, self._kernel.neighbors.addresses
-        return [
-            FlowCount(name(source) or source, end, neighbors.get(via or b""), count, age + reading)
-            for (source, destination, via), (count, age) in moved.items()
-            if (end := name(destination))
-        ]
+        name, counts = self.destinations.of, []
+        for (source, destination, via), (packets, age) in moved.items():
+            if end := name(destination):
+                hop, port = self._kernel.ports.sender(via) if via else (None, 0)
+                counts.append(
+                    FlowCount(name(source) or source, end, hop, packets, age + reading, port)
+                )
+        return counts
 
     def _empty_trap(self, destination: Address, next_hop: Address) -> None:
         """Send on what the core has yet to see, or the new route's packets would overtake it."""
@@ -192,3 +222,9 @@ class DataPlane:
             self._report(
                 "kernel_error", action=action, address=format_address(address), error=error.strerror
             )
+
+
+def _leads_elsewhere(port: Port, address: Address, radio: LinkAddress) -> bool:
+    """Whether the kernel would give a packet for this address to another than that radio."""
+    pinned = port.neighbors.link_addresses.get(address, radio)
+    return pinned != radio or port.interface.has(address)

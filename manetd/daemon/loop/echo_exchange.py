@@ -46,16 +46,16 @@ class EchoExchange:
         return len(self._outstanding) > 0
 
     def send(self, request: SendEcho) -> None:
-        kernel = self._kernel
-        link_address = kernel.neighbors.link_addresses.get(request.to)
-        if kernel.echoes is None or link_address is None:
+        kernel, port = self._kernel, self._kernel.ports[request.interface]
+        link_address = port.neighbors.link_addresses.get(request.to)
+        if port.echoes is None or link_address is None:
             self._counters["failed.echo"] += 1
             return
         nonce, now = os.urandom(NONCE_BYTES), time.monotonic()
-        size = min(request.size, kernel.interface.mtu)
+        size = min(request.size, port.interface.mtu)
         packet = build_echo(kernel.interface.address, nonce, size, self.keys)
         try:
-            stamp = kernel.echoes.send(packet, link_address)
+            stamp = port.echoes.send(packet, link_address)
         except OSError:
             self._counters["failed.echo"] += 1
             return
@@ -64,7 +64,8 @@ class EchoExchange:
 
     def receive(self) -> list[EchoReturned]:
         returned = []
-        for arrival in self._kernel.echoes.receive() if self._kernel.echoes else ():
+        sockets = (port.echoes for port in self._kernel.ports if port.echoes)
+        for arrival in (each for sock in sockets for each in sock.receive()):
             outcome = self._check(arrival, time.monotonic())
             if isinstance(outcome, EchoReturned):
                 returned.append(outcome)
@@ -91,4 +92,5 @@ class EchoExchange:
         round_trip, longest = (arrival.at - sent.stamp) / 1e9, now - sent.began
         if not 0 <= round_trip <= longest:  # the wall clock was set meanwhile
             round_trip = longest
-        return EchoReturned(sent.request.to, sent.request.id, round_trip)
+        request = sent.request
+        return EchoReturned(request.to, request.id, round_trip, request.interface or 0)

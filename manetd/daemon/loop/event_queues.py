@@ -4,7 +4,7 @@ from collections import Counter, deque
 
 from manetd.daemon.loop.message_backlog import Backlog
 from manetd.linux.packets.udp_transport import Received
-from manetd.protocol.base.events import EchoReturned, Event, Overheard, Unrouted
+from manetd.protocol.base.events import EchoReturned, Event, GroupPacket, Overheard, Unrouted
 from manetd.wire.address import Address
 
 MAX_PACKETS = 4096
@@ -35,9 +35,11 @@ class Inbox:
                 self._counters["dropped.packet_backlog"] += 1
         elif isinstance(event, EchoReturned):  # A link's verdict must not wait behind samples.
             self.echoes.append(event)
-        # Samples may be shed. The other events are few, and each of them matters.
-        elif len(self.others) < MAX_OTHERS or not isinstance(event, Overheard):
+        # Samples and multicast may be shed. The other events are few, and each of them matters.
+        elif len(self.others) < MAX_OTHERS or not isinstance(event, Overheard | GroupPacket):
             self.others.append(event)
+        elif isinstance(event, GroupPacket):
+            self._counters["dropped.packet_backlog"] += 1
 
     def take_packets(self, destination: Address) -> list[Unrouted]:
         """Remove the packets for one destination, oldest first."""

@@ -1,14 +1,14 @@
 """Control messages that are read but not yet handled.
 
-Each sender has a queue (a lane) for its floods and one for the rest, served round robin. So a probe
-never waits behind another neighbour's flood, nor behind a flood that its own sender passes on.
+Each sender has a queue (a lane) for its RREQ floods, one for its multicast and one for the rest,
+served round robin. So a probe never waits behind another neighbour's flood, nor behind a flood that
+its own sender passes on.
 """
 
 from collections import deque
 
-from manetd.linux.packets.udp_transport import Received
+from manetd.linux.packets.udp_transport import FLOODS, Received
 from manetd.wire.address import Address
-from manetd.wire.rfc3561_codec import Type
 
 MAX_LANE = 512
 MAX_TOTAL = 2048
@@ -16,13 +16,14 @@ MAX_FOR_FLOODS = 1536
 """With so many messages waiting, floods are refused. The rest of the room is for the others."""
 SHARE = 16
 """Messages taken from each lane in a turn."""
-
-_REQUEST = bytes([Type.REQUEST])
+MAX_FOR_MULTICAST = 1024
+_RANKS = {first: rank for rank, first in enumerate(FLOODS, 1)}
+_ROOM = (MAX_TOTAL, MAX_FOR_FLOODS, MAX_FOR_MULTICAST)
 
 
 class Backlog:
     def __init__(self) -> None:
-        self._lanes: dict[tuple[bool, Address], deque[Received]] = {}
+        self._lanes: dict[tuple[int, Address], deque[Received]] = {}
         self._total = 0
 
     def __len__(self) -> int:
@@ -31,10 +32,10 @@ class Backlog:
     def add(self, received: Received) -> bool:
         """False if there is no room."""
         datagram = received.datagram
-        is_flood = datagram.broadcast and datagram.payload.startswith(_REQUEST)
-        if self._total >= (MAX_FOR_FLOODS if is_flood else MAX_TOTAL):
+        rank = _RANKS.get(datagram.payload[:1], 0) if datagram.broadcast else 0
+        if self._total >= _ROOM[rank]:
             return False
-        lane = self._lanes.setdefault((is_flood, datagram.sender), deque())
+        lane = self._lanes.setdefault((rank, datagram.sender), deque())
         if len(lane) >= MAX_LANE:
             return False
         lane.append(received)
@@ -42,7 +43,7 @@ class Backlog:
         return True
 
     def take_turn(self) -> list[Received]:
-        """Floods come last. Otherwise, lanes go in the order in which they began to wait."""
+        """Floods come late, and multicast last. Otherwise, lanes go in order of their waits."""
         taken: list[Received] = []
         if self._total == 1:  # as it nearly always is
             taken += self._lanes.popitem()[1]

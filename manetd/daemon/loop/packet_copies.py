@@ -58,7 +58,7 @@ class PacketCopies:
 
     def make_room(self) -> None:
         """To be called at least twice a second."""
-        if missed := sum(ring.make_room() for ring in self._kernel.rings):
+        if missed := sum(ring.make_room() for ring in self._kernel.rings.all):
             self._counters["copies.missed"] += missed
         if time.monotonic() > self._used + FORGET_AFTER:
             self.forget()
@@ -73,7 +73,8 @@ class PacketCopies:
         return self._read(request) if isinstance(request, ReadCopies) else self._arrivals(request)
 
     def _read(self, request: ReadCopies) -> Copies:
-        ring, name, destination = self._kernel.copies, self._destinations.of, request.destination
+        ring, destination = self._kernel.rings.copies, request.destination
+        name = self._destinations.of
         if ring is None:
             return Copies(request.id, destination, (), math.inf)
         since = max(request.since, ring.kept_since)
@@ -94,7 +95,7 @@ class PacketCopies:
         return Copies(request.id, destination, copies, ring.kept_since)
 
     def _arrivals(self, request: CountArrivals) -> Arrivals:
-        ring = self._kernel.arrivals
+        ring = self._kernel.rings.arrivals
         if ring is None:
             return Arrivals(request.id, (), math.inf)
         counts = self._count(ring, request)

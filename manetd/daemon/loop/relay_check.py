@@ -66,21 +66,23 @@ class RelayCheck:
     def look(self, now: float) -> None:
         """Call it at least twice a second. It has no timer, so that it wakes no idle node."""
         spacing = SPACING if self._verdict.in_doubt else CALM_SPACING
-        if now < self._looked_at + spacing or self._kernel.echoes is None:
+        ports = self._kernel.ports
+        if now < self._looked_at + spacing or not any(port.echoes for port in ports):
             return
         self._looked_at = now
         try:
             ages = self._kernel.ruleset.echo_ages()
         except OSError:
             return  # the table has gone, which the flow counters show too
-        self._verdict.update(ages, self._kernel.neighbors.link_addresses, now)
+        neighbors = {address for port in ports for address in port.neighbors.link_addresses}
+        self._verdict.update(ages, neighbors, now)
         blocked = self._verdict.blocked_since is not None
         if blocked == self._blocked:
             return
         self._blocked = blocked
         self._post(RelayingBlocked(blocked))
         if blocked:
-            obstacle = describe_obstacle(self._kernel.interface.name)
+            obstacle = describe_obstacle(*(port.interface.name for port in ports))
             self._report("forwarding_blocked", cause=obstacle.cause, fix=obstacle.fix)
         else:
             self._report("forwarding_restored")

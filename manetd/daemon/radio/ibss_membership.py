@@ -40,7 +40,8 @@ RETRY = (1.0, 60.0)
 class Membership:
     """Entering it raises `SetupError` if the interface cannot be set up.
 
-    With `pinned`, the node keeps to the BSSID of `cell`, whatever others it hears.
+    With `pinned`, the node keeps to the BSSID of `cell`, whatever others it hears. An `optional`
+    interface may be missing or unfit at first: it is set up in the background, when it can be.
     """
 
     def __init__(
@@ -54,7 +55,9 @@ class Membership:
         ht: bool = True,
         pinned: bool = False,
         state_dir: Path | None = None,
+        optional: bool = False,
     ) -> None:
+        self._optional = optional
         self._interface = interface
         self._cell = cell
         self._address = address
@@ -71,6 +74,7 @@ class Membership:
 
     @classmethod
     def configured(cls, interface: str, config: Config, report: Callable[..., None]) -> Self:
+        optional, config = interface in config.further_interfaces, config.for_interface(interface)
         wanted = parse_membership(config.cell, config.channel, config.bssid, config.address)
         return cls(
             interface,
@@ -80,17 +84,27 @@ class Membership:
             ht=config.ht,
             pinned=config.bssid is not None,
             state_dir=config.state_dir,
+            optional=optional,
         )
 
-    async def __aenter__(self) -> None:
+    async def use_address(self, address: IPv4Interface) -> None:
+        """In place of the one that it was last given. Raises `SetupError`."""
+        check_privileges()
+        old, self._address = self._address, address
+        await in_thread(lambda: ibss_join.give_address(self._interface, address, old))
+        self._index = self._index or index_of(self._interface)
+        self._task = self._task or asyncio.create_task(self._keep(None))
+
+    async def __aenter__(self) -> Self:
         name, cell, watch = self._interface, self._cell, None
-        if cell or self._address:
+        if (cell or self._address) and not self._optional:
             check_privileges()
             await self._set_up()
         if cell or ibss_join.is_wifi(name):
             watch = SplitWatch(name, cell.bssid if cell else None, self._may_leave, self._report)
         if watch or self._address:
             self._task = asyncio.create_task(self._keep(watch))
+        return self
 
     async def __aexit__(self, *_: object) -> None:
         for task in filter(None, (self._task, self._resetting)):

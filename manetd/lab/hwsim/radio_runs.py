@@ -15,7 +15,16 @@ from manetd.lab.scenario import Scenario
 from manetd.lab.stage.interactive_run import perform
 from manetd.lab.stage.scenario_stage import Stage
 
-BEYOND_MASKS = ("loss", "one-way", "rate", "delay", "jitter", "duplication", "recharge")
+BEYOND_MASKS = (
+    "interfaces",
+    "loss",
+    "one-way",
+    "rate",
+    "delay",
+    "jitter",
+    "duplication",
+    "recharge",
+)
 
 _SLOWDOWN, _SETTING_UP = 20, 600
 """A guest is given up on after so many times the scenario's duration, and so many seconds more."""

@@ -17,10 +17,12 @@ from contextlib import ExitStack
 from typing import Self
 
 from manetd.lab.media import MediumError
+from manetd.lab.mesh.further_network import FurtherNetwork
 from manetd.lab.mesh.medium_interface import INTERFACE, Links, Medium, link_address_of
 from manetd.lab.mesh.privilege import acquire_privilege
 from manetd.lab.mesh.routing_programs import Manetd, Program
 from manetd.lab.mesh.station import Station
+from manetd.lab.mesh.veth_ports import VethPorts
 from manetd.lab.scenario.scenario_model import PREFIX
 from manetd.wire.address import format_address
 
@@ -38,6 +40,7 @@ class Mesh:
     def __init__(self, names: Iterable[str], medium: Callable[[], Medium]) -> None:
         acquire_privilege()
         self.links: Links = {}
+        self.further: dict[str, FurtherNetwork] = {}
         self._stations: dict[str, Station] = {}
         self._dark: set[str] = set()
         self._rates: dict[str, float] = {}
@@ -77,6 +80,13 @@ class Mesh:
                 if channel.rate_kbps and channel.rate_kbps < self._rates.get(transmitter, math.inf):
                     self.limit_rate(transmitter, channel.rate_kbps)
 
+    def add_interface(self, name: str, members: Iterable[str], medium: VethPorts) -> FurtherNetwork:
+        """`medium` must make interfaces of this name. The mesh then owns and closes it."""
+        self._clean_up.callback(medium.close)
+        stations = [self[member] for member in members]
+        self.further[name] = FurtherNetwork(medium, len(self.further) + 1, stations, self._dark)
+        return self.further[name]
+
     def cut(self, a: str, b: str) -> None:
         """Silently put two nodes out of each other's range."""
         self.set_links({pair: heard for pair, heard in self.links.items() if {*pair} != {a, b}})
@@ -98,7 +108,7 @@ class Mesh:
         """Returns the moment at which its links were cut. Killing its program takes longer."""
         with self._changing:
             self._dark.add(name)
-            self.set_links(self.links)
+            self._relink()
             self.medium.set_power(name, False)
         silent = time.monotonic()
         self[name].power_off()
@@ -109,7 +119,7 @@ class Mesh:
         with self._changing:
             self.medium.set_power(name, True)
             self._dark.discard(name)
-            self.set_links(self.links)
+            self._relink()
 
     def start(
         self,
@@ -146,7 +156,8 @@ class Mesh:
             answer = self[path[-1]].run("ip", "-json", "route", "get", target).stdout
             route = json.loads(answer or "[{}]")[0]
             hop = names.get(route.get("gateway", target))
-            if route.get("dev") != INTERFACE or hop is None or (path[-1], hop) not in self.links:
+            way = self if route.get("dev") == INTERFACE else self.further.get(route.get("dev"))
+            if way is None or hop is None or (path[-1], hop) not in way.links:
                 break
             path.append(hop)
         return tuple(path)
@@ -159,6 +170,11 @@ class Mesh:
             if time.monotonic() > deadline:
                 raise MediumError(f"no route from {source} to {destination} within {timeout:g} s")
             time.sleep(0.1)
+
+    def _relink(self) -> None:
+        self.set_links(self.links)
+        for network in self.further.values():
+            network.set_links(network.links)
 
     def _equip(self, station: Station) -> None:
         namespace = station.namespace

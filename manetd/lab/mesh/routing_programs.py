@@ -41,6 +41,8 @@ class Manetd:
     """Further options. They come last, so they win."""
     cold: bool = False
     """Load it as a user would, in place of a fork from the `fork_server`."""
+    interfaces: Mapping[str, str] = field(default_factory=dict)
+    """The kind of each further interface: cable or radio."""
 
     logs_ready: ClassVar[bool] = True
 
@@ -57,7 +59,8 @@ class Manetd:
             as_json = partial(json.dumps, ensure_ascii=False)
             return [f"{as_json(key)} = {as_json(value)}" for key, value in table.items()]
 
-        return "\n".join([*lines(keys or {}), "[protocol]", *lines(self.protocol), ""])
+        further = (f'interfaces.{name}.kind = "{kind}"' for name, kind in self.interfaces.items())
+        return "\n".join([*lines(keys or {}), *further, "[protocol]", *lines(self.protocol), ""])
 
     def arguments(self, name: str, interface: str, folder: Path) -> list[str]:
         """Those of `manetd`, for a node whose files are in this folder."""

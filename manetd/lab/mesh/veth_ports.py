@@ -14,7 +14,8 @@ _NO_OFFLOADS = ("tx", "off", "tso", "off", "gso", "off")
 
 
 class VethPorts(Medium):
-    def __init__(self) -> None:
+    def __init__(self, interface: str = INTERFACE) -> None:
+        self._interface = interface
         require_programs("ip", "nft", "ethtool", "unshare")
         self._air = Namespace("air")
         self._air.sysctl({"ipv6/conf/default/disable_ipv6": 1}, optional=True)
@@ -25,9 +26,13 @@ class VethPorts(Medium):
         # Ports are numbered, so that no name from a scenario ever reaches a command.
         port = self._ports[namespace.name] = f"port{len(self._ports)}"
         self._link_addresses[namespace.name] = link_address
-        peer = f"name {INTERFACE} address {link_address} netns {namespace.pid}"
+        peer = f"name {self._interface} address {link_address} netns {namespace.pid}"
         self._air.configure("ip", "-batch", "-", script=f"link add {port} up type veth peer {peer}")
-        namespace.configure("ethtool", "--offload", INTERFACE, *_NO_OFFLOADS)
+        namespace.configure("ethtool", "--offload", self._interface, *_NO_OFFLOADS)
+
+    def set_carrier(self, name: str, on: bool) -> None:
+        """As by pulling the node's cable, or putting it back."""
+        self._air.configure("ip", "link", "set", self._ports[name], "up" if on else "down")
 
     def tap(self, *, everything: bool) -> Tap:
         return EthernetTap(self._air, everything=everything)

@@ -6,7 +6,7 @@ from manetd.lab.media import RunOptions
 from manetd.lab.mesh import live_mesh
 from manetd.lab.mesh.medium_interface import Medium
 from manetd.lab.mesh.routing_programs import Program
-from manetd.lab.netns.veth_medium import VethMedium
+from manetd.lab.netns.veth_medium import VethMedium, further_medium
 from manetd.lab.scenario import Scenario
 from manetd.lab.stage import scenario_stage
 
@@ -25,4 +25,4 @@ class Stage(scenario_stage.Stage):
         peer: Program | None = None,
         medium: Callable[[], Medium] = VethMedium,
     ) -> None:
-        super().__init__(scenario, options, peer=peer, medium=medium)
+        super().__init__(scenario, options, peer=peer, medium=medium, further=further_medium)

@@ -10,7 +10,7 @@ from collections.abc import Iterator
 
 from manetd.lab.mesh.libnftables import Nftables
 from manetd.lab.mesh.loss_rules import UNICAST, survivors
-from manetd.lab.mesh.medium_interface import Links
+from manetd.lab.mesh.medium_interface import INTERFACE, Links
 from manetd.lab.mesh.veth_ports import VethPorts
 from manetd.lab.topology import Channel
 
@@ -18,8 +18,8 @@ from manetd.lab.topology import Channel
 class VethMedium(VethPorts):
     """With `overhearing` off, a unicast frame reaches only the node that it is addressed to."""
 
-    def __init__(self, *, overhearing: bool = True) -> None:
-        super().__init__()
+    def __init__(self, *, overhearing: bool = True, interface: str = INTERFACE) -> None:
+        super().__init__(interface)
         self._overhearing = overhearing
         self._nftables = Nftables(self._air)
         self._rules: dict[str, list[str]] = {}
@@ -49,3 +49,8 @@ class VethMedium(VethPorts):
     def _deliveries(self, receiver: str, channel: Channel) -> Iterator[str]:
         unicast = UNICAST if self._overhearing else f"ether daddr {self._link_addresses[receiver]}"
         return (f"{each} dup to {self._ports[receiver]}" for each in survivors(channel, unicast))
+
+
+def further_medium(interface: str) -> VethMedium:
+    """For a cable or a second radio. As through a switch, a unicast reaches only its addressee."""
+    return VethMedium(overhearing=False, interface=interface)

@@ -6,6 +6,7 @@ from functools import partial
 
 from manetd.lab.media import RunOptions, Unsupported, refuse
 from manetd.lab.mesh.routing_programs import Program
+from manetd.lab.netns.veth_medium import further_medium
 from manetd.lab.ns3.bridge_build import bridge_program
 from manetd.lab.ns3.ns3_medium import Ns3Medium
 from manetd.lab.record import AirUse, Record
@@ -37,7 +38,9 @@ class Ns3Stage(Stage):
         refuse("ns3", scenario, options, "monitor", "recharge")
         bridge_program(partial(options.progress, None))
         medium = partial(Ns3Medium, scenario.radio, scenario.seed)
-        super().__init__(scenario, options, peer=peer, medium=medium, warm_up=warm_up)
+        super().__init__(
+            scenario, options, peer=peer, medium=medium, warm_up=warm_up, further=further_medium
+        )
 
     def play(self, progress: Callable[[float, str], None] = lambda time, message: None) -> Record:
         medium = self.mesh.medium

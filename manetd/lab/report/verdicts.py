@@ -46,7 +46,7 @@ def _fault_time(record: Record, raw: StreamRecord, expectation: Expectation) -> 
     if expectation.after is not None:
         return expectation.after
     start = raw.stream.start
-    faults = (e.at for e in record.scenario.events if e.do not in ("start", "restore"))
+    faults = (e.at for e in record.scenario.events if e.do not in ("start", "restore", "plug"))
     return min((time for time in faults if time > start), default=start)
 
 

@@ -1,5 +1,6 @@
 """Checks that span the tables of a scenario, so that no medium meets a mistake halfway."""
 
+import re
 from collections.abc import Iterable
 from typing import Any
 
@@ -11,6 +12,7 @@ from manetd.lab.scenario.timeline_tables import Expectation, Flow, TimedEvent
 from manetd.protocol.base.schemes import SCHEMES
 from manetd.protocol.base.settings import Settings
 
+MAX_FURTHER = 7
 MAX_STREAMS = 20_000
 MAX_PACKETS = 5_000_000
 """A record keeps the times of every packet."""
@@ -27,13 +29,18 @@ def check_scenario(scenario: UncheckedScenario) -> None:
         raise FileError(f"must be no more than {MAX_STREAMS:,}", "flows")
     if sum(stream.count for stream in scenario.streams) > MAX_PACKETS:
         raise FileError(f"send more than {MAX_PACKETS:,} packets; lower a rate", "flows")
-    links = {pair for link in scenario.link_tables for pair in directions(link.between, False)}
+    _check_interfaces(scenario)
+    tables = {name: each.link_tables for name, each in scenario.interfaces.items()}
+    links = {
+        interface: {pair for link in listed for pair in directions(link.between, False)}
+        for interface, listed in (tables | {"": scenario.link_tables}).items()
+    }
     for event in scenario.events:
-        if event.do == "restore":
-            links.update(directions(event.link, False))
+        if event.do == "restore" and event.interface in links:
+            links[event.interface].update(directions(event.link, False))
     for place, event in enumerate(scenario.events, 1):
         with located(f"events[{place}]"):
-            _check_event(scenario, event, links)
+            _check_event(scenario, event, links.get(event.interface, set()))
     for place, expectation in enumerate(scenario.expect, 1):
         with located(f"expect[{place}]"):
             _check_expectation(scenario, expectation)
@@ -81,6 +88,16 @@ def _check_nodes(scenario: UncheckedScenario) -> None:
             _check_time(scenario, node.start, "start")
 
 
+def _check_interfaces(scenario: UncheckedScenario) -> None:
+    if len(scenario.interfaces) > MAX_FURTHER:
+        raise FileError(f"must be no more than {MAX_FURTHER}", "interfaces")
+    for name, interface in scenario.interfaces.items():
+        if not re.fullmatch(r"[a-z]{2,9}[0-9]{1,3}", name) or name == "radio0":
+            problem = f"{quote(name)} cannot name a further interface; write it like eth0 or wlan1"
+            raise FileError(problem, "interfaces")
+        check_known(scenario, interface.members, f"interfaces.{name}.links")
+
+
 def _check_links_suit_radio(scenario: UncheckedScenario) -> None:
     """In 80211g, loss and rate follow from the signal. The other models know no signal."""
     model = scenario.radio.model
@@ -91,7 +108,7 @@ def _check_links_suit_radio(scenario: UncheckedScenario) -> None:
             if getattr(link, key) != getattr(Link, key):
                 raise FileError(mistake, f"links[{place}].{key}")
     for place, event in enumerate(scenario.events, 1):
-        if event.do in foreign:
+        if event.do in foreign and not event.interface:
             raise FileError(f"{event.do} {mistake}", f"events[{place}].do")
 
 
@@ -126,13 +143,26 @@ def _check_event(
     _check_time(scenario, event.at, "at")
     if event.do == "move" and scenario.links:
         raise FileError("move needs positions and a range in place of links", "do")
+    if event.interface:
+        _check_has_interface(scenario, event)
     if event.node:
         check_known(scenario, [event.node], "node")
         return
     check_known(scenario, chain(event.link), "link")
     for pair in directions(event.link, True):
-        if scenario.links and pair not in links:
+        if (scenario.links or event.interface) and pair not in links:
             raise FileError(f"there is no link {'-'.join(pair)}", "link")
+
+
+def _check_has_interface(scenario: UncheckedScenario, event: TimedEvent) -> None:
+    name = event.interface
+    if name not in scenario.interfaces:
+        problem = f"there is no [interfaces] table {quote(name)}"
+        advice = f"; {suggest(name, scenario.interfaces)}" if scenario.interfaces else ""
+        raise FileError(problem + advice, "interface")
+    for node in [event.node] if event.node else chain(event.link):
+        if node in scenario.names and node not in scenario.interfaces[name].members:
+            raise FileError(f"{node} is in none of the links of {name}", "interface")
 
 
 def _check_expectation(scenario: UncheckedScenario, expectation: Expectation) -> None:

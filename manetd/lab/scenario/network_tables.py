@@ -80,6 +80,30 @@ class Link:
 
 
 @dataclass(frozen=True)
+class FurtherInterface:
+    """A cable or a second radio, which each node in its `links` has beside the first radio."""
+
+    links: tuple[str | Link, ...]
+    kind: Literal["cable", "radio"] = "cable"
+
+    def __post_init__(self) -> None:
+        for place, link in enumerate(self.links, 1):
+            with located(f"links[{place}]"):
+                chain(link if isinstance(link, str) else link.between)
+                for key in ("rate_kbps", "signal"):
+                    if getattr(link, key, None) is not None:
+                        raise FileError("is only for the links of the first radio", key)
+
+    @property
+    def link_tables(self) -> tuple[Link, ...]:
+        return tuple(Link(link) if isinstance(link, str) else link for link in self.links)
+
+    @property
+    def members(self) -> tuple[str, ...]:
+        return tuple(dict.fromkeys(n for link in self.link_tables for n in chain(link.between)))
+
+
+@dataclass(frozen=True)
 class NodeSpec:
     """Where one node differs from the rest."""
 

@@ -20,6 +20,7 @@ from manetd.lab.mobility.track import Track
 from manetd.lab.scenario.network_tables import (
     MAX_NODES,
     MAX_SECONDS,
+    FurtherInterface,
     Link,
     Mobility,
     NodeSpec,
@@ -97,6 +98,7 @@ class UncheckedScenario:
     events: tuple[TimedEvent, ...] = ()
     expect: tuple[Expectation, ...] = ()
     deadline: float = option(DEADLINE, (0.001, MAX_SECONDS))
+    interfaces: dict[str, FurtherInterface] = field(default_factory=dict)
 
     @property
     def prefix(self) -> Prefix:
@@ -113,7 +115,12 @@ class UncheckedScenario:
     def names(self) -> tuple[str, ...]:
         """Every node, in order of first mention."""
         linked = (name for link in self.link_tables for name in chain(link.between))
-        return tuple(dict.fromkeys([*linked, *self.tracks]))
+        further = (name for each in self.interfaces.values() for name in each.members)
+        return tuple(dict.fromkeys([*linked, *self.tracks, *(() if self.tracks else further)]))
+
+    def interfaces_of(self, node: str) -> list[str]:
+        """Its further ones."""
+        return [name for name, each in self.interfaces.items() if node in each.members]
 
     @cached_property
     def tracks(self) -> dict[str, Track]:

@@ -42,15 +42,17 @@ class Flow:
 
 # What each kind of event takes: the keys that it needs, then those that it may have.
 _EVENT_KEYS = {
-    "cut": (("link",), ("one_way",)),
-    "restore": (("link",), ("one_way",)),
-    "loss": (("link",), ("one_way", "loss", "unicast_loss")),
+    "cut": (("link",), ("one_way", "interface")),
+    "restore": (("link",), ("one_way", "interface")),
+    "loss": (("link",), ("one_way", "loss", "unicast_loss", "interface")),
     "battery": (("node", "level"), ()),
     "power-off": (("node",), ()),
     "stop": (("node",), ()),
     "start": (("node",), ("state",)),
     "restart": (("node",), ("state",)),
     "move": (("node", "to"), ("speed",)),
+    "unplug": (("node", "interface"), ()),
+    "plug": (("node", "interface"), ()),
 }
 
 
@@ -58,7 +60,17 @@ _EVENT_KEYS = {
 class TimedEvent:
     at: float = option(within=SECONDS)
     do: Literal[
-        "cut", "restore", "loss", "battery", "power-off", "stop", "start", "restart", "move"
+        "cut",
+        "restore",
+        "loss",
+        "battery",
+        "power-off",
+        "stop",
+        "start",
+        "restart",
+        "move",
+        "unplug",
+        "plug",
     ] = option()
     node: str = ""
     link: str = ""
@@ -70,6 +82,8 @@ class TimedEvent:
     to: Point | None = None
     speed: float | None = option(None, (0.001, MAX_SPEED))
     """Metres a second. Without it the node is there at once."""
+    interface: str = ""
+    """A further one. Otherwise a link is one of the first radio's."""
 
     def __post_init__(self) -> None:
         needed, optional = _EVENT_KEYS[self.do]

@@ -22,11 +22,12 @@ from manetd.lab.sim.sim_frames import (
     Transmission,
 )
 from manetd.lab.sim.sim_kernel import Kernel, KernelOutput
+from manetd.lab.sim.sim_ports import Ports, first_link_address
 from manetd.lab.sim.virtual_clock import Clock
 from manetd.lab.topology import Channel, Topology
 from manetd.protocol.base import actions, events
 from manetd.protocol.node import Node
-from manetd.wire.address import Address
+from manetd.wire.address import Address, Prefix
 from manetd.wire.network_names import name_of
 
 POSITION_INTERVAL = 1.0
@@ -81,8 +82,16 @@ class Surroundings(ABC):
         """Record a control message and transmit it."""
 
     @abstractmethod
-    def send_echo(self, host: "Host", echo: Echo, neighbor: Address, size: int) -> None:
+    def send_echo(
+        self, host: "Host", echo: Echo, neighbor: Address, size: int, port: int = 0
+    ) -> None:
         """Record one leg of an echo and transmit it."""
+
+    @abstractmethod
+    def transmit(
+        self, host: "Host", addressee: "Host | None", content: Content, size: int, port: int
+    ) -> None:
+        """Put a frame on the medium of one of the host's interfaces."""
 
     @abstractmethod
     def report(self, host: "Host", report: actions.Report) -> None:
@@ -100,6 +109,10 @@ class Host(KernelOutput):
         self.name = setup.name
         self.address = setup.address
         self.addresses = events.Addresses(None)
+        self.ports = Ports(simulation.scenario, setup.name)
+        self.groups: list[Prefix] = []
+        self.movable = self.tentative = False
+        """These three are for its next start."""
         self.core: Node | None = None
         """None while the node is down."""
         self.kernel = Kernel(self.address, simulation.clock, simulation.drops, self)
@@ -141,18 +154,24 @@ class Host(KernelOutput):
         if not keep_state:
             self.saved_sequence = None
         rng = scenario.random(f"run {self._runs} of {self.name}")
-        self.core = core = Node(self.address, scenario.prefix, self.setup.settings, rng)
+        self.core = core = Node(self.address, scenario.prefix, self.setup.settings, rng, self.name)
         self._replace_kernel()
         radio, settings = simulation.radio, self.setup.settings
         # Other schemes need only the kernel's count of failures, which takes no monitor interface.
         self.feedback = radio.feedback and not (settings.fast_detection and self._saves_listening())
         self._listen(False)
         simulation.log.power.append(PowerChange(self._clock.now, self.name, "start"))
-        self.tell(events.Start(self.saved_sequence))
+        if self.ports.several:
+            self.tell(self.ports.describe(self.addresses.link_address))
+        if self.groups:
+            self.tell(events.CarryGroups(self.groups))
+        self.tell(events.Start(self.saved_sequence, self.movable, self.tentative))
         self.set_addresses(self.addresses)
         if settings.keeps_copies:
             self.kernel.copies = Ring(settings.copy_bytes, settings.copy_age, self._clock.now)
-        offer = events.Radio(self._overhears(), self.feedback, self.echoes)
+        offer = events.Radio(
+            self._overhears(), self.feedback and not self.ports.several, self.echoes
+        )
         offer.top_rate, offer.copies = radio.top_rate, settings.keeps_copies
         if self.battery.drains:
             offer.rest_frames = self.battery.costs.rest_frames
@@ -192,8 +211,12 @@ class Host(KernelOutput):
         known = simulation.by_link_address and self.core and self.core.neighbors.get(address)
         if not known or known.link_address is None:
             return simulation.by_address.get(address)
-        host = simulation.by_link_address[known.link_address]
-        return host if host.addresses.link_address == known.link_address else None
+        host = simulation.by_link_address[first := first_link_address(known.link_address)]
+        return host if host.addresses.link_address == first else None
+
+    def plug(self, interface: str, plugged: bool) -> None:
+        (self.ports.unplugged.discard if plugged else self.ports.unplugged.add)(interface)
+        self.tell(self.ports.describe(self.addresses.link_address))
 
     def set_battery(self, percent: float) -> None:
         self.battery.set_level(self._clock.now, percent)
@@ -247,10 +270,11 @@ class Host(KernelOutput):
         if addressee is None:
             self.simulation.drops["no_link"] += 1
         else:
-            self.simulation.radio.transmit(self, addressee, packet, packet.size + LINK_HEADER)
+            port = self.ports.chosen.get(next_hop, 0)
+            self.simulation.transmit(self, addressee, packet, packet.size + LINK_HEADER, port)
 
-    def send_echo(self, echo: Echo, neighbor: Address, size: int) -> None:
-        self.simulation.send_echo(self, echo, neighbor, size)
+    def send_echo(self, echo: Echo, neighbor: Address, size: int, port: int = 0) -> None:
+        self.simulation.send_echo(self, echo, neighbor, size, port)
 
     def relays(self, *, echo: bool) -> bool:
         if echo and self._notices_firewall and self._blocked != self._told_blocked:
@@ -259,24 +283,28 @@ class Host(KernelOutput):
             self._clock.at(look, self._report_firewall, self.core)
         return not self._blocked
 
-    def receive(self, sender: "Host", content: Content, size: int, signal: float | None) -> None:
+    def receive(
+        self, sender: "Host", content: Content, size: int, signal: float | None, by: str = ""
+    ) -> None:
         """Take a frame of `size` bytes that was sent to this host, or to everyone."""
         if self.size_limits and size - LINK_HEADER > self.size_limits.get(sender, size):
             self.simulation.drops["too_large"] += isinstance(content, DataPacket)
             return
-        battery = self.battery
-        battery.received_packets += 1
-        battery.received_bytes += size
+        battery, port = self.battery, self.ports.names.index(by) if by else 0
+        if not port:
+            battery.received_packets += 1
+            battery.received_bytes += size
         if not isinstance(content, Transmission):
-            self.kernel.receive(content, sender.address)
+            self.kernel.receive(content, sender.address, port)
             return
         _, addressee, _, payload, ttl, echo, _ = content
         if echo is None:
             datagram = events.Datagram(sender.address, payload, ttl, addressee is None, signal)
-            datagram.link_address = sender.addresses.link_address
+            datagram.link_address = sender.ports.link_address(sender.addresses.link_address, by)
+            datagram.interface = port
             self.tell(datagram)
         else:
-            self.kernel.receive_echo(echo, sender.address, size)
+            self.kernel.receive_echo(echo, sender.address, size, port)
 
     def _overhears(self) -> bool:
         able = self.simulation.radio.overhearing and self.setup.overhear != "off"
@@ -296,6 +324,7 @@ class Host(KernelOutput):
 
     def _replace_kernel(self) -> None:
         self.kernel.polled = False
+        self.ports.chosen.clear()
         self.kernel = Kernel(self.address, self._clock, self.simulation.drops, self)
 
     def _carry_out(self, action: actions.Action) -> None:
@@ -307,7 +336,9 @@ class Host(KernelOutput):
                 simulation.report(self, action)
             case actions.SendEcho():
                 size = max(action.size, MIN_ECHO) + LINK_HEADER
-                self.send_echo(Echo(self.address, action.id, now), action.to, size)
+                self.send_echo(
+                    Echo(self.address, action.id, now), action.to, size, action.interface or 0
+                )
             case actions.ReadTraffic():
                 self._clock.at(now, self._read_traffic, self.core)
             case actions.InstallRoute():
@@ -320,7 +351,10 @@ class Host(KernelOutput):
                 self._listen(action.on)
             case actions.AddNeighbor():
                 self.kernel.neighbors.add(action.address)
+            case actions.UseInterface():
+                self.ports.chosen[action.neighbor] = action.interface
             case actions.RemoveNeighbor():
+                self.ports.chosen.pop(action.address, None)
                 self.kernel.neighbors.discard(action.address)
             case actions.Forward():
                 self.kernel.send(action.packet.data, action.next_hop, again=bool(action.packet.tag))

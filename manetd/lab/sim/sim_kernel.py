@@ -44,7 +44,7 @@ class KernelOutput(ABC):
         """Send a data packet to a neighbour."""
 
     @abstractmethod
-    def send_echo(self, echo: Echo, neighbor: Address, size: int) -> None:
+    def send_echo(self, echo: Echo, neighbor: Address, size: int, port: int = 0) -> None:
         """Send one leg of an echo, in a frame of `size` bytes."""
 
     @abstractmethod
@@ -75,7 +75,7 @@ class Kernel:
         self._drops = drops
         self._output = output
         self._born = self._clock.now
-        self._counts: dict[tuple[Address, Address, Address | None], _Counter] = {}
+        self._counts: dict[tuple[Address, Address, Address | None, int], _Counter] = {}
         self._poll_due = False
         self._next_sample: dict[tuple[Address, Address, Address], float] = {}
 
@@ -88,8 +88,8 @@ class Kernel:
             self.copies.keep(packet, self._clock.now, False)
         self._output.forward(packet, next_hop)
 
-    def receive(self, packet: DataPacket, sender: Address) -> None:
-        self._count(packet, sender if sender in self.neighbors else None)
+    def receive(self, packet: DataPacket, sender: Address, port: int = 0) -> None:
+        self._count(packet, sender if sender in self.neighbors else None, port)
         source, destination, size, ttl, number, arrivals, serial = packet
         if destination in self.ends or destination in self.aliases:
             self._deliver(packet)
@@ -100,17 +100,22 @@ class Kernel:
         else:
             self._route(DataPacket(source, destination, size, ttl - 1, number, arrivals, serial))
 
-    def receive_echo(self, echo: Echo, sender: Address, size: int) -> None:
+    def receive_echo(self, echo: Echo, sender: Address, size: int, port: int = 0) -> None:
         if echo.origin != self._address:
             if self._output.relays(echo=True):
-                self._output.send_echo(echo, sender, size)
+                self._output.send_echo(echo, sender, size, port)
         elif echo.sent >= self._born:
-            self._output.tell(EchoReturned(sender, echo.id, self._clock.now - echo.sent))
+            self._output.tell(EchoReturned(sender, echo.id, self._clock.now - echo.sent, port))
 
     def read_traffic(self) -> Traffic:
         """The flows that have moved since the last reading."""
         counts, self._counts, now = self._counts, {}, self._clock.now
-        return Traffic([FlowCount(*key, c.packets, now - c.last) for key, c in counts.items()])
+        return Traffic(
+            [
+                FlowCount(source, destination, hop, count.packets, now - count.last, port)
+                for (source, destination, hop, port), count in counts.items()
+            ]
+        )
 
     def overhear(self, packet: DataPacket, transmitter: Address, receiver: Address) -> None:
         source, destination, _, ttl, _, _, _ = packet
@@ -136,13 +141,13 @@ class Kernel:
                 return
         packet.arrivals.append(Arrival(packet.number, now, INITIAL_TTL - packet.ttl + 1))
 
-    def _count(self, packet: DataPacket, previous_hop: Address | None) -> None:
+    def _count(self, packet: DataPacket, previous_hop: Address | None, port: int = 0) -> None:
         if not self._poll_due:
             self._poll_due = True
             # The daemon polls its flow counters at fixed intervals. Empty polls are left out.
             polls = (self._clock.now - self._born + 1e-9) // TRAFFIC_INTERVAL + 1
             self._clock.at(self._born + polls * TRAFFIC_INTERVAL, self._poll)
-        key = (packet.source, packet.destination, previous_hop)
+        key = (packet.source, packet.destination, previous_hop, port)
         counter = self._counts.get(key)
         if counter is None:
             counter = self._counts[key] = _Counter()

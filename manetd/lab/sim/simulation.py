@@ -31,14 +31,15 @@ from manetd.lab.record import (
 from manetd.lab.scenario import Scenario, TimedEvent
 from manetd.lab.scenario.network_tables import directions
 from manetd.lab.sim.dot11g.dot11g_radio import Dot11gRadio
+from manetd.lab.sim.further_links import FurtherLinks
 from manetd.lab.sim.host_links import HostLinks
 from manetd.lab.sim.loop_check import RoutingLoop, find_loop
 from manetd.lab.sim.plain_radio import PlainRadio
-from manetd.lab.sim.sim_frames import LINK_HEADER, DataPacket, Echo, Transmission
+from manetd.lab.sim.sim_frames import LINK_HEADER, Content, DataPacket, Echo, Transmission
 from manetd.lab.sim.sim_host import Host, Surroundings
 from manetd.lab.sim.virtual_clock import Clock
 from manetd.lab.sim.wifi_radio import WifiRadio
-from manetd.lab.topology import Topology
+from manetd.lab.topology import Topology, merged
 from manetd.protocol.base.actions import Action, Report, Send
 from manetd.protocol.base.events import Datagram, Event
 from manetd.wire.address import BROADCAST, Address, format_address
@@ -79,6 +80,10 @@ class Simulation(Surroundings):
         else:
             model = WifiRadio if scenario.radio.model == "wifi" else PlainRadio
             self.radio = model(scenario, self.clock, self._links, self.drops)
+        self._further = {
+            name: FurtherLinks(scenario, name, self.clock, self.hosts, self.drops)
+            for name in scenario.interfaces
+        }
         self._flow_ends = {self[stream.destination].address for stream in scenario.streams}
 
         for host in self.hosts.values():
@@ -115,7 +120,8 @@ class Simulation(Surroundings):
         self.follow_motion()
         energy = {name: host.battery.energy(self.now) for name, host in self.hosts.items()}
         air = self.radio.use() if isinstance(self.radio, Dot11gRadio) else None
-        links, drops = self._links.changes, dict(+self.drops)
+        links = merged(self._links.changes, *(each.changes for each in self._further.values()))
+        drops = dict(+self.drops)
         return replace(self.log, energy=energy, links=links, drops=drops, air=air)
 
     def apply(self, do: str | TimedEvent, **keys: Any) -> None:
@@ -176,12 +182,22 @@ class Simulation(Surroundings):
         message = Transmission(
             host.name, name, send.kind, send.payload, send.ttl, None, send.as_data
         )
-        self._transmit(host, send.to, message, len(send.payload) + HEADER_BYTES)
+        self._transmit(host, send.to, message, len(send.payload) + HEADER_BYTES, send.interface)
 
-    def send_echo(self, host: Host, echo: Echo, neighbor: Address, size: int) -> None:
+    def send_echo(
+        self, host: Host, echo: Echo, neighbor: Address, size: int, port: int = 0
+    ) -> None:
         ttl = 2 if echo.origin == host.address else 1
         leg = Transmission(host.name, self.name(neighbor), "echo", b"", ttl, echo)
-        self._transmit(host, neighbor, leg, size)
+        self._transmit(host, neighbor, leg, size, port)
+
+    def transmit(
+        self, host: Host, addressee: Host | None, content: Content, size: int, port: int
+    ) -> None:
+        if port:
+            self._further[host.ports.names[port]].transmit(host, addressee, content, size)
+        else:
+            self.radio.transmit(host, addressee, content, size)
 
     def report(self, host: Host, report: Report) -> None:
         if len(self.log.events) < MAX_EVENTS or report.event in REROUTING_EVENTS:
@@ -199,7 +215,9 @@ class Simulation(Surroundings):
             where = f"toward {self.name(destination)} at {self.now:.6f} s"
             self.on_loop(RoutingLoop(f"routing loop {where}: {'-'.join(loop)}"))
 
-    def _transmit(self, host: Host, to: Address, message: Transmission, size: int) -> None:
+    def _transmit(
+        self, host: Host, to: Address, message: Transmission, size: int, port: int | None
+    ) -> None:
         now, name = self.clock.now, message.addressee
         sent = ControlMessage(now, host.name, name, message.kind, message.ttl, size)
         self.log.control.append(sent)
@@ -209,14 +227,18 @@ class Simulation(Surroundings):
         delays = self.tamper(message) if self.tamper else None
         for delay in (0.0,) if delays is None else delays:
             if delay > 0:
-                self.clock.at(now + delay, self.radio.transmit, host, addressee, message, size)
+                self.clock.at(now + delay, self.transmit, host, addressee, message, size, port or 0)
             else:
-                self.radio.transmit(host, addressee, message, size)
+                self.transmit(host, addressee, message, size, port or 0)
 
     def _play(self, event: TimedEvent) -> None:
         self._links.apply(event)
-        if isinstance(self.radio, Dot11gRadio):
+        if event.interface:
+            self._further[event.interface].apply(event)
+        elif isinstance(self.radio, Dot11gRadio):
             self.radio.apply(event)
+        if event.do in ("unplug", "plug"):
+            self[event.node].plug(event.interface, event.do == "plug")
         if event.do in ("power-off", "restart"):
             self[event.node].power_off()
         if event.do in ("start", "restart"):

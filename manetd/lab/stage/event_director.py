@@ -5,6 +5,7 @@ from collections import deque
 from collections.abc import Callable, Mapping
 from concurrent.futures import Future, ThreadPoolExecutor
 
+from manetd.lab.mesh.further_network import FurtherNetwork
 from manetd.lab.mesh.routing_programs import Manetd, Program
 from manetd.lab.mobility.track import Point
 from manetd.lab.path_loss import PathLoss
@@ -12,7 +13,7 @@ from manetd.lab.record import PowerCause, PowerChange
 from manetd.lab.scenario import Scenario, TimedEvent
 from manetd.lab.stage.battery_poller import Batteries
 from manetd.lab.stage.directed_mesh import DirectedMesh
-from manetd.lab.topology import LinkChange, link_changes, played_tracks
+from manetd.lab.topology import LinkChange, link_changes, merged, played_tracks
 
 _HEARTBEAT = 0.1
 
@@ -21,22 +22,31 @@ class Director:
     """`links` and `power` say what took effect when, on the monotonic clock."""
 
     def __init__(
-        self, scenario: Scenario, mesh: DirectedMesh, programs: Mapping[str, Program]
+        self,
+        scenario: Scenario,
+        mesh: DirectedMesh,
+        programs: Mapping[str, Program],
+        further: Mapping[str, FurtherNetwork] | None = None,
     ) -> None:
-        self.links: list[LinkChange] = []
+        self._further = further or {}
+        self._made: dict[str, list[LinkChange]] = {name: [] for name in ("", *self._further)}
+        self._link_changes = {name: deque(link_changes(scenario, name)) for name in self._made}
         self.power: list[PowerChange] = []
         peers = {name for name, program in programs.items() if not isinstance(program, Manetd)}
         self.batteries = Batteries(scenario, mesh, peers)
         self._scenario = scenario
         self._mesh = mesh
         self._programs = programs
-        self._link_changes = deque(link_changes(scenario))
         self._path_loss = PathLoss(scenario) if scenario.radio.model == "80211g" else None
         self._tracks = played_tracks(scenario)
         self._events = deque(scenario.script)
         self._places: dict[str, Point] = {}
         self._down: set[str] = set()
         self._leaving: dict[str, Future[None]] = {}
+
+    @property
+    def links(self) -> list[LinkChange]:
+        return merged(*self._made.values())
 
     def set_the_stage(self) -> dict[str, Program]:
         """Put links, batteries and power as they are at time 0. Returns what runs by then."""
@@ -70,7 +80,7 @@ class Director:
                 if now == duration:
                     break
                 due = min(
-                    self._link_changes[0].time if self._link_changes else duration,
+                    *(each[0].time for each in self._link_changes.values() if each),
                     self._events[0].at if self._events else duration,
                     now + _HEARTBEAT,
                 )
@@ -80,16 +90,17 @@ class Director:
 
     def _change_links(self, now: float) -> None:
         # All that are due go in one step, so that a slow medium falls at most one step behind.
-        changes = []
-        while self._link_changes and self._link_changes[0].time <= now:
-            changes.append(self._link_changes.popleft())
-        if self._path_loss:  # It changes with every step that a node takes.
-            self._mesh.set_links(self._path_loss.channels(now))
-        elif changes:
-            links = {**self._mesh.links, **{(c.sender, c.hearer): c.channel for c in changes}}
-            self._mesh.set_links({pair: channel for pair, channel in links.items() if channel})
-        done = time.monotonic()
-        self.links += (change._replace(time=done) for change in changes)
+        for interface, waiting in self._link_changes.items():
+            changes, network = [], self._further[interface] if interface else self._mesh
+            while waiting and waiting[0].time <= now:
+                changes.append(waiting.popleft())
+            if self._path_loss and not interface:  # It changes with every step that a node takes.
+                network.set_links(self._path_loss.channels(now))
+            elif changes:
+                links = {**network.links, **{(c.sender, c.hearer): c.channel for c in changes}}
+                network.set_links({pair: channel for pair, channel in links.items() if channel})
+            done = time.monotonic()
+            self._made[interface] += (change._replace(time=done) for change in changes)
 
     def _tell_positions(self, now: float) -> None:
         for name, track in self._tracks.items():
@@ -105,6 +116,8 @@ class Director:
             self._mesh[name].set_battery(event.level)
             if event.level == 0:
                 self._switch_off(name, "battery")
+        if event.do in ("unplug", "plug"):
+            self._further[event.interface].medium.set_carrier(name, event.do == "plug")
         if event.do == "stop":
             # A daemon takes a moment to tell its neighbours, and the next event must not wait.
             self._leaving[name] = self._background.submit(self._leave, name)
@@ -133,4 +146,5 @@ class Director:
 
 def _describe(event: TimedEvent) -> str:
     level = "" if event.level is None else f" {event.level:g}%"
-    return f"{event.do} {event.node or event.link}{level}"
+    where = f" on {event.interface}" if event.interface else ""
+    return f"{event.do} {event.node or event.link}{level}{where}"

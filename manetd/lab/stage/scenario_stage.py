@@ -11,13 +11,14 @@ from contextlib import ExitStack
 from dataclasses import asdict
 from typing import Self
 
-from manetd.lab.media import MediumError, RunOptions
+from manetd.lab.media import MediumError, RunOptions, Unsupported
 from manetd.lab.mesh.forked_daemon import open_nursery
 from manetd.lab.mesh.live_mesh import Mesh
 from manetd.lab.mesh.medium_interface import Medium
 from manetd.lab.mesh.privilege import acquire_privilege, require_tun
 from manetd.lab.mesh.routing_process import CRASHED, OUTPUT
 from manetd.lab.mesh.routing_programs import PEERS, POSITION_FILE, Manetd, Program
+from manetd.lab.mesh.veth_ports import VethPorts
 from manetd.lab.record import NodeEvent, Record, StreamRecord
 from manetd.lab.scenario import Scenario, Stream
 from manetd.lab.scenario.network_tables import directions
@@ -37,6 +38,8 @@ class Stage:
 
     With a `warm_up`, the programs get so many seconds before time 0, while nothing moves. Without
     it, only a peer is waited for, until it has the routes that the flows need.
+
+    `further` makes the medium for each of the scenario's further interfaces, given its name.
     """
 
     def __init__(
@@ -47,6 +50,7 @@ class Stage:
         peer: Program | Mapping[str, Program] | None = None,
         medium: Callable[[], Medium],
         warm_up: float | None = None,
+        further: Callable[[str], VethPorts] | None = None,
     ) -> None:
         self.scenario = scenario
         self._options = options = options or RunOptions()
@@ -55,6 +59,8 @@ class Stage:
         peers = peer if isinstance(peer, Mapping) else dict.fromkeys(setups, peer)
         programs = {name: peers[name] or manetd_for(scenario, name, flags) for name in setups}
         self._programs = programs
+        if scenario.interfaces and (peer or further is None):
+            raise Unsupported("further [interfaces] need manetd, and the sim, netns or ns3 medium")
         acquire_privilege()
         if peer is None:
             require_tun()
@@ -62,9 +68,12 @@ class Stage:
         with ExitStack() as stack:
             options.progress(None, f"building {len(programs)} nodes")
             self.mesh = stack.enter_context(Mesh(scenario.names, medium))
+            for name, interface in scenario.interfaces.items():
+                assert further
+                self.mesh.add_interface(name, interface.members, further(name))
             self._air = stack.enter_context(Air(self.mesh, options.pcap))
             self._routes = stack.enter_context(RouteWatch(self.mesh))
-            self._director = Director(scenario, self.mesh, programs)
+            self._director = Director(scenario, self.mesh, programs, self.mesh.further)
             running = self._director.set_the_stage()
             options.progress(None, "starting their daemons")
             self.mesh.start(running, lambda: options.progress(None, ""))
@@ -184,4 +193,6 @@ def manetd_for(scenario: Scenario, name: str, flags: tuple[str, ...]) -> Manetd:
     battery = "none" if setup.battery is None else None
     if isinstance(setup.battery, Drain):
         battery = "emulated:" + ",".join(f"{k}={v}" for k, v in asdict(setup.battery).items())
-    return Manetd(setup.scheme, setup.overhear, setup.protocol | shaped, battery, flags)
+    kinds = {each: scenario.interfaces[each].kind for each in scenario.interfaces_of(name)}
+    protocol = setup.protocol | shaped
+    return Manetd(setup.scheme, setup.overhear, protocol, battery, flags, interfaces=kinds)

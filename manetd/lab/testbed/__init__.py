@@ -10,7 +10,16 @@ from manetd.lab.media import RunOptions, Unsupported, refuse
 from manetd.lab.record import Record
 from manetd.lab.scenario import Scenario
 
-_BEYOND_FILTERS = ("wifi", "80211g", "delay", "jitter", "duplication", "rate", "recharge")
+_BEYOND_FILTERS = (
+    "interfaces",
+    "wifi",
+    "80211g",
+    "delay",
+    "jitter",
+    "duplication",
+    "rate",
+    "recharge",
+)
 _ONLY_HERE = ("shell", "hold", "peer")
 
 

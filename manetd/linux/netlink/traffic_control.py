@@ -1,4 +1,4 @@
-"""Just enough of tc's netlink interface to redirect outgoing frames by their link address.
+"""Just enough of tc's netlink interface to redirect outgoing frames by where they are going.
 
 pyroute2 cannot encode a u32 key that lies before the IP header, so this is done by hand. Attribute
 numbers are those of linux/pkt_cls.h. Every method raises `OSError` if the kernel refuses.
@@ -11,6 +11,7 @@ from enum import IntEnum
 
 from manetd.linux.netlink import netlink_framing as netlink
 from manetd.linux.netlink.netlink_framing import attribute, attributes, nested
+from manetd.wire.address import Prefix
 from manetd.wire.captured_frames import ETHERTYPE_IPV4, LinkAddress
 
 CLSACT, INGRESS, EGRESS = 0xFFFFFFF1, 0xFFFFFFF2, 0xFFFFFFF3
@@ -65,7 +66,14 @@ class EgressFilters:
         # Offsets count from the IP header, and keys are aligned words.
         keys = _key(-12, b"\xff" * 4, addressed_to[2:])
         keys += _key(-16, b"\0\0\xff\xff", bytes(2) + addressed_to[:2])
-        selector = attribute(_SELECTOR, struct.pack("=BxB13x", _TERMINAL, 2) + keys)
+        self._redirect(keys, way, index)
+
+    def redirect_network(self, destination: Prefix, way: Way, index: int) -> None:
+        mask = (0xFFFFFFFF << 32 - destination.length & 0xFFFFFFFF).to_bytes(4)
+        self._redirect(_key(16, mask, destination.network.to_bytes(4)), way, index)
+
+    def _redirect(self, keys: bytes, way: Way, index: int) -> None:
+        selector = attribute(_SELECTOR, struct.pack("=BxB13x", _TERMINAL, len(keys) // 16) + keys)
         parameters = attribute(_MIRRED_PARAMETERS, struct.pack("=8xi8xiI", _STOLEN, way, index))
         action = nested(1, attribute(_KIND, "mirred"), nested(_OPTIONS, parameters))
         details = attribute(_KIND, "u32") + nested(_OPTIONS, selector, nested(_ACTIONS, action))

@@ -14,6 +14,7 @@ import socket
 import struct
 import time
 from collections import deque
+from collections.abc import Sequence
 from contextlib import ExitStack
 from typing import NamedTuple, TypeAlias
 
@@ -58,25 +59,34 @@ class CopyRing:
     """Raises `OSError` if the kernel will not give one.
 
     A ring `behind_filters` has only the arrivals that the interface's ingress filters let in.
+    With `further` interfaces, one ring serves them all, so that it outlasts any one of them.
     """
 
     def __init__(
-        self, interface: Interface, size: int, max_age: float, *, behind_filters: bool = False
+        self,
+        interface: Interface,
+        size: int,
+        max_age: float,
+        *,
+        behind_filters: bool = False,
+        further: Sequence[Interface] = (),
     ) -> None:
         self._blocks, self._max_age = size // BLOCK, max_age
-        self._link_address = interface.link_address
+        protocol = ETHERTYPE_IPV4 if behind_filters else ETH_P_ALL
+        on_all = socket.htons(protocol) if further else 0
         with ExitStack() as opened:
-            sock = opened.enter_context(socket.socket(socket.AF_PACKET, socket.SOCK_RAW))
-            bpf.attach(sock, _data_of(interface))
+            sock = opened.enter_context(socket.socket(socket.AF_PACKET, socket.SOCK_RAW, on_all))
+            self._socket = sock
+            self.follow_aliases(interface, further)
             sock.setsockopt(_SOL_PACKET, _VERSION, _V3)
             sock.setsockopt(_SOL_PACKET, _VNET_HEADER, 1)
             layout = (BLOCK, self._blocks, BLOCK, self._blocks, _CLOSE_AFTER_MS, 0, 0)
             sock.setsockopt(_SOL_PACKET, _RX_RING, struct.pack("=7I", *layout))
             self._ring = opened.enter_context(mmap.mmap(sock.fileno(), self._blocks * BLOCK))
             self._ring.madvise(mmap.MADV_DONTDUMP)
-            sock.bind((interface.name, ETHERTYPE_IPV4 if behind_filters else ETH_P_ALL))
+            if not further:
+                sock.bind((interface.name, protocol))
             self._opened = opened.pop_all()
-        self._socket = sock
         self._closed: deque[tuple[int, float]] = deque()
         """The full blocks that are kept, oldest first, each with the time of its last frame."""
         self._open = 0
@@ -91,8 +101,11 @@ class CopyRing:
     def close(self) -> None:
         self._opened.close()
 
-    def follow_aliases(self, interface: Interface) -> None:
-        bpf.attach(self._socket, _data_of(interface))
+    def follow_aliases(self, interface: Interface, further: Sequence[Interface] = ()) -> None:
+        """Also for interfaces that have come or gone."""
+        self._link_addresses = {each.link_address for each in (interface, *further)}
+        on_ours = _on_one_of([interface, *further]) if further else []
+        bpf.attach(self._socket, [*on_ours, *_data_of(interface)])
 
     def make_room(self) -> int:
         """Returns how many copies the kernel has missed since the last call."""
@@ -127,7 +140,7 @@ class CopyRing:
 
         That is not all of them if the kernel has counted one that it is still writing.
         """
-        ring, end, ours = self._ring, (block.place + 1) * BLOCK, self._link_address
+        ring, end, ours = self._ring, (block.place + 1) * BLOCK, self._link_addresses
         at = block.place * BLOCK + self._header(block.place)[2]
         sequence, stamped_before = self._clock_stepped_at
         skip = max(skip, stamped_before * (block.sequence == sequence))
@@ -139,7 +152,7 @@ class CopyRing:
             at += step
             if not status & _WRITTEN or kept < _SHORTEST or start + kept > end:
                 return frames, number
-            if number >= skip and (ring[start : start + 6] == ours) == received:
+            if number >= skip and (ring[start : start + 6] in ours) == received:
                 offloaded, size = _OFFLOAD.unpack_from(ring, start - _OFFLOAD.size)
                 packet = ring[start + bpf.IP_HEADER : start + kept]
                 if offloaded or status & _CHECKSUM_UNFINISHED:
@@ -162,6 +175,11 @@ class CopyRing:
 
     def _time(self, seconds: int, nanoseconds: int) -> float:
         return seconds - self._offset + nanoseconds / 1e9
+
+
+def _on_one_of(interfaces: Sequence[Interface]) -> bpf.Program:
+    tests = (Op(bpf.IF_EQUAL, each.index, then="ours") for each in interfaces)
+    return [Op(bpf.LOAD_WORD, bpf.INTERFACE), *tests, *bpf.NOTHING, "ours"]
 
 
 def _data_of(interface: Interface) -> bpf.Program:

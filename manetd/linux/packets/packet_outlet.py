@@ -15,7 +15,7 @@ from manetd.wire.captured_frames import ETHERTYPE_IPV4, LinkAddress
 AGAIN_MARK = 0x6D6E7402
 """On a packet that has left this node before. It is not kept in the ring a second time."""
 INWARD, INWARD_MARK = bytes.fromhex("026d6e740002"), 0x6D6E7403
-"""The link address and the mark of an ICMP error that is to arrive on our own interface."""
+"""The link address and the mark of a packet that is to arrive on our own interface."""
 
 
 class Outlet:
@@ -44,12 +44,23 @@ class Outlet:
         self._opened.close()
 
     def forward(
-        self, packet: bytes, neighbor: LinkAddress, *, again: bool = False, expedited: bool = False
+        self,
+        packet: bytes,
+        neighbor: LinkAddress,
+        *,
+        again: bool = False,
+        expedited: bool = False,
+        by: str = "",
     ) -> None:
+        """It leaves by the first interface, unless `by` names another."""
         sock = self._again if again else self._link
         priority = PRIORITY_VIDEO if expedited and packet[1] <= LAST_TOS_BELOW_VIDEO else 0
         sock.setsockopt(socket.SOL_SOCKET, socket.SO_PRIORITY, priority)
-        sock.sendto(packet, (self._interface, ETHERTYPE_IPV4, 0, 0, neighbor))
+        sock.sendto(packet, (by or self._interface, ETHERTYPE_IPV4, 0, 0, neighbor))
+
+    def turn_inward(self, packet: bytes) -> None:
+        """Make it arrive on the first interface."""
+        self._inward.sendto(packet, (self._interface, ETHERTYPE_IPV4, 0, 0, INWARD))
 
     def reject(self, packet: bytes, *, local: bool) -> None:
         """A `local` packet is from one of the interface's own addresses."""
@@ -58,6 +69,6 @@ class Outlet:
             return
         if self.turns_inward and local:
             with suppress(OSError):  # The interface has no carrier, or has just gone down.
-                self._inward.sendto(answer, (self._interface, ETHERTYPE_IPV4, 0, 0, INWARD))
+                self.turn_inward(answer)
                 return
         self._ip.sendto(answer, (socket.inet_ntoa(packet[12:16]), 0))

@@ -33,15 +33,18 @@ from manetd.protocol.base.events import Datagram
 from manetd.wire.address import Address, format_address
 from manetd.wire.captured_frames import LinkAddress
 from manetd.wire.echo_packet import CS6
+from manetd.wire.manetd_codec import LAYOUTS
 from manetd.wire.messages import PORT
 from manetd.wire.rfc3561_codec import Type
+from manetd.wire.service_messages import Multicast
 
 BATCH = 256
 
 _IP_PKTINFO, _IP_RECVTTL, _IP_RECVTOS = 8, 12, 13
 _SO_TIMESTAMPNS = 35
 _PKTINFO = struct.Struct("=i4s4s")
-_REQUEST = bytes([Type.REQUEST])
+FLOODS = (bytes([Type.REQUEST]), bytes([LAYOUTS[Multicast][0]]))
+"""The first bytes of the messages that come in bulk."""
 _DONTROUTE = int(socket.MSG_DONTROUTE)
 
 _CONTROL_HEADERS: bpf.Program = [
@@ -75,8 +78,9 @@ class Received(NamedTuple):
 
 
 class Transport:
-    def __init__(self, interface: Interface, counters: Counter[str]) -> None:
+    def __init__(self, interface: Interface, counters: Counter[str], port: int = 0) -> None:
         self._interface = interface
+        self._port = port
         self._counters = counters
         self._senders = SenderAddresses()
         self._unread = 0
@@ -125,17 +129,17 @@ class Transport:
             ttl = int.from_bytes(details[socket.IP_TTL], sys.byteorder)
             sender = int.from_bytes(socket.inet_aton(host))
             addressee = int.from_bytes(details[_IP_PKTINFO][-4:])
-            datagram = Datagram(sender, payload, ttl, addressee != us)
+            datagram = Datagram(sender, payload, ttl, addressee != us, interface=self._port)
             datagram.marked = details[socket.IP_TOS][0] == CS6
             arrived = seconds + nanoseconds / 1e9 + clock_offset
             received.append(Received(datagram, self._senders.of(sender, payload, now), arrived))
         return received
 
     def _is_flood_from_known(self, datagram: tuple[bytes, object, int, Any], now: float) -> bool:
-        """Headers are cheaper to read in bulk, so those of RREQs are left for later."""
+        """Headers are cheaper to read in bulk, so those of floods are left for later."""
         payload, _, _, (host, _) = datagram
         sender = int.from_bytes(socket.inet_aton(host))
-        return payload[:1] == _REQUEST and self._senders.is_settled(sender, now)
+        return payload[:1] in FLOODS and self._senders.is_settled(sender, now)
 
     def _bind_headers(self) -> None:
         sock = self._headers

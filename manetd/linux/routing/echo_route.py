@@ -1,7 +1,8 @@
 """The policy rule and the route that send a neighbour's echo straight back to it.
 
 Our nftables table marks each echo as it arrives. The rule sends marked packets to a table in which
-the whole mesh is on the link, so neither a host route nor the trap has a say.
+the whole mesh is on the link, so neither a host route nor the trap has a say. Each further
+interface has a mark and a table of its own.
 """
 
 import errno
@@ -16,11 +17,14 @@ from manetd.wire.echo_packet import ECHO_PORT
 
 ECHO_TABLE = 653
 ECHO_MARK = ECHO_PORT
+FURTHER_TABLES = range(661, 668)
 
 
 class EchoRoute:
-    def __init__(self, netlink: AsyncIPRoute) -> None:
+    def __init__(self, netlink: AsyncIPRoute, port: int = 0) -> None:
         self._netlink = netlink
+        self._table = FURTHER_TABLES[port - 1] if port else ECHO_TABLE
+        self._mark = ECHO_MARK + port
 
     async def write(self, interface: Interface) -> None:
         """The interface must be up. Raises `OSError`."""
@@ -37,11 +41,11 @@ class EchoRoute:
     async def _route(self, command: str, prefix: Prefix, **way: int) -> None:
         with os_errors(errno.ESRCH):
             await self._netlink.route(
-                command, table=ECHO_TABLE, dst=str(prefix), proto=PROTOCOL, **way
+                command, table=self._table, dst=str(prefix), proto=PROTOCOL, **way
             )
 
     async def _rule(self, command: str, prefix: Prefix) -> None:
         match = {"dst": format_address(prefix.network), "dst_len": prefix.length}
         await self._netlink.rule(
-            command, table=ECHO_TABLE, priority=RULE_PRIORITY - 1, fwmark=ECHO_MARK, **match
+            command, table=self._table, priority=RULE_PRIORITY - 1, fwmark=self._mark, **match
         )

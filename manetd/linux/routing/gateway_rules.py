@@ -10,7 +10,7 @@ gone. Meanwhile the node's own packets go there by its main table, as they did b
 """
 
 import errno
-from collections.abc import Iterator, Mapping
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from contextlib import suppress
 from typing import NamedTuple
 
@@ -43,10 +43,14 @@ class Networks:
     def __init__(self, netlink: AsyncIPRoute, interface: Interface) -> None:
         self._netlink = netlink
         self.interface = interface
+        self.further: Sequence[str] = ()
+        """The names of the node's further interfaces."""
         self.own: tuple[Prefix, ...] = ()
         self.others: tuple[Prefix, ...] = ()
         self.given_up: set[Prefix] = set()
         """The networks that this node has ceased to offer, until the mesh forgets them."""
+        self.withheld: Collection[Prefix] = ()
+        """Those that it does not offer while their uplink fails its check."""
         self._written: set[_Rule] = set()
 
     @property
@@ -90,9 +94,10 @@ class Networks:
         if own:
             yield _Rule(network, 0, MAIN_TABLE)
             return
-        yields = network.length and network not in self.given_up
+        yields = network.length and network not in {*self.given_up, *self.withheld}
         less_specific = network.length - 1 if yields else None
-        yield _Rule(network, 0, NETWORK_TABLE, iifname=self.interface.name)
+        for name in (self.interface.name, *self.further):
+            yield _Rule(network, 0, NETWORK_TABLE, iifname=name)
         yield _Rule(network, 1, MAIN_TABLE, suppress_prefixlen=less_specific)
         yield _Rule(network, 2, NETWORK_TABLE)
 

@@ -5,6 +5,7 @@ This module only reads. The firewall is the operator's, and the daemon never cha
 
 import re
 import shlex
+from collections.abc import Sequence
 from contextlib import closing, suppress
 from pathlib import Path
 from typing import NamedTuple
@@ -35,36 +36,41 @@ def has_legacy_filter() -> bool:
     return False
 
 
-def describe_obstacle(interface: str) -> Obstacle:
+def describe_obstacle(interface: str, *further: str) -> Obstacle:
     """For a host that is known to drop relayed packets. A packet must pass every chain."""
     chains: list[BaseChain] = []
     with suppress(OSError):
         chains = [chain for chain in foreign_chains() if chain.hook == Hook.FORWARD]
     chains = [chain for chain in chains if chain.drops] or chains
-    suspects = {f"the chain {c.table}/{c.name}": opening_command(c, interface) for c in chains}
+    names = (interface, *further)
+    suspects = {f"the chain {c.table}/{c.name}": opening_command(c, *names) for c in chains}
     if has_legacy_filter():
-        suspects["the legacy iptables chain FORWARD"] = _iptables("iptables-legacy", interface)
+        suspects["the legacy iptables chain FORWARD"] = _iptables("iptables-legacy", names)
     commands = [command for command in suspects.values() if command]
     if not suspects or len(commands) < len(suspects):
-        trap = trap_name(interface)
-        commands = [f"let the firewall forward from {interface} to {interface} and to {trap}"]
+        mesh, trap = " or ".join(names), trap_name(interface)
+        commands = [f"let the firewall forward from {mesh} to {mesh} and to {trap}"]
     return Obstacle(" or ".join(suspects) or "unknown", " && ".join(commands))
 
 
-def opening_command(chain: BaseChain, interface: str) -> str | None:
+def opening_command(chain: BaseChain, interface: str, *further: str) -> str | None:
     """Makes a forward chain pass the mesh's packets. None if nft would misread one of the names."""
+    names = (interface, *further)
     if (chain.family, chain.name) == ("ip", "FORWARD") and chain.table in _IPTABLES_TABLES:
         # A rule that nft has added can make iptables refuse the whole table.
         table = "" if chain.table == "filter" else f" -t {chain.table}"
-        return _iptables(f"iptables{table}", interface)
-    if not all(map(_PLAIN_NAME.fullmatch, (chain.table, chain.name, interface))):
+        return _iptables(f"iptables{table}", names)
+    if not all(map(_PLAIN_NAME.fullmatch, (chain.table, chain.name, *names))):
         return None
-    match = f'iifname "{interface}" oifname {{ "{interface}", "{trap_name(interface)}" }}'
+    mesh = ", ".join(f'"{name}"' for name in names)
+    ways_in = f"{{ {mesh} }}" if further else mesh
+    match = f'iifname {ways_in} oifname {{ {mesh}, "{trap_name(interface)}" }}'
     return f"nft 'insert rule {chain.family} {chain.table} {chain.name} {match} accept'"
 
 
-def _iptables(program: str, interface: str) -> str:
+def _iptables(program: str, names: Sequence[str]) -> str:
     return " && ".join(
-        f"{program} -I FORWARD -i {shlex.quote(interface)} -o {shlex.quote(way_out)} -j ACCEPT"
-        for way_out in (interface, trap_name(interface))
+        f"{program} -I FORWARD -i {shlex.quote(way_in)} -o {shlex.quote(way_out)} -j ACCEPT"
+        for way_in in names
+        for way_out in (*names, trap_name(names[0]))
     )

@@ -14,10 +14,12 @@ import struct
 import sys
 from dataclasses import dataclass, field
 
+from manetd.linux.interface import IFF_LOWER_UP
 from manetd.linux.netlink import netlink_framing as netlink
 from manetd.linux.netlink.traffic_control import CLSACT, EGRESS
 from manetd.linux.packets import bpf
-from manetd.linux.routing.echo_route import ECHO_TABLE
+from manetd.linux.routing.echo_route import ECHO_TABLE, FURTHER_TABLES
+from manetd.linux.routing.group_routes import GROUP_TABLE
 from manetd.linux.routing.kernel_routes import MAIN_TABLE, NETWORK_METRIC, NETWORK_TABLE, TABLE
 from manetd.linux.routing.lan_rules import LAN_TABLE
 from manetd.wire.address import Address, Prefix
@@ -30,6 +32,8 @@ _DELETE_QDISC, _DELETE_FILTER = 37, 45
 _DESTINATION, _METRIC, _TABLE = 1, 6, 15
 _HEADER = 12  # rtmsg, ndmsg and fib_rule_hdr alike
 _INDEX = struct.Struct("=4xi")
+_FLAGS = struct.Struct("=8xI")
+_WHOLE_PREFIXES = {TABLE, NETWORK_TABLE, ECHO_TABLE, *FURTHER_TABLES, LAN_TABLE, GROUP_TABLE}
 _PARENT = struct.Struct("=12xI")
 _BATCH = 256
 _NEW_ROUTE, _NEW_NEIGHBOR = 24, 28
@@ -53,6 +57,8 @@ class Changes:
     everything: bool = False
     links: set[int] = field(default_factory=set)
     """Indexes of the interfaces whose state, addresses or egress filters changed."""
+    dead: set[int] = field(default_factory=set)
+    """Of those, the ones that have been without a carrier."""
     routes: set[Address] = field(default_factory=set)
     """Host routes deleted from our table, by us too."""
     neighbors: set[Address] = field(default_factory=set)
@@ -89,7 +95,9 @@ class Watch:
 
 def _note(changes: Changes, kind: int, body: bytes) -> None:
     if kind in (_NEW_LINK, _DELETE_LINK, _NEW_ADDRESS, _DELETE_ADDRESS):
-        changes.links.add(_INDEX.unpack_from(body)[0])
+        changes.links.add(index := _INDEX.unpack_from(body)[0])
+        if kind in (_NEW_LINK, _DELETE_LINK) and not _FLAGS.unpack_from(body)[0] & IFF_LOWER_UP:
+            changes.dead.add(index)
     elif kind in (_DELETE_QDISC, _DELETE_FILTER):
         if _PARENT.unpack_from(body)[0] in (CLSACT, EGRESS):
             changes.links.add(_INDEX.unpack_from(body)[0])
@@ -113,7 +121,7 @@ def _note(changes: Changes, kind: int, body: bytes) -> None:
             and _number(details, _METRIC) == NETWORK_METRIC
         ):
             changes.routes.add(name_of(Prefix(address, prefix_length)))
-        elif table in (TABLE, NETWORK_TABLE, ECHO_TABLE, LAN_TABLE):  # for a whole prefix
+        elif table in _WHOLE_PREFIXES:
             changes.everything = True
 
 

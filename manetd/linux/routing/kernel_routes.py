@@ -9,8 +9,9 @@ number, and each keeps to its own prefix.
 """
 
 import errno
+import os
 import socket
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from typing import Any
 
 from pyroute2 import AsyncIPRoute
@@ -34,8 +35,13 @@ MAIN_TABLE, UNICAST = 254, 1
 
 
 class RouteTable:
-    def __init__(self, netlink: AsyncIPRoute, interface: Interface) -> None:
+    """`way_to` gives the index of the interface toward a neighbour, or None if that is down."""
+
+    def __init__(
+        self, netlink: AsyncIPRoute, interface: Interface, way_to: Callable[[Address], int | None]
+    ) -> None:
         self._netlink = netlink
+        self._way_to = way_to
         self.interface = interface
         self.next_hops: dict[Address, Address] = {}
         self.doubted: set[Address] = set()
@@ -72,8 +78,9 @@ class RouteTable:
     async def install(self, destination: Address, next_hop: Address) -> None:
         """Returns once the kernel has the route. Raises `OSError` if it refuses."""
         via = None if next_hop == destination else next_hop
-        interface = self.interface
-        self._writer.replace(self._place(destination), interface.index, interface.address, via)
+        if (index := self._way_to(next_hop)) is None:
+            raise OSError(errno.ENETDOWN, os.strerror(errno.ENETDOWN))
+        self._writer.replace(self._place(destination), index, self.interface.address, via)
         self.next_hops[destination] = next_hop
         self.doubted.discard(destination)
 
@@ -89,7 +96,13 @@ class RouteTable:
     async def mend(self) -> None:
         """Write one doubted route again."""
         destination = self.doubted.pop()
-        await self.install(destination, self.next_hops[destination])
+        if self._way_to(next_hop := self.next_hops[destination]) is not None:
+            await self.install(destination, next_hop)
+
+    async def rewrite(self, next_hop: Address) -> None:
+        """The way to this neighbour has changed."""
+        for destination in [each for each, hop in self.next_hops.items() if hop == next_hop]:
+            await self.install(destination, next_hop)
 
     @property
     def source(self) -> dict[str, str]:

@@ -11,7 +11,7 @@ They come before the mesh's own rule, and are there only while there is such a L
 
 import errno
 import socket
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from contextlib import suppress
 from typing import NamedTuple
 
@@ -59,10 +59,13 @@ class LanRules:
         self.doubted = False
         """Its ARP cache has changed, so `mend` is due."""
         self._written: set[_Rule] = set()
+        self._further: Sequence[Interface] = ()
 
-    async def follow(self, mesh: Interface) -> None:
+    async def follow(self, mesh: Interface, further: Sequence[Interface] = ()) -> None:
         """Find the overlaps anew, and make the kernel hold their rules."""
+        self._further, ours = further, {each.index for each in further}
         found = await find_overlaps(self._netlink, mesh.prefix, mesh.index)
+        found = [each for each in found if each.ifindex not in ours or each.relation != "equal"]
         before, self.overlaps = self.overlaps, found
         whole = [each for each in found if each.relation != "inside" and each.address]
         was_shared, self.shared = self.shared, whole[-1] if whole else None
@@ -118,7 +121,7 @@ class LanRules:
             rules.add(_Rule(_SHARED, prefix, source=lan.address))
             rules.update(_Rule(_SHARED, Prefix(host, 32)) for host in hosts)
         if rules:
-            rules.add(_Rule(_MESH, prefix, iifname=mesh.name))
+            rules.update(_Rule(_MESH, prefix, iifname=i.name) for i in (mesh, *self._further))
             rules.add(_Rule(_MESH, prefix, oifname=mesh.name))
             rules.update(_Rule(_MESH, prefix, source=own) for own in (mesh.address, *mesh.aliases))
         return rules

@@ -3,7 +3,7 @@
 import asyncio
 import errno
 import socket
-from collections.abc import Callable, Collection
+from collections.abc import Callable, Collection, Sequence
 from contextlib import suppress
 
 from pyroute2 import AsyncIPRoute, Conntrack
@@ -11,7 +11,7 @@ from pyroute2 import AsyncIPRoute, Conntrack
 from manetd.linux.interface import Interface
 from manetd.linux.netlink.rtnetlink import os_errors
 from manetd.linux.routing.kernel_routes import MAIN_TABLE, UNICAST, listed
-from manetd.wire.address import Prefix
+from manetd.wire.address import Address, Prefix
 
 _LINK_DOWN, _SOURCE_NAT = 0x10, 0x10
 
@@ -24,6 +24,12 @@ class Uplinks:
         self.masquerade = True
         self.reached: dict[Prefix, str] = {}
         """The outgoing interface for each offered network that the main table reaches."""
+        self.checks: tuple[Address, ...] = ()
+        self.checked: dict[str, list[Address]] = {}
+        """For each uplink that is to be checked, the addresses of which one must answer."""
+        self.working: Collection[str] = ()
+        """Of those uplinks, the ones that pass."""
+        self.announced: list[Prefix] = []
         self._translated: set[Prefix] = set()
         self._ending: set[asyncio.Task[None]] = set()
 
@@ -32,25 +38,26 @@ class Uplinks:
         return sorted(set(self.reached.values()))
 
     async def follow(self, mesh: Interface) -> bool:
-        """Read the main table. Returns whether the networks that are reached have changed."""
-        offered = self.offered
+        """Read the main table. Returns whether the networks to announce have changed."""
+        offered, hosts = self.offered, [Prefix(address, 32) for address in self.checks]
         routes = [
             (network, route.get("RTA_PRIORITY") or 0, route.get("RTA_OIF"))
             for network, route in (await listed(self._netlink, MAIN_TABLE) if offered else ())
             if route["type"] == UNICAST and not route["flags"] & _LINK_DOWN
         ]
-        before, self.reached = self.reached, {}
-        for _, _, index, wanted in sorted(
-            (network.length, -metric, index, wanted)
-            for network, metric, index in routes
-            for wanted in range(len(offered))
-            if index not in (None, mesh.index) and network.covers(offered[wanted])
-        ):
-            with suppress(OSError):  # it has just gone
-                self.reached[offered[wanted]] = socket.if_indextoname(index)
-        return self.reached.keys() != before.keys()
+        routes = [route for route in routes if route[2] not in (None, mesh.index)]
+        self.reached, self.checked = _ways(routes, offered), {}
+        for host, interface in _ways(routes, hosts).items():
+            if interface in self.reached.values():
+                self.checked.setdefault(interface, []).append(host.network)
+        if self.checks and not self.checked:  # They cannot answer, but the operator should see so.
+            self.checked = {interface: list(self.checks) for interface in self.interfaces}
+        failing = self.checked.keys() - self.working
+        before = self.announced
+        self.announced = [network for network, way in self.reached.items() if way not in failing]
+        return set(self.announced) != set(before)
 
-    def end_stale_translations(self, mesh: Prefix) -> None:
+    def end_stale_translations(self, sources: Sequence[Prefix]) -> None:
         """Call this once the NAT rules are as they should be.
 
         The kernel goes on translating a connection after its rule has gone, for as long as any
@@ -59,18 +66,34 @@ class Uplinks:
         translated = {*self.offered, *self.reached} if self.masquerade else set()
         before, self._translated = self._translated, translated
         if ended := before - translated:
-            task = asyncio.create_task(self._end(mesh, ended, translated))
+            task = asyncio.create_task(self._end(sources, ended, translated))
             self._ending.add(task)
             task.add_done_callback(self._ending.discard)
 
-    async def _end(self, mesh: Prefix, ended: set[Prefix], kept: set[Prefix]) -> None:
+    async def _end(self, sources: Sequence[Prefix], ended: set[Prefix], kept: set[Prefix]) -> None:
         try:
-            await asyncio.to_thread(_delete_translations, mesh, ended, kept)
+            await asyncio.to_thread(_delete_translations, sources, ended, kept)
         except OSError as error:
             self._report("kernel_error", action="end NAT connections", error=error.strerror)
 
 
-def _delete_translations(mesh: Prefix, ended: Collection[Prefix], kept: Collection[Prefix]) -> None:
+def _ways(routes: list[tuple[Prefix, int, int]], wanted: Sequence[Prefix]) -> dict[Prefix, str]:
+    """The interface of the best route that covers each. A route is a network, metric and index."""
+    ways = {}
+    for _, _, index, place in sorted(
+        (network.length, -metric, index, place)
+        for network, metric, index in routes
+        for place in range(len(wanted))
+        if network.covers(wanted[place])
+    ):
+        with suppress(OSError):  # it has just gone
+            ways[wanted[place]] = socket.if_indextoname(index)
+    return ways
+
+
+def _delete_translations(
+    sources: Sequence[Prefix], ended: Collection[Prefix], kept: Collection[Prefix]
+) -> None:
     def holds(networks: Collection[Prefix], address: str) -> bool:
         return ":" not in address and any(each.covers(Prefix.parse(address)) for each in networks)
 
@@ -78,6 +101,6 @@ def _delete_translations(mesh: Prefix, ended: Collection[Prefix], kept: Collecti
         flows = [each.tuple_orig for each in table.dump_entries() if each.status & _SOURCE_NAT]
         for flow in flows:
             stale = holds(ended, flow.daddr) and not holds(kept, flow.daddr)
-            if stale and holds([mesh], flow.saddr):
+            if stale and holds(sources, flow.saddr):
                 with os_errors(errno.ENOENT):
                     table.delete(flow)

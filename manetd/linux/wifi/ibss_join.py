@@ -127,14 +127,26 @@ def has_carrier(name: str) -> bool:
     return False
 
 
-def give_address(name: str, address: IPv4Interface) -> None:
+def addresses_of(name: str) -> list[IPv4Interface]:
+    with explained(f"read the addresses of {name}"), os_errors(), IPRoute() as netlink:
+        return _held(netlink, index_of(name))
+
+
+def _held(netlink: IPRoute, index: int) -> list[IPv4Interface]:
+    entries = netlink.addr("dump", index=index, family=socket.AF_INET)
+    return [IPv4Interface((entry.get("IFA_LOCAL"), entry["prefixlen"])) for entry in entries]
+
+
+def give_address(
+    name: str, address: IPv4Interface, instead_of: IPv4Interface | None = None
+) -> None:
     """The node goes by the first address, so others may follow this one, but none precede it."""
     index = index_of(name)
     with explained(f"give {name} the address {address}"), os_errors(), IPRoute() as netlink:
-        held = [
-            IPv4Interface((entry.get("IFA_LOCAL"), entry["prefixlen"]))
-            for entry in netlink.addr("dump", index=index, family=socket.AF_INET)
-        ]
+        if instead_of and instead_of in _held(netlink, index):
+            length = instead_of.network.prefixlen
+            netlink.addr("del", index=index, address=str(instead_of.ip), prefixlen=length)
+        held = _held(netlink, index)
         first = next((each for each in held if each == address or not each.is_link_local), address)
         if first != address:
             raise SetupError(

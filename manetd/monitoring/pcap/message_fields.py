@@ -13,6 +13,7 @@ from manetd.wire import manetd_codec
 from manetd.wire.captured_frames import LINK_ADDRESS_BYTES
 from manetd.wire.codec import KINDS
 from manetd.wire.messages import MalformedError
+from manetd.wire.node_names import plain_name
 from manetd.wire.packet_tags import TAG_BYTES
 from manetd.wire.payload_reader import U8, Reader
 from manetd.wire.rfc3561_codec import Type
@@ -79,6 +80,9 @@ _OWN_FIELDS: Layout = {
     "tags": _list(_hex(TAG_BYTES)),
     "counts": _list(_SHORT),
     "candidates": _list(_candidate),
+    "reaches": _list(_group(address=_IPV4, cost=_LONG, loss=_BYTE, battery=_BYTE)),
+    "text": lambda reader: plain_name(reader.take(reader.number(U8))),
+    "packet": lambda reader: reader.take(int.from_bytes(reader.take(2))).hex(),
 }
 
 

@@ -15,10 +15,12 @@ from manetd.protocol.base.timers import Timer
 from manetd.protocol.sensing.link_rating import LinkRating
 from manetd.protocol.sensing.liveness import Liveness
 from manetd.protocol.sensing.probes import ENERGY_SHARE
+from manetd.protocol.tables.address_owners import AddressOwners
 from manetd.protocol.tables.battery_state import Energy
 from manetd.protocol.tables.flow_table import FlowTable
 from manetd.protocol.tables.neighbor_table import Neighbor, NeighborTable
 from manetd.protocol.tables.network_table import Networks
+from manetd.protocol.tables.relay_set import RelaySet
 from manetd.protocol.tables.route_table import Advert, RouteTable
 from manetd.protocol.tables.sequence_numbers import OwnNumber
 from manetd.protocol.tables.vitals_table import VitalsTable
@@ -50,6 +52,8 @@ class Hellos:
     _rating: LinkRating
     _liveness: Liveness
     _discoveries: Discoveries
+    _owners: AddressOwners
+    _relays: RelaySet
 
     def __post_init__(self) -> None:
         ctx = self._ctx
@@ -65,13 +69,15 @@ class Hellos:
         interval = self._interval()
         if lifetime is None:
             lifetime = settings.allowed_hello_loss * interval
-        presence, links = None, None
+        presence, links, owner = None, None, None
         greeting = settings.extensions and self._sent < GREETINGS
         if settings.extensions:
             presence, links = self._presence(greeting), self._links()
+            owner = ctx.interfaces[0].link_address if ctx.interfaces else None
         condition = self._vitals.own_condition()
         extras = (presence, links, condition, self._networks.announcements())
-        ctx.send(BROADCAST, Hello(ctx.address, self._number.value, lifetime, *extras))
+        services = (owner, self._owners.era, self._relays.advertise())
+        ctx.send(BROADCAST, Hello(ctx.address, self._number.value, lifetime, *extras, *services))
         self._sent += 1
         # Never later than the interval, which is what the neighbours count on.
         gap = min(GREETING_GAP, interval) if greeting else interval

@@ -56,6 +56,11 @@ class KernelSync:
             if route and route.next_hop == link.neighbor:
                 self._release(route)
 
+    def pause(self, route: Route) -> None:
+        """Take a route that has just been `paused` out of the kernel."""
+        if route.paused:
+            self._remove(route)
+
     def unpause(self, route: Route) -> None:
         route.paused = False
         if route.valid:

@@ -5,7 +5,7 @@ on that: a message that invites traffic follows the `InstallRoute` that will car
 kernel refuses a route, the driver skips the `Send`s left in that list and reports `RouteRefused`.
 """
 
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 from typing import TypeAlias
 
@@ -28,6 +28,8 @@ class Send:
     """It is to queue behind the data, which other messages overtake."""
     link_address: LinkAddress | None = None
     """The radio that is to get it, should two have the address."""
+    interface: int | None = None
+    """None on a node that has only one. A broadcast on several is a `Send` for each."""
 
 
 @dataclass(slots=True)
@@ -42,6 +44,7 @@ class SendEcho:
     id: int
     size: int = 0
     """Pad the IP packet to this many bytes."""
+    interface: int | None = None
 
 
 @dataclass(slots=True)
@@ -80,6 +83,18 @@ class AddNeighbor:
     """A valid message came from a new or restarted neighbour: trust its link address."""
 
     address: Address
+    interface: int = 0
+
+
+@dataclass(slots=True)
+class UseInterface:
+    """Data for a neighbour leaves by this interface from now on, on the routes installed too.
+
+    Until this is said of a neighbour, it leaves by the first.
+    """
+
+    neighbor: Address
+    interface: int
 
 
 @dataclass(slots=True)
@@ -168,6 +183,31 @@ class Report:
 
 
 @dataclass(slots=True)
+class Deliver:
+    """Hand a multicast packet to the programs on this node, as if it had just arrived."""
+
+    data: bytes
+
+
+@dataclass(slots=True)
+class Tell:
+    """The answer to every `Ask` for this destination that is waiting."""
+
+    destination: Address | None
+    result: object
+    """Ready for JSON."""
+
+
+@dataclass(slots=True)
+class GiveUpAddress:
+    """Another node has this one's address. Stop this node, and start one with another."""
+
+    rival: LinkAddress
+    taken: Collection[Address]
+    """The addresses that other nodes are known to have."""
+
+
+@dataclass(slots=True)
 class Stopped:
     """The neighbours have been told. The node takes no more events."""
 
@@ -180,6 +220,7 @@ Action: TypeAlias = (
     | RemoveRoute
     | SetNetworks
     | AddNeighbor
+    | UseInterface
     | RemoveNeighbor
     | Forward
     | ReadCopies
@@ -190,5 +231,8 @@ Action: TypeAlias = (
     | ReadBattery
     | SaveSequence
     | Report
+    | Deliver
+    | Tell
+    | GiveUpAddress
     | Stopped
 )

@@ -4,11 +4,11 @@ The context holds no part, so nothing can be reached through it.
 """
 
 from collections import Counter
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from random import Random
 
 from manetd.protocol.base.actions import Action, Report, Send
-from manetd.protocol.base.events import Radio
+from manetd.protocol.base.events import InterfaceState, Radio
 from manetd.protocol.base.lag import BEHIND, Lag
 from manetd.protocol.base.log_events import Drop
 from manetd.protocol.base.settings import Settings
@@ -46,7 +46,11 @@ class Context:
 
         # Only the node changes these.
         self.radio = Radio(overhearing=False, feedback=False)
+        self.name = ""
         self.link_address: LinkAddress | None = None
+        """The first interface's, by which the node is known."""
+        self.interfaces: Sequence[InterfaceState] = ()
+        """Empty if there is only one."""
         self.now = self.started = self.ready_at = 0.0
         self.ready = self.leaving = False
         self.woke = float("-inf")
@@ -72,8 +76,16 @@ class Context:
 
     @property
     def owner(self) -> LinkAddress | None:
-        """For the extension of that name."""
-        return self.link_address if self.settings.extensions else None
+        """For RREQs and RREPs. A node with several interfaces names none: to an earlier release
+        that hears it on a further one, that would look like a second node with its address."""
+        return self.link_address if self.settings.extensions and not self.interfaces else None
+
+    def is_ours(self, link_address: LinkAddress) -> bool:
+        further = (each.link_address for each in self.interfaces)
+        return link_address == self.link_address or link_address in further
+
+    def is_wired(self, interface: int) -> bool:
+        return bool(self.interfaces) and self.interfaces[interface].wired
 
     def notify(self, notice: Notice) -> None:
         self.outbox.append(notice)
@@ -81,10 +93,18 @@ class Context:
     def act(self, action: Action) -> None:
         self.outbox.append(action)
 
-    def send(self, to: Address, message: Message, ttl: int = 1, *, as_data: bool = False) -> None:
+    def send(
+        self,
+        to: Address,
+        message: Message,
+        ttl: int = 1,
+        *,
+        as_data: bool = False,
+        interface: int | None = None,
+    ) -> None:
         kind = KINDS[type(message)]
         self.counters[f"sent.{kind}"] += 1
-        self.outbox.append(Send(to, encode(message), ttl, kind, as_data))
+        self.outbox.append(Send(to, encode(message), ttl, kind, as_data, None, interface))
 
     def report(self, event: str, **fields: object) -> None:
         self.outbox.append(Report(event, fields))

@@ -2,13 +2,15 @@
 
 Times are seconds on any clock that never goes back. Data packets are opaque: the node stores
 whatever object the driver gave it, and hands the same object back in an action.
+
+Interfaces are numbered from 0, in the order of `Interfaces`. A node with one never gets that event.
 """
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field
-from typing import Any, TypeAlias
+from typing import Any, NamedTuple, TypeAlias
 
-from manetd.wire.address import Address
+from manetd.wire.address import Address, Prefix
 from manetd.wire.captured_frames import LinkAddress
 from manetd.wire.packet_tags import Tag
 
@@ -21,6 +23,10 @@ class Start:
     """The first event. `sequence` is the last `SaveSequence` value, if one survived."""
 
     sequence: int | None = None
+    movable: bool = False
+    """The node chose its address itself, and gives it up if another node has a better right."""
+    tentative: bool = False
+    """It is to check that the address is free before it uses it."""
 
 
 @dataclass(slots=True)
@@ -51,6 +57,22 @@ class Radio:
     rest_frames: float | None = None
     """On a battery whose costs are known: how many small frames a second would, if passed on,
     double the power that the node draws at rest."""
+    broadcast_rate: float = 1e6
+    """Bits a second."""
+
+
+class InterfaceState(NamedTuple):
+    name: str
+    link_address: LinkAddress | None
+    wired: bool
+    up: bool
+
+
+@dataclass(slots=True)
+class Interfaces:
+    """All of a node's interfaces, if it has several. It comes before `Start`, and on any change."""
+
+    states: Sequence[InterfaceState]
 
 
 @dataclass(slots=True)
@@ -78,6 +100,7 @@ class Datagram:
     """The sender's, if it is known."""
     marked: bool = field(default=True, compare=False)
     """It has DSCP CS6, with which every release and scheme of manetd sends its RFC messages."""
+    interface: int = 0
 
 
 @dataclass(slots=True)
@@ -139,6 +162,8 @@ class FlowCount:
     packets: int
     age: float = TRAFFIC_INTERVAL
     """The last of them passed at most this many seconds ago."""
+    interface: int = 0
+    """The one on which they came from `previous_hop`."""
 
 
 @dataclass(slots=True)
@@ -159,6 +184,7 @@ class EchoReturned:
     id: int
     round_trip: float
     """Seconds from sending to arrival, without the time that it then waited for the driver."""
+    interface: int = 0
 
 
 @dataclass(slots=True)
@@ -176,6 +202,7 @@ class StationRate:
     bits_per_second: float
     attempts: float = 1.0
     """The mean number of times that each of those frames went on the air."""
+    interface: int = 0
 
 
 @dataclass(slots=True)
@@ -199,6 +226,7 @@ class TransmitFailed:
 
     neighbor: Address
     packet: Packet | None = None
+    interface: int = 0
 
 
 @dataclass(slots=True)
@@ -242,11 +270,33 @@ class RouteRefused:
     destination: Address
 
 
+@dataclass(slots=True)
+class CarryGroups:
+    """Take part in carrying multicast, and deliver the packets of these groups here."""
+
+    groups: Sequence[Prefix]
+
+
+@dataclass(slots=True)
+class GroupPacket:
+    """A program on this node has sent this IP packet to one of those groups."""
+
+    data: bytes
+
+
+@dataclass(slots=True)
+class Ask:
+    """List the mesh's nodes, or the hops to `destination`. The action `Tell` is the answer."""
+
+    destination: Address | None = None
+
+
 Event: TypeAlias = (
     Start
     | Stop
     | Tick
     | Radio
+    | Interfaces
     | Addresses
     | Datagram
     | Unrouted
@@ -263,4 +313,7 @@ Event: TypeAlias = (
     | PositionLost
     | Announce
     | RouteRefused
+    | CarryGroups
+    | GroupPacket
+    | Ask
 )

@@ -1,7 +1,7 @@
 """Small bounds that many parts share."""
 
 from collections import OrderedDict
-from collections.abc import Hashable
+from collections.abc import Hashable, Iterator
 from typing import Generic, TypeVar
 
 K = TypeVar("K", bound=Hashable)
@@ -18,13 +18,13 @@ class TokenBucket:
         self._burst = self._tokens = burst
         self._filled = float("-inf")
 
-    def take(self, now: float) -> bool:
+    def take(self, now: float, amount: float = 1) -> bool:
         tokens = self._tokens + (now - self._filled) * self._rate
         if tokens > self._burst:
             tokens = self._burst
         self._filled = now
-        allowed = tokens >= 1
-        self._tokens = tokens - allowed
+        allowed = tokens >= amount
+        self._tokens = tokens - amount if allowed else tokens
         return allowed
 
 
@@ -38,6 +38,10 @@ class Recent(Generic[K, V]):
 
     def __len__(self) -> int:
         return len(self._entries)
+
+    def __iter__(self) -> Iterator[K]:
+        """It may include keys whose time has run out."""
+        return iter(self._entries)
 
     def put(self, key: K, value: V, now: float) -> None:
         entries = self._entries

@@ -25,6 +25,16 @@ EVENTS = {
         "The link to a `neighbor` has a new `state`: good, poor, fading, suspect, one-way or "
         "barred (blacklisted). If routes avoid it, `reason` says why.",
     ),
+    "link_switched": EventType(
+        "info",
+        "Traffic for a `neighbor` now leaves by another `interface`, for this `reason`: that link "
+        "is `cheaper`, or the old one has failed.",
+    ),
+    "interface_standby": EventType(
+        "warning",
+        "This `interface` hears an earlier one, its `twin`, so both are on one channel or LAN. It "
+        "is left unused for as long as that lasts.",
+    ),
     "route_added": EventType(
         "info", "A route to `destination` by `next_hop` was installed in the kernel."
     ),
@@ -121,3 +131,4 @@ class Drop(StrEnum):
     OVERLOADED = "overloaded"
     TOO_LATE = "too_late"
     ADDRESS_CONFLICT = "address_conflict"
+    MULTICAST_RATE = "multicast_rate"

@@ -288,6 +288,15 @@ class Settings:
         "How LSNEC judges an offered path: by the `count` of its stable links and well-charged "
         "nodes, as its paper says, by its `weakest` link and node, or by their `mean`.",
     )
+    multicast_rate: float = _setting(
+        0.0,
+        "The most multicast that the node sends, relays and delivers, in kbit/s. 0 means a fifth "
+        "of the rate at which its slowest interface broadcasts.",
+        (0, 100_000),
+    )
+    multicast_packet_rate: int = _setting(
+        200, "The most multicast packets that the node takes in a second.", (1, 5000)
+    )
 
     def __post_init__(self) -> None:
         for setting in fields(self):

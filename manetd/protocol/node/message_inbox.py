@@ -12,6 +12,7 @@ from manetd.protocol.tables.sequence_numbers import OwnNumber
 from manetd.wire import messages as m
 from manetd.wire.address import Address
 from manetd.wire.codec import KINDS, Parsed, parse
+from manetd.wire.service_messages import Multicast
 
 _KEEPALIVES = frozenset({m.Hello, m.Probe, m.ProbeAck})
 """These have an allowance of their own, so that a flood of the rest cannot take a link down."""
@@ -52,7 +53,8 @@ class Inbox:
             return None
         kind = type(message)
         sender = datagram.sender
-        neighbor = self._neighbors.get(sender) or self._sensing.meet(sender, datagram.link_address)
+        neighbor = self._neighbors.get(sender)
+        neighbor = neighbor or self._sensing.meet(sender, datagram.link_address, datagram.interface)
         if neighbor is None or not self.admit(kind, neighbor, datagram):
             return None
         if kind in _KEEPALIVES or ctx.ready:
@@ -66,12 +68,15 @@ class Inbox:
     def admit(self, kind: type[m.Message], neighbor: Neighbor, datagram: Datagram) -> bool:
         """Count a message, and note that its sender is there. False if it sends too many."""
         ctx = self._ctx
-        neighbor.heard, neighbor.marks = ctx.now, datagram.marked
-        if not (neighbor.keepalives if kind in _KEEPALIVES else neighbor.messages).take(ctx.now):
+        in_use = datagram.interface == neighbor.interface
+        if in_use:
+            neighbor.heard, neighbor.marks = ctx.now, datagram.marked
+        allowance = neighbor.keepalives if kind in _KEEPALIVES else neighbor.messages
+        if kind is not Multicast and not allowance.take(ctx.now):  # That has a rate of its own.
             ctx.drop(Drop.FLOOD)
             return False
         ctx.counters[_COUNTERS[kind]] += 1
-        if datagram.signal is not None:
+        if datagram.signal is not None and in_use:
             self._sensing.on_signal(neighbor, datagram.signal)
         return True
 

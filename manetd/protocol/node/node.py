@@ -6,7 +6,7 @@
 `wiring` builds its parts, and `notice_dispatch` collects what they post.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from random import Random
 from typing import Any
 
@@ -17,7 +17,10 @@ from manetd.protocol.base.settings import Settings
 from manetd.protocol.node.message_inbox import Inbox
 from manetd.protocol.node.notice_dispatch import Dispatcher
 from manetd.protocol.node.wiring import Parts
+from manetd.protocol.policy.address_tenure import CHECK_TIME
+from manetd.protocol.policy.interface_use import Came
 from manetd.protocol.sensing.probes import Answer
+from manetd.protocol.tables.neighbor_table import Neighbor
 from manetd.wire import messages as m
 from manetd.wire.address import Address, Prefix, format_address
 from manetd.wire.rfc3561_codec import request_key
@@ -30,15 +33,19 @@ LINGER = 0.5
 SWEEP_INTERVAL = 1.0
 STALL = 0.25
 """Seconds. A `Tick` that is later than this shows that the daemon was not running."""
+_BEFORE_START = (events.Start, events.Radio, events.Position, events.Interfaces, events.CarryGroups)
 
 
 class Node(Parts):
-    def __init__(self, address: Address, prefix: Prefix, settings: Settings, rng: Random) -> None:
+    def __init__(
+        self, address: Address, prefix: Prefix, settings: Settings, rng: Random, name: str = ""
+    ) -> None:
         self._ctx = ctx = Context(address, prefix, settings, rng)
+        ctx.name = name
         super().__init__(ctx)
         self.address, self.prefix, self.settings = address, prefix, settings
         self.counters = ctx.counters
-        self.running = self._firewalled = False
+        self.running = self._firewalled = self._checking = False
         self._inbox = Inbox(ctx, self.number, self.networks, self.neighbors, self.sensing)
         self._on_event = self._event_handlers()
         self._on_message = self._message_handlers()
@@ -48,9 +55,10 @@ class Node(Parts):
 
     def handle(self, event: events.Event, now: float) -> list[Action]:
         self._ctx.now = now
-        if self.running or isinstance(event, events.Start | events.Radio | events.Position):
+        if self.running or isinstance(event, _BEFORE_START):
             self._on_event[type(event)](event)
-        return self._dispatcher.take_actions()
+        actions = self._dispatcher.take_actions()
+        return self.interfaces.address(actions) if self._ctx.interfaces else actions
 
     @property
     def deadline(self) -> float | None:
@@ -66,6 +74,10 @@ class Node(Parts):
         """The host drops what it should relay."""
         return self._ctx.blocked
 
+    @property
+    def interface_states(self) -> Sequence[events.InterfaceState]:
+        return self._ctx.interfaces
+
     # Events.
 
     def _event_handlers(self) -> dict[type[events.Event], Callable[[Any], None]]:
@@ -74,10 +86,11 @@ class Node(Parts):
             events.Stop: self._on_stop,
             events.Tick: self._on_tick,
             events.Radio: self._on_radio,
+            events.Interfaces: self._on_interfaces,
             events.Addresses: self._on_addresses,
             events.Datagram: self._on_datagram,
             events.Unrouted: self.forwarding.on_unrouted,
-            events.Traffic: self.traffic.on_traffic,
+            events.Traffic: self._on_traffic,
             events.Copies: self.rounds.on_copies,
             events.Arrivals: self.inquiries.on_arrivals,
             events.EchoReturned: self._on_echo,
@@ -90,6 +103,9 @@ class Node(Parts):
             events.PositionLost: lambda _: self.vitals.forget_place(),
             events.Announce: self.gateways.on_announce,
             events.RouteRefused: self._on_route_refused,
+            events.CarryGroups: self._on_groups,
+            events.GroupPacket: self.multicast.on_own_packet,
+            events.Ask: self.survey.on_ask,
         }
 
     def _on_tick(self, _: events.Tick) -> None:
@@ -110,10 +126,16 @@ class Node(Parts):
         for part in (self.neighbors, self.routes, self.flows):
             part.excuse(seconds)
 
+    def _on_traffic(self, traffic: events.Traffic) -> None:
+        self.traffic.on_traffic(traffic)
+        if self._ctx.interfaces:
+            self.link_choice.on_traffic(traffic)
+
     def _on_echo(self, echo: events.EchoReturned) -> None:
         if neighbor := self.neighbors.get(echo.neighbor):
             self.counters["received.echo"] += 1
-            neighbor.heard = self._ctx.now
+            if echo.interface == neighbor.interface:
+                neighbor.heard = self._ctx.now
             self._on_answer(Answer(neighbor, echo.id, max(echo.round_trip, 0.0)))
 
     def _on_blocked(self, event: events.RelayingBlocked) -> None:
@@ -140,22 +162,17 @@ class Node(Parts):
     def _on_datagram(self, datagram: events.Datagram) -> None:
         if datagram.waited > 0:
             self._ctx.lateness.note(datagram.waited, self._ctx.now)
-        if datagram.link_address:
-            if not self.twins.admits(datagram, datagram.link_address):
-                return
-            if self._ctx.outbox:
-                self._dispatcher.drain()
-        if self._is_spare_copy(datagram):
+        if self._checking:
+            self.tenure.on_datagram(datagram)
+            return
+        if not self._is_from_neighbor(datagram) or self._is_spare_copy(datagram):
             return
         accepted = self._inbox.accept(datagram)
         if accepted is None:
             return
         message, neighbor = accepted
         if isinstance(message, m.Hello):
-            if self.sensing.on_hello(message, neighbor):
-                if self._ctx.outbox:  # A restart breaks the old routes before a new one is made.
-                    self._dispatcher.drain()
-                self.hellos.on_hello(message, neighbor)
+            self._on_hello(message, neighbor)
         elif isinstance(message, m.Request):
             self.claims.on_request(message)
             self.requests.on_request(message, neighbor, datagram.ttl, datagram.waited)
@@ -163,6 +180,28 @@ class Node(Parts):
             self.assist.on_help(message, neighbor, datagram.broadcast)
         else:
             self._on_message[type(message)](message, neighbor)
+
+    def _is_from_neighbor(self, datagram: events.Datagram) -> bool:
+        """Whether its sender is, or may become, the neighbour with that address."""
+        came = self.interfaces.sort(datagram) if self._ctx.interfaces else Came.AS_USUAL
+        if came is Came.AS_USUAL and datagram.link_address:
+            admitted = self.twins.admits(datagram, datagram.link_address)
+        else:
+            admitted = came is not Came.DEALT_WITH
+        if self._ctx.outbox:
+            self._dispatcher.drain()
+        return admitted
+
+    def _on_hello(self, hello: m.Hello, neighbor: Neighbor) -> None:
+        if not self.sensing.on_hello(hello, neighbor):
+            return
+        if self._ctx.outbox:  # A restart breaks the old routes before a new one is made.
+            self._dispatcher.drain()
+        self.hellos.on_hello(hello, neighbor)
+        if neighbor.owner and neighbor.link_address:
+            self.twins.note_owner(neighbor.address, neighbor.link_address, neighbor.owner)
+        if neighbor.era is not None:
+            self.audit.on_hello(neighbor)
 
     def _is_spare_copy(self, datagram: events.Datagram) -> bool:
         """Most of what a flood brings is further copies of its RREQ. They are not parsed."""
@@ -181,6 +220,15 @@ class Node(Parts):
                 self.hellos.hurry()
             self.overhearing.restart()
 
+    def _on_interfaces(self, event: events.Interfaces) -> None:
+        self._ctx.interfaces = event.states
+        if self.running:
+            self.interfaces.on_interfaces(event)
+            self.hellos.hurry()
+
+    def _on_groups(self, event: events.CarryGroups) -> None:
+        self.relays.groups = event.groups if self.settings.extensions else ()
+
     def _on_addresses(self, addresses: events.Addresses) -> None:
         self._ctx.link_address = addresses.link_address
         self.gateways.set_aliases(addresses.aliases)
@@ -193,7 +241,19 @@ class Node(Parts):
 
     def _on_start(self, start: events.Start) -> None:
         ctx = self._ctx
-        self.running = True
+        self.running, self.tenure.movable = True, start.movable
+        if start.tentative:
+            self._checking, ctx.ready_at = True, ctx.now + CHECK_TIME + QUIET_START
+            self.tenure.check()
+            ctx.after(CHECK_TIME, lambda: self._begin(start))
+        else:
+            self._begin(start)
+
+    def _begin(self, start: events.Start) -> None:
+        ctx = self._ctx
+        if self.tenure.given_up:
+            return
+        self._checking = False
         ctx.started, ctx.ready_at = ctx.now, ctx.now + QUIET_START
         self.number.start(start.sequence)
         self._read_battery()
@@ -208,6 +268,8 @@ class Node(Parts):
 
     def _become_ready(self) -> None:
         self._ctx.ready = True
+        if self.tenure.movable:
+            self.audit.start()
         self._ctx.report(
             "ready",
             address=format_address(self.address),
@@ -242,8 +304,9 @@ class Node(Parts):
             self._finish()
 
     def _finish(self) -> None:
-        self.errors.break_all()
-        self.hellos.say_goodbye()
+        if not self._checking:
+            self.errors.break_all()
+            self.hellos.say_goodbye()
         self.running = self._ctx.ready = False
         self._ctx.timers.clear()
         self._ctx.act(Stopped())

@@ -27,6 +27,8 @@ def describe_node(node: Node, now: float) -> dict[str, object]:
         "position": _describe_place(node.vitals.place),
         "announces": [node.networks.describe(name) for name in node.networks.own],
         "networks": [node.networks.describe(name) for name in node.networks.others],
+        "multicast": [str(group) for group in node.relays.groups],
+        "multicast_relay": bool(node.relays.groups) and node.relays.is_needed(),
         "listening": node.overhearing.listening,
         "listening_share": round(node.overhearing.listening_share(now), 3),
         "neighbors": len(node.neighbors),
@@ -51,6 +53,12 @@ def _milliseconds(cost: int | None) -> float | None:
     return None if cost is None else round(cost / 1000, 2)
 
 
+def _interface(node: Node, neighbor: Neighbor | None) -> str | None:
+    """None on a node that has only one."""
+    states = node.interface_states
+    return states[neighbor.interface].name if states and neighbor else None
+
+
 def _whole(seconds: float | None) -> int | None:
     return None if seconds is None else round(seconds)
 
@@ -63,6 +71,7 @@ def _describe_route(node: Node, route: Route, now: float) -> dict[str, object]:
     return {
         "destination": node.networks.describe(route.destination),
         "next_hop": format_address(route.next_hop),
+        "interface": _interface(node, node.neighbors.get(route.next_hop)),
         "hops": route.hops,
         "cost_ms": _milliseconds(node.routes.advertised_cost(route)),
         "sequence": route.label.sequence,
@@ -79,13 +88,22 @@ def _describe_route(node: Node, route: Route, now: float) -> dict[str, object]:
 
 def _describe_neighbor(node: Node, neighbor: Neighbor, now: float) -> dict[str, object]:
     link, presence = neighbor.link, neighbor.presence
-    round_trip = link.round_trip.mean
+    round_trip, by_cost = link.round_trip.mean, node.settings.link_quality
     return {
         "address": format_address(neighbor.address),
+        "interface": _interface(node, neighbor),
+        "spare_links": [
+            {
+                "interface": node.interface_states[interface].name,
+                "usable": spare.works(now, neighbor.timeout),
+                "cost_ms": _milliseconds(spare.link.cost.value if by_cost else None),
+            }
+            for interface, spare in sorted(neighbor.spares.items())
+        ],
         "state": neighbor.state(now),
         "last_heard": round(now - neighbor.heard, 2),
         "quality": round(1 - link.loss, 2) if presence else None,
-        "cost_ms": _milliseconds(link.cost.value if node.settings.link_quality else None),
+        "cost_ms": _milliseconds(link.cost.value if by_cost else None),
         "loss": round(link.data_loss, 3) if presence else None,
         "measured": link.cost.measured,
         "shunned": node.neighbors.shunned(neighbor),

@@ -17,10 +17,16 @@ from manetd.protocol.aodv.route_replies import Replies
 from manetd.protocol.aodv.route_requests import Requests
 from manetd.protocol.base.context import Context
 from manetd.protocol.node.notice_dispatch import Subscribers
+from manetd.protocol.policy.address_audit import AddressAudit
 from manetd.protocol.policy.address_claims import AddressClaims
+from manetd.protocol.policy.address_tenure import AddressTenure
 from manetd.protocol.policy.gateways import Gateways
 from manetd.protocol.policy.handover import Handover
+from manetd.protocol.policy.interface_use import InterfaceUse
 from manetd.protocol.policy.low_battery_warnings import Warnings
+from manetd.protocol.policy.mesh_survey import MeshSurvey
+from manetd.protocol.policy.multicast import MulticastForwarding
+from manetd.protocol.policy.node_queries import NodeAnswered, NodeQueries
 from manetd.protocol.policy.path_improvement import PathImprovement
 from manetd.protocol.policy.relay_turns import RelayTurns
 from manetd.protocol.policy.shortening import Shortening
@@ -42,6 +48,7 @@ from manetd.protocol.repair.resend_pacing import ResendPacer
 from manetd.protocol.repair.resending import Resender
 from manetd.protocol.repair.splice import Splicer
 from manetd.protocol.sensing import link_verdicts
+from manetd.protocol.sensing.link_choice import LinkChoice
 from manetd.protocol.sensing.link_meter import LinkMeter, LinkSurveyed, LinkTimed
 from manetd.protocol.sensing.link_rating import LinkRating
 from manetd.protocol.sensing.link_trials import LinksProven, Trials
@@ -53,7 +60,9 @@ from manetd.protocol.sensing.traffic_accounting import SentIntoBreak, TrafficAcc
 from manetd.protocol.tables.address_owners import (
     AddressConflict,
     AddressConflictEnded,
+    AddressContested,
     AddressOwners,
+    EraChanged,
 )
 from manetd.protocol.tables.battery_state import Energy, LowBatteryChanged
 from manetd.protocol.tables.flow_table import FlowTable
@@ -61,10 +70,13 @@ from manetd.protocol.tables.known_paths import KnownPaths
 from manetd.protocol.tables.neighbor_table import Neighbor, NeighborLost, NeighborTable
 from manetd.protocol.tables.network_table import Networks, NetworksChanged
 from manetd.protocol.tables.packet_queue import PacketQueue
+from manetd.protocol.tables.relay_set import RelaySet
 from manetd.protocol.tables.route_table import RouteInstalled, RouteTable, RouteWithdrawn
 from manetd.protocol.tables.sequence_numbers import OwnNumber
+from manetd.protocol.tables.spare_links import LinkSwitched
 from manetd.protocol.tables.vitals_table import VitalsTable
 from manetd.wire import messages as m
+from manetd.wire import service_messages as s
 from manetd.wire.address import Address
 
 
@@ -79,6 +91,7 @@ class Parts:
         self.routes = routes = RouteTable(ctx, networks, neighbors)
         self.flows = flows = FlowTable(ctx, networks)
         self.vitals = vitals = VitalsTable(ctx, neighbors, energy)
+        self.relays = relays = RelaySet(ctx, neighbors, energy)
         paths = KnownPaths(ctx, neighbors, routes)
         queue = PacketQueue(ctx.settings.queue_packets, ctx.settings.queue_bytes)
 
@@ -86,7 +99,8 @@ class Parts:
         probes, rating = Probes(ctx), LinkRating(ctx, neighbors)
         self.liveness = liveness = Liveness(ctx, neighbors, probes)
         self.meter = meter = LinkMeter(ctx, neighbors, rating, probes, liveness)
-        self.sensing = NeighborSensing(ctx, neighbors, rating, liveness)
+        self.sensing = sensing = NeighborSensing(ctx, neighbors, rating, liveness)
+        self.link_choice = LinkChoice(ctx, neighbors, routes, sensing, rating, probes)
         self.traffic = TrafficAccounting(ctx, networks, neighbors, routes, flows, liveness, meter)
         self.overhearing = overhearing = Overhearing(
             ctx, neighbors, routes, flows, energy, liveness
@@ -134,6 +148,8 @@ class Parts:
             rating,
             liveness,
             discoveries,
+            owners,
+            relays,
         )
 
         # Repair
@@ -174,8 +190,14 @@ class Parts:
         self.improvement = PathImprovement(ctx, view, meter, splicer, repairs)
         self._by_cost = ctx.settings.link_quality
         self.gateways = Gateways(ctx, number, networks, routes, errors, forwarding, repairs)
-        self.claims = claims = AddressClaims(ctx, networks, owners)
+        self.claims = claims = AddressClaims(ctx, networks, owners, neighbors)
         self.twins = TwinFilter(ctx, networks, neighbors, routes, flows, owners, liveness, claims)
+        self.tenure = AddressTenure(ctx, owners)
+        self.audit = AddressAudit(ctx, neighbors, owners, claims)
+        self.interfaces = InterfaceUse(ctx, neighbors, self.link_choice, liveness)
+        self.multicast = MulticastForwarding(ctx, relays)
+        self.queries = NodeQueries(ctx, networks, neighbors, routes, energy)
+        self.survey = MeshSurvey(ctx, networks, routes, discoveries, self.queries)
 
     def _message_handlers(self) -> dict[type[m.Message], Callable[[Any, Neighbor], None]]:
         """All but `Hello`, `Request` and `Help`, which `Node` hands over itself."""
@@ -197,6 +219,10 @@ class Parts:
             m.LowWarning: self.warnings.on_warning,
             m.TurnOver: self.turns.on_turn_over,
             m.Claim: self.claims.on_claim,
+            s.Registration: self.audit.on_registration,
+            s.NodeQuery: self.queries.on_query,
+            s.NodeInfo: self.queries.on_info,
+            s.Multicast: self.multicast.on_multicast,
         }
 
     def _notice_handlers(self) -> Subscribers:
@@ -210,13 +236,21 @@ class Parts:
                 self.kernel_sync.on_installed,
                 self.discoveries.on_installed,
                 self.repairs.on_installed,
+                self.survey.on_installed,
             ),
             RouteWithdrawn: (self.kernel_sync.on_withdrawn, self.resender.on_withdrawn),
             NeighborLost: (self.liveness.on_neighbor_lost, self.meter.on_neighbor_lost),
+            LinkSwitched: (
+                self.liveness.on_link_switched,
+                lambda link: self.meter.forget(link.neighbor),
+                self.repairs.on_link_switched,
+            ),
             NetworksChanged: (hurry_hello,),
             LowBatteryChanged: (hurry_hello, lambda _: self.handover.review()),
             AddressConflict: (self.claims.on_conflict,),
             AddressConflictEnded: (self.claims.on_conflict_ended,),
+            AddressContested: (self.tenure.on_contested,),
+            EraChanged: (hurry_hello,),
             # From sensing.
             link_verdicts.LinkDoubted: (self.repairs.on_link_doubted,),
             link_verdicts.LinkFailed: (self.repairs.on_link_failed,),
@@ -241,6 +275,8 @@ class Parts:
             ShortcutProposed: (
                 (self.improvement if self._by_cost else self.shortening).on_proposed,
             ),
+            # From policy.
+            NodeAnswered: (self.survey.on_answer,),
         }
 
     def _on_reply(self, reply: m.Reply, neighbor: Neighbor) -> None:
@@ -254,3 +290,5 @@ class Parts:
     def _on_answer(self, answer: Answer) -> None:
         self.liveness.on_answer(answer)
         self.meter.on_answer(answer)
+        if answer.neighbor.spares:
+            self.link_choice.on_answer(answer)

@@ -6,6 +6,9 @@ address floods a `Claim` with it. That reaches the other twin, which claims the 
 two go on doing so for as long as they hear each other's claims.
 
 Claims carry no identifier. Equal ones count as one, so the floods of many witnesses merge.
+
+A tentative claim (`address_tenure`) makes nobody an owner. The owner answers it, or else its
+neighbours do, since it may run a release that knows no claims.
 """
 
 from dataclasses import dataclass
@@ -20,7 +23,7 @@ from manetd.protocol.tables.address_owners import (
     AddressConflictEnded,
     AddressOwners,
 )
-from manetd.protocol.tables.neighbor_table import Neighbor
+from manetd.protocol.tables.neighbor_table import Neighbor, NeighborTable
 from manetd.protocol.tables.network_table import Networks
 from manetd.wire.address import BROADCAST, Address, format_address
 from manetd.wire.captured_frames import LinkAddress
@@ -40,6 +43,7 @@ class AddressClaims:
     _ctx: Context
     _networks: Networks
     _owners: AddressOwners
+    _neighbors: NeighborTable
 
     def __post_init__(self) -> None:
         limit = MAX_DISPUTES * MAX_CLAIMANTS
@@ -63,14 +67,16 @@ class AddressClaims:
         if reply.owner and reply.destination in self._ctx.prefix:
             self.witness(reply.destination, reply.owner)
 
-    def on_claim(self, claim: Claim, _: Neighbor) -> None:
+    def on_claim(self, claim: Claim, _: Neighbor | None = None) -> None:
         ctx = self._ctx
         last = self._flooded.get((claim.address, claim.link_address), ctx.now)
         if claim.address not in ctx.prefix:
             ctx.drop(Drop.FOREIGN_ADDRESS)
         elif last is None or ctx.now >= last + _SAME_FLOOD:
             self._flood(Claim(claim.address, claim.link_address, claim.hops + 1))
-            if self._owners.note(claim.address, claim.link_address):
+            if claim.tentative:
+                self._object_to(claim)
+            elif self._owners.note(claim.address, claim.link_address):
                 self._defend(claim.address)
 
     def sweep(self) -> None:
@@ -88,6 +94,12 @@ class AddressClaims:
 
     def on_conflict_ended(self, ended: AddressConflictEnded) -> None:
         self._ctx.report("address_conflict_cleared", address=format_address(ended.address))
+
+    def _object_to(self, claim: Claim) -> None:
+        neighbor = self._neighbors.get(claim.address)
+        if neighbor and (owner := neighbor.owner or neighbor.link_address):
+            self._claim(claim.address, owner)
+        self._defend(claim.address)
 
     def _defend(self, address: Address) -> None:
         if self._networks.is_own(address) and (link_address := self._ctx.link_address):

@@ -160,7 +160,7 @@ class PathImprovement:
                 continue
             evident = self._is_evident(bypass, hopeful=heavy and splits)
             timed = heavy and self._is_worth_timing(route, bypass)
-            if not (evident or timed) or (splits and self._outruns_two_hops(route)):
+            if not (evident or timed) or (splits and self._outruns_two_hops(route, bypass)):
                 continue
             path = path_of(node, bypass)
             trigger = improvement_trigger(route, path)
@@ -197,10 +197,11 @@ class PathImprovement:
         ceiling = round((_TO_SAVE_A_HOP if saves_a_hop else share) * bypass.replaces)
         cause = Cause.TIMED if timed and bypass.through.ratings else Cause.SHORTCUT
         move = Redirect(route.destination, route.next_hop, cause, path, ceiling)
-        second_link = self._node.neighbors.clean_hop if len(path) > 2 else 0
+        onward = self._node.neighbors.cost_beyond(bypass.through, bypass.target)
+        second_link = min(onward, self._node.neighbors.clean_hop) if len(path) > 2 else 0
         self._meter.survey(path[1], ceiling - second_link, move)
 
-    def _outruns_two_hops(self, route: Route) -> bool:
+    def _outruns_two_hops(self, route: Route, bypass: Bypass) -> bool:
         """Whether the link already carries more than two hops in its place could.
 
         Echoes that collide with a hidden station can make such a link look slow. The two hops
@@ -208,6 +209,8 @@ class PathImprovement:
         """
         node, next_hop = self._node, self._node.neighbors.get(route.next_hop)
         if next_hop is None or (cost := next_hop.link.cost).lossy or cost.drops_large:
+            return False
+        if bypass.cost < 2 * node.neighbors.clean_hop:  # A cable takes no share of the channel.
             return False
         hops = 2 + _HIDDEN_HOP * (bool(node.flows.upstream(route.destination)) + (route.hops > 1))
         return cost.load.capacity * hops * node.neighbors.clean_hop > 1e6 * _FULL_CHANNEL

@@ -5,12 +5,17 @@ the radio that came first stays the neighbour, and every message from the other 
 other takes its place once the first is silent or fails its probes. To the routes, that is a
 restart. A daemon that runs on under a new link address is known by its next hello, and keeps its
 routes.
+
+A node with several interfaces has a link address on each. Its hellos name its *owner*, the one that
+stands for them all.
 """
 
+import math
 from dataclasses import dataclass
 
 from manetd.protocol.base.context import Context
 from manetd.protocol.base.events import Datagram
+from manetd.protocol.base.limits import Recent
 from manetd.protocol.base.log_events import Drop
 from manetd.protocol.policy.address_claims import AddressClaims
 from manetd.protocol.sensing.link_verdicts import LinkFailed
@@ -20,9 +25,10 @@ from manetd.protocol.tables.flow_table import FlowTable
 from manetd.protocol.tables.neighbor_table import Neighbor, NeighborTable
 from manetd.protocol.tables.network_table import Networks
 from manetd.protocol.tables.route_table import RouteTable
+from manetd.wire.address import Address
 from manetd.wire.captured_frames import LinkAddress
 from manetd.wire.codec import decode
-from manetd.wire.messages import Hello, MalformedError
+from manetd.wire.messages import Claim, Hello, MalformedError, Message
 
 _TOGETHER = 1.0
 """Of twins that are first heard within so many seconds, all nodes take the lower link address. If
@@ -40,21 +46,41 @@ class TwinFilter:
     _liveness: Liveness
     _claims: AddressClaims
 
+    def __post_init__(self) -> None:
+        self._owner_of: Recent[tuple[Address, LinkAddress], LinkAddress] = Recent(
+            math.inf, self._ctx.settings.max_routes
+        )
+
+    def note_owner(self, address: Address, link_address: LinkAddress, owner: LinkAddress) -> None:
+        if link_address != owner:
+            self._owner_of.put((address, link_address), owner, self._ctx.now)
+            self._owners.rename(address, link_address, owner)
+
     def admits(self, datagram: Datagram, link_address: LinkAddress) -> bool:
         """The notices that this posts must be dispatched before the message is handled."""
         ctx, sender = self._ctx, datagram.sender
         neighbor, own = self._neighbors.get(sender), self._networks.is_own(sender)
         if neighbor and neighbor.link_address == link_address and not own:
             if sender in self._owners.disputes:
-                self._claims.witness(sender, link_address)
+                self._witness(sender, link_address)
             return True
-        if sender not in ctx.prefix or (own and link_address == ctx.link_address):
+        if sender not in ctx.prefix or (own and ctx.is_ours(link_address)):
             return True  # It is refused later, for what it is.
-        self._claims.witness(sender, link_address)
+        message = message_in(datagram) if ctx.settings.extensions else None
+        if isinstance(message, Claim) and message.tentative and message.hops == 0:
+            self._claims.on_claim(message)  # Its sender is no neighbour yet, nor anyone's twin.
+            return False
+        if isinstance(message, Hello) and message.owner:
+            self.note_owner(sender, link_address, message.owner)
+        self._witness(sender, link_address)
         admitted = not own and self._make_way(datagram, neighbor, link_address)
         if not admitted:
             ctx.drop(Drop.ADDRESS_CONFLICT)
         return admitted
+
+    def _witness(self, address: Address, link_address: LinkAddress) -> None:
+        owner = self._owner_of.get((address, link_address), self._ctx.now)
+        self._claims.witness(address, owner or link_address)
 
     def _make_way(self, datagram: Datagram, neighbor: Neighbor | None, rival: LinkAddress) -> bool:
         ctx = self._ctx
@@ -65,7 +91,7 @@ class TwinFilter:
         if neighbor.link_address is None:
             neighbor.link_address = rival
             return True
-        if _is_next_hello(datagram, neighbor):
+        if datagram.interface == neighbor.interface and _is_next_hello(datagram, neighbor):
             self._neighbors.move(neighbor, rival)
             return True
         settled = self._owners.in_conflict(neighbor.address)
@@ -85,12 +111,17 @@ class TwinFilter:
         )
 
 
+def message_in(datagram: Datagram) -> Message | None:
+    """A look at a datagram before it is checked. What is wrong with it is counted later."""
+    try:
+        return decode(datagram.payload)
+    except MalformedError:
+        return None
+
+
 def _is_next_hello(datagram: Datagram, neighbor: Neighbor) -> bool:
     """Whether it is from the same run of the same daemon, and is no copy of an earlier one."""
-    try:
-        message = decode(datagram.payload)
-    except MalformedError:
-        return False
+    message = message_in(datagram)
     new, old = message.presence if isinstance(message, Hello) else None, neighbor.presence
     if new is None or old is None:
         return False

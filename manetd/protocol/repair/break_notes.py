@@ -124,13 +124,16 @@ class BreakNotes:
         neighbor = self._neighbors.get(address)
         return neighbor is not None and self._neighbors.usable(address) and not neighbor.suspect
 
-    def describe(self, destination: Address, path: Path) -> Break | None:
+    def describe(
+        self, destination: Address, path: Path, silent_since: float | None = None
+    ) -> Break | None:
         ctx, flows = self._ctx, self._flows.toward(destination)
         if not (ctx.radio.copies and flows and path):
             return None
         rate = sum(flow.packets / max(flow.seen - flow.started, TRAFFIC_INTERVAL) for flow in flows)
-        neighbor = self._neighbors.get(path[0])
-        silent_since = neighbor.heard if neighbor else ctx.now - ctx.settings.copy_age
+        if silent_since is None:
+            neighbor = self._neighbors.get(path[0])
+            silent_since = neighbor.heard if neighbor else ctx.now - ctx.settings.copy_age
         last_seen = max(flow.seen for flow in flows)
         # A slow flow is asked about as far back as one inquiry will hold.
         one_inquiry = last_seen - 0.75 * MAX_TAGS / max(rate, 1.0)

@@ -30,6 +30,7 @@ from manetd.protocol.tables.flow_table import FlowTable
 from manetd.protocol.tables.neighbor_table import Neighbor, NeighborTable
 from manetd.protocol.tables.network_table import Networks
 from manetd.protocol.tables.route_table import Route, RouteInstalled, RouteTable, State
+from manetd.protocol.tables.spare_links import LinkSwitched
 from manetd.protocol.tables.vitals_table import VitalsTable
 from manetd.wire.address import Address, format_address
 from manetd.wire.messages import MAX_PATH, Cause, Offer, Path, Redirect
@@ -110,6 +111,11 @@ class Repairs:
 
     def on_link_failed(self, link: LinkFailed) -> None:
         self.routes_failed(self._routes.through(link.neighbor), link.trigger, repairable=True)
+
+    def on_link_switched(self, link: LinkSwitched) -> None:
+        for route in self._routes.through(link.neighbor):
+            if link.silent_since is not None and route.valid and not route.under_repair:
+                self._resender.on_link_replaced(route, link.silent_since)
 
     def on_relay_failed(self, relay: RelayFailed) -> None:
         routes = self._routes.through(relay.neighbor)

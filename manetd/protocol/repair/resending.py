@@ -79,6 +79,12 @@ class Resender:
         if cause := self._breaks.take(route):
             self._begin(route, cause, urgent=False)
 
+    def on_link_replaced(self, route: Route, silent_since: float) -> None:
+        """The route keeps its next hop, over a spare link in place of one that has failed."""
+        if cause := self._breaks.describe(route.destination, route.path, silent_since):
+            self._begin(route, cause, urgent=True)
+            self._kernel.pause(route)
+
     def on_given_up(self, route: Route) -> None:
         """The next packet of a steady flow will ask for a new route. A lone one needs help."""
         if self._breaks.doubts_lone_packets(route) and not self._ctx.leaving:

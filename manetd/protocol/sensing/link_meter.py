@@ -161,14 +161,18 @@ class LinkMeter:
     def on_station_rate(self, station: StationRate) -> None:
         neighbor = self._neighbors.get(station.neighbor)
         plausible = _RATES[0] <= station.bits_per_second <= _RATES[1] and station.attempts >= 1
-        if neighbor and plausible and self._ctx.settings.link_quality:
+        in_use = neighbor and neighbor.interface == station.interface
+        if neighbor and in_use and plausible and self._ctx.settings.link_quality:
             airtime = airtime_at(station.bits_per_second) * station.attempts
             if neighbor.link.cost.warm or airtime <= neighbor.link.cost.value:
                 neighbor.link.cost.note_airtime(airtime, self._ctx.now)
                 self._rating.rate(neighbor)
 
     def on_neighbor_lost(self, lost: NeighborLost) -> None:
-        if link := self._links.pop(lost.address, None):
+        self.forget(lost.address)
+
+    def forget(self, address: Address) -> None:
+        if link := self._links.pop(address, None):
             link.timer.cancel()
 
     def _metering(self, neighbor: Neighbor) -> Metering:

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 from manetd.protocol.base.context import Context
 from manetd.protocol.tables.link_estimate import apartness, estimate
+from manetd.protocol.tables.link_quality import Link
 from manetd.protocol.tables.neighbor_table import Neighbor, NeighborTable
 from manetd.wire.cost import CLEAN_HOP
 
@@ -51,16 +52,28 @@ class LinkRating:
         ctx, link, neighbors = self._ctx, neighbor.link, self._neighbors
         if not (ctx.settings.link_quality and neighbor.presence):
             return
-        clean, signal = neighbors.clean_hop, link.signal.level if link.signal else None
-        age = ctx.now - neighbor.since if _may_be_at_the_edge(neighbor) else math.inf
+        clean, signal = neighbors.least_cost(link), link.signal.level if link.signal else None
+        apart, age = neighbor.apart, ctx.now - neighbor.since
+        if link.cost.wired or not _may_be_at_the_edge(neighbor):
+            age = math.inf
         delivery = self.share(neighbor) * link.outbound
         told = link.cost.knows_loss(ctx.now) or (signal is not None and not link.poor)
         if ctx.radio.feedback and told:
             delivery = 1.0  # Lost hellos would then show only how busy the channel is.
-        estimated = estimate(clean, delivery, signal, neighbor.apart, age)
-        link.cost.settle(ctx.now, clean, estimated, neighbor.ratings.get(ctx.address))
+        estimated = estimate(clean, delivery, signal, 0.0 if link.cost.wired else apart, age)
+        # Of several links, the neighbour may be using and rating another.
+        theirs = None if neighbor.spares or link.cost.wired else neighbor.ratings.get(ctx.address)
+        link.cost.settle(ctx.now, clean, estimated, theirs)
         if neighbors.shunned(neighbor) != neighbor.reason:
             neighbors.report_link(neighbor)
+
+    def rate_spare(self, link: Link) -> None:
+        """Only its own hellos tell of a spare link, so it is taken to be as good both ways."""
+        if self._ctx.settings.link_quality:
+            clean = self._neighbors.least_cost(link)
+            signal = link.signal.level if link.signal else None
+            estimated = estimate(clean, link.inbound.value**2, signal, 0.0, math.inf)
+            link.cost.settle(self._ctx.now, clean, estimated, None)
 
 
 def _may_be_at_the_edge(neighbor: Neighbor) -> bool:

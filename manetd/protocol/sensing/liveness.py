@@ -11,6 +11,9 @@ ends with an answer, or with two verdicts in turn:
 Once a round of echoes is in doubt, the neighbour's daemon is asked as well. If that answers while
 the echoes stay away, the link works and the verdict is `RelayFailed` instead.
 
+A neighbour with a spare link gets no verdict at first: its traffic takes that link, and a new round
+begins there.
+
 On a radio that gives TX status, a failed frame starts the round. An acknowledgement does not show
 that the neighbour relays, so a busy link still gets an echo every few seconds.
 """
@@ -35,6 +38,7 @@ from manetd.protocol.sensing.link_verdicts import (
 from manetd.protocol.sensing.probe_schedule import ProbeSchedule
 from manetd.protocol.sensing.probes import Answer, Probes
 from manetd.protocol.tables.neighbor_table import Neighbor, NeighborLost, NeighborTable
+from manetd.protocol.tables.spare_links import LinkSwitched
 from manetd.wire.address import Address
 from manetd.wire.messages import Probe, ProbeAck
 
@@ -137,8 +141,10 @@ class Liveness:
     def on_transmit_failed(self, event: TransmitFailed) -> None:
         ctx = self._ctx
         neighbor = self._neighbors.get(event.neighbor)
+        if neighbor and neighbor.interface != event.interface:  # That link has been left already.
+            neighbor = None
         can_probe = neighbor and neighbor.presence and ctx.settings.fast_detection
-        if neighbor and not can_probe:
+        if neighbor and not (can_probe or self._neighbors.fail_over(neighbor, "feedback")):
             self._neighbors.remove(neighbor, "feedback")  # RFC 3561 6.10
         if event.packet:
             ctx.notify(PacketUndelivered(event.neighbor, event.packet))
@@ -150,7 +156,7 @@ class Liveness:
         ctx = self._ctx
         if ctx.settings.fast_detection and neighbor.presence:
             self.check(neighbor)
-        else:
+        elif not self._neighbors.fail_over(neighbor, "one_way"):
             self._neighbors.bar(neighbor, ctx.settings.path_discovery_time)
             ctx.notify(LinkFailed(neighbor.address, "one_way"))
 
@@ -200,6 +206,14 @@ class Liveness:
     def on_neighbor_lost(self, lost: NeighborLost) -> None:
         self.forget(lost.address)
         self._ctx.notify(LinkFailed(lost.address, lost.reason))
+
+    def on_link_switched(self, switched: LinkSwitched) -> None:
+        self.forget(switched.neighbor)
+        if switched.was_failing:
+            self._ctx.notify(LinkReopened(switched.neighbor))
+            self._ctx.notify(LinkRecovered(switched.neighbor))
+        if neighbor := self._neighbors.get(switched.neighbor):
+            self.check(neighbor)
 
     def forget(self, address: Address) -> None:
         if watch := self._watches.pop(address, None):
@@ -332,7 +346,7 @@ class Liveness:
             self._probe(watch, ask_daemon=neighbor.suspect)
 
     def _suspect(self, watch: Watch, trigger: str) -> None:
-        if not watch.neighbor.suspect:
+        if not (watch.neighbor.suspect or self._neighbors.fail_over(watch.neighbor, trigger)):
             watch.neighbor.suspect = True
             self._neighbors.report_link(watch.neighbor)
             self._ctx.notify(LinkDoubted(watch.neighbor.address, trigger))
@@ -351,6 +365,8 @@ class Liveness:
         watch.probes.clear()
         watch.messages.clear()
         watch.schedule.spacing = 0.0
+        if self._neighbors.fail_over(watch.neighbor, trigger):
+            return
         self._neighbors.bar(watch.neighbor, watch.bar_time)
         watch.bar_time = min(2 * watch.bar_time, _BAR_TIME[1])
         self._ctx.notify(LinkFailed(watch.neighbor.address, trigger))

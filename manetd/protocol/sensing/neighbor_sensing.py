@@ -18,6 +18,7 @@ from manetd.protocol.sensing.link_rating import LinkRating
 from manetd.protocol.sensing.link_verdicts import LinkDoubted, LinkFailed, RelayFailed
 from manetd.protocol.sensing.liveness import Liveness
 from manetd.protocol.tables.neighbor_table import Neighbor, NeighborTable
+from manetd.protocol.tables.spare_links import SpareLink
 from manetd.wire.address import Address
 from manetd.wire.captured_frames import LinkAddress
 from manetd.wire.cost import WORST_HOP
@@ -54,14 +55,16 @@ class NeighborSensing:
             _RETURN_TIME, self._ctx.settings.max_neighbors
         )
 
-    def meet(self, address: Address, link_address: LinkAddress | None = None) -> Neighbor | None:
+    def meet(
+        self, address: Address, link_address: LinkAddress | None = None, interface: int = 0
+    ) -> Neighbor | None:
         """Make a neighbour of a node that is heard for the first time, if there is room."""
-        neighbor = self._neighbors.add(address, link_address)
+        neighbor = self._neighbors.add(address, link_address, interface)
         if neighbor:
             self._check_by(neighbor.heard + neighbor.timeout)
         return neighbor
 
-    def on_signal(self, neighbor: Neighbor, dbm: float) -> None:
+    def on_signal(self, neighbor: Neighbor | SpareLink, dbm: float) -> None:
         if _WEAKEST <= dbm <= _STRONGEST:
             neighbor.link.note_signal(dbm, self._ctx.settings.signal_floor, self._ctx.now)
 
@@ -85,6 +88,7 @@ class NeighborSensing:
     def _note_presence(self, hello: Hello, neighbor: Neighbor) -> None:
         ctx, before, presence = self._ctx, neighbor.presence, hello.presence
         neighbor.presence, neighbor.condition = presence, hello.condition
+        neighbor.owner, neighbor.era, neighbor.relaying = hello.owner, hello.era, hello.relaying
         neighbor.beacons += 1
         interval = neighbor.timeout / ctx.settings.allowed_hello_loss
         neighbor.hello_due = ctx.now + 1.25 * interval + 4 * ctx.lag
@@ -93,7 +97,7 @@ class NeighborSensing:
             self._liveness.forget(neighbor.address)
             ctx.notify(LinkFailed(neighbor.address, "restart"))
         if presence is None:  # Its link cannot be measured, whatever its RREQs led us to expect.
-            neighbor.link.cost.value = self._neighbors.clean_hop
+            neighbor.link.cost.value = self._neighbors.least_cost(neighbor.link)
             return
         if before is None:
             running = ctx.now - ctx.started > _SETTLED_HELLOS * ctx.settings.hello_interval
@@ -164,6 +168,8 @@ class NeighborSensing:
     def _check(self) -> None:
         now, neighbors = self._ctx.now, self._neighbors
         for neighbor in [n for n in neighbors if n.heard + n.timeout <= now]:
+            if neighbors.fail_over(neighbor, "silence"):
+                continue
             overdue = neighbor.heard + self._allowed_silence(neighbor) <= now
             if not self._liveness.ask_after(neighbor) and overdue:
                 self._fell_silent.put(neighbor.address, True, now)

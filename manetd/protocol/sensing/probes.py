@@ -54,23 +54,28 @@ class Probes:
         """Whether `send` uses an echo for this neighbour."""
         return neighbor.relays and self.can_echo(neighbor)
 
-    def send(self, neighbor: Neighbor, *, large: bool = False) -> int:
-        """Send the best kind of probe that the neighbour answers, and return its identifier."""
-        if self.echoes(neighbor):
-            return self.send_echo(neighbor, large=large)
-        return self.send_message(neighbor, large=large)
+    def send(self, neighbor: Neighbor, *, large: bool = False, by: int | None = None) -> int:
+        """Send the best kind of probe that the neighbour answers, and return its identifier.
 
-    def send_echo(self, neighbor: Neighbor, *, large: bool = False) -> int:
+        It tests the link in use, unless `by` names the interface of a spare one.
+        """
+        send = self.send_echo if self.echoes(neighbor) else self.send_message
+        return send(neighbor, large=large, by=by)
+
+    def send_echo(self, neighbor: Neighbor, *, large: bool = False, by: int | None = None) -> int:
         ctx = self._ctx
         id_ = ctx.next_id()
         ctx.counters["sent.echo"] += 1
-        ctx.act(SendEcho(neighbor.address, id_, ctx.radio.mtu * large))
+        ctx.act(SendEcho(neighbor.address, id_, ctx.radio.mtu * large, by))
         return id_
 
-    def send_message(self, neighbor: Neighbor, *, large: bool = False) -> int:
+    def send_message(
+        self, neighbor: Neighbor, *, large: bool = False, by: int | None = None
+    ) -> int:
         ctx = self._ctx
         id_ = ctx.next_id()
-        ctx.send(neighbor.address, Probe(id_, max(ctx.radio.mtu - _HEADERS_AND_TRAILER, 0) * large))
+        padding = max(ctx.radio.mtu - _HEADERS_AND_TRAILER, 0) * large
+        ctx.send(neighbor.address, Probe(id_, padding), interface=by)
         return id_
 
     def note_small(self, answer: Answer, sent: float) -> None:

@@ -59,7 +59,8 @@ class TrafficAccounting:
             back = routes.valid(count.source)
             if back and count.previous_hop in (back.next_hop, None):
                 routes.keep_alive(back, lifetime)
-            if count.previous_hop and (neighbor := self._neighbors.get(count.previous_hop)):
+            neighbor = self._neighbors.get(count.previous_hop or 0)
+            if neighbor and neighbor.interface == count.interface:
                 neighbor.heard = max(neighbor.heard, ctx.now - count.age)
                 received[neighbor.address] = received.get(neighbor.address, 0) + count.packets
                 self._liveness.on_received(neighbor.address, ctx.now - count.age)

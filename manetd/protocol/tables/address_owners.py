@@ -39,6 +39,17 @@ class AddressConflictEnded(Notice):
 
 
 @dataclass(slots=True)
+class AddressContested(Notice):
+    """Another node has just been seen to use this node's own address."""
+
+    rival: LinkAddress
+
+
+class EraChanged(Notice):
+    """This node has begun or joined an audit of addresses, which its hellos must spread."""
+
+
+@dataclass(slots=True)
 class Dispute:
     since: float
     heard: dict[LinkAddress, float]
@@ -55,6 +66,12 @@ class AddressOwners:
     def __post_init__(self) -> None:
         self._known: Recent[Address, LinkAddress] = Recent(math.inf, self._ctx.settings.max_routes)
         self.disputes: dict[Address, Dispute] = {}
+        self.era: int | None = None
+        """See `policy.address_audit`. None in a mesh where no node chooses its own address."""
+
+    @property
+    def taken(self) -> set[Address]:
+        return set(self._known)
 
     @property
     def conflicts(self) -> dict[Address, list[LinkAddress]]:
@@ -68,6 +85,10 @@ class AddressOwners:
         """That radio has just been seen to use this address. Returns whether it is disputed."""
         ctx, own = self._ctx, self._networks.is_own(address)
         known = ctx.link_address if own else self._known.get(address, ctx.now)
+        if own and known and ctx.is_ours(link_address):
+            link_address = known
+        elif address == ctx.address:
+            ctx.notify(AddressContested(link_address))
         if known != link_address and not own:
             self._known.put(address, link_address, ctx.now)
         dispute = self.disputes.get(address)
@@ -82,6 +103,13 @@ class AddressOwners:
         if own and known:  # This node needs no message to know that it is still here.
             self._hear(address, dispute, known)
         return True
+
+    def rename(self, address: Address, link_address: LinkAddress, owner: LinkAddress) -> None:
+        """That radio has turned out to be a further interface of `owner`, and no second node."""
+        if self._known.get(address, self._ctx.now) == link_address:
+            self._known.put(address, owner, self._ctx.now)
+        if dispute := self.disputes.get(address):
+            dispute.heard.pop(link_address, None)
 
     def sweep(self) -> None:
         horizon = self._ctx.now - HOLD

@@ -15,7 +15,7 @@ from collections import deque
 from typing import NamedTuple
 
 from manetd.protocol.tables.link_load import Load
-from manetd.wire.cost import CLEAN_HOP, WORST_HOP, Rating
+from manetd.wire.cost import CABLE_HOP, CLEAN_HOP, WORST_HOP, Rating
 
 FRAME_OVERHEAD = 480
 """Microseconds of backoff, preamble and acknowledgement that a frame of any size costs."""
@@ -63,8 +63,9 @@ def airtime_at(bits_per_second: float) -> float:
 
 
 class LinkCost:
-    def __init__(self) -> None:
-        self.value = CLEAN_HOP
+    def __init__(self, *, wired: bool = False) -> None:
+        self.wired = wired
+        self.value = CABLE_HOP if wired else CLEAN_HOP
         """What routes count. Only `settle` changes it."""
         self.measured = False
         """The value rests on a measurement, by this node or by the neighbour."""
@@ -185,7 +186,11 @@ class LinkCost:
         self.drops_large, self.tested = dropped, now
 
     def settle(self, now: float, clean: float, estimated: float, theirs: Rating | None) -> None:
-        """Bring the value up to date. `theirs` is what the neighbour says of the same link."""
+        """Bring the value up to date. `theirs` is what the neighbour says of the same link.
+
+        An echo cannot time a link that is quicker than a clean hop. So a cable that has not been
+        found slower than that costs `clean`.
+        """
         self.load.advance(now)
         if now > self.timed + MEMORY:
             self.airtime = None
@@ -202,7 +207,8 @@ class LinkCost:
         if self.drops_large:
             cost = float(WORST_HOP)
         elif self.airtime is not None:
-            cost = max(self.airtime, clean) * penalty
+            slow = self.airtime > BRISK * CLEAN_HOP or not self.wired
+            cost = max(self.airtime * slow, clean) * penalty
             if now > self.timed + CURRENT:
                 cost = max(cost, estimated)
             self._own = min(round(cost), WORST_HOP)
@@ -212,7 +218,7 @@ class LinkCost:
             cost = max(theirs.cost, clean * penalty)
         else:
             cost, self.measured = max(estimated, clean * penalty), self.lossy
-        cost = min(max(cost, CLEAN_HOP), WORST_HOP)
+        cost = min(max(cost, CABLE_HOP if self.wired else CLEAN_HOP), WORST_HOP)
         if cost <= clean or not self.value / HYSTERESIS < cost < self.value * HYSTERESIS:
             self.value = round(cost)
 

@@ -86,6 +86,7 @@ class Link:
         "_probed",
         "cost",
         "fading",
+        "failures",
         "inbound",
         "loss",
         "outbound",
@@ -94,17 +95,19 @@ class Link:
         "signal",
     )
 
-    def __init__(self) -> None:
+    def __init__(self, *, wired: bool = False) -> None:
         self.inbound = Average(1.0, weight=3, span=16)
         """The share of the neighbour's hellos that arrive."""
         self.outbound = 1.0
         """The share of ours that arrive, by its account."""
         self.loss = 0.0
         self.poor = False
-        self.cost = LinkCost()
+        self.cost = LinkCost(wired=wired)
         self.round_trip = RoundTrip()
         self.signal: Signal | None = None
         self.fading = False
+        self.failures = 0
+        """How often traffic has had to leave it for another link to the same neighbour."""
         self._count: int | None = None
         self._probe_loss = Average(0.0, weight=2, span=48)
         self._probed = -math.inf

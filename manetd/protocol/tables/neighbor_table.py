@@ -3,6 +3,8 @@
 Any valid message makes a neighbour, and silence unmakes it. Being heard is not enough for a
 route: the neighbour must hear us too, and unicasts to it must not have been failing. Of the
 links that may carry one, routes take the cheapest (`link_cost`).
+
+What a `Neighbor` says of a link is of the one in use. See `spare_links` for the others.
 """
 
 import math
@@ -11,17 +13,19 @@ from dataclasses import dataclass, field, replace
 from functools import lru_cache
 from typing import TypeVar
 
-from manetd.protocol.base.actions import AddNeighbor, RemoveNeighbor
+from manetd.protocol.base.actions import AddNeighbor, RemoveNeighbor, UseInterface
 from manetd.protocol.base.context import Context, Notice
 from manetd.protocol.base.limits import TokenBucket
 from manetd.protocol.base.log_events import Drop
 from manetd.protocol.tables import relay_tolls
 from manetd.protocol.tables.link_cost import airtime_at
 from manetd.protocol.tables.link_quality import Link
+from manetd.protocol.tables.spare_links import LinkSwitched, SpareLink, best_spare
 from manetd.wire.address import Address, format_address
 from manetd.wire.captured_frames import LinkAddress
-from manetd.wire.cost import CLEAN_HOP, WORST_HOP, Rating
+from manetd.wire.cost import CABLE_HOP, CLEAN_HOP, WORST_HOP, Rating
 from manetd.wire.messages import Condition, Presence, Reply, Request
+from manetd.wire.service_messages import Relaying
 
 MESSAGE_RATE, MESSAGE_BURST = 500, 3000
 """Messages taken from one neighbour, a second and at once. Hellos and probes count apart."""
@@ -84,6 +88,13 @@ class Neighbor:
     """The end of its time on the blacklist."""
     link_address: LinkAddress | None = None
     link: Link = field(default_factory=Link)
+    interface: int = 0
+    spares: dict[int, SpareLink] = field(default_factory=dict)
+    """By interface."""
+    owner: LinkAddress | None = None
+    era: int | None = None
+    relaying: Relaying | None = None
+    """These three are as its last hello gave them."""
     messages: TokenBucket = field(default_factory=lambda: TokenBucket(MESSAGE_RATE, MESSAGE_BURST))
     requests: TokenBucket = field(default_factory=lambda: TokenBucket(REQUEST_RATE, REQUEST_BURST))
     keepalives: TokenBucket = field(
@@ -151,15 +162,20 @@ class NeighborTable:
     def __len__(self) -> int:
         return len(self._entries)
 
-    def add(self, address: Address, link_address: LinkAddress | None = None) -> Neighbor | None:
+    def add(
+        self, address: Address, link_address: LinkAddress | None = None, interface: int = 0
+    ) -> Neighbor | None:
         ctx, settings = self._ctx, self._ctx.settings
         if len(self._entries) >= settings.max_neighbors:
             ctx.drop(Drop.TABLE_FULL)
             return None
         timeout = settings.allowed_hello_loss * settings.hello_interval
         neighbor = self._entries[address] = Neighbor(address, ctx.now, ctx.now, timeout)
-        neighbor.link.cost.value, neighbor.link_address = self.clean_hop, link_address
-        ctx.act(AddNeighbor(address))
+        neighbor.link_address, neighbor.interface = link_address, interface
+        neighbor.link = self.new_link(interface)
+        ctx.act(AddNeighbor(address, interface))
+        if interface:
+            ctx.act(UseInterface(address, interface))
         ctx.report("neighbor_up", neighbor=format_address(address))
         return neighbor
 
@@ -173,24 +189,54 @@ class NeighborTable:
     def start_over(self, neighbor: Neighbor) -> None:
         """The neighbour has restarted, so nothing that was measured of its link still holds."""
         ctx, address = self._ctx, format_address(neighbor.address)
-        neighbor.since, neighbor.link, neighbor.hears = ctx.now, Link(), frozenset()
+        neighbor.since, neighbor.hears = ctx.now, frozenset()
+        neighbor.link, neighbor.spares = self.new_link(neighbor.interface), {}
         neighbor.two_way, neighbor.suspect, neighbor.barred_until = None, False, float("-inf")
         neighbor.shares, neighbor.ratings = {}, {}
         neighbor.forwards, neighbor.calls_us_dead_end, neighbor.reason = True, False, None
-        neighbor.link.cost.value = self.clean_hop
-        ctx.act(AddNeighbor(neighbor.address))
+        ctx.act(AddNeighbor(neighbor.address, neighbor.interface))
         ctx.report("neighbor_down", neighbor=address, reason="restart")
         ctx.report("neighbor_up", neighbor=address)
 
     def move(self, neighbor: Neighbor, link_address: LinkAddress) -> None:
         neighbor.link_address = link_address
-        self._ctx.act(AddNeighbor(neighbor.address))
+        self._ctx.act(AddNeighbor(neighbor.address, neighbor.interface))
+
+    def new_link(self, interface: int) -> Link:
+        link = Link(wired=self._ctx.is_wired(interface))
+        link.cost.value = self.least_cost(link)
+        return link
+
+    def switch(self, neighbor: Neighbor, interface: int, reason: str, *, failed: bool) -> None:
+        """Put a spare link in use. The one that was becomes a spare."""
+        ctx, address = self._ctx, neighbor.address
+        old = SpareLink(neighbor.link_address, neighbor.link, neighbor.heard)
+        if failed:
+            old.bar(ctx.now)
+        was_failing = neighbor.suspect or not self.usable(address)
+        new, neighbor.spares[neighbor.interface] = neighbor.spares.pop(interface), old
+        neighbor.interface, neighbor.heard = interface, max(new.heard, old.heard)
+        neighbor.link_address, neighbor.link = new.link_address, new.link
+        neighbor.suspect, neighbor.barred_until = False, -math.inf
+        ctx.act(UseInterface(address, interface))
+        name = ctx.interfaces[interface].name
+        ctx.report("link_switched", neighbor=format_address(address), interface=name, reason=reason)
+        ctx.notify(LinkSwitched(address, old.heard if failed else None, was_failing))
+
+    def fail_over(self, neighbor: Neighbor, reason: str) -> bool:
+        """The link in use has failed. Returns whether a spare one has taken its place."""
+        interface = best_spare(self._ctx, neighbor.spares, neighbor.timeout)
+        if interface is not None:
+            self.switch(neighbor, interface, reason, failed=True)
+        return interface is not None
 
     def excuse(self, seconds: float) -> None:
         """This node was not listening for so long."""
         for neighbor in self:
             neighbor.heard = min(neighbor.heard + seconds, self._ctx.now)
             neighbor.hello_due += seconds
+            for spare in neighbor.spares.values():
+                spare.heard = min(spare.heard + seconds, self._ctx.now)
 
     def bar(self, neighbor: Neighbor, seconds: float) -> None:
         """Blacklist a neighbour that is heard but does not get our unicasts (RFC 3561 6.8)."""
@@ -242,6 +288,9 @@ class NeighborTable:
         """The cost of a link that loses nothing at the top rate, or of which nothing is known."""
         return _clean_hop(self._ctx.radio.top_rate, self._ctx.settings.top_rate)
 
+    def least_cost(self, link: Link) -> int:
+        return CABLE_HOP if link.cost.wired and self._ctx.settings.link_quality else self.clean_hop
+
     def cost(self, address: Address) -> int:
         neighbor = self._entries.get(address)
         return neighbor.link.cost.value if neighbor else self.clean_hop
@@ -255,7 +304,7 @@ class NeighborTable:
         """The cost of a route that a neighbour advertises, within what so many hops can cost."""
         if advertised is None or not self._ctx.settings.link_quality:
             return hops * self.clean_hop
-        cost = min(max(advertised, min(hops, 1) * CLEAN_HOP), hops * WORST_HOP)
+        cost = min(max(advertised, min(hops, 1) * CABLE_HOP), hops * WORST_HOP)
         if cost != advertised:
             self._ctx.counters["costs_bounded"] += 1
         return cost

@@ -51,7 +51,7 @@ async def copying(seconds=30.0, report=None, listener=None):
     async with Kernel("wlan0", 4096, Counter(), report or Mock()) as host:
         host.keep_copies(4 * BLOCK, seconds)
         await host.start(listener or Mock())
-        await host.neighbors.pin(B, mac(B))
+        await host.ports.first.neighbors.pin(B, mac(B))
         await host.routes.install(FAR, B)
         with Air() as air:
             yield host, air
@@ -87,7 +87,7 @@ async def test_only_data_that_leaves_or_ends_here_is_kept() -> None:
             air.transmit(C, US, udp_packet(C, US, b"echo", port=ECHO_PORT))
             air.transmit(C, None, udp_packet(C, BROADCAST, b"broadcast", port=10))
             air.transmit(C, B, udp_packet(C, US, b"overheard"))
-            host.transport.send(B, b"control", 1)
+            host.ports.first.transport.send(B, b"control", 1)
             host.outlet.forward(udp_packet(US, US, b"echo", port=ECHO_PORT), mac(B))
             host.outlet.forward(udp_packet(US, FAR, b"again"), mac(B), again=True)
             program.sendto(b"broadcast", ("10.9.0.255", 10))
@@ -99,17 +99,20 @@ async def test_only_data_that_leaves_or_ends_here_is_kept() -> None:
             air.transmit(C, US, udp_packet(C, parse_address("192.168.1.1"), b"outward"))
             air.transmit(C, US, udp_packet(C, US, b"ours"))
             assert program.recv(99) == b"ours"
-        times, sent = zip(*timed(host.copies), strict=True)
+        times, sent = zip(*timed(host.rings.copies), strict=True)
         assert [packet[28:] for packet in sent] == [b"released", b"own", b"relayed"]
         assert sent[-1] == forwarded(relayed)
         assert began - 0.02 < min(times) <= max(times) < time.monotonic() + 0.02
-        assert [packet[28:] for packet in kept(host.copies, received=True)] == [b"outward", b"ours"]
+        assert [packet[28:] for packet in kept(host.rings.copies, received=True)] == [
+            b"outward",
+            b"ours",
+        ]
 
 
 @on_bench
 async def test_the_ring_wraps_and_holds_all_that_it_vouches_for() -> None:
     async with copying() as (host, air):
-        ring, left, times = host.copies, [], []
+        ring, left, times = host.rings.copies, [], []
         for number in range(1200):
             left += await relay(air, [number])
             times.append(time.monotonic())
@@ -123,7 +126,7 @@ async def test_the_ring_wraps_and_holds_all_that_it_vouches_for() -> None:
 @on_bench
 async def test_a_full_ring_counts_its_misses_and_stops_nothing() -> None:
     async with copying() as (host, air):
-        ring = host.copies
+        ring = host.rings.copies
         for _ in range(3):
             assert len(await relay(air, range(500))) == 500
             overrun = time.monotonic()
@@ -137,7 +140,7 @@ async def test_a_full_ring_counts_its_misses_and_stops_nothing() -> None:
 async def test_old_blocks_are_given_back() -> None:
     async with copying(seconds=0.1) as (host, air):
         await relay(air, range(100))
-        ring, sent = host.copies, time.monotonic()
+        ring, sent = host.rings.copies, time.monotonic()
         await asyncio.sleep(0.13)
         assert len(kept(ring)) < 20, "only the block that is still open"
         assert ring.complete_since >= ring.kept_since > sent
@@ -151,7 +154,7 @@ async def test_a_step_of_the_wall_clock_voids_earlier_copies(step, monkeypatch) 
     monkeypatch.setattr(copy_ring, "time", wrong)
     async with copying() as (host, air):
         await relay(air, range(100))
-        ring, stepped = host.copies, time.monotonic()
+        ring, stepped = host.rings.copies, time.monotonic()
         monkeypatch.undo()
         assert kept(ring) == [] and ring.complete_since >= stepped
         later = await relay(air, range(100, 200))
@@ -169,14 +172,16 @@ async def test_the_ring_goes_and_comes_with_the_interface(away, back) -> None:
     listener = Mock()
     async with copying(listener=listener) as (host, _):
         sh(away)
-        await mend_until(host, lambda: host.copies is None)
+        await mend_until(host, lambda: host.rings.copies is None)
         gone = time.monotonic()
         sh(back)
-        await mend_until(host, lambda: host.copies and "10.9.0.9" in sh("ip route show table 654"))
+        await mend_until(
+            host, lambda: host.rings.copies and "10.9.0.9" in sh("ip route show table 654")
+        )
         assert listener.copies_changed.call_args_list == [call(True), call(False), call(True)]
         with Air() as air:
-            assert await relay(air, [1]) == kept(host.copies)
-        assert host.copies.complete_since > gone
+            assert await relay(air, [1]) == kept(host.rings.copies)
+        assert host.rings.copies.complete_since > gone
 
 
 @on_bench
@@ -201,7 +206,7 @@ async def test_garbage_from_the_air_is_read_without_harm() -> None:
         for packet in junk:
             air.transmit(C, US, packet)
         await relay(air, [1])
-        copies = kept(host.copies, received=True)
+        copies = kept(host.rings.copies, received=True)
         assert len(copies) > 80 and set(copies) <= set(junk[20:])
         assert {len(tag_of(packet)) for packet in copies} == {8}
 
@@ -218,9 +223,9 @@ async def test_offloaded_datagrams_are_read_as_the_kernel_would_have_split_them(
             sh("ethtool --offload wlan0 tx off gso off")
             program.send(data)
             split = [(await air.hear())[1] for _ in range(3)]
-        first = int.from_bytes(kept(host.copies)[0][4:6])
+        first = int.from_bytes(kept(host.rings.copies)[0][4:6])
         renumbered = [altered(p, 4, ((first + n) % 2**16).to_bytes(2)) for n, p in enumerate(split)]
-        assert kept(host.copies) == renumbered + split
+        assert kept(host.rings.copies) == renumbered + split
 
 
 @pytest.mark.parametrize("identifiers", [(7, 8, 9), (0, 0, 0)], ids=str)
@@ -239,8 +244,8 @@ async def test_datagrams_that_receive_offload_joined_are_all_found(identifiers) 
             for packet in packets:
                 air.transmit(C, US, packet)
             assert len(program.recv(999)) > 99, "they were joined"
-        await until(lambda: kept(host.copies, received=True))
-        found = Counter(map(tag_of, kept(host.copies, received=True)))
+        await until(lambda: kept(host.rings.copies, received=True))
+        found = Counter(map(tag_of, kept(host.rings.copies, received=True)))
         assert [found[tag_of(packet)] for packet in packets] == [1, 1, 1]
 
 
@@ -253,7 +258,7 @@ async def test_a_refusal_is_reported_once_and_routing_goes_on(monkeypatch) -> No
     async with copying(report=report, listener=listener) as (host, air):
         sh("ip route flush table 654")
         await mend_until(host, lambda: "10.9.0.9" in sh("ip route show table 654"))
-        assert await relay(air, [1]) and host.copies is None
+        assert await relay(air, [1]) and host.rings.copies is None
     refusals = [each for each in report.call_args_list if each.args == ("copies_unavailable",)]
     assert refusals == [call("copies_unavailable", error="Cannot allocate memory")]
     listener.copies_changed.assert_not_called()

@@ -23,7 +23,7 @@ STATEFUL = FIREWALL.format("priority 0; policy drop; ct state new accept;")
 async def test_it_returns_whatever_the_routes_say_and_is_no_flow(next_hop, host_setup):
     sh(host_setup)
     async with routing() as host:
-        await host.neighbors.pin(C, mac(C))
+        await host.ports.first.neighbors.pin(C, mac(C))
         if next_hop:
             await host.routes.install(C, next_hop)
         with Air() as air:
@@ -37,7 +37,7 @@ async def test_it_returns_whatever_the_routes_say_and_is_no_flow(next_hop, host_
 @on_bench
 async def test_a_daemon_that_is_held_up_between_its_two_readings_sees_no_drop():
     async with routing() as host:
-        await host.neighbors.pin(C, mac(C))
+        await host.ports.first.neighbors.pin(C, mac(C))
         with Air() as air:
             air.transmit(C, US, ECHO)
             assert await air.hear()
@@ -70,7 +70,7 @@ async def test_one_that_cannot_go_back_goes_nowhere_and_draws_no_error():
     small = build_echo(C, bytes(12), 0)
     elsewhere = (US, parse_address("10.7.0.9"), parse_address("10.9.0.255"))
     async with routing() as host:
-        await host.neighbors.pin(C, mac(C))
+        await host.ports.first.neighbors.pin(C, mac(C))
         await host.routes.install(C, C)
         with Air() as air:
             air.transmit(C, US, ECHO)  # a veth takes in four bytes more than its MTU
