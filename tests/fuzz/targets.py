@@ -3,83 +3,51 @@
 import gzip
 import json
 import math
+import re
 from collections import Counter
 from contextlib import suppress
+from ipaddress import IPv4Address
+from itertools import combinations
 from pathlib import Path
 from tempfile import NamedTemporaryFile
 
 from manetd.files import FileError
 from manetd.lab.mobility.trace_loader import load_trace
 from manetd.monitoring.event_records import as_json
+from manetd.monitoring.hosts_file import hosts_file
 from manetd.protocol.base import events
-from manetd.protocol.base.actions import CountArrivals, InstallRoute, ReadCopies, Send, SendEcho
-from manetd.protocol.base.schemes import SCHEMES
 from manetd.protocol.node.authentication import Guard
 from manetd.wire import messages as m
+from manetd.wire.address import Prefix, format_address, parse_address
 from manetd.wire.captured_frames import parse_ethernet
 from manetd.wire.codec import decode, encode
-from manetd.wire.cost import RATINGS
 from manetd.wire.dot11 import is_whole, parse_dot11
 from manetd.wire.echo_packet import ECHO_SNAP, build_echo, is_echo, parse_echo
-from manetd.wire.label import HOP, Label
+from manetd.wire.group_packets import ALL_GROUPS, LINK_LOCAL, group_of, is_for_group, parse_groups
+from manetd.wire.node_names import MAX_NAME, plain_name
 from manetd.wire.offloads import as_on_air, as_received
 from manetd.wire.packet_tags import TAG_BYTES, tag_of
 from manetd.wire.radiotap import UnreadableError
+from tests.fuzz.examples import EXAMPLES, NODES
+from tests.fuzz.whole_node import CORE_SEEDS, core
 from tests.lab.mobility import trace_samples
 from tests.monitoring.pcap import capture_files, sample_frames
-from tests.protocol.support import ME, A, B, Bench, C, D, S
+from tests.protocol.support import ME, A, S
 from tests.wifi.frames import PACKET, aggregate, captured, dot11, radiotap
+from tests.wire.strategies import group_packet
 
-NODES = (ME, A, B, C, D, S)
-LABEL, VITALS = Label(10, 3 * HOP), m.Vitals(0.5, 0.002, 0.4)
-CONDITION = m.Condition(0.001, m.Place(1, 2, 3, 4))
-ROUND_TRIPS = (-1, 0, 1e-9, 0.0002, 0.003, 0.03, 2, 1e6)
-ECHOING = m.Presence(7, 1, echoes=True, inquiries=True)
-TAGS = (b"named by", bytes(8), b"\0\1tcptcp")
+NAMES = (
+    "",
+    "kit",
+    "LocalHost",
+    "\uff4cocalhost",
+    "a.example",
+    "kit-10-0-0-2",
+    "127",
+    "\x1b[2J\n",
+    "é" * 70,
+)
 TRACE_KINDS = ("NS2_SCENE", "SETDEST", "WAYPOINTS", "WAYPOINTS_3D", "SUMO")
-EXAMPLES = [
-    m.Request(3, 1, D, 10, S, 11, False, True, (S,), False, True, 2, (VITALS,)),
-    m.Reply(2, D, 11, S, 6, True, (C, D), (VITALS, VITALS)),
-    m.Hello(A, 2, 2, m.Presence(7, 1, 5, True), m.Links({ME: 255, C: 200}), CONDITION),
-    m.Hello(A, 2, 2, m.Presence(7, 1), None, None, (m.Announcement(2**31, 1),)),
-    m.Error(((D, 11),)),
-    m.ReplyAck(),
-    m.Probe(1),
-    m.ProbeAck(1),
-    m.Splice(1, D, LABEL, False, B, (A, ME, C)),
-    m.Spliced(1, D, LABEL, Label(10, HOP), 1, (ME, A), (D,)),
-    *(m.Help(1, D, LABEL, False, None, (A,), (C, D), mode, 1, 3) for mode in m.HelpMode),
-    m.Offer(1, D, (m.Candidate((A, C), (VITALS, VITALS)),)),
-    *(m.Redirect(S, D, cause, (B, C)) for cause in m.Cause),
-    m.Relieve(1, D, C),
-    m.Volunteer(1),
-    m.LowWarning(B, S, D, 5),
-    m.TurnOver(ME, D, 30, False, 1),
-    m.Request(6, 1, D, 10, S, 14, path=(S,), cost=900, ceiling=5000, age=0, lifetime=0, outlast=9),
-    m.Hello(A, 2, 2, m.Presence(7, 1, 50, takes_turns=True, time_to_empty=0, rest_frames=0)),
-    m.PathUpdate(D, 2, (C, D)),
-    m.Challenge(bytes(12)),
-    m.Claim(ME, b"radio2", 1),
-    m.Claim(D, b"radio2", 255),
-    m.Request(7, 1, D, 10, S, 15, path=(ME, S), owner=b"radio2"),
-    m.Reply(1, D, 13, S, 6, owner=b"radio2"),
-    m.Request(4, 1, D, 10, S, 12, path=(S,), cost=900, ceiling=5000),
-    m.Request(5, 1, D, 10, S, 13, True, True, (S,), via=(ME, B, D), around=(C,), age=900),
-    m.Reply(2, D, 12, S, 6, path=(C, D), cost=2**31),
-    m.Hello(A, 2, 2, ECHOING, m.Links({ME: 255, D: 99}, {ME: RATINGS[200], D: RATINGS[1]})),
-    m.Hello(B, 2, 2, m.Presence(7, 1, echoes=True, blocked=True)),
-    m.Hello(A, 3, 2, ECHOING, m.Links({D: 99, ME: 255}, dead_ends=frozenset([ME]))),
-    m.Probe(1, padding=9),
-    m.Spliced(1, D, LABEL, Label(10, HOP), 1, (ME, A), (D,), 700),
-    m.Redirect(D, B, m.Cause.TIMED, (A, ME, C), 900),
-    m.PathUpdate(D, 2, (C, D), 50_000),
-    m.Hello(A, 2, 2, m.Presence(7, 1, inquiries=True)),
-    m.Redirect(S, D, m.Cause.REVERSE, (B, C), broken=True),
-    m.Inquiry(1, D, D, 1.5, 25, (S, A), (b"named by", bytes(8))),
-    m.Inquiry(1, ME, ME, 1.5, 25, (A,), (b"named by", bytes(8))),
-    m.Receipt(1, D, 1.5, (A, ME), (0, m.PROMISED)),
-    m.Receipt(1, D, 1.5, (ME,), (0, 1)),
-]
 
 
 def messages(data):
@@ -138,83 +106,46 @@ def packets(data):
         assert len(tag_of(piece)) == TAG_BYTES and len(piece) <= len(packet)
 
 
-def core(data):
-    """A byte for the scheme and radio, and then steps for a relay: a byte, a length, a payload.
+def group_packets(data):
+    """A packet has a group only if it is whole, and is addressed to that group."""
+    if group := group_of(data):
+        assert is_for_group(data) and IPv4Address(data[16:20]).is_multicast
+        assert str(group) == f"{IPv4Address(data[16:20])}/32"
+        assert group_of(data[:-1]) is None and group_of(data + b"\0") is None
 
-    In a payload the bytes from F0 stand for whole addresses, so that most changes still name nodes.
-    """
-    if not data:
+
+def groups(data):
+    """Refused, or groups that lie apart and are link-local only if no others were asked for."""
+    text = data.decode(errors="replace")
+    try:
+        parts = parse_groups(text)
+    except ValueError:
         return
-    bench = Bench(list(SCHEMES)[(data[0] >> 3) % len(SCHEMES)], age=1 + 15 * (data[0] & 1))
-    bench.tell(events.Radio(bool(data[0] & 2), bool(data[0] & 4), echoes=True, copies=True))
-    bench.tell(events.Addresses(ME.to_bytes(6)))
-    bench.meet(A, B, C, hears=[A, B, C, D])
-    bench.hear(B, m.Hello(B, 1, 500, ECHOING))
-    bench.request(A)
-    bench.reply(B, originator=S, path=(C, D))
-    bench.tell(events.Traffic([events.FlowCount(S, D, A, 10)]))
-    at, answered = 1, set()
-    while at + 1 < len(data):
-        step, length = data[at], data[at + 1] % 64
-        _take(bench, step, data[at + 2 : at + 2 + length])
-        _answer(bench, step, answered)
-        at += 2 + length
-    bench.wait(3)
-    assert all(decode(send.payload) and send.to != ME for send in bench.of(Send))
-    assert all(ME not in (route.destination, route.next_hop) for route in bench.of(InstallRoute))
+    asked = Prefix.parse(text)
+    assert parts and all(ALL_GROUPS.covers(part) and asked.covers(part) for part in parts)
+    assert not any(one.overlaps(other) for one, other in combinations(parts, 2))
+    assert LINK_LOCAL.covers(asked) or not any(map(LINK_LOCAL.overlaps, parts))
 
 
-def _take(bench, step, payload):
-    who = NODES[(step & 7) % len(NODES)]
-    if payload:
-        for index, node in enumerate(NODES):
-            payload = payload.replace(bytes([0xF0 + index]), node.to_bytes(4))
-        radio = b"radio2" if step & 7 >= len(NODES) else who.to_bytes(6)
-        bench.tell(events.Datagram(who, payload, step >> 4, bool(step & 8), link_address=radio))
-    elif step < 2:
-        bench.tell(events.Addresses(ME.to_bytes(6), [D] * step))
-    elif step < 64:
-        bench.wait(step**2 / 2000)
-    elif step < 128:
-        bench.packet(who, NODES[(step >> 3) % len(NODES)])
-    elif step < 160:
-        bench.tell(events.TransmitFailed(who))
-    elif step < 176:
-        bench.tell(events.Traffic([events.FlowCount(S, D, who, 10)]))
-    elif step < 184:
-        for echo in bench.of(SendEcho)[-2:]:
-            bench.tell(events.EchoReturned(echo.to, echo.id, ROUND_TRIPS[step & 7]))
-    elif step < 190:
-        bench.tell(events.StationRate(who, 10.0 ** (step - 180), step & 3))
-    elif step < 192:
-        bench.tell(events.RelayingBlocked(bool(step & 1)))
-    else:
-        bench.tell(events.BatteryReading(step - 192))
+def names(data):
+    """Names between zero bytes. In a hosts file each is a label of its own, and no special one."""
+    given = data.split(b"\0")
+    for name in map(plain_name, given):
+        assert name.isprintable() and len(name) <= MAX_NAME and not {*name} & {*". "}
+    for read in (plain_name, lambda name: name.decode(errors="replace")):
+        nodes = [
+            {"name": read(name), "address": format_address(ME + hops), "hops": hops}
+            for hops, name in enumerate(given)
+        ]
+        lines = [line.split() for line in hosts_file(nodes).splitlines()]
+        assert [address for address, _ in lines] == [n["address"] for n in nodes if n["name"]]
+        labels = {label for _, label in lines}
+        assert len(labels) == len(lines) and "localhost" not in labels
+        for label in labels:
+            assert re.fullmatch(r"[a-z0-9]([a-z0-9-]{0,61}[a-z0-9])?", label)
+            assert not label.isdigit()
 
 
-def _answer(bench, step, answered):
-    """As a driver does that keeps copies."""
-    for asked in (*bench.of(ReadCopies), *bench.of(CountArrivals)):
-        if asked.id in answered:
-            continue
-        answered.add(asked.id)
-        if isinstance(asked, CountArrivals):
-            bench.tell(events.Arrivals(asked.id, [step & 1] * len(asked.tags), asked.since))
-        else:
-            packets = (events.Packet(S, asked.destination, 99, b"", tag) for tag in TAGS)
-            copies = [events.Copy(asked.since + 0.2, packet) for packet in packets]
-            bench.tell(events.Copies(asked.id, asked.destination, copies, asked.since))
-
-
-def _step(sender, message):
-    payload = encode(message)
-    for index, node in enumerate(NODES):
-        payload = payload.replace(node.to_bytes(4), bytes([0xF0 + index]))
-    return bytes([0x50 + NODES.index(sender), len(payload)]) + payload
-
-
-BREAK, PAUSE = bytes([128 + NODES.index(B), 0]) * 3, bytes([9, 0])
-MEASURE = bytes([161, 0, 9, 0, 180, 0, 187, 0]) * 3
 TARGETS = {
     "messages": (messages, [encode(message) for message in EXAMPLES]),
     "frames": (
@@ -259,14 +190,23 @@ TARGETS = {
             for length in (0, 9, 20, 27, 38, 80)
         ],
     ),
-    "core": (
-        core,
+    "group_packets": (
+        group_packets,
         [
-            bytes([8 * scheme + 7]) + before + _step(A, message) + PAUSE + _step(B, message)
-            for scheme in range(len(SCHEMES))
-            for message in EXAMPLES
-            for before in (b"", BREAK, MEASURE)
-            if before != MEASURE or list(SCHEMES)[scheme] == "auto"
+            group_packet(parse_address(group), S, protocol=protocol)[:length]
+            for group in ("224.0.0.251", "239.255.255.250", "10.0.0.1", "240.0.0.1")
+            for protocol in (2, 17)
+            for length in (0, 19, 20, 99)
         ],
     ),
+    "groups": (
+        groups,
+        [
+            f"{network}{length}".encode()
+            for network in ("224.0.0.0", "224.0.0.251", "239.255.0.0", "10.0.0.0", "ff02::fb")
+            for length in ("", "/3", "/4", "/16", "/24", "/255.255.0.0")
+        ],
+    ),
+    "names": (names, [f"{one}\0{other}\0{one}".encode() for one in NAMES for other in NAMES]),
+    "core": (core, CORE_SEEDS),
 }

@@ -1,15 +1,27 @@
 """Every kind of message, with any values that the wire can hold."""
 
+from struct import pack
+
 from hypothesis import strategies as st
 
 from manetd.wire import messages as m
-from manetd.wire.cost import CLEAN_HOP, RATINGS
+from manetd.wire import service_messages as s
+from manetd.wire.cost import CABLE_HOP, CLEAN_HOP, RATINGS
 from manetd.wire.label import HOP, Label
 from manetd.wire.vitals_codec import read_magnitude
 
 
-def _rated(shares, code):
+def group_packet(group, source, data=b"news", protocol=17):
+    """An IP packet without checksums, from and to UDP port 5000."""
+    header = pack("!BxH4xBB2xII", 0x45, 28 + len(data), 1, protocol, source, group)
+    return header + pack("!HHH2x", 5000, 5000, 8 + len(data)) + data
+
+
+def _rated(shares, code, cables):
     ratings = {address: RATINGS[code ^ share] for address, share in shares.items()}
+    for number, address in enumerate(shares):
+        if cables >> number & 1:
+            ratings[address] = ratings[address]._replace(cost=CABLE_HOP)
     return m.Links(shares, ratings, frozenset(a for a, share in shares.items() if share < code))
 
 
@@ -32,11 +44,13 @@ def messages(addresses, small=False):
     presence = st.builds(m.Presence, number, byte, charge, *[flag] * 8, magnitude, magnitude)
     cost = st.none() | st.sampled_from([0, CLEAN_HOP, 5000]) | number
     shares = st.dictionaries(addresses, byte, max_size=5)
-    links = st.builds(m.Links, shares) | st.builds(_rated, shares, st.integers(0, 255))
+    links = st.builds(m.Links, shares) | st.builds(_rated, shares, st.integers(0, 255), byte)
     condition = st.builds(m.Condition, st.just(0.001), st.none() | place)
 
     link_address = (
-        st.sampled_from([b"radio1", b"radio2"]) if small else st.binary(min_size=6, max_size=6)
+        st.sampled_from([b"radio1", b"radio2", b"\3radio"])
+        if small
+        else st.binary(min_size=6, max_size=6)
     )
     owner = st.none() | link_address
 
@@ -56,6 +70,17 @@ def messages(addresses, small=False):
         seconds,
         *(st.none() | part for part in (presence, links, condition)),
         some(st.builds(m.Announcement, st.sampled_from([0, 2**31, 0xC0A80180]) | number, id_)),
+        owner,
+        st.none() | number | st.sampled_from([2**32, 2**63 + 1, 2**64 - 1]),
+        st.none() | st.builds(s.Relaying, byte, flag),
+    )
+    name = st.sampled_from([b"", b"kit", "é.\x1b[2J|\n".encode(), b"\xff" * 255]) | st.binary(
+        max_size=9
+    )
+    reach = st.builds(s.Reach, addresses, number, st.sampled_from([None, 0, 0.004, 0.5, 1]), charge)
+    groups = st.sampled_from([0xE00000FB, 0xEF010203])
+    packet = st.builds(group_packet, groups, addresses, st.binary(max_size=9)) | st.binary(
+        max_size=30
     )
     routed = st.builds(
         m.Request,
@@ -93,5 +118,9 @@ def messages(addresses, small=False):
         st.builds(m.TurnOver, addresses, addresses, seconds, flag, byte),
         st.builds(m.PathUpdate, addresses, byte, path(), cost),
         st.builds(m.Claim, addresses, link_address, byte),
+        st.builds(s.Registration, addresses, link_address, byte),
+        st.builds(s.NodeQuery, id_, addresses, st.none() | addresses, byte, some(addresses)),
+        st.builds(s.NodeInfo, id_, addresses, addresses, byte, charge, name, some(reach), flag),
+        st.builds(s.Multicast, addresses, number, byte, packet),
         *(st.builds(kind, st.binary(min_size=12, max_size=12)) for kind in (m.Challenge, m.Proof)),
     )

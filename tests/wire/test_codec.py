@@ -5,17 +5,20 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from manetd.wire import messages as m
+from manetd.wire import service_messages as s
 from manetd.wire.address import Prefix, parse_address
 from manetd.wire.codec import KINDS, decode, encode, kind_of, parse
-from manetd.wire.cost import CLEAN_HOP, RATINGS, WORST_HOP, Rating, pack_rating
+from manetd.wire.cost import CABLE_HOP, CLEAN_HOP, RATINGS, WORST_HOP, Rating, pack_rating
 from manetd.wire.label import HOP, Label, is_newer
-from tests.wire.strategies import messages
+from manetd.wire.node_names import encode_name
+from tests.wire.strategies import group_packet, messages
 
 A, B, C = 0x0A000001, 0x0A000002, 0x0A000003
 a, b, c = "0a000001", "0a000002", "0a000003"
 LABEL, label = Label(5, 3 * HOP // 2), "00000005 00018000"
 VITALS, vitals = m.Vitals(0.5, 0.001, 1.0), "32 03e8 fa"
 cost = "4904 00000834"
+hello = f"02000000 {a} 00000009 {a} 000007d0"
 SEEDED = settings(max_examples=400, derandomize=True, deadline=None, database=None)
 ANY = messages(st.integers(1, 2**32 - 1))
 
@@ -117,6 +120,30 @@ FROZEN = [
         m.Reply(1, C, 9, A, 2, owner=b"radio!"),
         f"02000001 {c} 00000009 {a} 000007d0 5406 726164696f21",
     ),
+    (m.Claim(C, b"\3adio!", 0), f"30 {c} 036164696f21 00"),
+    (s.Registration(C, b"radio!", 3), f"31 {c} 726164696f21 03"),
+    (s.NodeQuery(258, A, None, 1, (B, C)), f"32 0102 {a} 00000000 01 02 {b} {c}"),
+    (s.NodeQuery(258, A, C, 0, ()), f"32 0102 {a} {c} 00 00"),
+    (
+        s.NodeInfo(258, A, B, 1, 87, b"kit", (s.Reach(C, 2100, 0.1, 50),), False),
+        f"33 0102 {a} {b} 01 57 03 6b6974 01 {c} 00000834 19 32 00",
+    ),
+    (
+        s.NodeInfo(258, A, B, 0, None, b"", (s.Reach(C, 175, None, None),), True),
+        f"33 0102 {a} {b} 00 ff 00 01 {c} 000000af ff ff 01",
+    ),
+    (s.Multicast(A, 0xDEADBEEF, 2, b"any"), f"34 {a} deadbeef 02 0003 616e79"),
+    (m.Hello(A, 9, 2, owner=b"radio!"), f"{hello} 5406 726164696f21"),
+    (
+        m.Hello(
+            A, 9, 2, links=m.Links({B: 255, C: 9}, {B: RATINGS[0], C: Rating(CABLE_HOP, True)})
+        ),
+        f"{hello} 410b 02 {b} ff {c} 09 4a02 00 80 5501 02",
+    ),
+    (m.Hello(A, 9, 2, era=2 << 32 | 0xDEADBEEF), f"{hello} 5608 00000002 deadbeef"),
+    (m.Hello(A, 9, 2, era=0), f"{hello} 5608 00000000 00000000"),
+    (m.Hello(A, 9, 2, relaying=s.Relaying(194, True)), f"{hello} 5702 c2 01"),
+    (m.Hello(A, 9, 2, relaying=s.Relaying(0, False)), f"{hello} 5702 00 00"),
 ]
 
 
@@ -164,17 +191,19 @@ def test_damaged_bytes_are_a_message_or_malformed(message, data):
 
 def test_the_longest_messages_fit_in_a_frame():
     listed = range(1, m.MAX_LINKS + 1)
-    crowd = m.Links(
-        dict.fromkeys(listed, 200), dict.fromkeys(listed, RATINGS[9]), frozenset(listed)
-    )
-    hello = m.Hello(A, 1, 2, m.Presence(1, 1), crowd)
+    cables = dict.fromkeys(listed, Rating(CABLE_HOP, True))
+    crowd = m.Links(dict.fromkeys(listed, 200), cables, frozenset(listed))
+    extras = {"owner": b"radio!", "era": 2**64 - 1, "relaying": s.Relaying(255, True)}
+    reached = (s.Reach(A, WORST_HOP, 1, 100),) * s.MAX_REACHED
     path = tuple(range(1, m.MAX_PATH + 1))
     longest = [
-        hello,
+        m.Hello(A, 1, 2, m.Presence(1, 1), crowd, **extras),
         m.Error(((A, 1),) * m.MAX_UNREACHABLE),
         m.Reply(60, A, 1, B, 6, False, path, (VITALS,) * len(path), WORST_HOP),
         m.Inquiry(1, A, A, 60, m.MAX_GUARD, path, (bytes(8),) * m.MAX_TAGS),
         m.Receipt(1, A, 60, path, (m.PROMISED,) * m.MAX_TAGS),
+        s.NodeQuery(1, A, None, 0, tuple(range(1, s.MAX_ANSWERED + 1))),
+        s.NodeInfo(1, A, B, 0, 100, encode_name("x" * 999), reached, False),
     ]
     for message in longest:
         assert len(encode(message)) < 1400
@@ -202,6 +231,15 @@ def test_the_longest_messages_fit_in_a_frame():
         (f"2d 0001 {c} {c} 05dc 19 00 00", "1 are needed"),
         (f"2e 0001 {c} 05dc 01 {a} 79", "121 counts, over the limit"),
         (f"2e 0001 {c} 05dc 00 00", "1 are needed"),
+        (f"31 {c} 726164696f21", "cut short"),
+        (f"32 0102 {a} 00000000 01 02 {b}", "cut short"),
+        (f"33 0102 {a} {b} 01 57 09 6b6974 00 00", "cut short"),
+        (f"33 0102 {a} {b} 01 57 00 65", "101 reaches, over the limit"),
+        (f"34 {a} 00000001 02 0004 616e79", "cut short"),
+        (f"{hello} 5405 726164696f", "cut short"),
+        (f"{hello} 4106 01 {b} ff 4a01 00 5500", "cut short"),
+        (f"{hello} 5607 00000002 deadbe", "cut short"),
+        (f"{hello} 5701 c2", "cut short"),
         ("04 00 80 00", "may not be skipped"),
         ("10 00", "type 16 is not known"),
     ],
@@ -221,6 +259,40 @@ def test_a_rating_is_rounded_by_at_most_half_a_step(value, measured):
 @pytest.mark.parametrize(("value", "byte"), [(0, 0), (2**32, 127)])
 def test_a_rating_off_the_scale_does_not_spill_into_the_flag(value, byte):
     assert pack_rating(Rating(value, False)) == byte
+
+
+def test_a_cable_is_a_clean_hop_to_a_release_that_skips_its_mark():
+    sent = encode(m.Hello(A, 9, 2, links=m.Links({B: 255}, {B: Rating(CABLE_HOP, True)})))
+    assert sent.endswith(bytes.fromhex("5501 01"))
+    assert decode(sent[:-3]).links.ratings == {B: Rating(CLEAN_HOP, True)}
+
+
+def test_a_cable_without_a_rating_gets_none():
+    assert decode(bytes.fromhex(f"{hello} 4106 01 {b} ff 5501 01")).links == m.Links({B: 255})
+
+
+def test_a_battery_or_a_loss_off_its_scale_is_unknown():
+    info = decode(bytes.fromhex(f"33 0102 {a} {b} 00 65 00 01 {c} 000002bc fb 65 00"))
+    assert (info.battery, info.links) == (None, (s.Reach(C, 700, None, None),))
+
+
+def test_only_the_group_bit_makes_a_claim_tentative():
+    claims = (m.Claim(A, bytes([first]) + b"\xff" * 5, 0) for first in (0, 1, 0xFE, 3))
+    assert [claim.tentative for claim in claims] == [False, True, False, True]
+
+
+@pytest.mark.parametrize(
+    ("message", "named"),
+    [
+        (s.Registration(A, b"radio!", 0), (A,)),
+        (s.NodeQuery(1, A, None, 0, (C,)), (A, C)),
+        (s.NodeQuery(1, A, B, 0, ()), (A, B)),
+        (s.NodeInfo(1, A, B, 0, None, b"", (s.Reach(C, 0, None, None),), False), (A, B, C)),
+        (s.Multicast(A, 1, 0, group_packet(0xEF010203, B)), (A,)),
+    ],
+)
+def test_the_addresses_that_a_service_message_is_checked_by(message, named):
+    assert parse(encode(message)).addresses == named
 
 
 def test_addresses_in_extensions_count_toward_the_range():
