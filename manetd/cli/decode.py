@@ -12,7 +12,7 @@ from manetd.monitoring.event_records import as_json, as_words
 from manetd.monitoring.pcap.omissions import Omissions
 from manetd.monitoring.pcap_decoding import read_messages, read_stream
 
-_NOT_AS_WORDS = ("time", "sender", "to", "kind", "frame", "type")
+_NOT_AS_WORDS = ("time", "sender", "to", "kind", "frame", "type", "packet")
 
 
 def _print_dissector(context: click.Context, _: click.Parameter, wanted: bool) -> None:

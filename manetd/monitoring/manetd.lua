@@ -2,12 +2,13 @@
 -- Put it in Wireshark's folder of personal Lua plugins, or run: tshark -X lua_script:manetd.lua
 --
 -- Wireshark's own dissector still reads RFC 3561's messages first, so `aodv.*` keeps working.
--- Fields have the names and units of manetd/wire/messages.py, and a message is malformed exactly
+-- Fields have the names and units of the messages in manetd/wire, and one is malformed exactly
 -- when the daemon's codec refuses it. Lua 5.2 to 5.4 share no bit operations, so none is used.
 -- Nor is TvbRange:raw(), which reads from the wrong place in Wireshark 3.4.
 
 local manetd = Proto("manetd", "manetd routing")
 local PORT, ECHO_PORT, MAX_PATH, MAX_TAGS, UNKNOWN = 654, 3785, 60, 120, 255
+local MAX_REACHED, CABLE_HOP = 100, 175
 local NOTES = {
     malformed = ProtoExpert.new("manetd.malformed", "Malformed message",
         expert.group.MALFORMED, expert.severity.ERROR),
@@ -16,7 +17,8 @@ local NOTES = {
 }
 local IN_INFO = {}
 for name in ([[id source destination originator address hops path relay one other instead_of cause
-    mode cost targets onward unreachable.destination presence.battery echo.nonce]]):gmatch("%S+") do
+    mode cost targets onward unreachable.destination presence.battery echo.nonce
+    origin name battery group size tentative]]):gmatch("%S+") do
     IN_INFO[name] = true
 end
 
@@ -144,6 +146,12 @@ local function if_left(size, read)
     return function(c, tree) if left(c) >= size then read(c, tree) end end
 end
 
+local function unless_zero(read_address)
+    return function(c, tree)
+        if peek(c, 4):uint() == 0 then take(c, 4) else read_address(c, tree) end
+    end
+end
+
 -- With `at_least`, a count comes first. Without, the path fills its extension.
 local function path(name, label, at_least)
     local read = address(name, label)
@@ -175,6 +183,7 @@ local function vitals(name)
     })
 end
 
+local function percent(n) return n <= 100 and n or nil end
 local function magnitude(code) return code ~= UNKNOWN and 2 ^ (code / 12) - 1 or nil end
 
 -- The extensions.
@@ -183,22 +192,33 @@ local NEIGHBOR = address("links.neighbor", "Neighbour")
 local SHARE = number("links.share", "Hellos heard, of 255", 1)
 local MEASURED = declare("bool", "links.measured", "Cost is measured", 8, nil, 0x80)
 local DEAD_END = declare("ipv4", "links.dead_end", "Returns no echoes")
+local CABLE = declare("ipv4", "links.cable", "Reached by a cable")
+local CABLE_RATING = scaled("links.cost", "Cost (microseconds)", 1, function() return CABLE_HOP end)
 local RATING = scaled("links.cost", "Cost (microseconds)", 1,
     function(n) return math.floor(700 * 2 ^ (n % 128 / 16) + 0.5) end)
 
--- Ratings and dead ends follow the order of the links, so they are shown with each neighbour.
+-- Reads an extension with a bit for each of `count` links. Returns a test of the link numbered n.
+local function marks(c, count)
+    local bits = c and count > 0 and take(c, math.ceil(count / 8))
+    return function(n)
+        local byte = bits and bits:range(bits:len() - 1 - math.floor(n / 8), 1):uint()
+        return byte and is_set(byte, 2 ^ (n % 8))
+    end
+end
+
+-- Ratings, dead ends and cables follow the order of the links, so each is shown with its neighbour.
 local function links(c, tree)
-    local count, ratings, marks = take(c, 1):uint(), c.extensions[74], c.extensions[77]
-    local bits = marks and count > 0 and take(marks, math.ceil(count / 8))
+    local count, ratings = take(c, 1):uint(), c.extensions[74]
+    local is_dead_end, is_cable = marks(c.extensions[77], count), marks(c.extensions[85], count)
     for n = 0, count - 1 do
         local item, range = NEIGHBOR(c, tree)
         SHARE(c, item)
         if ratings then
             item:add(MEASURED, peek(ratings, 1))
-            RATING(ratings, item)
+            if is_cable(n) then CABLE_RATING(ratings, item) else RATING(ratings, item) end
         end
-        local byte = bits and bits:range(bits:len() - 1 - math.floor(n / 8), 1):uint()
-        if byte and is_set(byte, 2 ^ (n % 8)) then item:add(DEAD_END, range) end
+        if is_dead_end(n) then item:add(DEAD_END, range) end
+        if is_cable(n) then item:add(CABLE, range) end
     end
 end
 
@@ -215,6 +235,7 @@ end
 
 local PADDING = declare("uint32", "padding", "Padding bytes")
 local BROKEN = declare("none", "broken", "The old path is broken")
+local ERA = declare("uint64", "era", "Era of the address audit")
 local SEAL = group("seal", "HMAC trailer", {
     bytes("seal.epoch", "Epoch", 8), number("seal.counter", "Counter", 4),
     bytes("seal.link_address", "Sender's link-layer address", 6, "ether"),
@@ -233,7 +254,7 @@ local EXTENSIONS = {
             { 0x80, "presence.takes_turns", "Understands turn_over" },
         }),
         number("presence.boot", "Boot identifier", 4), number("presence.count", "Hellos sent", 1),
-        scaled("presence.battery", "Battery (%)", 1, function(n) return n <= 100 and n or nil end),
+        scaled("presence.battery", "Battery (%)", 1, percent),
         if_left(2, all({
             scaled("presence.time_to_empty", "Time to empty (s)", 1, magnitude),
             scaled("presence.rest_frames", "Frames per second for the power at rest", 1, magnitude),
@@ -277,7 +298,13 @@ local EXTENSIONS = {
     [81] = { "age", "request", number("age", "Age (ms)", 4) },
     [82] = { "lifetime", "request", scaled("lifetime", "Lifetime (s)", 4, 1000) },
     [83] = { "outlast", "request", scaled("outlast", "Relays must outlast (s)", 4, 1000) },
-    [84] = { "owner", "request reply", bytes("owner", "Owner's link-layer address", 6, "ether") },
+    [84] = { "owner", "request reply hello",
+        bytes("owner", "Owner's link-layer address", 6, "ether") },
+    [85] = { "cables" },
+    [86] = { "era", "hello", function(c, tree) tree:add(ERA, take(c, 8)) end },
+    [87] = { "relaying", "hello", group("relaying", "Carries multicast", {
+        number("relaying.priority", "Priority", 1),
+        flags({ { 0xFF, "relaying.relays", "Is a relay" } }) }) },
 }
 local EXTENSION = declare("string", "extension", "Extension")
 local EXTENSION_TYPE = declare("uint8", "extension.type", "Type")
@@ -331,12 +358,52 @@ local ORIGINATOR, BOUND = address("originator", "Originator"), label_of("bound",
 local SPAN, NONCE = scaled("span", "Span (s)", 2, 1000), bytes("nonce", "Nonce", 12)
 local AVOID, HOP_VITALS = address("avoid", "Node to avoid"), vitals("candidates.vitals")
 local FRESH = flags({ { 0xFF, "fresh", "Needs a new sequence number" } })
-local DETOUR = all({ ID, DESTINATION, BOUND, FRESH,
-    function(c, tree) if peek(c, 4):uint() == 0 then take(c, 4) else AVOID(c, tree) end end })
+local DETOUR = all({ ID, DESTINATION, BOUND, FRESH, unless_zero(AVOID) })
 local OFFERED = path("candidates.path", "Path", 1)
 
 local function nodes(at_least) return path("path", "Path", at_least) end
 local function to_itself(c) return c.values.destination[1] == c.values.originator[1] end
+
+local ADDRESS, ORIGIN = address("address", "Address"), address("origin", "Origin")
+local LINK_ADDRESS = bytes("link_address", "Link-layer address", 6, "ether")
+local TENTATIVE = declare("bool", "tentative", "Only asks whether the address is free", 8, nil, 1)
+local NAME, NAME_TEXT = declare("bytes", "name", "Name"), declare("string", "name.text", "As text")
+local PACKET, SIZE = declare("bytes", "packet", "IP packet"), number("size", "Size of packet", 2)
+local GROUP = declare("ipv4", "group", "Group")
+
+local function claimant(c, tree)
+    local first = peek(c, 1)
+    LINK_ADDRESS(c, tree)
+    tree:add(TENTATIVE, first)
+    if is_set(first:uint(), 1) then remember(c, "tentative", "true") end
+end
+
+-- Any node may send any name, so all but ASCII letters, digits, _ and - are written as in a URL.
+local function node_name(c, tree)
+    local size = take(c, 1):uint()
+    if size == 0 then return end
+    local range = take(c, size)
+    local text = range:bytes():tohex():gsub("..", function(hex)
+        return string.char(tonumber(hex, 16)):match("[A-Za-z0-9_-]") or "%" .. hex
+    end)
+    tree:add(NAME, range):add(NAME_TEXT, range, text):set_generated()
+    remember(c, "name", text)
+end
+
+-- It is not given to the dissector of IP, whose addresses would hide those of the message.
+local function group_packet(c, tree)
+    SIZE(c, tree)
+    local size = c.values.size[1]
+    if size == 0 then return end
+    local range = take(c, size)
+    local item = tree:add(PACKET, range)
+    local function nibble(at) return math.floor(range:range(at, 1):uint() / 16) end
+    local whole = size >= 20 and nibble(0) == 4 and range:range(2, 2):uint() == size
+    if whole and nibble(16) == 14 and range:range(9, 1):uint() ~= 2 then -- Protocol 2 is IGMP.
+        item:add(GROUP, range:range(16, 4))
+        remember(c, "group", dotted(range:range(16, 4):uint()))
+    end
+end
 
 -- By type: the name, and the parts before the extensions.
 local MESSAGES = {
@@ -386,8 +453,19 @@ local MESSAGES = {
     [47] = { "turn_over", SOURCE, DESTINATION,
         scaled("time_to_empty", "Time to empty (s)", 4, 1000),
         flags({ { 0xFF, "low", "Low battery" } }), HOPS },
-    [48] = { "claim", address("address", "Address"),
-        bytes("link_address", "Link-layer address", 6, "ether"), HOPS },
+    [48] = { "claim", ADDRESS, claimant, HOPS },
+    [49] = { "registration", ADDRESS, LINK_ADDRESS, HOPS },
+    [50] = { "node_query", ID, ORIGIN, unless_zero(DESTINATION), HOPS,
+        counted(address("answered", "Has answered")) },
+    [51] = { "node_info", ID, ORIGIN, ADDRESS, HOPS, scaled("battery", "Battery (%)", 1, percent),
+        node_name, counted(group("links", "Links", {
+            address("links.address", "Neighbour"),
+            scaled("links.cost", "Cost (microseconds)", 4, 1),
+            scaled("links.loss", "Share of packets lost", 1,
+                function(n) return n <= 250 and n / 250 or nil end),
+            scaled("links.battery", "Battery (%)", 1, percent) }), MAX_REACHED),
+        flags({ { 0xFF, "is_destination", "Is the destination" } }) },
+    [52] = { "multicast", ORIGIN, number("id", "Identifier", 4), HOPS, group_packet },
 }
 local ECHO_MAC = bytes("echo.mac", "MAC", 16)
 local ECHO = all({ bytes("echo.nonce", "Nonce", 12), if_left(16, function(c, tree)

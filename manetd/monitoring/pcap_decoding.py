@@ -17,11 +17,15 @@ from manetd.monitoring.pcap.udp_datagrams import Datagram, address_text, datagra
 from manetd.wire import messages as m
 from manetd.wire.address import format_address
 from manetd.wire.codec import KINDS, decode
+from manetd.wire.cost import CABLE_HOP
 from manetd.wire.echo_packet import parse_echo
+from manetd.wire.group_packets import group_of
 from manetd.wire.network_names import network_named
 from manetd.wire.radiotap import UnreadableError
 
 _IPV6_BYTES = 16
+_FULL_BATTERY, _ALL_LOST = 100, 250
+"""On the wire, any higher value means that it is not known."""
 
 
 def read_messages(path: Path, omissions: Omissions | None = None) -> Iterator[Record]:
@@ -99,8 +103,33 @@ def _message_in(datagram: Datagram) -> Record | None:
     fields = read_fields(payload, len(datagram.ip.source) == _IPV6_BYTES)
     if fields is None and datagram.port != m.PORT:  # An NFS client may take any low port.
         return None
+    fields = fields and fields._replace(values=fields.values | _meanings_of(fields))
     record = _truncated(payload, fields) if fields and datagram.cut else _whole(payload, fields)
     return record | {"type": payload[0]} if payload else record
+
+
+def _meanings_of(fields: Fields) -> Record:
+    """What the bytes of some fields stand for. A message that is cut short may lack any of them."""
+    values, record = fields.values, Record()
+    if fields.kind == "node_info":
+        if "battery" in values:
+            record["battery"] = _percent(values["battery"])
+        if "links" in values:
+            record["links"] = list(map(_reach, values["links"]))
+    elif "packet" in values:
+        packet = bytes.fromhex(values["packet"])
+        group = group_of(packet)
+        record = {"group": group and format_address(group.network), "size": len(packet)}
+    return record
+
+
+def _percent(byte: int) -> int | None:
+    return byte if byte <= _FULL_BATTERY else None
+
+
+def _reach(link: Record) -> Record:
+    loss = link["loss"] / _ALL_LOST if link["loss"] <= _ALL_LOST else None
+    return link | {"loss": loss, "battery": _percent(link["battery"])}
 
 
 def _whole(payload: bytes, fields: Fields | None) -> Record:
@@ -135,14 +164,31 @@ def _extensions_of(message: m.Message) -> Record:
     record: Record = {}
     if isinstance(message, m.Request | m.Reply) and message.path:
         record["path"] = [format_address(hop) for hop in message.path]
-    if isinstance(message, m.Hello) and message.presence:
-        record |= {k: v for k, v in asdict(message.presence).items() if v is not False}
-    if isinstance(message, m.Hello) and message.links:
-        record["hears"] = [format_address(address) for address in message.links.shares]
-        if message.links.dead_ends:
-            record["dead_ends"] = [format_address(each) for each in sorted(message.links.dead_ends)]
-    if isinstance(message, m.Hello) and message.networks:
-        record["networks"] = [str(network_named(name)) for name, _ in message.networks]
+    if isinstance(message, m.Hello):
+        record |= _extensions_of_hello(message)
+    if isinstance(message, m.Claim) and message.tentative:
+        record["tentative"] = True
     if isinstance(message, m.Redirect) and message.broken:
         record["broken"] = True
+    return record
+
+
+def _extensions_of_hello(hello: m.Hello) -> Record:
+    record: Record = {}
+    if hello.presence:
+        record |= {k: v for k, v in asdict(hello.presence).items() if v is not False}
+    if links := hello.links:
+        record["hears"] = [format_address(address) for address in links.shares]
+        if links.dead_ends:
+            record["dead_ends"] = [format_address(each) for each in sorted(links.dead_ends)]
+        if cables := [each for each, rating in links.ratings.items() if rating.cost == CABLE_HOP]:
+            record["cables"] = [format_address(each) for each in cables]
+    if hello.networks:
+        record["networks"] = [str(network_named(name)) for name, _ in hello.networks]
+    if hello.owner:
+        record["owner"] = hello.owner.hex(":")
+    if hello.era is not None:  # As a number, it would be rounded by many readers of JSON.
+        record["era"] = f"{hello.era:016x}"
+    if hello.relaying:
+        record |= {"relay_priority": hello.relaying.priority, "relays": hello.relaying.relays}
     return record

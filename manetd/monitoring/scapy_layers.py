@@ -41,9 +41,9 @@ def _path(name: str) -> Fields:
     return _counted(name, f.FieldListField, *_address(""))
 
 
-def _sized(name: str, size_format: str) -> Fields:
+def _sized(name: str, make: Callable[..., Any], size_format: str) -> Fields:
     length = f"{name}_length"
-    data = f.StrLenField(name, b"", length_from=lambda packet: getattr(packet, length))
+    data = make(name, b"", length_from=lambda packet: getattr(packet, length))
     return [f.FieldLenField(length, None, length_of=name, fmt=size_format), data]
 
 
@@ -148,8 +148,9 @@ _FIELDS: dict[str, Callable[[str], Fields]] = {
     "counts": lambda name: _counted(name, f.FieldListField, f.ShortField("count", 0)),
     "candidates": lambda name: _counted(name, f.PacketListField, Candidate),
     "reaches": lambda name: _counted(name, f.PacketListField, Reach),
-    "text": lambda name: _sized(name, "B"),
-    "packet": lambda name: _sized(name, "H"),
+    # A layer's own attribute `name` would hide a field of that name.
+    "text": lambda name: _sized(f"node_{name}", f.StrLenField, "B"),
+    "packet": lambda name: _sized(name, f.XStrLenField, "H"),
 }
 
 LAYERS = {"request": Request, "reply": Reply, "hello": Reply, "error": Error, "reply_ack": ReplyAck}

@@ -15,12 +15,15 @@ from scapy.utils import PcapNgWriter, PcapWriter, wrpcap
 from manetd.cli import main
 from manetd.monitoring.scapy_layers import LAYERS, Message, Request
 from manetd.wire import messages as m
+from manetd.wire import service_messages as s
+from manetd.wire.address import parse_address
 from manetd.wire.codec import KINDS, decode, encode
+from manetd.wire.cost import CABLE_HOP, RATINGS, Rating
 from manetd.wire.echo_packet import build_echo
 from tests.linux.bench import FAR, B, C, mac, udp_packet
 from tests.monitoring.pcap.capture_files import pcap
 from tests.wifi.frames import CAPTURE, PACKET, aggregate, radiotap
-from tests.wire.strategies import messages
+from tests.wire.strategies import group_packet, messages
 
 SEARCH = m.Request(7, 1, FAR, None, C, 5, path=(C,))
 
@@ -80,6 +83,57 @@ def test_the_messages_of_resending_are_printed(tmp_path):
     assert (receipt["kind"], receipt["counts"]) == ("receipt", [0, 2])
     lines = decoded(tmp_path / "air")
     assert "broken" in lines[0] and "0001020304050607" in lines[2]
+
+
+def words_for(folder, *sent):
+    """What follows `ttl=64` on each line."""
+    wrpcap(str(folder / "air"), [on_ethernet(encode(message)) for message in sent])
+    return [line.split(" ttl=64 ")[1] for line in decoded(folder / "air")]
+
+
+def test_a_hello_shows_its_cables_owner_era_and_part_in_multicast(tmp_path):
+    links = m.Links({C: 255, FAR: 255}, {C: RATINGS[0], FAR: Rating(CABLE_HOP, True)})
+    extras = {"owner": b"radio!", "era": 2**32 + 10, "relaying": s.Relaying(194, False)}
+    sent = m.Hello(B, 1, 2, links=links, **extras), m.Hello(B, 1, 2, era=0), m.Hello(B, 1, 2)
+    assert [line.split("lifetime_ms=2000")[1] for line in words_for(tmp_path, *sent)] == [
+        " hears=10.9.0.3,10.9.0.9 cables=10.9.0.9 owner=72:61:64:69:6f:21 era=000000010000000a "
+        "relay_priority=194 relays=false",
+        " era=0000000000000000",
+        "",
+    ]
+
+
+def test_only_a_tentative_claim_is_called_so(tmp_path):
+    sent = m.Claim(B, b"\3adio!", 0), m.Claim(B, b"\2adio!", 0), s.Registration(B, b"\3adio!", 0)
+    assert words_for(tmp_path, *sent) == [
+        "address=10.9.0.2 link_address=03:61:64:69:6f:21 hops=0 tentative=true",
+        "address=10.9.0.2 link_address=02:61:64:69:6f:21 hops=0",
+        "address=10.9.0.2 link_address=03:61:64:69:6f:21 hops=0",
+    ]
+
+
+def test_multicast_is_shown_by_its_group_and_size_and_only_json_has_its_bytes(tmp_path):
+    packet = group_packet(parse_address("239.1.2.3"), FAR, bytes(1000))
+    assert words_for(tmp_path, s.Multicast(FAR, 7, 1, packet), s.Multicast(FAR, 8, 1, b"junk")) == [
+        "origin=10.9.0.9 id=7 hops=1 group=239.1.2.3 size=1028",
+        "origin=10.9.0.9 id=8 hops=1 group=null size=4",
+    ]
+    assert json.loads(decoded(tmp_path / "air", "--json")[0])["packet"] == packet.hex()
+
+
+def test_an_answer_shows_a_harmless_name_and_no_number_for_what_is_unknown(tmp_path):
+    links = (s.Reach(C, 700, 1, 100), s.Reach(FAR, 175, None, None))
+    info = s.NodeInfo(1, C, B, 0, None, b"a.b\x1b[2J\n\xff", links, False)
+    assert words_for(tmp_path, info) == [
+        "id=1 origin=10.9.0.3 address=10.9.0.2 hops=0 battery=null name=a-b--2J-- "
+        'links={"address":"10.9.0.3","cost":700,"loss":1.0,"battery":100},'
+        '{"address":"10.9.0.9","cost":175,"loss":null,"battery":null} is_destination=0'
+    ]
+
+
+def test_a_nodes_name_can_be_read_and_built_in_scapy():
+    built = bytes(LAYERS["node_info"](node_name=b"kit"))
+    assert decode(built).name == Message(built).node_name == b"kit"
 
 
 def test_a_radiotap_capture_gives_each_message_of_an_aggregate(tmp_path):

@@ -11,6 +11,9 @@ from manetd.cli import main
 from manetd.wire import messages as m
 from manetd.wire.address import parse_address
 from manetd.wire.codec import KINDS, decode
+from manetd.wire.cost import CABLE_HOP
+from manetd.wire.group_packets import group_of
+from manetd.wire.service_messages import Multicast
 from tests.interop.tshark import tshark_fields
 
 INFO, MALFORMED, TRUNCATED = "_ws.col.Info", "manetd.malformed", "manetd.truncated"
@@ -58,8 +61,17 @@ def expected_of(message):
         if name == "destination_sequence" and value is None:
             value = 0
         if name and name not in IMPLIED:
-            absent = value is None or (name == "padding" and not value)
+            absent = value is None or (name in ("padding", "name", "packet") and not value)
             expected[f"manetd.{RENAMED.get(name, name)}"] += [] if absent else [value]
+    if isinstance(message, m.Hello) and message.links:
+        ratings = message.links.ratings
+        expected["manetd.links.cable"] = [a for a in ratings if ratings[a].cost == CABLE_HOP]
+    elif isinstance(message, m.Claim):
+        expected["manetd.tentative"] = [message.tentative]
+    elif isinstance(message, Multicast):
+        group = group_of(message.packet)
+        expected["manetd.group"] = [group.network] if group else []
+        expected["manetd.size"] = [len(message.packet)]
     return expected
 
 
@@ -80,6 +92,8 @@ def assert_shown(message, row):
             continue  # The extension that would hold this flag is left out.
         if values and isinstance(values[0], bytes):
             assert [bytes.fromhex(text.replace(":", "")) for text in texts] == values, place
+        elif name == "manetd.era":  # A float would lose its lowest bits.
+            assert list(map(int, texts)) == values, place
         elif name == "manetd.links.dead_end":
             assert sorted(map(as_value, texts)) == sorted(values), place
         else:

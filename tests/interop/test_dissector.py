@@ -10,19 +10,20 @@ from hypothesis import strategies as st
 from manetd.lab.scenario import load_scenario
 from manetd.lab.sim import Simulation
 from manetd.wire import messages as m
+from manetd.wire import service_messages as s
 from manetd.wire.address import format_address, parse_address
 from manetd.wire.codec import KINDS, encode, kind_of
-from manetd.wire.cost import RATINGS
+from manetd.wire.cost import CABLE_HOP, RATINGS, Rating
 from manetd.wire.echo_packet import build_echo
 from manetd.wire.hmac_trailer import Envelope, Seal, seal
 from manetd.wire.rfc3561_codec import Extension
-from tests.fuzz.targets import EXAMPLES
+from tests.fuzz.examples import EXAMPLES
 from tests.interop.dissector import INFO, MALFORMED, TRUNCATED, assert_every_field_is_shown, dissect
 from tests.linux.bench import FAR, B, C
 from tests.monitoring.pcap import sample_frames as samples
 from tests.monitoring.pcap.capture_files import RAW, pcapng
 from tests.pages import DOCS
-from tests.wire.strategies import messages
+from tests.wire.strategies import group_packet, messages
 
 
 def in_ip(payload):
@@ -49,6 +50,13 @@ def payloads():
         ratings = {node: RATINGS[node - 1] for node in nodes}
         links = m.Links(dict.fromkeys(nodes, 9), ratings, frozenset(nodes[::7]))
         drawn.append(m.Hello(B, 1, 2, links=links))
+    nodes = range(1, 21)
+    ratings = {node: RATINGS[9] if node % 3 else Rating(CABLE_HOP, True) for node in nodes}
+    drawn.append(m.Hello(B, 1, 2, links=m.Links(dict.fromkeys(nodes, 9), ratings)))
+    drawn.append(s.NodeQuery(1, B, None, 0, (C,) * s.MAX_ANSWERED))
+    drawn.append(s.NodeInfo(1, B, C, 0, 9, b"", (s.Reach(C, 9, 0, 9),) * s.MAX_REACHED, False))
+    drawn += [s.Multicast(B, 1, 0, group_packet(0xE0000016, B, protocol=2))]
+    drawn += [s.Multicast(B, 1, 0, group_packet(C, B))]
     sealed = seal(samples.RERR, Envelope(B, C, 1), Seal(bytes(8), 1, bytes(6)), [b"key"])
     no_originator = samples.RREP[:3] + b"\0" + samples.RREP[4:12] + bytes(4) + samples.RREP[16:20]
     return [*map(encode, drawn + EXAMPLES), sealed, no_originator]
@@ -89,6 +97,8 @@ def test_a_message_is_marked_malformed_just_when_the_codec_refuses_it(tmp_path, 
             byte = bytes([chance.choice([0, 1, 4, 61, 121, 255, chance.choice(list(Extension))])])
             extension = bytes([chance.choice(list(Extension)), at % 9]) + byte * (at % 9)
             changed += [payload[:at], payload[:at] + byte + payload[at + 1 :], payload + extension]
+    too_many = (s.Reach(C, 9, 0, 9),) * (s.MAX_REACHED + 1)
+    changed.append(encode(s.NodeInfo(1, B, C, 0, 9, b"", too_many, False)))
     refused = [kind_of(payload) == "malformed" for payload in changed]
     assert 1000 < sum(refused) < len(changed) - 1000
     rows = dissect(saved(tmp_path, list(map(in_ip, changed))), [])
@@ -132,6 +142,24 @@ def test_trailers_echoes_networks_cut_frames_and_other_traffic(tmp_path):
                 ],
                 "manetd.extension.data": [b"hi".hex()],
             },
+        ),
+        (
+            in_ip(encode(s.NodeInfo(1, B, C, 0, None, b"Kit_1.\x1b\0%\xff", (), False))),
+            {
+                INFO: [
+                    "node_info id=1 origin=10.9.0.2 address=10.9.0.3 hops=0 "
+                    "name=Kit_1%2E%1B%00%25%FF"
+                ],
+                "manetd.name.text": ["Kit_1%2E%1B%00%25%FF"],
+            },
+        ),
+        (
+            in_ip(encode(s.Multicast(B, 7, 1, group_packet(parse_address("239.1.2.3"), B)))),
+            {INFO: ["multicast origin=10.9.0.2 id=7 hops=1 size=32 group=239.1.2.3"]},
+        ),
+        (
+            in_ip(encode(m.Claim(B, b"\3radio", 0))),
+            {INFO: ["claim address=10.9.0.2 tentative=true hops=0"]},
         ),
         (in_ip(samples.RREQ), {"aodv.dest_ip": [format_address(FAR)], "aodv.rreq_id": ["7"]}),
         (in_ip(b"\x20\0"), {INFO: ["probe [malformed: cut short: 2 bytes wanted, 1 left]"]}),

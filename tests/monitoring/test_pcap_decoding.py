@@ -17,7 +17,9 @@ from manetd.monitoring.pcap.omissions import Omission, Omissions
 from manetd.monitoring.pcap_decoding import read_stream
 from manetd.monitoring.scapy_layers import Message
 from manetd.wire import messages as m
+from manetd.wire import service_messages as s
 from manetd.wire.codec import encode
+from manetd.wire.node_names import plain_name
 from tests.linux.bench import B
 from tests.monitoring.pcap import capture_files as files
 from tests.monitoring.pcap import sample_frames as samples
@@ -41,9 +43,16 @@ def scapy_fields(value):
         return (
             value.hex() if isinstance(value, bytes) else value if type(value) is int else str(value)
         )
-    names = [field.name for field in value.fields_desc if not field.name.endswith("_count")]
+    names = [
+        field.name for field in value.fields_desc if not field.name.endswith(("_count", "_length"))
+    ]
     told = (name for name in names if name not in ("type", "extensions", "reserved"))
-    return [(name, scapy_fields(getattr(value, name))) for name in told]
+    return [
+        ("name", plain_name(value.node_name))
+        if name == "node_name"
+        else (name, scapy_fields(getattr(value, name)))
+        for name in told
+    ]
 
 
 def in_order(value):
@@ -64,6 +73,9 @@ def test_fields_have_the_names_order_and_values_of_the_scapy_layers(message, fla
 def test_scapys_layers_take_the_longest_lists():
     assert len(Message(encode(m.Error(((B, 1),) * m.MAX_UNREACHABLE))).unreachable) == 150
     assert len(Message(encode(m.Receipt(1, B, 1, (B,), (0,) * m.MAX_TAGS))).counts) == 120
+    assert len(Message(encode(s.NodeQuery(1, B, None, 0, (B,) * s.MAX_ANSWERED))).answered) == 255
+    links = (s.Reach(B, 700, None, None),) * s.MAX_REACHED
+    assert len(Message(encode(s.NodeInfo(1, B, B, 0, 9, b"kit", links, False))).links) == 100
 
 
 @pytest.mark.parametrize(("cause", "frame"), samples.DAMAGED)
@@ -91,6 +103,16 @@ def test_a_message_that_the_capture_cuts_is_not_called_malformed():
     assert (in_extension["kind"], in_extension["truncated"]) == ("hello", True)
     assert (in_fields["kind"], in_fields["id"], in_fields["truncated"]) == ("request", 7, True)
     assert only((RAW, ipv4(udp(RREQ[:10]))))["kind"] == "malformed"
+
+
+def test_what_a_node_does_not_know_is_no_number_wherever_its_answer_is_cut():
+    info = s.NodeInfo(1, B, B, 0, None, b"kit", (s.Reach(B, 700, None, None),), False)
+    packet = ipv4(udp(encode(info)))
+    records = [only((RAW, packet, length)) for length in range(29, len(packet))]
+    assert {record.get("battery") for record in records} == {None}
+    assert records[-1]["links"] == [
+        {"address": "10.9.0.2", "cost": 700, "loss": None, "battery": None}
+    ]
 
 
 def test_aodv_for_ipv6_has_the_usual_kinds():

@@ -2,6 +2,7 @@
 
 The daemon's codec takes a message whole or not at all. This reads one as far as it goes, so it also
 shows a message that the capture has cut, one that the daemon would refuse, and AODV for IPv6.
+Only a node's name differs from the layer's `node_name`: it is made harmless to print.
 """
 
 from collections.abc import Callable
