@@ -33,7 +33,7 @@ rm -r "${bundle:?}/lib/bin"
 # These name the folder that we built in.
 rm -rf "$bundle"/lib/{bin,share} "$bundle"/lib/*.dist-info/{RECORD,direct_url.json}
 mkdir "$bundle/deploy"
-cp "$source"/deploy/{install,uninstall,common,interface_names}.sh "$bundle/deploy"
+cp "$source"/deploy/{install,uninstall,common,interface_names,further_interfaces}.sh "$bundle/deploy"
 cp -r "$source/systemd" "$bundle"
 tar -C "$work" --sort=name --mtime=@946684800 --owner=0 --group=0 --mode=a+rX,go-w -c manetd-bundle |
     gzip -n >"$1"

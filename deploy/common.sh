@@ -5,6 +5,7 @@ home=/opt/manetd
 launcher=/usr/local/bin/manetd
 etc=/etc/manetd
 unit=/etc/systemd/system/manetd@.service
+radio_unit=/etc/systemd/system/manetd-radio@.service
 unmanaged=/etc/NetworkManager/conf.d/99-manetd.conf
 regulatory=/etc/modprobe.d/manetd.conf
 modules=/etc/modules-load.d/manetd.conf

@@ -2,6 +2,7 @@
 #
 # That asks for the password of sudo on the nodes. Leave it out if sudo wants none.
 # Every option of install.sh is a variable, manetd_OPTION. The nodes need no internet.
+# An option that repeats takes a list, and manetd_masquerade=false gives --no-masquerade.
 # manetd_bundle names a bundle that is already made, and manetd_state=absent uninstalls.
 - name: Make each node a member of the mesh
   hosts: mesh
@@ -19,7 +20,11 @@
       extra-config: "{{ manetd_extra_config | default('') }}"
     files: "{{ secrets | dict2items | selectattr('value') | list }}"
     options:
-      [interface, stable_name, address, cell, channel, bssid, country, scheme, battery, position, mqtt]
+      [interface, stable_name, known_by, address, cell, channel, bssid, country, name, scheme, battery,
+       position, mqtt]
+    repeated: [radio, cable, bare_cable, announce, gateway_check, multicast]
+    # A node that chooses its address names itself too, so that its card can be copied.
+    named_after_host: "{{ manetd_name is not defined and manetd_address | default('') is not match('auto:') }}"
 
   tasks:
     - name: Check sudo before anything changes
@@ -79,12 +84,15 @@
             chdir: "{{ folder.path }}"
             cmd: >-
               tar xf bundle && bash manetd-bundle/deploy/install.sh {{ force | join }}
-              --name {{ manetd_name | default(inventory_hostname) | quote }}
+              {% if named_after_host | bool %} --name {{ inventory_hostname | quote }} {% endif %}
+              {% if not manetd_masquerade | default(true) | bool %} --no-masquerade {% endif %}
               {% for option in options if query('varnames', '^manetd_' + option + '$') %}
               --{{ option | replace('_', '-') }} {{ lookup('vars', 'manetd_' + option) | quote }}
               {% endfor %}
-              {% for network in [manetd_announce | default([])] | flatten %}
-              --announce {{ network | quote }}
+              {% for option in repeated %}
+              {% for value in [lookup('vars', 'manetd_' + option, default=[])] | flatten %}
+              --{{ option | replace('_', '-') }} {{ value | quote }}
+              {% endfor %}
               {% endfor %}
               {% for file in files %} --{{ file.key }} {{ file.key }} {% endfor %}
           register: installer

@@ -36,7 +36,8 @@ _STAND_INS = {
         esac
     """,
     "nmcli": '[ "$1" != device ] || [ ! -e "/sys/class/net/$3" ] || echo "$3 $5" >>/run/managed',
-    **dict.fromkeys(["iw", "modprobe", "raspi-config", "udevadm", "userdel"], ""),
+    "udevadm": '[ "$1" != info ] || cat "/run/udev-$(cat "$3/address")"',
+    **dict.fromkeys(["iw", "modprobe", "raspi-config", "userdel"], ""),
 }
 
 
@@ -93,6 +94,9 @@ class BlankMachine:
     def plug_in(self, **radios):
         for name, address in radios.items():
             self.sh(f"ip link add {name} address {address} type veth peer name air%d")
+
+    def tell_udev(self, address, driver, port):
+        self.file(f"/run/udev-{address}").write_text(f"ID_NET_DRIVER={driver}\nID_PATH={port}\n")
 
     def radios(self):
         folders = self.file("/sys/class/net").iterdir()

@@ -26,6 +26,9 @@ def run(*command):
 
 def test_systemd_has_no_complaint(unit):
     assert run("systemd-analyze", "verify", unit) == (0, "")
+    radio = unit.with_name("manetd-radio@mesh1.service")
+    radio.write_text((ROOT / "systemd/manetd-radio@.service").read_text())
+    assert run("systemd-analyze", "verify", radio) == (0, "")
 
 
 def test_the_exposure_is_under_three(unit):
@@ -48,6 +51,11 @@ def test_the_scripts_are_sound():
         (["--stable-name", "my mesh"], "such as mesh0"),
         (["--key-file", "/no/such"], "there is no file"),
         (["--cell"], "needs a value"),
+        (["--radio", "wlan1"], "and then a channel"),
+        (["--radio", "00:c0:ca:12:34:56"], "and then a channel"),
+        (["--address", "10.0.0.7/24", "--cell", "", "--radio", "wlan1:11"], "needs a --cell"),
+        (["--cable", "eth0:11"], "such as eth0"),
+        (["--known-by", "port"], "address or driver"),
     ],
 )
 def test_bad_options_are_one_line_and_status_2(options, complaint):

@@ -34,6 +34,7 @@ def play(pi, tmp_path):
         "manetd_interface": "00:c0:ca:00:00:02",
         "manetd_stable_name": "ridge0",
         "manetd_bssid": "02:ca:fe:00:00:01",
+        "manetd_announce": "default",
     }
     inventory = tmp_path / "inventory.json"
     inventory.write_text(json.dumps({"mesh": {"hosts": {"ridge-3": node}}}))
@@ -59,3 +60,25 @@ def test_with_the_password_it_installs(play, pi, tmp_path):
     assert (config["name"], config["interface"]) == ("ridge-3", "ridge0")
     assert (config["bssid"], pi.radios()["ridge0"]) == ("02:ca:fe:00:00:01", "00:c0:ca:00:00:02")
     assert pi.file("/etc/manetd/key").read_text() == (tmp_path / "mesh.key").read_text()
+    assert config["announce"] == ["default"] and "masquerade" not in config
+
+
+def test_a_node_that_chooses_its_address_gets_no_name_and_all_the_lists(play, pi, tmp_path):
+    (tmp_path / "password").write_text("it's secret\n")
+    variables = {
+        "manetd_address": "auto:10.0.0.0/16",
+        "manetd_radio": ["b8:27:eb:00:00:01:11"],
+        "manetd_cable": "eth0",
+        "manetd_bare_cable": ["eth1", "eth2"],
+        "manetd_multicast": ["239.255.0.0/16", "239.1.2.3"],
+        "manetd_gateway_check": ["192.168.1.1"],
+        "manetd_masquerade": False,
+        "manetd_known_by": "address",
+    }
+    play("--become-password-file", tmp_path / "password", "-e", json.dumps(variables))
+    config, cable = pi.config(), {"kind": "cable"}
+    assert "name" not in config and config["masquerade"] is False
+    for key in ("address", "multicast", "gateway_check"):
+        assert config[key] == variables[f"manetd_{key}"]
+    further = {"ridge1": {"channel": 11}, "eth0": cable, "eth1": cable, "eth2": cable}
+    assert config["interfaces"] == further
