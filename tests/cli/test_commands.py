@@ -95,7 +95,8 @@ def test_status_without_a_daemon_says_so_and_loads_nothing_heavy(tmp_path: Path)
 
 def test_each_key_is_a_flag() -> None:
     flags = {option.name for option in run.params}
-    assert flags - {"path"} == {key.name for key in fields(Config)} - {"protocol"}
+    tables = {"protocol", "interfaces"}  # A repeated --interface fills the second.
+    assert flags - {"path"} == {key.name for key in fields(Config)} - tables
 
 
 def as_toml(value: object) -> str:

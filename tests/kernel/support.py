@@ -1,12 +1,14 @@
 """What the tests on real daemons share."""
 
 import signal
+import subprocess
 import time
 from collections.abc import Iterable, Mapping
 from contextlib import ExitStack
 from typing import TypeVar
 
 from manetd.lab.mesh.routing_process import Entry
+from manetd.lab.mesh.routing_programs import FOLDER, MANETD
 from manetd.lab.mesh.station import Station
 from manetd.lab.netns import Stage
 from manetd.lab.report import Report, format_report, make_report
@@ -80,3 +82,17 @@ def ip(station: Station, script: str) -> None:
 
 def pings(station: Station, address: str, *options: str) -> bool:
     return station.run("ping", "-c1", "-W5", *options, address).returncode == 0
+
+
+def logged(station: Station, event: str) -> list[Entry]:
+    return [entry for entry in station.log if entry.event == event]
+
+
+def manetd(station: Station, *arguments: str) -> subprocess.CompletedProcess[str]:
+    return station.run(*MANETD, *arguments)
+
+
+def with_key(station: Station) -> str:
+    """The flag for a key that every node shares."""
+    station.namespace.path(FOLDER / "key").write_text("5a" * 32)
+    return f"--key-file={FOLDER / 'key'}"

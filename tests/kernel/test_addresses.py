@@ -10,7 +10,7 @@ from manetd.lab.mesh.routing_programs import FOLDER, Manetd
 from manetd.lab.netns import Mesh
 from manetd.lab.traffic.air_log import Air
 from manetd.lab.traffic.udp_stream import UdpStream
-from tests.kernel.support import PATIENT, assert_nothing_lost, ip, pings, wait_for_hellos
+from tests.kernel.support import PATIENT, assert_nothing_lost, ip, logged, pings, wait_for_hellos
 from tests.kernel.test_doctor import DOCTOR
 from tests.kernel.waiting import eventually, side_by_side
 
@@ -22,10 +22,6 @@ DAEMON = Manetd(protocol=PATIENT)
 
 def renumber(station, address):
     ip(station, f"address flush dev radio0\naddress add {address}/16 broadcast + dev radio0")
-
-
-def logged(station, event):
-    return [entry for entry in station.log if entry.event == event]
 
 
 def assert_named_by_all(mesh):

@@ -7,7 +7,9 @@ import json
 import signal
 import time
 from contextlib import contextmanager
+from functools import partial
 from itertools import pairwise
+from types import SimpleNamespace
 
 import pytest
 from pyroute2 import Conntrack
@@ -17,8 +19,8 @@ from manetd.lab.mesh.routing_programs import FOLDER, Manetd
 from manetd.lab.mesh.station import Station
 from manetd.lab.netns import Mesh
 from manetd.lab.traffic.udp_stream import UdpStream
-from tests.kernel.support import assert_nothing_lost, ip, kernel_state, reload
-from tests.kernel.waiting import eventually
+from tests.kernel.support import assert_nothing_lost, ip, kernel_state, logged, reload
+from tests.kernel.waiting import eventually, side_by_side
 
 pytestmark = pytest.mark.kernel
 
@@ -171,3 +173,38 @@ def test_what_a_reload_takes_out_of_announce_is_as_if_it_had_never_been_announce
         assert host.run("ping", "-c1", "-W0.3", node.address).returncode == 1
         assert answers(g, SERVER) and answers(g, node.address)
         assert not [each for each in g.log if each.event == "kernel_error"]
+
+
+@pytest.mark.parametrize("network", ["default", "198.51.100.0/24"])
+def test_with_a_check_traffic_leaves_a_gateway_whose_router_has_stopped_forwarding(checks, network):
+    checks[network].result()
+
+
+@pytest.fixture(scope="module")
+def checks():
+    return side_by_side({n: partial(router_stops, n) for n in ("default", "198.51.100.0/24")})
+
+
+def router_stops(network):
+    """G's cable, its route and its router's own address all stay as they are."""
+    with mesh_and_host() as (mesh, host):
+        g, far = mesh["G"], SimpleNamespace(namespace=host.namespace, address=FAR_AWAY)
+        start(mesh, network, "--gateway-check=198.51.100.99", f"--gateway-check={FAR_AWAY}")
+        assert eventually(lambda: all(mesh[name].ask("status")["announces"] for name in "GH"))
+        with UdpStream(mesh["2"], far, rate=50) as stream:
+            assert stream.wait_for_delivery(10, packets=20).hops == 3
+            rule = f"ip saddr 192.168.1.1 ip daddr {FAR_AWAY} drop"
+            chain = f"chain in {{ type filter hook prerouting priority 0; {rule}; }}"
+            host.namespace.configure("nft", "-f", "-", script=f"table ip dead {{ {chain}; }}")
+            failed = time.monotonic()
+            assert stream.arrivals.wait(
+                lambda each: each.time > failed and each.hops == 6, failed + 10 - time.monotonic()
+            )
+        down = g.wait_for("gateway_down", interface="eth0")
+        status = g.ask("status")
+        assert (status["announces"], status["uplinks_down"]) == ([], ["eth0"])
+        host.namespace.configure("nft", "delete", "table", "ip", "dead")
+        mended = time.monotonic()
+        assert g.wait_for("gateway_up", timeout=30).time >= mended + down.fields["hold"] - 1
+        g.wait_for("networks", since=mended)
+        assert g.ask("status")["announces"] and not logged(mesh["H"], "gateway_down")

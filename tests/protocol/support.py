@@ -1,6 +1,6 @@
 """Two ways to look at the core: one node on a bench, or a mesh in the simulator."""
 
-from itertools import permutations
+from itertools import permutations, product
 from random import Random
 
 from manetd.lab.report import make_report
@@ -193,3 +193,14 @@ def pin_costs(sim, clean_hops):
     for link, hops in clean_hops.items():
         for near, far in permutations(link.split("-")):
             pin_cost(sim[near].core.neighbors.get(sim[far].address), hops)
+
+
+def grid(side, *, diagonals=False):
+    """The links of a square of nodes, named from r0c0."""
+    steps = [(0, 1), (1, 0), *[(1, 1), (1, -1)] * diagonals]
+    return [
+        f"r{row}c{column}-r{row + down}c{column + across}"
+        for row, column in product(range(side), repeat=2)
+        for down, across in steps
+        if row + down < side and 0 <= column + across < side
+    ]

@@ -19,10 +19,12 @@ from manetd.lab.bench.contended_air import (
 )
 from manetd.lab.bench.copies import copies
 from manetd.lab.bench.cost import cost
+from manetd.lab.bench.fleet import fleet
 from manetd.lab.bench.flood import flood
 from manetd.lab.bench.handover import handover
 from manetd.lab.bench.hwsim_breaks import breaks_hwsim
 from manetd.lab.bench.lifetime import lifetime
+from manetd.lab.bench.multicast import multicast
 from manetd.lab.bench.outage import outage
 from manetd.lab.bench.peers import peers
 from manetd.lab.bench.rescue import rescue
@@ -57,6 +59,8 @@ BENCHMARKS = {
     "scale": Benchmark(scale, 1),
     "burst": Benchmark(burst, 3),
     "flood": Benchmark(flood, 1),
+    "multicast": Benchmark(multicast, 3),
+    "fleet": Benchmark(fleet, 5),
     "soak": Benchmark(soak, 1),
     "lifetime": Benchmark(lifetime, 3),
     "air-moving": Benchmark(air_moving, 5, FIRST_SEED, jobs=1),

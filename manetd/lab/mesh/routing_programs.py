@@ -43,6 +43,8 @@ class Manetd:
     """Load it as a user would, in place of a fork from the `fork_server`."""
     interfaces: Mapping[str, str] = field(default_factory=dict)
     """The kind of each further interface: cable or radio."""
+    named: bool = True
+    """It is given its node's name. Otherwise it takes its default."""
 
     logs_ready: ClassVar[bool] = True
 
@@ -75,6 +77,8 @@ class Manetd:
             "log-format": "json",
             "log-level": "debug",
         }
+        if not self.named:
+            del flags["name"]
         options = (f"--{key}={value}" for key, value in flags.items())
         return ["run", *options, *self.flags]
 

@@ -5,7 +5,7 @@ known by, and its own TTL plays no part. The nodes of the `RelaySet` broadcast i
 
 Broadcasts are not retried, and a relay may have died since its last hello. So the other nodes
 listen for their relays' copies. If some stay away, a node that would be needed without those
-relays sends the packet itself.
+relays sends the packet itself. A node that hears no relay pass its broadcast on repeats it once.
 
 Every node counts every packet against its rate, whether or not it relays. So the bound holds for
 the mesh as a whole, and nobody stands in for a relay that has only refused the excess.
@@ -69,7 +69,7 @@ class MulticastForwarding:
         elif self._affords(ctx.address, packet.data):
             self._id = ctx.rng.getrandbits(32) if self._id is None else (self._id + 1) % 2**32
             self._senders.put((ctx.address, self._id), set(), ctx.now)
-            ctx.send(BROADCAST, Multicast(ctx.address, self._id, 0, packet.data), as_data=True)
+            self._send(Multicast(ctx.address, self._id, 0, packet.data))
 
     def on_multicast(self, message: Multicast, neighbor: Neighbor) -> None:
         ctx, key = self._ctx, (message.origin, message.id)
@@ -80,11 +80,11 @@ class MulticastForwarding:
         elif group_of(message.packet) is None or message.origin not in ctx.prefix:
             ctx.drop(Drop.MALFORMED)
         elif self._affords(message.origin, message.packet):
-            self._senders.put(key, senders := {neighbor.address}, ctx.now)
+            self._senders.put(key, {neighbor.address}, ctx.now)
             if self._is_ours(message.packet):
                 ctx.counters["multicast.delivered"] += 1
                 ctx.act(Deliver(message.packet))
-            self._pass_on(replace(message, hops=message.hops + 1), senders)
+            self._pass_on(replace(message, hops=message.hops + 1))
 
     def _is_ours(self, packet: bytes) -> bool:
         group = group_of(packet)
@@ -102,7 +102,7 @@ class MulticastForwarding:
         ctx.drop(Drop.MULTICAST_RATE, not allowed)
         return allowed
 
-    def _pass_on(self, message: Multicast, senders: set[Address]) -> None:
+    def _pass_on(self, message: Multicast) -> None:
         ctx = self._ctx
         if message.hops >= ctx.settings.net_diameter:
             ctx.drop(Drop.TOO_FAR)
@@ -111,17 +111,34 @@ class MulticastForwarding:
                 ctx.after(ctx.rng.uniform(0, _JITTER), self._send_waiting)
             self._waiting.append(message)
         elif not ctx.behind:  # Where nodes are overloaded, the copies are only late.
-            wait = ctx.rng.uniform(*_PATIENCE) + 4 * ctx.lag
-            ctx.after(wait, lambda: self._stand_in(message, senders))
+            ctx.after(self._patience(), lambda: self._stand_in(message))
 
     def _send_waiting(self) -> None:
         waiting, self._waiting = self._waiting, []
         for message in waiting:
+            self._send(message)
+
+    def _send(self, message: Multicast) -> None:
+        ctx = self._ctx
+        ctx.send(BROADCAST, message, as_data=True)
+        if (onward := self._unheard_relays(message)) and not ctx.behind:
+            ctx.after(self._patience(), lambda: self._repeat(message, onward))
+
+    def _repeat(self, message: Multicast, onward: frozenset[Address]) -> None:
+        if onward <= self._unheard_relays(message):
+            self._ctx.counters["multicast.repeated"] += 1
             self._ctx.send(BROADCAST, message, as_data=True)
 
-    def _stand_in(self, message: Multicast, senders: set[Address]) -> None:
+    def _patience(self) -> float:
+        return self._ctx.rng.uniform(*_PATIENCE) + 4 * self._ctx.lag
+
+    def _unheard_relays(self, message: Multicast) -> frozenset[Address]:
+        senders = self._senders.get((message.origin, message.id), self._ctx.now) or ()
         relays = (n.address for n in self._relays.members if n.relaying and n.relaying.relays)
-        silent = frozenset(relays) - senders - {message.origin}
+        return frozenset(relays).difference(senders, [message.origin])
+
+    def _stand_in(self, message: Multicast) -> None:
+        silent = self._unheard_relays(message)
         if silent and self._relays.is_needed(without=silent):
             self._ctx.counters["multicast.stood_in"] += 1
             self._ctx.send(BROADCAST, message, as_data=True)

@@ -157,7 +157,8 @@ async def test_a_neighbour_whose_frame_was_missed_is_pinned_by_its_next(tmp_path
 @on_bench
 async def test_overheard_frames_name_the_neighbours(tmp_path: Path) -> None:
     async with running(tmp_path, overhear="auto") as (core, air):
-        await until(lambda: core.all(events.Radio)[-1] == events.Radio(True, False, echoes=True))
+        overhearing = events.Radio(True, False, echoes=True, broadcast_rate=10e6)
+        await until(lambda: core.all(events.Radio)[-1] == overhearing)
         await core.do(actions.Listen(True))
         for transmitter, receiver in ((FAR, B), (B, C), (C, FAR)):
             air.transmit(transmitter, receiver, build_echo(transmitter, bytes(12), 0))

@@ -8,7 +8,7 @@ from unittest.mock import Mock
 import pytest
 
 from manetd.daemon.loop import echo_exchange
-from manetd.linux import kernel
+from manetd.linux import mesh_ports
 from manetd.protocol.base import actions, events
 from manetd.wire.echo_packet import build_echo
 from tests.daemon.loop.puppet import running
@@ -105,7 +105,9 @@ async def test_an_echo_that_cannot_be_sent_is_counted(tmp_path):
 @on_bench
 async def test_the_core_is_told_of_a_new_mtu(tmp_path):
     async with running(tmp_path) as (core, _):
-        assert core.all(events.Radio)[-1] == events.Radio(False, False, True, 1500)
+        assert core.all(events.Radio)[-1] == events.Radio(
+            False, False, True, 1500, broadcast_rate=10e6
+        )
         sh("ip link set wlan0 mtu 1280")
         await until(lambda: core.all(events.Radio)[-1] == events.Radio(False, False, True, 1280))
 
@@ -113,7 +115,7 @@ async def test_the_core_is_told_of_a_new_mtu(tmp_path):
 @on_bench
 async def test_a_kernel_that_refuses_is_reported_once_and_the_node_goes_on(tmp_path, monkeypatch):
     refusal = Mock(side_effect=OSError(errno.ENOPROTOOPT, os.strerror(errno.ENOPROTOOPT)))
-    monkeypatch.setattr(kernel, "EchoSocket", refusal)
+    monkeypatch.setattr(mesh_ports, "EchoSocket", refusal)
     async with running(tmp_path) as (core, _):
         tries = refusal.call_count
         sh("ip rule del priority 654")
