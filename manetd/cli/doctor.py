@@ -22,8 +22,9 @@ from manetd.cli.help_page import Command
     "--interface",
     "-i",
     metavar="IF",
-    help="Check this interface. The default is the one in the config file, or else every Wi-Fi "
-    "interface.",
+    multiple=True,
+    help="Check this interface. Repeat the option for further ones. The default is those in the "
+    "config file, or else every Wi-Fi interface.",
 )
 @config_option
 @click.option(

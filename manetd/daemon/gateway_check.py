@@ -8,7 +8,7 @@ does not drag the mesh's traffic, and the connections that NAT has given it, to 
 import asyncio
 import math
 import socket
-from collections.abc import Callable, Collection, Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from contextlib import suppress
 
 from manetd.linux.packets.ping_socket import PingSocket
@@ -48,12 +48,12 @@ class UplinkVerdict:
 
 
 class GatewayCheck:
-    """`wanted` gives each uplink's addresses. `tell` gets the uplinks that work, on any change."""
+    """`wanted` gives each uplink's addresses. `tell` gets the verdicts, on any change."""
 
     def __init__(
         self,
         wanted: Callable[[], Mapping[str, Sequence[Address]]],
-        tell: Callable[[Collection[str]], None],
+        tell: Callable[[Mapping[str, bool]], None],
         report: Callable[..., None],
     ) -> None:
         self._wanted = wanted
@@ -64,41 +64,40 @@ class GatewayCheck:
 
     @property
     def failing(self) -> list[str]:
-        verdicts = self._verdicts.items()
-        return sorted(
-            name for name, each in verdicts if each.works is False and name in self._wanted()
-        )
+        return sorted(name for name, each in self._verdicts.items() if each.works is False)
 
     async def run(self) -> None:
+        """An uplink that has lost its route is silent, so a cable that flaps is held down too."""
         clock, told = asyncio.get_running_loop().time, None
         try:
             while True:
                 wanted = self._wanted()
-                for name in self._sockets.keys() - wanted.keys():
-                    self._close(name)
-                for name, addresses in wanted.items():
-                    self._check(name, addresses, clock())
-                working = {name for name, verdict in self._verdicts.items() if verdict.works}
-                if working != told:
-                    self._tell(told := working)
+                for name in {*wanted, *self._verdicts}:
+                    self._check(name, wanted.get(name, ()), clock())
+                found = {n: v.works for n, v in self._verdicts.items() if v.works is not None}
+                if found != told:
+                    self._tell(told := found)
                 await asyncio.sleep(RETRY)
         finally:
             for name in list(self._sockets):
                 self._close(name)
 
     def _check(self, name: str, addresses: Sequence[Address], now: float) -> None:
-        """A verdict outlasts its uplink's route, so that a cable that flaps is held down too."""
         verdict = self._verdicts.setdefault(name, UplinkVerdict(now))
         sock, worked = self._socket_on(name), verdict.works
         answered = sock is not None and sock.was_answered()
         verdict.update(answered, now)
+        if not addresses and now > verdict.answered + HOLD[1]:  # It is an uplink no more.
+            del self._verdicts[name]
+            self._close(name)
+            return
         if verdict.works is False and worked is not False:
             checked = [format_address(address) for address in addresses]
             self._report("gateway_down", interface=name, checked=checked, hold=verdict.hold)
         elif verdict.works and worked is False:
             self._report("gateway_up", interface=name)
         in_doubt = verdict.works is not False and verdict.answered <= verdict.pinged
-        if sock and not answered and (in_doubt or now >= verdict.pinged + INTERVAL):
+        if sock and addresses and not answered and (in_doubt or now >= verdict.pinged + INTERVAL):
             sock.send(addresses)
             verdict.pinged = now
 
@@ -112,4 +111,5 @@ class GatewayCheck:
         return self._sockets.get(name)
 
     def _close(self, name: str) -> None:
-        self._sockets.pop(name).close()
+        if sock := self._sockets.pop(name, None):
+            sock.close()

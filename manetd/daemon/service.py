@@ -216,12 +216,9 @@ class Service:
         driver.use_keys(setup.keys)
         if not setup.keys:
             self._report("unauthenticated", advice="make a key with manetd keygen, for --key-file")
-        kernel, checks = self._kernel, config.checks()
-        kernel.offer(config.networks(), masquerade=config.masquerade, checks=checks)
-        if checks and "gateway check" not in self._tasks:
-            wanted = (lambda: kernel.uplinks.checked, kernel.trust_uplinks)
-            self._gateway_check = GatewayCheck(*wanted, self._report)
-            self._start("gateway check", self._gateway_check.run())
+        self._kernel.offer(config.networks(), masquerade=config.masquerade, checks=config.checks())
+        if not old or config.checks() != old.config.checks():
+            self._check_uplinks(wanted=bool(config.checks()))
         if old and config.battery != old.config.battery:
             driver.use_battery(config.battery)
         if not old or config.position != old.config.position:
@@ -233,6 +230,15 @@ class Service:
         self._start("status", status)
         if not setup.broker:
             self._tasks["status"].cancel()
+
+    def _check_uplinks(self, *, wanted: bool) -> None:
+        """Afresh, since a verdict on other addresses says nothing of these."""
+        kernel = self._kernel
+        check = GatewayCheck(lambda: kernel.uplinks.checked, kernel.trust_uplinks, self._report)
+        self._gateway_check = check
+        self._start("gateway check", check.run())
+        if not wanted:
+            self._tasks["gateway check"].cancel()
 
     async def _reload(self) -> None:
         try:

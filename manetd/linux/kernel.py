@@ -17,7 +17,7 @@ import errno
 import math
 import re
 from collections import Counter
-from collections.abc import Callable, Collection, Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from contextlib import AsyncExitStack, suppress
 from dataclasses import replace
 from pathlib import Path
@@ -156,9 +156,9 @@ class Kernel:
         uplinks.offered, uplinks.masquerade, uplinks.checks = networks, masquerade, checks
         self._audit_at = 0.0
 
-    def trust_uplinks(self, working: Collection[str]) -> None:
-        """These are the ones that pass their checks."""
-        self.uplinks.working, self._audit_at = working, 0.0
+    def trust_uplinks(self, verdicts: Mapping[str, bool]) -> None:
+        """Whether each passes its check."""
+        self.uplinks.verdicts, self._audit_at = verdicts, 0.0
         self._listener.wake()
 
     def meter(self, wanted: bool) -> None:

@@ -51,6 +51,9 @@ def test_each_fault_is_found_and_comes_with_its_fix():
         _, found = findings(a, *doctor, "--address=10.0.0.7/24")
         assert "interface" not in found and "firewall" in found
 
+        _, found = findings(a, *doctor, "--address=auto:10.0.0.0/16", "--interface=eth7")
+        assert "eth7" in found["interface"] and "networks" not in found
+
         _, found = findings(a, "setpriv", "--bounding-set=-net_admin", *doctor)
         assert found["privileges"] == "routing needs root"
 

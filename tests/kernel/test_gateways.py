@@ -208,3 +208,20 @@ def router_stops(network):
         assert g.wait_for("gateway_up", timeout=30).time >= mended + down.fields["hold"] - 1
         g.wait_for("networks", since=mended)
         assert g.ask("status")["announces"] and not logged(mesh["H"], "gateway_down")
+
+
+def test_a_check_that_a_reload_adds_withdraws_nothing_until_it_fails():
+    with mesh_and_host() as (mesh, _):
+        g = mesh["G"]
+        config = g.namespace.path(FOLDER / "gateway.toml")
+        config.write_text("")
+        mesh.start({"G": Manetd(flags=("--announce=default", f"--config={FOLDER}/gateway.toml"))})
+        assert eventually(lambda: g.ask("status")["announces"])
+        config.write_text('gateway_check = "198.51.100.99"')
+        reloaded = reload(g).time
+        withdrawn = g.wait_for("networks", since=reloaded - 0.1)
+        assert withdrawn.time > reloaded + 4 and g.ask("status")["uplinks_down"] == ["eth0"]
+        config.write_text("")
+        reload(g)
+        assert eventually(lambda: g.ask("status")["announces"])
+        assert g.ask("status")["uplinks_down"] == []

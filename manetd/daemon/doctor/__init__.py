@@ -19,5 +19,8 @@ def examine(config: Config) -> Iterator[Finding]:
         yield from machine_checks.interface(name, config)
         yield from network_checks.examine(name, config)
         yield from wifi_checks.examine(name, config)
+    for name in config.further_interfaces:
+        yield from machine_checks.further_interface(name)
+        yield from wifi_checks.examine(name, config.for_interface(name))
     yield from firewall_checks.examine(names, config)
     yield machine_checks.battery(config.battery)

@@ -9,6 +9,7 @@ from contextlib import closing
 from pyroute2 import AsyncIPRoute, IPRoute
 
 from manetd.daemon.config.config_file import Config
+from manetd.daemon.config.ibss_keys import auto_prefix
 from manetd.daemon.doctor.battery_check import battery as battery
 from manetd.daemon.doctor.finding import Finding
 from manetd.linux import SetupError
@@ -55,12 +56,23 @@ def interface(name: str, config: Config) -> Iterator[Finding]:
         yield Finding("interface", "fail", problem, fix)
         return
     if found is None:
-        yield Finding("interface", "ok", f"{name} will be given {config.address}")
+        prefix = auto_prefix(config.address)
+        given = f"an address in {prefix}" if prefix else config.address
+        yield Finding("interface", "ok", f"{name} will be given {given}")
     elif found.up or config.cell:
         address = f"{format_address(found.address)}/{found.prefix.length}"
         yield Finding("interface", "ok", f"{name} has {address}")
     else:
         yield Finding("interface", "fail", f"{name} is down", f"ip link set {name} up")
+
+
+def further_interface(name: str) -> Iterator[Finding]:
+    try:
+        index_of(name)
+    except SetupError as error:
+        yield Finding("interface", "warn", str(error), "plug it in; the daemon takes it up then")
+    else:
+        yield Finding("interface", "ok", f"{name} is there, and needs no address of its own")
 
 
 def _read_rules() -> None:

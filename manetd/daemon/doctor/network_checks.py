@@ -7,6 +7,7 @@ from contextlib import closing, suppress
 from pyroute2 import AsyncIPRoute
 
 from manetd.daemon.config.config_file import Config
+from manetd.daemon.config.ibss_keys import auto_prefix
 from manetd.daemon.control.control_client import ControlError, ask, default_socket
 from manetd.daemon.doctor.finding import Finding
 from manetd.linux import SetupError
@@ -29,7 +30,7 @@ def examine(name: str, config: Config) -> Iterator[Finding]:
 
 async def _overlaps(name: str, config: Config) -> list[Finding]:
     with closing(AsyncIPRoute()) as netlink:
-        given = Prefix.parse(str(config.address)) if config.address else None
+        given = config.address and (auto_prefix(config.address) or Prefix.parse(config.address))
         prefix = given or (await read_interface(netlink, name)).prefix
         overlaps = await find_overlaps(netlink, prefix, index_of(name))
     warnings = [

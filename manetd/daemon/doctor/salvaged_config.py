@@ -13,6 +13,7 @@ from contextlib import suppress
 from pathlib import Path
 
 from manetd.daemon.config.config_file import DEFAULT_FILE, Config
+from manetd.daemon.config.interface_tables import spread_interfaces
 from manetd.daemon.config.key_file import MAX_FILE_BYTES
 from manetd.daemon.doctor.redaction import WITHHELD
 from manetd.files import FileError, build, check_fields, read_text, read_toml
@@ -29,6 +30,8 @@ class SalvagedConfig:
         with suppress(FileError):
             table = {k.replace("-", "_"): v for k, v in read_toml(path or DEFAULT_FILE).items()}
         self._given = table | dict(flags)
+        with suppress(FileError):
+            self._given = spread_interfaces(self._given)
         self._valid = {k: v for k, v in self._given.items() if k != "protocol" and _is_valid(k, v)}
 
     def config(self) -> Config:

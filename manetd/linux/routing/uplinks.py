@@ -3,7 +3,7 @@
 import asyncio
 import errno
 import socket
-from collections.abc import Callable, Collection, Sequence
+from collections.abc import Callable, Collection, Mapping, Sequence
 from contextlib import suppress
 
 from pyroute2 import AsyncIPRoute, Conntrack
@@ -27,8 +27,8 @@ class Uplinks:
         self.checks: tuple[Address, ...] = ()
         self.checked: dict[str, list[Address]] = {}
         """For each uplink that is to be checked, the addresses of which one must answer."""
-        self.working: Collection[str] = ()
-        """Of those uplinks, the ones that pass."""
+        self.verdicts: Mapping[str, bool] = {}
+        """Whether each of them passes. Until that is known, its networks stay as they were."""
         self.announced: list[Prefix] = []
         self._translated: set[Prefix] = set()
         self._ending: set[asyncio.Task[None]] = set()
@@ -52,9 +52,12 @@ class Uplinks:
                 self.checked.setdefault(interface, []).append(host.network)
         if self.checks and not self.checked:  # They cannot answer, but the operator should see so.
             self.checked = {interface: list(self.checks) for interface in self.interfaces}
-        failing = self.checked.keys() - self.working
         before = self.announced
-        self.announced = [network for network, way in self.reached.items() if way not in failing]
+        self.announced = [
+            network
+            for network, way in self.reached.items()
+            if way not in self.checked or self.verdicts.get(way, network in before)
+        ]
         return set(self.announced) != set(before)
 
     def end_stale_translations(self, sources: Sequence[Prefix]) -> None:

@@ -4,10 +4,10 @@ Nodes that choose their own addresses keep a spanning tree, and each node *regis
 that tree once. The registrations of two twins meet at the root or before it, and the node where
 they do takes the matter to `address_claims`.
 
-The tree is named by a number, its *era*, which hellos carry. A node that hears a higher era than
+The tree is named by a number, its *era*, which hellos carry. A node that hears a later era than
 its own takes that neighbour for its parent, and registers again. So when two meshes meet, the whole
 of one registers with the other. A tree is not mended as nodes move. A node that needs its parent
-and finds it gone begins a higher era, as the root. While nobody joins, nothing is sent but the era.
+and finds it gone begins a later era, as the root. While nobody joins, nothing is sent but the era.
 """
 
 import math
@@ -25,10 +25,15 @@ from manetd.wire.service_messages import Registration
 ERA_GAP = 2.0
 """The least seconds between two eras that one node begins."""
 _SETTLE = (0.3, 0.6)
-"""Seconds from joining an era until registering, in which a higher one may still come."""
+"""Seconds from joining an era until registering, in which a later one may still come."""
 _AGAIN = 1.5
 """Seconds after which a node registers once more, in case the first was lost."""
-_RANDOM_BITS, _LAST_GENERATION, _MAX_DEPTH = 32, 2**32 - 1, 255
+_RANDOM_BITS, _ERAS, _MAX_DEPTH = 32, 2**64, 255
+
+
+def _is_later(era: int, than: int | None) -> bool:
+    """Eras wrap around, so there is no highest, at which a tree could never be renewed."""
+    return than is None or 0 < (era - than) % _ERAS < _ERAS // 2
 
 
 @dataclass(eq=False)
@@ -51,7 +56,7 @@ class AddressAudit:
 
     def on_hello(self, neighbor: Neighbor) -> None:
         ctx, era, presence = self._ctx, self._owners.era, neighbor.presence
-        if neighbor.era is None or presence is None or (era is not None and neighbor.era <= era):
+        if neighbor.era is None or presence is None or not _is_later(neighbor.era, era):
             return
         hears_us = neighbor.two_way or ctx.address in neighbor.hears
         if hears_us and self._neighbors.usable(neighbor.address):
@@ -114,5 +119,5 @@ class AddressAudit:
     def _begin_era(self) -> None:
         """A generation that outranks the last, and random bits that tell it from another's."""
         ctx, self._begun = self._ctx, self._ctx.now
-        generation = min(((self._owners.era or 0) >> _RANDOM_BITS) + 1, _LAST_GENERATION)
-        self._join(generation << _RANDOM_BITS | ctx.rng.getrandbits(_RANDOM_BITS), None)
+        generation = ((self._owners.era or 0) >> _RANDOM_BITS) + 1
+        self._join((generation << _RANDOM_BITS | ctx.rng.getrandbits(_RANDOM_BITS)) % _ERAS, None)

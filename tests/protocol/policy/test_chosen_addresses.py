@@ -137,3 +137,18 @@ def test_a_settled_mesh_sends_only_hellos_and_a_fixed_one_has_no_era():
     fixed = Fleet("A-B", fixed="AB").sim
     fixed.run_until(5)
     assert fixed["A"].core.owners.era is None
+
+
+def test_the_tree_is_renewed_even_from_the_highest_era():
+    fleet = Fleet("N-A-B-C-D-O", twins=[("N", "O")], nodes={"N": {"start": 20}})
+    sim = fleet.sim
+    sim.run_until(10)
+    for name in "ABCDO":
+        sim[name].core.owners.era = 2**64 - 1
+    sim.apply("cut", link="B-C")
+    sim.run_until(40)
+    sim.apply("restore", link="B-C")
+    sim.run_until(50)
+    assert fleet.movers == ["O"] and fleet.settled
+    (era,) = {host.core.owners.era for host in sim.hosts.values()}
+    assert era < 2**40
