@@ -50,7 +50,7 @@ FORMAT = 1
     "--duration",
     type=click.IntRange(5, 86_400),
     metavar="SECONDS",
-    help="Run lossy, saturation, flood, soak and lifetime's 100 nodes for this many seconds.",
+    help="Run lossy, saturation, flood, multicast, soak and lifetime's 100 nodes for this many seconds.",
 )
 @click.option(
     "--jobs",
@@ -81,8 +81,8 @@ FORMAT = 1
     "cases",
     metavar="TEXT",
     multiple=True,
-    help="On ns-3, in burst, lifetime and the break benchmarks, run only the cases with this text "
-    "in their names, such as '5 m/s' or 'link cut'. Repeat it to choose several.",
+    help="On ns-3, in burst, multicast, lifetime and the break benchmarks, run only the cases "
+    "with this text in their names, such as '5 m/s' or 'link cut'. Repeat it for several.",
 )
 @click.option(
     "--journal",

@@ -259,9 +259,9 @@ def mixed_mesh(monkeypatch, *links, **keys):
                 event.marked = model_of(event.sender) is None
             return super().handle(event, now)
 
-    def core(address, prefix, settings, rng):
+    def core(address, prefix, settings, rng, name):
         model = model_of(address)
-        return model(address, rng) if model else Ours(address, prefix, settings, rng)
+        return model(address, rng) if model else Ours(address, prefix, settings, rng, name)
 
     monkeypatch.setattr(sim_host, "Node", core)
     sim = mesh(*links, **keys)

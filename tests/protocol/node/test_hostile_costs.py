@@ -3,7 +3,7 @@
 import pytest
 
 from manetd.protocol.base.events import FlowCount, Traffic
-from manetd.wire.cost import CLEAN_HOP, RATINGS, WORST_HOP, Rating
+from manetd.wire.cost import CABLE_HOP, CLEAN_HOP, RATINGS, WORST_HOP, Rating
 from manetd.wire.label import HOP, Label
 from manetd.wire.messages import Hello, Links, PathUpdate, Presence, Splice, Spliced
 from tests.protocol.support import ME, A, B, Bench, C, D, S
@@ -37,7 +37,7 @@ def in_path_update(bench, cost):
 @pytest.mark.parametrize("tell", [in_rreq, in_rrep, in_spliced, in_path_update])
 @pytest.mark.parametrize(
     ("claimed", "believed"),
-    [(5000, 5000), (None, 2 * CLEAN_HOP), (0, CLEAN_HOP), (2**32 - 1, 2 * WORST_HOP)],
+    [(5000, 5000), (None, 2 * CLEAN_HOP), (0, CABLE_HOP), (2**32 - 1, 2 * WORST_HOP)],
 )
 def test_the_cost_of_two_hops(tell, claimed, believed):
     bench = Bench("auto")
