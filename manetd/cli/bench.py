@@ -50,7 +50,8 @@ FORMAT = 1
     "--duration",
     type=click.IntRange(5, 86_400),
     metavar="SECONDS",
-    help="Run lossy, saturation, flood, multicast, soak and lifetime's 100 nodes for this many seconds.",
+    help="Run lossy, saturation, flood, multicast, soak and lifetime's 100 nodes for this many "
+    "seconds.",
 )
 @click.option(
     "--jobs",

@@ -50,7 +50,7 @@ def test_the_default_name_of_a_node_that_chooses_its_address_is_its_own(load, mo
     ("text", "complaint"),
     [
         ('interface = ["wlan0", "wlan0"]', "names wlan0 twice"),
-        ("interface = []", "interface: must be text"),
+        ("interface = []", "interface: must name at least one"),
         ('interface = ["wlan0", 7]', "interface: must be text"),
         ('interface = ["wlan0", "a/b"]', "must be an interface's name"),
         ('interface = ["wlan0", "wlan1:11"]', "interfaces.wlan1.channel: is only for joining"),

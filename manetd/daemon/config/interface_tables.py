@@ -39,7 +39,9 @@ def spread_interfaces(keys: dict[str, Any], tables: Any = None) -> dict[str, Any
     name there, and adds the rest to `interfaces`, on top of the `tables` that a file gave."""
     given, tables = keys.get("interface"), keys.get("interfaces", tables or {})
     words: list[Any] = list(given) if isinstance(given, list | tuple) else [given]
-    if not (words and all(isinstance(word, str) for word in words) and isinstance(tables, dict)):
+    if not words:
+        raise FileError("must name at least one interface", "interface")
+    if not (all(isinstance(word, str) for word in words) and isinstance(tables, dict)):
         return keys  # If anything is wrong, the schema will say what.
     names, tables = list[str](), dict(tables)
     for word in words:
