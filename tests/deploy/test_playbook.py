@@ -53,7 +53,29 @@ def test_without_the_password_it_says_how_to_give_it_and_changes_nothing(play, p
     assert not pi.file("/etc/manetd").exists() and not (tmp_path / "mesh.key").exists()
 
 
+def add_a_node_of_a_fleet(tmp_path):
+    """Its installer only notes its options. So it can share the machine and the slow play."""
+    script = tmp_path / "fleet/manetd-bundle/deploy/install.sh"
+    script.parent.mkdir(parents=True)
+    script.write_text('echo "$*" >/run/options')
+    inventory = json.loads((tmp_path / "inventory.json").read_text())
+    hosts = inventory["mesh"]["hosts"]
+    hosts["clone"] = {key: value for key, value in hosts["ridge-3"].items() if "ansible" in key} | {
+        "manetd_bundle": shutil.make_archive(tmp_path / "fleet", "tar", tmp_path / "fleet"),
+        "manetd_address": "auto:10.0.0.0/16",
+        "manetd_known_by": "address",
+        "manetd_radio": ["wlan1:11", "wlan2:6"],
+        "manetd_cable": "eth0",
+        "manetd_bare_cable": ["eth1"],
+        "manetd_multicast": ["239.255.0.0/16"],
+        "manetd_gateway_check": ["192.168.1.1"],
+        "manetd_masquerade": False,
+    }
+    (tmp_path / "inventory.json").write_text(json.dumps(inventory))
+
+
 def test_with_the_password_it_installs(play, pi, tmp_path):
+    add_a_node_of_a_fleet(tmp_path)
     (tmp_path / "password").write_text("it's secret\n")
     play("--become-password-file", tmp_path / "password")
     config = pi.config()
@@ -61,24 +83,8 @@ def test_with_the_password_it_installs(play, pi, tmp_path):
     assert (config["bssid"], pi.radios()["ridge0"]) == ("02:ca:fe:00:00:01", "00:c0:ca:00:00:02")
     assert pi.file("/etc/manetd/key").read_text() == (tmp_path / "mesh.key").read_text()
     assert config["announce"] == ["default"] and "masquerade" not in config
-
-
-def test_a_node_that_chooses_its_address_gets_no_name_and_all_the_lists(play, pi, tmp_path):
-    (tmp_path / "password").write_text("it's secret\n")
-    variables = {
-        "manetd_address": "auto:10.0.0.0/16",
-        "manetd_radio": ["b8:27:eb:00:00:01:11"],
-        "manetd_cable": "eth0",
-        "manetd_bare_cable": ["eth1", "eth2"],
-        "manetd_multicast": ["239.255.0.0/16", "239.1.2.3"],
-        "manetd_gateway_check": ["192.168.1.1"],
-        "manetd_masquerade": False,
-        "manetd_known_by": "address",
-    }
-    play("--become-password-file", tmp_path / "password", "-e", json.dumps(variables))
-    config, cable = pi.config(), {"kind": "cable"}
-    assert "name" not in config and config["masquerade"] is False
-    for key in ("address", "multicast", "gateway_check"):
-        assert config[key] == variables[f"manetd_{key}"]
-    further = {"ridge1": {"channel": 11}, "eth0": cable, "eth1": cable, "eth2": cable}
-    assert config["interfaces"] == further
+    assert pi.file("/run/options").read_text() == (
+        "--no-masquerade --known-by address --address auto:10.0.0.0/16 "
+        "--radio wlan1:11 --radio wlan2:6 --cable eth0 --bare-cable eth1 "
+        "--gateway-check 192.168.1.1 --multicast 239.255.0.0/16 --key-file key-file\n"
+    )
