@@ -13,6 +13,6 @@ def outcomes():
     return with_radios(trials.run_all, lambda _, line: print(line), timeout=800)
 
 
-@pytest.mark.parametrize("name", [t.__name__ for t in trials.IN_A_CELL + trials.ON_NEW_ADAPTERS])
+@pytest.mark.parametrize("name", [t.__name__ for *_, group in trials.MESHES for t in group])
 def test_on_simulated_radios(outcomes, name):
     assert outcomes[name] is None, outcomes[name]

@@ -1,6 +1,6 @@
 """What real daemons do on simulated Wi-Fi radios. It runs where those are: usually in a guest.
 
-Each trial asserts for itself. One boot serves them all, and they share two meshes, because under
+Each trial asserts for itself. One boot serves them all, and they share three meshes, because under
 software emulation a radio is costly. For the same reason this does not import pytest.
 
     S - Y - D
@@ -34,6 +34,7 @@ from manetd.linux.wifi.nl80211 import Mode
 from manetd.wire.captured_frames import parse_link_address
 from manetd.wire.dot11 import parse_dot11
 from tests.kernel.waiting import eventually, side_by_side
+from tests.wifi.several_radios import WITH_SEVERAL_RADIOS
 
 LINKS = both_ways(["SY", "YD", "SH", "HD", "YH"])
 RATE = 20
@@ -332,12 +333,17 @@ ON_NEW_ADAPTERS = [
     two_cells_become_one_though_one_cannot_move,
     a_daemon_with_a_monitor_and_everything_on_stays_within_80_mb,
 ]
+MESHES = (
+    ("SYHD", True, IN_A_CELL),
+    ("AB", False, ON_NEW_ADAPTERS),
+    ("AMB", False, WITH_SEVERAL_RADIOS),
+)
 
 
-def run_all(progress):
+def run_all(progress, meshes=MESHES):
     """By name, the traceback of each trial, or None if it passed."""
     outcomes = {}
-    for names, join, trials in (("SYHD", True, IN_A_CELL), ("AB", False, ON_NEW_ADAPTERS)):
+    for names, join, trials in meshes:
         with Mesh(names, lambda join=join: HwsimMedium(join=join)) as mesh:
             for trial in trials:
                 progress(None, trial.__name__)

@@ -89,14 +89,28 @@ class HwsimMedium(Radios):
             raise MediumError(f"cannot reach mac80211_hwsim: {error.strerror}") from None
 
     def attach(self, namespace: Namespace, link_address: str) -> None:
-        name, wiphy = namespace.name, f"lab{secrets.token_hex(4)}"
+        self.nodes[namespace.name] = namespace
+        mode = Mode.AD_HOC if self._join else Mode.CLIENT
+        self._make_radio(namespace.name, namespace, INTERFACE, mode, link_address)
+
+    def plug_in(self, namespace: Namespace, interface: str, link_address: str) -> str:
+        """A further radio, as a new adapter is. Returns the name by which links know it.
+
+        Only a medium with `join` off can link it.
+        """
+        name = f"{namespace.name}/{interface}"
+        self._make_radio(name, namespace, interface, Mode.CLIENT, link_address)
+        return name
+
+    def _make_radio(
+        self, name: str, namespace: Namespace, interface: str, mode: Mode, link_address: str
+    ) -> None:
+        wiphy = self._wiphys[name] = f"lab{secrets.token_hex(4)}"
         self._hwsim.request(_NEW_RADIO, radio_name=wiphy, destroy_radio_on_close=True, no_vif=True)
-        self.nodes[name], self._wiphys[name] = namespace, wiphy
         self._masks.add(name, wiphy)
         index = int(self._air.path(Path("/sys/class/ieee80211", wiphy, "index")).read_text())
         with wifi_in(self._air) as wifi:
-            mode = Mode.AD_HOC if self._join else Mode.CLIENT
-            wifi.add_interface(index, INTERFACE, mode, parse_link_address(link_address))
+            wifi.add_interface(index, interface, mode, parse_link_address(link_address))
             wifi.move(index, namespace.pid)
 
     def set_links(self, links: Links) -> None:
