@@ -37,6 +37,11 @@ WHOLLY_DOCUMENTED = r"manetd\.protocol\.(base\.)?(events|actions)"
 LOOKED_UP_WHEN_CALLED = {("wait_ready", "timeout"): READY_TIMEOUT}
 """Parameters whose default has become None, with the value that None stands for."""
 
+NOW_REPEATABLE = (
+    r"/commands/(run|doctor)/flags/(-i|--interface)/multiple was 'False', and is 'True'"
+)
+"""Given once, it means what it did. Each further one adds an interface."""
+
 JSON_COMMANDS = {
     "lab run": ["lab", "run", "handover", "--medium=sim", "--json"],
     "lab compare": [
@@ -81,7 +86,8 @@ def test_what_the_docs_name_keeps_its_signature(release):
 
 @pytest.mark.parametrize("probe", [interfaces.commands, interfaces.vocabulary])
 def test_commands_flags_and_event_names_stay(release, probe):
-    assert_none(broken(release.ask(probe), TODAY.ask(probe)))
+    changes = broken(release.ask(probe), TODAY.ask(probe))
+    assert_none([change for change in changes if not re.fullmatch(NOW_REPEATABLE, change)])
 
 
 def test_events_keep_their_fields(release):

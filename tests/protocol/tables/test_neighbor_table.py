@@ -4,7 +4,7 @@ import pytest
 
 from manetd.protocol.base.actions import AddNeighbor, RemoveNeighbor, Report
 from manetd.protocol.tables.neighbor_table import UNFIT, NeighborLost
-from manetd.wire.cost import CLEAN_HOP, WORST_HOP
+from manetd.wire.cost import CABLE_HOP, CLEAN_HOP, WORST_HOP
 from tests.protocol.alone import Alone
 from tests.protocol.support import A
 
@@ -94,7 +94,7 @@ def test_the_log_says_why_a_link_is_shunned(flaw, reason):
         (5000, 3, 5000, 0),
         (0, 0, 0, 0),
         (9, 0, 0, 1),
-        (0, 3, CLEAN_HOP, 1),
+        (0, 3, CABLE_HOP, 1),
         (2**32 - 1, 3, 3 * WORST_HOP, 1),
     ],
 )
