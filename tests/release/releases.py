@@ -17,6 +17,7 @@ RELEASES = [
     "4c7c539201e990c5b1572973f10bf5e6b8b31fb2",
     "4e5ed22fb41cd50ac9bd1f0cb9f2ab86b4cd6a53",
     "ba7a8b0a32e27e763cf5a796fa53acb8ed8220e9",
+    "5f536fec63bbbb1640f8b7ecb6ff4d830999bc1b",
 ]
 """Oldest first. Each is a whole commit hash, because a remote gives nothing for a short one."""
 
