@@ -7,7 +7,7 @@ A - B - C - D - E       A and E send to each other. C runs low, and hands over t
 
 import time
 from collections import ChainMap
-from contextlib import ExitStack
+from contextlib import ExitStack, closing
 from functools import cache, partial
 
 import pytest
@@ -20,7 +20,7 @@ from manetd.lab.traffic.udp_stream import UdpStream
 from tests.kernel.support import PATIENT, assert_nothing_lost, wait_for_hellos
 from tests.kernel.waiting import eventually, side_by_side
 from tests.release.comparing import assert_none
-from tests.release.daemons import Released, runs_release
+from tests.release.daemons import ReleasedForks, runs_release
 from tests.release.releases import RELEASES
 
 pytestmark = [pytest.mark.kernel, pytest.mark.timeout(400)]
@@ -76,16 +76,26 @@ def hand_over_and_repair(mesh, air):
     return keys, counters
 
 
+def close_together(meshes):
+    """Most of that is waiting for the kernel."""
+    if meshes:
+        for job in side_by_side({case: mesh.__exit__ for case, mesh in meshes.items()}).values():
+            job.result()
+
+
 def play_round(release, cases, key_file):
     """For each case, the nodes that really ran the release, and the outcome."""
     with ExitStack() as stack:
+        forks = stack.enter_context(closing(ReleasedForks(release)))
         meshes, plays = {}, {}
-        for old, keyed in cases:
+        stack.callback(close_together, meshes)
+        for case in cases:
+            meshes[case] = Mesh("ABCDEK")
+        for (old, keyed), mesh in meshes.items():
             new = Manetd(protocol=PATIENT, flags=(f"--key-file={key_file}",) * (keyed == KEYED))
-            mesh = meshes[old, keyed] = stack.enter_context(Mesh("ABCDEK"))
             # K is out of range at first, so that the first path goes through C.
             mesh.set_links({pair: link for pair, link in LINKS.items() if "K" not in pair})
-            mesh.start({n: Released(release, new) if n in old else new for n in "ABCDEK"})
+            forks.start(mesh, old, new)
             plays[old, keyed] = partial(hand_over_and_repair, mesh, stack.enter_context(Air(mesh)))
         return {
             case: ({each.name for each in meshes[case] if runs_release(each, release)}, play)
