@@ -2,7 +2,7 @@
 
 import pytest
 
-pytestmark = pytest.mark.kernel
+pytestmark = [pytest.mark.kernel, pytest.mark.light]
 
 ONBOARD, ADAPTER, SPARE = "b8:27:eb:00:00:01", "00:c0:ca:00:00:02", "dc:a6:32:00:00:03"
 LINK_FILE = "/etc/systemd/network/10-manetd.link"

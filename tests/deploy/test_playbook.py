@@ -7,7 +7,7 @@ import pytest
 
 from tests.deploy.blank_machine import ROOT
 
-pytestmark = pytest.mark.kernel
+pytestmark = [pytest.mark.kernel, pytest.mark.light]
 
 # As much of sudo as Ansible sees: -n forbids asking, and -p gives the prompt.
 SUDO = """

@@ -67,6 +67,7 @@ def test_the_python_example_runs():
 
 
 @pytest.mark.kernel
+@pytest.mark.light
 def test_the_live_mesh_example_repairs_its_route():
     names = {}
     exec(example("namespaces.md", "python"), names)

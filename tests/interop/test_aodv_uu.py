@@ -15,7 +15,7 @@ from manetd.wire.codec import decode, encode
 from manetd.wire.echo_packet import CS6
 from manetd.wire.messages import PORT, Reply, ReplyAck, Request
 
-pytestmark = pytest.mark.kernel
+pytestmark = [pytest.mark.kernel, pytest.mark.light]
 
 UNHURRIED = {"node_traversal_time": 0.2}
 """The test has four times this long for its RREP-ACK."""

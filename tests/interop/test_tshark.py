@@ -13,7 +13,7 @@ from manetd.lab.traffic.udp_stream import UdpStream
 from tests.interop.dissector import assert_every_field_is_shown
 from tests.kernel.support import wait_for_hellos
 
-pytestmark = pytest.mark.kernel
+pytestmark = [pytest.mark.kernel, pytest.mark.light]
 
 RFC_TYPES = {"request": "1", "reply": "2", "hello": "2", "error": "3"}
 FIELDS = ("aodv.type", "aodv.orig_ip", "aodv.dest_ip", "aodv.unreach_dest_ip")

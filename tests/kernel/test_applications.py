@@ -20,7 +20,7 @@ from manetd.lab.traffic.udp_stream import UdpStream
 from manetd.wire.address import format_address
 from tests.kernel.waiting import eventually, side_by_side
 
-pytestmark = pytest.mark.kernel
+pytestmark = [pytest.mark.kernel, pytest.mark.light]
 
 # Every test has its own pair of leaves, so that each begins without a route.
 #

@@ -19,7 +19,7 @@ from tests.kernel.support import PATIENT, assert_nothing_lost, reload
 from tests.kernel.waiting import eventually
 from tests.linux.bench import udp_packet
 
-pytestmark = pytest.mark.kernel
+pytestmark = [pytest.mark.kernel, pytest.mark.light]
 
 KEY_FILE = FOLDER / "key"
 KEYED = Manetd(protocol=PATIENT, flags=(f"--key-file={KEY_FILE}",))

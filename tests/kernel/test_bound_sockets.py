@@ -23,7 +23,7 @@ from tests.linux import bench
 from tests.linux.bench import FAR, US, B, mac, on_bench, sh
 from tests.linux.routing_host import mend_until, routing
 
-pytestmark = pytest.mark.kernel
+pytestmark = [pytest.mark.kernel, pytest.mark.light]
 
 IP_PKTINFO, IP_RECVERR = 8, 11
 NOBODY = "10.77.9.9"

@@ -10,7 +10,7 @@ from manetd.lab.mesh.medium_interface import both_ways
 from manetd.lab.mesh.routing_programs import BATTERY_FILE, MANETD, Manetd
 from manetd.lab.netns import Mesh
 
-pytestmark = pytest.mark.kernel
+pytestmark = [pytest.mark.kernel, pytest.mark.light]
 
 DOCTOR = (*MANETD, "doctor", "--config=/dev/null", "--interface=radio0", "--json")
 FIREWALL = """

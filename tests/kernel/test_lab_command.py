@@ -39,6 +39,7 @@ def run(*command: object, **options: object) -> subprocess.CompletedProcess[str]
     return subprocess.run(command, capture_output=True, text=True, timeout=90, **options)
 
 
+@pytest.mark.light
 def test_an_ordinary_user_can_run_the_lab_and_save_the_air(tmp_path: Path) -> None:
     pcap = tmp_path / "air.pcap"
     done = run(*AS_ORDINARY_USER, *LAB, "run", write_scenario(tmp_path), "--json", "--pcap", pcap)
@@ -47,6 +48,7 @@ def test_an_ordinary_user_can_run_the_lab_and_save_the_air(tmp_path: Path) -> No
     assert len(run("tshark", "-nr", pcap, "-Y", "udp.length == 72").stdout.splitlines()) == 20
 
 
+@pytest.mark.light
 def test_without_user_namespaces_it_says_so_in_one_line(tmp_path: Path) -> None:
     # The limit is that of a user namespace of our own, and the one allowed goes on `unshare`.
     forbid = 'echo 1 >/proc/sys/user/max_user_namespaces && exec "$@"'
@@ -57,6 +59,7 @@ def test_without_user_namespaces_it_says_so_in_one_line(tmp_path: Path) -> None:
     assert "user namespace" in line and "sudo" in line
 
 
+@pytest.mark.light
 def test_a_failed_expectation_fails_the_run(tmp_path: Path) -> None:
     done = run(*LAB, "run", write_scenario(tmp_path, expect="min_lost = 1"))
     assert done.returncode == 1
@@ -70,6 +73,7 @@ def test_a_peer_plays_a_scenario_and_the_report_names_it(tmp_path: Path) -> None
     assert list(report["control"]) == ["arp", "babel"]
 
 
+@pytest.mark.light
 def test_a_shell_lives_in_its_node(tmp_path: Path) -> None:
     script = f"hostname; ping -c1 -W10 B; {sys.executable} -m manetd neighbors\n"
     command = [*LAB, "run", write_scenario(tmp_path), "--shell", "A"]
@@ -80,6 +84,7 @@ def test_a_shell_lives_in_its_node(tmp_path: Path) -> None:
     assert "\n10.77.0.2 " in done.stdout
 
 
+@pytest.mark.light
 @pytest.mark.parametrize("how", [signal.SIGINT, signal.SIGKILL], ids=lambda how: how.name)
 def test_an_interrupted_lab_leaves_nothing(how: signal.Signals, tmp_path: Path) -> None:
     temporary = tmp_path / "tmp"

@@ -21,7 +21,7 @@ from tests.kernel.support import assert_nothing_lost
 from tests.kernel.waiting import eventually
 from tests.pages import documented
 
-pytestmark = pytest.mark.kernel
+pytestmark = [pytest.mark.kernel, pytest.mark.light]
 
 HOST, PASSWORD = "10.77.0.4", "correct:horse battery"
 

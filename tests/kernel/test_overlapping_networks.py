@@ -18,7 +18,7 @@ from tests.kernel.support import PATIENT, assert_nothing_lost, ip, kernel_state,
 from tests.kernel.test_doctor import DOCTOR
 from tests.kernel.waiting import eventually
 
-pytestmark = pytest.mark.kernel
+pytestmark = [pytest.mark.kernel, pytest.mark.light]
 
 CONTAINER_NAT = """
     table ip containers {

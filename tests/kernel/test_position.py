@@ -14,7 +14,7 @@ from manetd.lab.netns import Mesh
 from manetd.sensors.position import from_degrees
 from tests.kernel.waiting import eventually
 
-pytestmark = pytest.mark.kernel
+pytestmark = [pytest.mark.kernel, pytest.mark.light]
 
 
 def sentences(second):

@@ -16,7 +16,7 @@ from manetd.lab.traffic.udp_stream import UdpStream
 from tests.kernel.support import PATIENT, assert_nothing_lost
 from tests.kernel.waiting import eventually
 
-pytestmark = pytest.mark.kernel
+pytestmark = [pytest.mark.kernel, pytest.mark.light]
 
 RATE = 100
 TRIANGLE = ["AD", "AB", "BD"]

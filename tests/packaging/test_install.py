@@ -9,7 +9,7 @@ from pathlib import Path
 
 import pytest
 
-pytestmark = [pytest.mark.kernel, pytest.mark.timeout(600)]
+pytestmark = [pytest.mark.kernel, pytest.mark.light, pytest.mark.timeout(600)]
 
 CHECKOUT = Path(__file__).parents[2]
 # Without git's own variables, which would point a nested git at the checkout.

@@ -64,6 +64,7 @@ def test_the_cores_example(release):
 
 
 @pytest.mark.kernel
+@pytest.mark.light
 def test_the_namespaces_example(release):
     said = TODAY.python("-c", example(release, "namespaces"))
     assert "1 received" in said and "'trigger':" in said and "'hello'" in said
@@ -163,6 +164,7 @@ class OwnMedium:
 
 
 @pytest.mark.kernel
+@pytest.mark.light
 def test_namespaces_table_programs_on_a_medium_of_ones_own():
     """`BatmanAdv` needs a kernel module, so only its signature is checked."""
     with Mesh("ABCDE", OwnMedium) as mesh, Air(mesh) as air:
@@ -184,6 +186,7 @@ def test_namespaces_table_programs_on_a_medium_of_ones_own():
 
 
 @pytest.mark.kernel
+@pytest.mark.light
 def test_namespaces_table_stages():
     line = make_scenario(duration=2, links=["A-B-C"], flows=[{"from": "A", "to": "C", "start": 0}])
     with (
@@ -198,6 +201,7 @@ def test_namespaces_table_stages():
 
 
 @pytest.mark.kernel
+@pytest.mark.light
 def test_testing_table_waits():
     with Mesh("ABC") as mesh, Air(mesh) as air:
         mesh.set_links(both_ways(["AB", "BC"]))

@@ -22,7 +22,7 @@ from tests.release.comparing import assert_none, shape
 from tests.release.daemons import Released, runs_release
 from tests.release.releases import TODAY
 
-pytestmark = pytest.mark.kernel
+pytestmark = [pytest.mark.kernel, pytest.mark.light]
 
 NAMES = ("old", "new")
 GET = """

@@ -9,7 +9,7 @@ from tests.kernel.support import PATIENT, ip, pings
 from tests.release.daemons import Released, runs_release
 from tests.release.releases import RELEASES
 
-pytestmark = pytest.mark.kernel
+pytestmark = [pytest.mark.kernel, pytest.mark.light]
 
 ALIAS = "10.77.0.200"
 

@@ -159,6 +159,7 @@ def test_rates_count_only_what_happens_while_the_flows_run():
 
 
 @pytest.mark.kernel
+@pytest.mark.light
 def test_void_runs_are_repeated_and_counted(tmp_path, monkeypatch):
     def play(max_lag):
         monkeypatch.setattr(ns3_medium, "MAX_LAG", max_lag)

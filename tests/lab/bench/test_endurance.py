@@ -8,7 +8,9 @@ from manetd.lab.bench.trial_harness import Plan
 pytestmark = pytest.mark.kernel
 
 
-@pytest.mark.parametrize(("measure", "seconds"), [(soak, 20), (flood, 5)])
+@pytest.mark.parametrize(
+    ("measure", "seconds"), [pytest.param(soak, 20, marks=pytest.mark.light), (flood, 5)]
+)
 def test_real_daemons_endure(measure, seconds):
     result = measure(Plan(duration=seconds))
     assert [target.met for target in result.targets] == [True] * 4, result.rows

@@ -16,7 +16,7 @@ from manetd.lab.mesh.routing_programs import Manetd
 from manetd.lab.netns import Mesh
 from tests.kernel.waiting import eventually
 
-pytestmark = [pytest.mark.kernel, pytest.mark.timeout(90)]
+pytestmark = [pytest.mark.kernel, pytest.mark.light, pytest.mark.timeout(90)]
 
 # What a Python lacks if it was built against old headers, as conda-forge's is, or is before 3.12.
 SPARSE_PYTHON = """
