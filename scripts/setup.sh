@@ -57,7 +57,8 @@ install_packages() {
         apt-get -qq -o DPkg::Lock::Timeout=120 install -y --no-install-recommends "$@" >/dev/null
         for package in "$@"; do
             case $package in
-                babeld | batmand | gpsd | mosquitto) service=$package ;;
+                babeld | batmand | gpsd | hostapd | mosquitto) service=$package ;;
+                wpasupplicant) service=wpa_supplicant ;;
                 openssh-server) service=ssh ;;
                 *) continue ;;
             esac

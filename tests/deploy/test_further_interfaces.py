@@ -4,7 +4,7 @@ import pytest
 
 from manetd.daemon.config.config_file import load_config
 
-pytestmark = pytest.mark.kernel
+pytestmark = [pytest.mark.kernel, pytest.mark.light]
 
 ONBOARD, ADAPTER, SPARE = "b8:27:eb:00:00:01", "00:c0:ca:00:00:02", "00:c0:ca:00:00:03"
 WIRED = "b8:27:eb:00:00:04"

@@ -19,7 +19,7 @@ from tests.deploy.client_recipe import FAR_AWAY, FAR_NAME, Client
 from tests.kernel.support import PATIENT, ip, pings
 from tests.kernel.waiting import eventually
 
-pytestmark = pytest.mark.kernel
+pytestmark = [pytest.mark.kernel, pytest.mark.light]
 
 LINE = "N12G"
 FLAGS = {"N": recipe.FLAGS, "G": ("--announce=default",)}
