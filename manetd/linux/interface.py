@@ -121,5 +121,9 @@ def is_wireless(interface: Interface) -> bool:
     return False
 
 
+def is_bridge(name: str) -> bool:
+    return Path("/sys/class/net", name, "bridge").exists()
+
+
 def netmask(prefix: Prefix) -> int:
     return (1 << 32) - (1 << 32 - prefix.length)

@@ -26,7 +26,7 @@ from typing import Self
 from pyroute2 import AsyncIPRoute
 
 from manetd.linux import SetupError, explained
-from manetd.linux.interface import Interface, read_interface
+from manetd.linux.interface import Interface, is_bridge, read_interface
 from manetd.linux.kernel_listener import Listener
 from manetd.linux.mesh_ports import MAX_PORTS, Port, Ports
 from manetd.linux.packets.copy_keeping import Rings
@@ -351,6 +351,7 @@ class Kernel:
             uplinks * self.uplinks.masquerade,
             self._networks.others,
             bool(self.lans.overlaps),
+            list(filter(is_bridge, self._sysctls.opened_forwarding)),
         )
         # To install anew forgets the flows and the awaited packets, so up or down must not count.
         first, *further = (replace(port.interface, up=True) for port in ports)

@@ -149,7 +149,8 @@ def two_cables_to_one_switch():
         for name in ("eth0", "eth1"):
             cable(a, b, name)
             ip(b, f"link set {name} master lan up")
-        mesh.start({"A": daemon("-ieth0", "-ieth1"), "B": daemon("-ilan")})
+        mesh.start({"B": daemon("-ilan")})  # First, so that its forward filter sees every hello.
+        mesh.start({"A": daemon("-ieth0", "-ieth1")})
         a.wait_for("interface_standby", interface="eth1", twin="eth0")
         assert eventually(lambda: pings(a, b.address))
         ip(b, "link set eth0 down")

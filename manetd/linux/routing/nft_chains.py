@@ -66,6 +66,8 @@ class Border(NamedTuple):
     """The networks behind other nodes, which count as part of the mesh."""
     overlapped: bool = False
     """A LAN has addresses in the mesh's prefix: see `lan_rules`."""
+    bridges: Sequence[str] = ()
+    """Those of `fenced` that are bridges. With br_netfilter, what they switch passes our chain."""
 
     def sources(self, mesh: Prefix) -> list[Prefix]:
         """Those that get NAT: the nodes, and the clients behind other nodes."""
@@ -174,6 +176,8 @@ class Chains:
             yield rule(leaves, _within(_DESTINATION, network), _ACCEPT)
         for arrives, gate in product(self._arrivals, border.gates):
             yield rule(arrives, _within(_DESTINATION, gate), _ACCEPT)
+        for bridge in border.bridges:
+            yield rule(_on(Meta.IIFNAME, bridge), _on(Meta.OIFNAME, bridge), _ACCEPT)
         for interface in border.fenced:
             yield rule(_on(Meta.IIFNAME, interface), nft.count(), _DROP)
 

@@ -102,14 +102,16 @@ async def test_an_echo_that_cannot_be_sent_is_counted(tmp_path):
         assert core.counters["failed.echo"] == 2
 
 
+def veth_radio(echoes, mtu):
+    return events.Radio(False, False, echoes, mtu, broadcast_rate=10e6)
+
+
 @on_bench
 async def test_the_core_is_told_of_a_new_mtu(tmp_path):
     async with running(tmp_path) as (core, _):
-        assert core.all(events.Radio)[-1] == events.Radio(
-            False, False, True, 1500, broadcast_rate=10e6
-        )
+        assert core.all(events.Radio)[-1] == veth_radio(True, 1500)
         sh("ip link set wlan0 mtu 1280")
-        await until(lambda: core.all(events.Radio)[-1] == events.Radio(False, False, True, 1280))
+        await until(lambda: core.all(events.Radio)[-1] == veth_radio(True, 1280))
 
 
 @on_bench
@@ -120,7 +122,7 @@ async def test_a_kernel_that_refuses_is_reported_once_and_the_node_goes_on(tmp_p
         tries = refusal.call_count
         sh("ip rule del priority 654")
         await until(lambda: refusal.call_count > tries)
-        assert core.all(events.Radio) == [events.Radio(False, False, echoes=False)]
+        assert core.all(events.Radio) == [veth_radio(False, 1500)]
         assert core.logged("echoes_unavailable") == [{"error": "Protocol not available"}]
 
 

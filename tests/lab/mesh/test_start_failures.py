@@ -37,7 +37,7 @@ def mesh():
 @pytest.mark.parametrize(
     ("program", "message"),
     [
-        (Manetd(flags=("--interface=nowhere",)), "(?s)in A ended with status 1.*nowhere"),
+        (Manetd(flags=("--socket=/proc/nowhere/s",)), "(?s)in A ended with status 1.*nowhere"),
         (Manetd(flags=("--bogus",), cold=True), "(?s)in A ended with status 2.*--bogus"),
         (Command(["no-such-router"]), "routing program in A: .*No such file.*no-such-router"),
         (Command(["/etc/passwd"]), "routing program in A: .*Permission denied"),
