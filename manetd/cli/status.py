@@ -64,7 +64,9 @@ def _if_in_use(node: dict[str, Any]) -> dict[str, object]:
     """The lines that most nodes have no need of, and that an older daemon has no fields for."""
     lines: dict[str, object] = {}
     if len(interfaces := node.get("interfaces", ())) > 1:
-        lines["Interfaces"] = ", ".join("{name} ({kind}, {state})".format(**i) for i in interfaces)
+        lines["Interfaces"] = ", ".join(
+            f"{i['name']} ({i['kind'] or 'not seen yet'}, {i['state']})" for i in interfaces
+        )
     if groups := node.get("multicast"):
         role = "relaying" if node["multicast_relay"] else "not needed as a relay"
         lines["Multicast"] = f"{cell(groups)} ({role})"

@@ -309,9 +309,10 @@ class Service:
 
     def _describe_port(self, port: Port) -> dict[str, object]:
         standby = self._node.interfaces.is_standing_by(port.number)
+        kind = "cable" if self._driver.radios.is_wired(port) else "radio"
         return {
             "name": port.interface.name,
-            "kind": "cable" if self._driver.radios.is_wired(port) else "radio",
+            "kind": kind if port.interface.index else None,
             "state": "down" if port.outage else "standby" if standby else "up",
             "reason": port.outage,
         }

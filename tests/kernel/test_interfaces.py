@@ -108,6 +108,7 @@ def comes_and_goes():
         mesh.set_links(both_ways(["AB"]))
         mesh.start({"A": daemon(), "B": daemon("-ieth0"), "C": daemon("-ieth0")})
         assert "no interface eth0" in b.wait_for("interface_down").fields["reason"]
+        assert "radio0 (radio, up), eth0 (not seen yet, down)" in manetd(b, "status").stdout
         for _ in range(2):
             since = time.monotonic()
             cable(b, c)
