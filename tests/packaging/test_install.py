@@ -77,5 +77,6 @@ def test_a_compiled_install_gives_the_same_results(repository: Path, tmp_path: P
     where = run(python, "-c", "from manetd.protocol.node import node; print(node)", cwd=tmp_path)
     assert ".so'" in where
 
-    compare = ("-m", "manetd", "lab", "compare", "mobile", "--seeds=2", "--json")
-    assert run(python, *compare, cwd=tmp_path) == run(sys.executable, *compare, cwd=CHECKOUT)
+    for scenario in ("mobile", "cable-pull"):
+        compare = ("-m", "manetd", "lab", "compare", scenario, "--seeds=2", "--json")
+        assert run(python, *compare, cwd=tmp_path) == run(sys.executable, *compare, cwd=CHECKOUT)

@@ -7,7 +7,7 @@ kernel refuses a route, the driver skips the `Send`s left in that list and repor
 
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass
-from typing import TypeAlias
+from typing import Any, TypeAlias
 
 from manetd.protocol.base.events import Packet
 from manetd.wire.address import Address, Prefix
@@ -194,7 +194,7 @@ class Tell:
     """The answer to every `Ask` for this destination that is waiting."""
 
     destination: Address | None
-    result: object
+    result: Any
     """Ready for JSON."""
 
 
