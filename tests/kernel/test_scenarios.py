@@ -115,7 +115,10 @@ def troubles() -> Reports:
                 duration=14,
                 overhear="off",
                 links=["S-R-D", "S-K-L-D"],
-                nodes={"R": {"battery": {"capacity": 20, "profile": "ns-2"}}},
+                nodes={
+                    "K": {"start": 1.5},  # Otherwise the first RREQ may come by K, if R runs late.
+                    "R": {"battery": {"capacity": 20, "profile": "ns-2"}},
+                },
                 flows=[{"from": "S", "to": "D", "size": 900, "start": 0.5}],
                 expect=[{"first_path": "S-R-D", "final_path": "S-K-L-D", "max_lost": 0}],
             ),
