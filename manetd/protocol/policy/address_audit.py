@@ -97,7 +97,7 @@ class AddressAudit:
         if ctx.link_address:
             self._pass_up(Registration(ctx.address, ctx.link_address, 0))
         for neighbor in self._neighbors:
-            if neighbor.era is None and (owner := neighbor.owner or neighbor.link_address):
+            if neighbor.era is None and (owner := neighbor.goes_by):
                 self._pass_up(Registration(neighbor.address, owner, 0))
 
     def _pass_up(self, registration: Registration) -> None:

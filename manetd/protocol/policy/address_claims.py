@@ -97,7 +97,7 @@ class AddressClaims:
 
     def _object_to(self, claim: Claim) -> None:
         neighbor = self._neighbors.get(claim.address)
-        if neighbor and (owner := neighbor.owner or neighbor.link_address):
+        if neighbor and (owner := neighbor.goes_by):
             self._claim(claim.address, owner)
         self._defend(claim.address)
 

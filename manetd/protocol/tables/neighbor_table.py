@@ -102,6 +102,11 @@ class Neighbor:
     )
 
     @property
+    def goes_by(self) -> LinkAddress | None:
+        """The link address that stands for the node, whichever of its interfaces is heard."""
+        return self.owner or self.link_address
+
+    @property
     def plain(self) -> bool:
         """It is known to use none of our extensions, and so may run another implementation.
 
